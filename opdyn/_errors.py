@@ -1,0 +1,21 @@
+"""The errors that users are meant to see. The command line prints them without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input, found before any work starts. The command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A failure while running. Finished work is kept. The command line exits with 1."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest known one, or else the list of them."""
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    if close:
+        return f"did you mean {names[close[0]]}?"
+    return f"choose from {', '.join(names.values())}"

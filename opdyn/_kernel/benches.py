@@ -1,0 +1,91 @@
+"""A bench is the four 32-bit seats of one site, read and written as one 128-bit value.
+
+A seat holds an opinion's 30 bits, then OVERFLOWED, then TAKEN.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from opdyn._kernel.lanes import LANES, address, lanes_type
+
+SEATS = 4
+TAKEN = 1
+OVERFLOWED = 2
+
+_INT = ir.IntType(32)
+_BENCH = ir.VectorType(_INT, SEATS)
+
+
+@intrinsic
+def sit(_: Any, benches: Any, site: Any, seats: Any, i: Any) -> Any:
+    """Shift a bench along and put `seats[i]` last. If someone falls off, the first says so."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = _bench(context, builder, benches, *arguments[:2])
+        old = builder.load(pointer, align=4)
+        # Loading four seats to use one lets a single instruction do the shift.
+        queue = builder.load(address(context, builder, seats, *arguments[2:], _BENCH), align=4)
+        shifted = _pick(builder, old, queue, [1, 2, 3, 4])
+        mark = builder.and_(builder.add(old, old), _BENCH([OVERFLOWED, 0, 0, 0]))
+        builder.store(builder.or_(shifted, mark), pointer, align=4)
+
+    return types.void(benches, types.uint32, seats, types.intp), build
+
+
+@intrinsic
+def read_seats(_: Any, benches: Any, sites: Any, start: Any) -> Any:
+    """The first to fourth seats of the sixteen sites from `sites[start]` on, as four lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = []
+        for lane in range(LANES):
+            index = builder.add(arguments[2], arguments[2].type(lane))
+            site = builder.load(address(context, builder, sites, arguments[1], index, _INT))
+            pointer = _bench(context, builder, benches, arguments[0], site)
+            parts.append(builder.load(pointer, align=4))
+        # Four 4 x 4 transposes side by side: the cheapest shuffles that a CPU has.
+        a, b, c, d = (_join(builder, parts[k::SEATS]) for k in range(SEATS))
+        ab, cd = _interleave(builder, a, b, [0, 16, 1, 17]), _interleave(builder, c, d, [0, 16, 1, 17])
+        seats = [
+            seat for half in range(2) for seat in _interleave(builder, ab[half], cd[half], [0, 1, 16, 17])
+        ]
+        return context.make_tuple(builder, signature.return_type, seats)
+
+    return types.UniTuple(lanes_type, SEATS)(benches, sites, types.intp), build
+
+
+@intrinsic
+def prefetch(_: Any, benches: Any, site: Any) -> Any:
+    """Ask for a bench to be brought into the cache."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.bitcast(_bench(context, builder, benches, *arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(benches, types.uint32), build
+
+
+def _bench(context: Any, builder: Any, kind: Any, benches: Any, site: Any) -> Any:
+    index = builder.mul(builder.zext(site, ir.IntType(64)), ir.IntType(64)(SEATS))
+    return address(context, builder, kind, benches, index, _BENCH)
+
+
+def _pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(_INT, len(order))(order))
+
+
+def _join(builder: Any, parts: list[Any]) -> Any:
+    halves = [_pick(builder, *parts[k : k + 2], list(range(8))) for k in (0, 2)]
+    return _pick(builder, *halves, list(range(LANES)))
+
+
+def _interleave(builder: Any, left: Any, right: Any, pattern: list[int]) -> list[Any]:
+    """Apply `pattern` to the first halves of the benches, then to their second halves."""
+    orders = ([at + half + k for at in range(0, LANES, SEATS) for k in pattern] for half in (0, 2))
+    return [_pick(builder, left, right, order) for order in orders]

@@ -1,0 +1,44 @@
+"""Counter-based random numbers: each draw is a function of a key and a position."""
+
+import numpy as np
+from numpy import uint64
+
+from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.lanes import Lanes
+
+
+@hot
+def word(key: uint64, position: int) -> uint64:
+    """The SplitMix64 generator seeded with `key`, read at any `position`."""
+    z = key + (uint64(position) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@hot
+def uniform(key: uint64, position: int) -> float:
+    """A number in [0, 1)."""
+    return float(word(key, position) >> uint64(11)) * 2.0**-53
+
+
+@compiled
+def uniforms(key: uint64, count: int) -> np.ndarray:
+    """The first `count` numbers of a stream."""
+    values = np.empty(count)
+    for position in range(count):
+        values[position] = uniform(key, position)
+    return values
+
+
+@hot
+def choose(step_word: uint64, agents: Lanes, options: Lanes) -> Lanes:
+    """For each agent, one of up to 8 options at one step.
+
+    MurmurHash3's finaliser, keyed twice by the step's word. It keeps to 32 bits
+    so that one instruction serves sixteen agents.
+    """
+    z = agents * 0x9E3779B1 + step_word
+    z = (z ^ (z >> 16)) * 0x85EBCA6B + (step_word >> uint64(32))
+    z = (z ^ (z >> 13)) * 0xC2B2AE35
+    return ((z >> 3) * options) >> 29

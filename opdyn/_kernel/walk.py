@@ -1,0 +1,66 @@
+"""The random walk: each agent moves to one of the distinct sites in its reach."""
+
+from numpy import uint64
+
+from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.jit import hot
+from opdyn._kernel.lanes import LANES, Lanes, load, signed_shift, store, unsigned_min, where
+from opdyn._kernel.streams import choose
+
+
+@hot
+def walk(crowd: Crowd, rules: Rules, step_word: uint64) -> None:
+    if rules.torus:
+        _walk_on_torus(crowd, rules.width, rules.height, step_word)
+    else:
+        _walk_in_rectangle(crowd, rules.width, rules.height, step_word)
+
+
+@hot
+def _walk_on_torus(crowd: Crowd, width: int, height: int, step_word: uint64) -> None:
+    # Two sites across, left and right are one site. One across, both are the agent's own.
+    across, along = min(width - 1, 2), min(height - 1, 2)
+    # All sites have the same moves, so a table in one number replaces the comparisons.
+    x_moves, y_moves = _table(across), _table(along) >> 2 * across
+    for i in range(0, len(crowd.x), LANES):
+        draw = choose(step_word, load(crowd.agent, i), across + along + 1)
+        x = _wrap(load(crowd.x, i) + _look_up(x_moves, draw), width)
+        y = _wrap(load(crowd.y, i) + _look_up(y_moves, draw), height)
+        _place(crowd, i, x, y, width)
+
+
+@hot
+def _walk_in_rectangle(crowd: Crowd, width: int, height: int, step_word: uint64) -> None:
+    for i in range(0, len(crowd.x), LANES):
+        x, y = load(crowd.x, i), load(crowd.y, i)
+        right, left, up, down = x < width - 1, x > 0, y < height - 1, y > 0
+        across = right + left
+        moves = across + up + down
+        draw = choose(step_word, load(crowd.agent, i), moves + 1)
+        x = x + where(draw < right, 1, where(draw < across, -1, 0))
+        y = y + where(draw < across, 0, where(draw < across + up, 1, where(draw < moves, -1, 0)))
+        _place(crowd, i, x, y, width)
+
+
+@hot
+def _table(moves: int) -> int:
+    """Two bits a move, from the top bit down: +1, then -1, then zeros."""
+    return (moves > 0) << 30 | 3 * (moves > 1) << 28
+
+
+@hot
+def _look_up(table: int, draw: Lanes) -> Lanes:
+    return signed_shift(table << (draw + draw), 30)
+
+
+@hot
+def _wrap(position: Lanes, size: int) -> Lanes:
+    """Read without sign, only one of the three is not huge or past the edge."""
+    return unsigned_min(position, unsigned_min(position + size, position - size))
+
+
+@hot
+def _place(crowd: Crowd, i: int, x: Lanes, y: Lanes, width: int) -> None:
+    store(crowd.x, i, x)
+    store(crowd.y, i, y)
+    store(crowd.site, i, y * width + x)

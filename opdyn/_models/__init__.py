@@ -1,0 +1,1 @@
+"""The models, each as a simulation that takes steps. Start reading at `reference.py`."""

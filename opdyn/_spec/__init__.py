@@ -1,0 +1,1 @@
+"""Validated values: parameters, states, verdicts, stopping rules and sweeps."""

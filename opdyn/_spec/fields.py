@@ -1,0 +1,92 @@
+"""The base of every validated value, and field types that take what people type."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from opdyn._errors import InputError, suggestion
+
+
+class FieldError(InputError):
+    """A bad value at `path`, from which a file reader can find the line."""
+
+    def __init__(self, path: tuple[Any, ...], problem: str) -> None:
+        super().__init__(path, problem)
+        self.path, self.problem = path, problem
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, [".".join(map(str, self.path)), self.problem]))
+
+
+class Spec(BaseModel):
+    """Frozen, with no unknown keys, and raising one readable error."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
+    )
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _readable(error) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, fields: Any) -> Any:
+        for key in fields if isinstance(fields, Mapping) else ():
+            if key not in cls.model_fields:
+                raise FieldError((key,), f"unknown key; {suggestion(str(key), cls.model_fields)}")
+        return fields
+
+
+def _readable(error: ValidationError) -> FieldError:
+    first = error.errors()[0]
+    path, cause = tuple(first["loc"]), first.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        return FieldError(path + cause.path, cause.problem)
+    if cause is not None:
+        return FieldError(path, str(cause))
+    if first["type"] == "missing":
+        return FieldError(path, "is missing; add it")
+    if first["type"] in ("model_type", "dict_type"):
+        return FieldError(path, f"{first['input']!r:.60} should be a set of `key: value` lines")
+    demand = first["msg"].replace("Input should", "it must")
+    return FieldError(path, f"{first['input']!r:.60} is not allowed; {demand}")
+
+
+def real(value: Any) -> float:
+    """A finite number, to 12 digits, so that 0.1 + 0.2 and 0.3 are the same parameter."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        raise ValueError(f"{value!r:.60} is not a number; give one number")
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        cure = "write it with a decimal point and no commas" if "," in str(value) else "give one"
+        raise ValueError(f"{value!r:.60} is not a number; {cure}") from None
+    if not math.isfinite(number):
+        raise ValueError(f"{value} is not a finite number; give one")
+    return float(f"{number:.12g}") + 0.0
+
+
+def whole(value: Any) -> int:
+    """An integer, also when written as 1e3, 100.0 or "100"."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if not real(value).is_integer():
+        raise ValueError(f"{value} is not a whole number; round it")
+    return round(float(value))
+
+
+def keyword(value: Any) -> Any:
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+Real = Annotated[float, BeforeValidator(real)]
+Whole = Annotated[int, BeforeValidator(whole)]
+AnyCase = BeforeValidator(keyword)

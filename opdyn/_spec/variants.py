@@ -1,0 +1,61 @@
+"""Parameters of the extensions to the paper's model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from opdyn._spec.fields import AnyCase, FieldError, Real, Spec, Whole
+
+Probability = Annotated[Real, Field(ge=0, le=1)]
+
+
+class Distribution(Spec):
+    """A parameter that each agent draws for itself."""
+
+    uniform: tuple[Real, Real] | None = None
+    """[lowest, highest]"""
+    normal: tuple[Real, Real] | None = None
+    """[mean, standard deviation], cut off where the parameter's range ends"""
+
+    @model_validator(mode="after")
+    def _one_valid_law(self) -> Self:
+        if (self.uniform is None) == (self.normal is None):
+            raise ValueError("give either uniform: [lowest, highest] or normal: [mean, deviation]")
+        if self.uniform and self.uniform[0] > self.uniform[1]:
+            raise FieldError(("uniform",), "the bounds are reversed; put the lowest first")
+        if self.normal and self.normal[1] < 0:
+            raise FieldError(("normal",), "the deviation is negative; make it 0 or more")
+        return self
+
+    @property
+    def anchors(self) -> tuple[float, float]:
+        """The values that must themselves be valid: the bounds, or the mean twice."""
+        return self.uniform or (self.normal or (0.0,))[:1] * 2  # type: ignore[return-value]
+
+    @property
+    def is_constant(self) -> bool:
+        return self.normal[1] == 0 if self.normal else self.anchors[0] == self.anchors[1]
+
+
+class Share(Spec):
+    """A named part of the population. What it leaves out comes from the model."""
+
+    share: Probability
+    threshold: Real | None = None
+    convergence: Probability | None = None
+    """0 makes zealots."""
+    opinion: Probability | None = None
+    """The opinion that they all start with."""
+
+
+class Acquaintances(Spec):
+    """An evolving, undirected network whose links count as neighbours."""
+
+    start: Annotated[Literal["empty", "random", "small_world"], AnyCase] = "empty"
+    """How links are drawn at step 0, unless the initial state brings its own."""
+    degree: Annotated[Whole, Field(ge=0, le=1000)] = 4
+    """An agent with fewer links gains one without dropping one. Also a drawn start's mean."""
+    rewiring: Probability = 1.0
+    """The chance, at each step, that an agent looks for a new acquaintance."""
+    shortcuts: Probability = 0.1
+    """The share of a small world's links that lead to a random agent."""
