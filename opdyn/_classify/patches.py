@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._kernel.crowd import DIAL, Crowd, Rules
+from opdyn._kernel.crowd import DIAL, Crowd, Rules, difference
 from opdyn._kernel.jit import compiled, inner
 
 MIN_AGENTS = 3  # fewer are stragglers
@@ -41,6 +41,16 @@ def find_patches(crowd: Crowd, rules: Rules, columns: int, rows: int) -> Patches
     keys = _keys(crowd, rules, columns, rows)
     keys.sort()  # NumPy's sort uses vector instructions; Numba's does not
     return Patches(columns, rows, *_cluster(keys, columns * rows, rules.reach))
+
+
+@compiled
+def closest_layers(patches: Patches) -> int:
+    """The smallest difference between two patches of one block, in ticks."""
+    closest = DIAL
+    for k in range(1, len(patches.block)):
+        if patches.block[k] == patches.block[k - 1]:
+            closest = min(closest, abs(difference(patches.mean[k], patches.mean[k - 1])))
+    return closest
 
 
 @compiled

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from opdyn._classify.groups import find_groups
-from opdyn._classify.patches import Patches, block_grid, find_patches
+from opdyn._classify.patches import Patches, block_grid, closest_layers, find_patches
 from opdyn._classify.sheets import Sheet, find_sheets
 from opdyn._kernel.crowd import DIAL, Crowd, Rules
 from opdyn._spec.model import Model
@@ -12,8 +12,11 @@ from opdyn._spec.verdict import Verdict, flat
 
 _BLOCK_SIZES = (12, 24, 48, 96)  # agents; fine for steep sheets, coarse for thin or wide ones
 _MIN_ON_SHEETS = 0.88  # of the agents
-_CONVERGED = 1e-3  # the width of a settled group
-_STRAIGHT = 0.01  # the bend of a settled sheet, per unit of period
+_CALM_ON_SHEETS = 0.97
+_CALM_STEP = 0.4  # of the reach: the steepest link of a calm sheet
+_CALM_GAP = 1.5  # of the reach: the least distance between calm layers
+_CONVERGED = DIAL // 4000  # the width of a settled group
+_STRAIGHT = DIAL // 100  # the bend of a settled sheet, per unit of period
 
 
 @dataclass(frozen=True)
@@ -22,15 +25,6 @@ class Reading:
     proven: bool = False
     calm: bool = False  # smooth and well apart, so that its sheets should neither tear nor join
     settled: bool = False
-    features: tuple = ()
-
-
-def read_proof(crowd: Crowd, rules: Rules) -> Reading:
-    groups = find_groups(crowd.ticks, rules.reach)
-    if groups.widest > rules.reach:
-        return Reading()
-    settled = groups.widest_major <= _CONVERGED * DIAL / 4
-    return Reading(flat(groups.major), proven=True, calm=True, settled=settled)
 
 
 def read(model: Model, crowd: Crowd, rules: Rules) -> Reading:
@@ -46,10 +40,18 @@ def read(model: Model, crowd: Crowd, rules: Rules) -> Reading:
         patches = find_patches(crowd, rules, columns, rows)
         sheets = find_sheets(patches, rules, agents)
         if _explain_the_state(sheets, agents):
-            return _read_sheets(model, sheets, patches, rules, agents)
+            calm = _are_calm(sheets, patches, rules.reach, agents)
+            return _read_sheets(model, sheets, rules.reach, calm)
         if one_sheet_only(model) and any(sheet.vortex for sheet in sheets):
             break  # coarser blocks could only hide it
     return reading
+
+
+def read_proof(crowd: Crowd, rules: Rules) -> Reading:
+    groups = find_groups(crowd.ticks, rules.reach)
+    if groups.widest > rules.reach:
+        return Reading()
+    return Reading(flat(groups.major), proven=True, settled=groups.widest_major <= _CONVERGED)
 
 
 def one_sheet_only(model: Model) -> bool:
@@ -65,19 +67,23 @@ def _explain_the_state(sheets: list[Sheet], agents: int) -> bool:
     )
 
 
-def _read_sheets(model: Model, sheets: list[Sheet], patches: Patches, rules: Rules, agents) -> Reading:
+def _are_calm(sheets: list[Sheet], patches: Patches, reach: int, agents: int) -> bool:
+    return (
+        sum(sheet.agents for sheet in sheets) >= _CALM_ON_SHEETS * agents
+        and all(sheet.steepest <= _CALM_STEP * reach for sheet in sheets)
+        and closest_layers(patches) >= _CALM_GAP * reach
+    )
+
+
+def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool) -> Reading:
     period_x = Fraction(sheets[0].turns_x, sheets[0].laps)
     period_y = Fraction(sheets[0].turns_y, sheets[0].laps)
-    import numpy as np
-    m,b=patches.mean,patches.block
-    same=b[1:]==b[:-1]
-    dd=np.abs(((m[1:]-m[:-1]+DIAL//2)%DIAL)-DIAL//2)[same]
-    features=(max(s.steepest for s in sheets)/rules.reach,max(s.spread for s in sheets)/rules.reach,patches.spread.max()/rules.reach,(dd.min() if len(dd) else DIAL)/rules.reach,sum(s.agents for s in sheets)/agents,max(s.bend for s in sheets)/DIAL,agents/patches.columns/patches.rows)
     if period_x or period_y:
         verdict = Verdict("periodic", None, period_x, period_y, len(sheets))
-        tolerance = _STRAIGHT * DIAL * max(1, abs(period_x) + abs(period_y))
-        return Reading(verdict, settled=all(sheet.bend <= tolerance for sheet in sheets),features=features)
-    level = all(sheet.span <= rules.reach for sheet in sheets)
+        tolerance = _STRAIGHT * max(1, abs(period_x) + abs(period_y))
+        straight = all(sheet.bend <= tolerance for sheet in sheets)
+        return Reading(verdict, calm=calm, settled=straight)
+    level = all(sheet.span <= reach for sheet in sheets)
     if level or (model.can_wind and one_sheet_only(model) and len(sheets) == 1):
-        return Reading(flat(len(sheets)),features=features)
+        return Reading(flat(len(sheets)), calm=calm)
     return Reading()

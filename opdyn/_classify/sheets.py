@@ -31,7 +31,6 @@ class Sheet(NamedTuple):
     span: float  # from its lowest opinion to its highest, in ticks
     bend: float  # its root mean square distance from a plane, beyond sampling noise, in ticks
     steepest: int  # the largest difference across a link, in ticks
-    spread: float  # the root mean square spread of its patches, in ticks
 
 
 @compiled
@@ -144,5 +143,5 @@ def _describe(
         scatter += size * patches.spread[patch] ** 2
     variance = scatter / (agents - len(members))
     excess = squares / agents - (total / agents) ** 2 - variance * len(members) / agents
-    bend, spread = math.sqrt(max(0.0, excess)), math.sqrt(variance)
-    return Sheet(agents, whole, vortex, turns_x, turns_y, laps, high - low, bend, steepest, spread)
+    bend = math.sqrt(max(0.0, excess))
+    return Sheet(agents, whole, vortex, turns_x, turns_y, laps, high - low, bend, steepest)

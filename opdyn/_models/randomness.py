@@ -25,7 +25,7 @@ class Streams:
 def run_streams(model: Model, seed: int, replicate: int) -> Streams:
     """Points of a sweep are independent. A variant shares its base model's start and walks."""
     names = (*PAPER_PARAMETERS, "interaction", "initial_draw", "initial_period")
-    point = {name: value for name, value in model.identity.items() if name in names}
+    point = {name: value for name, value in model._identity.items() if name in names}
     return Streams(digest([point, seed, replicate]))
 
 

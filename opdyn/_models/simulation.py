@@ -17,6 +17,9 @@ _WORK_PER_CALL = 20_000_000  # agent-steps; Ctrl-C is noticed between calls
 class Simulation:
     """The paper's model. Subclasses change `_take_steps`."""
 
+    proof_holds = True  # groups that are out of each other's reach stay so, and converge
+    winding_holds = True  # only tearing or joining sheets can change a winding
+
     def __init__(self, model: Model, start: State, streams: Streams) -> None:
         self.model, self.start, self.step = model, start, 0
         self.crowd, self.rules = to_crowd(model, start), to_rules(model)

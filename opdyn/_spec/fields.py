@@ -1,5 +1,6 @@
 """The base of every validated value, and field types that take what people type."""
 
+import functools
 import math
 import numbers
 from collections.abc import Mapping
@@ -37,10 +38,16 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
+        known = _keys(cls)
         for key in fields if isinstance(fields, Mapping) else ():
-            if key not in cls.model_fields:
-                raise FieldError((key,), f"unknown key; {suggestion(str(key), cls.model_fields)}")
+            if key not in known:
+                raise FieldError((key,), f"unknown key; {suggestion(str(key), known)}")
         return fields
+
+
+@functools.cache
+def _keys(spec: type[Spec]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in spec.model_fields.items())
 
 
 def _readable(error: ValidationError) -> FieldError:

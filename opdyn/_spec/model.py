@@ -95,21 +95,27 @@ class Model(Spec):
         return _centre(self.convergence)
 
     @functools.cached_property
-    def identity(self) -> dict[str, Any]:
+    def _identity(self) -> dict[str, Any]:
         """What names this model. Neutral extensions are left out, so new ones rename nothing."""
-        fields = {name: _plain(getattr(self, name)) for name in Model.model_fields}
+        fields = self._as_dict()
+        del fields["density"]
+        fields["population"] = {
+            name: part for name, part in fields["population"].items() if part["share"]
+        }
         return {
             name: value
             for name, value in fields.items()
-            if name in PAPER_PARAMETERS
-            or (name != "density" and value != Model.model_fields[name].default)
+            if name in PAPER_PARAMETERS or value != _DEFAULTS[name]
         }
 
+    def _as_dict(self) -> dict[str, Any]:
+        return {name: _plain(getattr(self, name)) for name in _DEFAULTS}
+
     def __hash__(self) -> int:
-        return digest(self.identity)
+        return digest(self._identity)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.identity == other.identity
+        return isinstance(other, Model) and self._identity == other._identity
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -139,7 +145,7 @@ class Model(Spec):
 
     def _check_traits(self) -> None:
         for value in _anchors(self.threshold):
-            self.check_threshold(value, ("threshold",))
+            self._check_threshold(value, ("threshold",))
         for value in _anchors(self.convergence):
             if not 0 <= value <= 1 or self.convergence == 0:
                 raise FieldError(
@@ -147,13 +153,12 @@ class Model(Spec):
                 )
         for name, part in self.population.items():
             if part.threshold is not None:
-                self.check_threshold(part.threshold, ("population", name, "threshold"))
+                self._check_threshold(part.threshold, ("population", name, "threshold"))
         if sum(part.share for part in self.population.values()) > 1 + 1e-9:
             raise FieldError(("population",), "the shares add up to more than 1; lower them")
-        present = {name: part for name, part in sorted(self.population.items()) if part.share}
-        self.__dict__["population"] = present
+        self.__dict__["population"] = dict(sorted(self.population.items()))
 
-    def check_threshold(self, value: float, path: tuple[str, ...]) -> None:
+    def _check_threshold(self, value: float, path: tuple[str, ...]) -> None:
         if self.opinions == "circle" and 0.5 <= value <= 1:
             raise FieldError(
                 path,
@@ -165,6 +170,8 @@ class Model(Spec):
             raise FieldError(path, f"{value:g} is out of range; it must be above 0 and {top}")
 
     def _check_extensions(self) -> None:
+        if self.acquaintances and self.acquaintances.degree >= self.n_agents:
+            raise FieldError(("acquaintances", "degree"), "must be below n_agents; lower it")
         if self.initial_period is not None and not self.can_wind:
             raise FieldError(
                 ("initial_period",), "needs a torus and a circle; remove it, or use those"
@@ -179,6 +186,9 @@ class Model(Spec):
             raise FieldError(
                 ("interaction",), "deffuant takes no variants; remove them, or use local"
             )
+
+
+_DEFAULTS = {name: field.default for name, field in Model.model_fields.items()}
 
 
 def digest(value: Any) -> int:

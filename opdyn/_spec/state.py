@@ -86,6 +86,8 @@ def check_fits(state: State, model: "Model") -> None:
         top = 0.5 if model.opinions == "circle" else np.inf
         valid = (state.threshold > 0) & (state.threshold < top)
         _require(valid, "threshold", state.threshold, "above 0, and below 0.5 on a circle")
+    if state.links is not None and model.acquaintances is None:
+        raise InputError("the agents have links; set acquaintances in the model, or remove them")
     if model.interaction == "deffuant" and len(state.arrays()) > 3:
         raise InputError("deffuant takes no variants; give a state with only x, y and opinion")
 

@@ -1,0 +1,73 @@
+"""A wider reach: agents hear all who are at most `radius` moves away."""
+
+import numpy as np
+
+from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.hearing import NOBODY, Hearing, hear
+from opdyn._kernel.jit import compiled, hot
+from opdyn._models.randomness import Streams
+from opdyn._models.simulation import Simulation
+from opdyn._models.variants.variant import Variant
+from opdyn._spec.model import Model
+from opdyn._spec.state import State
+
+
+def reference(model: Model, state: State, i: int) -> list[int]:
+    """The agents near i, i included."""
+    dx, dy = abs(state.x - state.x[i]), abs(state.y - state.y[i])
+    if model.lattice == "torus":
+        dx, dy = np.minimum(dx, model.width - dx), np.minimum(dy, model.height - dy)
+    return [j for j in range(len(state)) if dx[j] + dy[j] <= model.radius]
+
+
+class Radius(Variant):
+    proof_holds = True
+
+    def __init__(self, simulation: Simulation, hearing: Hearing, streams: Streams) -> None:
+        super().__init__(simulation, hearing, streams)
+        self._offsets = _offsets(self.model)
+        # A sheet protects its winding only while an agent hears a small part of the loop.
+        self.winding_holds = 20 * self.model.radius <= max(self.model.width, self.model.height)
+
+    @staticmethod
+    def applies(model: Model, start: State) -> bool:
+        return model.radius > 0
+
+    def listen(self) -> None:
+        _hear_other_sites(self.crowd, self.rules, self.hearing, self._offsets)
+
+
+@hot
+def moves_between(crowd: Crowd, rules: Rules, i: int, j: int) -> int:
+    dx, dy = abs(crowd.x[i] - crowd.x[j]), abs(crowd.y[i] - crowd.y[j])
+    if rules.torus:
+        dx, dy = min(dx, rules.width - dx), min(dy, rules.height - dy)
+    return int(dx + dy)
+
+
+def _offsets(model: Model) -> np.ndarray:
+    """The ways to every other site in reach: each site once, however small the torus."""
+
+    def along(size: int) -> range:
+        back, forth = ((size - 1) // 2, size // 2) if model.lattice == "torus" else (size, size)
+        return range(-min(back, model.radius), min(forth, model.radius) + 1)
+
+    ways = [(dx, dy) for dx in along(model.width) for dy in along(model.height)]
+    near = [(dx, dy) for dx, dy in ways if 0 < abs(dx) + abs(dy) <= model.radius]
+    return np.array(near, np.int64).reshape(-1, 2)
+
+
+@compiled
+def _hear_other_sites(crowd: Crowd, rules: Rules, hearing: Hearing, offsets: np.ndarray) -> None:
+    width, height = rules.width, rules.height
+    for i in range(len(crowd.x)):
+        for k in range(len(offsets)):
+            x, y = crowd.x[i] + offsets[k, 0], crowd.y[i] + offsets[k, 1]
+            if not (0 <= x < width and 0 <= y < height):
+                if not rules.torus:
+                    continue
+                x, y = x % width, y % height
+            j = hearing.first[y * width + x]
+            while j != NOBODY:
+                hear(crowd, hearing, i, j)
+                j = hearing.following[j]

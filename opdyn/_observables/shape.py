@@ -1,0 +1,42 @@
+"""Observables that rest on the classifier."""
+
+import math
+
+import numpy as np
+
+from opdyn._classify.groups import find_groups
+from opdyn._classify.reading import read
+from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._observables.order import arrows, block_sums, blocks, places
+from opdyn._spec.model import Model
+
+
+def n_groups(model: Model, crowd: Crowd, rules: Rules) -> float:
+    return find_groups(crowd.ticks, rules.reach).major
+
+
+def winding_x(model: Model, crowd: Crowd, rules: Rules) -> float:
+    period = read(model, crowd, rules).verdict.period_x
+    return math.nan if period is None else float(period)
+
+
+def winding_y(model: Model, crowd: Crowd, rules: Rules) -> float:
+    period = read(model, crowd, rules).verdict.period_y
+    return math.nan if period is None else float(period)
+
+
+def band_width(model: Model, crowd: Crowd, rules: Rules) -> float:
+    """Take away the sheet's slope, then each block's mean. NaN unless there is just one sheet."""
+    verdict = read(model, crowd, rules).verdict
+    if verdict.period_x is None or verdict.period_y is None or (verdict.bands or verdict.groups) != 1:
+        return math.nan
+    # This harmonic lays the stripes of a fractional period on top of each other.
+    layers = math.lcm(verdict.period_x.denominator, verdict.period_y.denominator)
+    x, y = places(crowd)
+    plane = float(verdict.period_x) * x / rules.width + float(verdict.period_y) * y / rules.height
+    level = arrows(model, crowd, layers) * np.exp(-2j * np.pi * layers * plane)
+    block = blocks(crowd, rules)
+    angles = np.angle(level * block_sums(level, block)[block].conj())
+    freedom = len(block) - len(np.unique(block))
+    turn = layers * (2 * np.pi if model.opinions == "circle" else np.pi)
+    return math.sqrt((angles**2).sum() / freedom) / turn if freedom else math.nan

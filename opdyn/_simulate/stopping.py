@@ -1,0 +1,92 @@
+"""The stopping rules. `docs/model.md` says what each promises, and how often it is wrong."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from opdyn._classify.reading import Reading, one_sheet_only, read, read_proof
+from opdyn._errors import InputError
+from opdyn._models.simulation import Simulation
+from opdyn._spec.point import Ending
+from opdyn._spec.stop import Stop, default_horizon
+from opdyn._spec.verdict import Verdict
+
+Advance = Callable[[int], None]
+
+# By what factor time must grow while a verdict holds: (if calm, otherwise).
+_HOLD_ONE_SHEET = (1, 8)
+_HOLD_LAYERS = (4, 16)  # young layers can look calm and still join
+
+
+def run_to_stop(simulation: Simulation, stop: Stop, advance: Advance) -> tuple[Verdict, Ending]:
+    """Call `advance` with ever later steps, until a rule ends the run."""
+    limit = stop.limit(simulation.model)
+    if stop.until == "changed":
+        return _until_changed(simulation, limit, advance)
+
+    horizon = stop.steps
+    if horizon is None and not simulation.winding_holds:
+        horizon = default_horizon(simulation.model)
+    if stop.steps is None and simulation.proof_holds:
+        last = limit if horizon is None else min(limit, horizon)
+        if end := _until_sure(simulation, stop.until == "settled", last, advance):
+            return end
+    if horizon is not None and horizon <= limit:
+        advance(horizon)
+        return look(simulation).verdict, "horizon"
+    advance(limit)
+    return Verdict(), "limit"
+
+
+def look(simulation: Simulation) -> Reading:
+    return read(simulation.model, simulation.crowd, simulation.rules)
+
+
+def looks(simulation: Simulation, last: int) -> Iterator[int]:
+    """The steps at which to classify. They do not depend on `last`, so raising it is safe."""
+    agents = len(simulation.start)
+    deffuant = simulation.model.interaction == "deffuant"
+    cost = 4000 + 2 * agents if deffuant else 25 + 40_000 // max(agents, 400)  # of a look, in steps
+    step = simulation.step + cost
+    while step <= last:
+        yield step
+        step += 2 * math.isqrt(cost * step)  # balances the looks against the overshoot
+
+
+def _until_sure(
+    simulation: Simulation, settle: bool, last: int, advance: Advance
+) -> tuple[Verdict, Ending] | None:
+    model = simulation.model
+    by_sheets = model.can_wind and simulation.winding_holds
+    calm_hold, hold = _HOLD_ONE_SHEET if one_sheet_only(model) else _HOLD_LAYERS
+    held, since = Verdict(), 0
+    for step in looks(simulation, last):
+        advance(step)
+        reading = look(simulation) if by_sheets else read_proof(simulation.crowd, simulation.rules)
+        verdict = reading.verdict
+        if verdict.kind == "undecided":
+            continue
+        if verdict != held:
+            held, since = verdict, step
+        # With room for two layers an unwound sheet may yet tear, so flat needs its proof.
+        trusted = verdict.kind == "periodic" or one_sheet_only(model)
+        lasted = step >= since * (calm_hold if reading.calm else hold)
+        if (reading.proven or (trusted and lasted)) and (reading.settled or not settle):
+            return verdict, "settled" if settle else "proof" if reading.proven else "winding"
+    return None
+
+
+def _until_changed(simulation: Simulation, limit: int, advance: Advance) -> tuple[Verdict, Ending]:
+    first = look(simulation).verdict
+    if first.kind == "undecided":
+        raise InputError(
+            "until: changed needs a start whose class can be read; "
+            "lower initial_period, or use a larger lattice, density or threshold"
+        )
+    for step in looks(simulation, limit):
+        advance(step)
+        verdict = look(simulation).verdict
+        periods = (verdict.period_x, verdict.period_y)
+        if verdict.kind != "undecided" and periods != (first.period_x, first.period_y):
+            return verdict, "change"
+    advance(limit)
+    return look(simulation).verdict, "limit"

@@ -1,0 +1,44 @@
+"""One point of a sweep, and what one run of it gives."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+import numpy as np
+
+from opdyn._spec.model import Model, digest
+from opdyn._spec.record import Record
+from opdyn._spec.state import State
+from opdyn._spec.stop import Stop
+from opdyn._spec.verdict import Verdict
+
+# A store holds the position in this list, so add to its end only.
+Ending = Literal["proof", "winding", "settled", "change", "horizon", "limit"]
+ENDINGS: tuple[Ending, ...] = get_args(Ending)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Everything that determines a run, but for its replicate number."""
+
+    model: Model
+    seed: int = 0
+    stop: Stop = field(default_factory=Stop)
+    initial: State | None = None
+    links: np.ndarray | None = None
+    record: Record | None = None
+
+    @functools.cached_property
+    def key(self) -> int:
+        """Its name within a store, where all points share the other fields."""
+        return digest(self.model._identity)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The end of a run. `stopped_by` names the rule that ended it."""
+
+    state: State
+    verdict: Verdict
+    steps: int
+    stopped_by: Ending
