@@ -1,6 +1,6 @@
 """A bench is the four 32-bit seats of one site, read and written as one 128-bit value.
 
-A seat holds an opinion's 30 bits, then OVERFLOWED, then TAKEN.
+From the top bit down, a seat holds TAKEN, OVERFLOWED, and an opinion's 30 bits.
 """
 
 from typing import Any
@@ -13,8 +13,8 @@ from numba.extending import intrinsic
 from opdyn._kernel.lanes import LANES, address, lanes_type
 
 SEATS = 4
-TAKEN = 1
-OVERFLOWED = 2
+TAKEN = -(1 << 31)
+OVERFLOWED = 1 << 30
 
 _INT = ir.IntType(32)
 _BENCH = ir.VectorType(_INT, SEATS)
@@ -30,7 +30,7 @@ def sit(_: Any, benches: Any, site: Any, seats: Any, i: Any) -> Any:
         # Loading four seats to use one lets a single instruction do the shift.
         queue = builder.load(address(context, builder, seats, *arguments[2:], _BENCH), align=4)
         shifted = _pick(builder, old, queue, [1, 2, 3, 4])
-        mark = builder.and_(builder.add(old, old), _BENCH([OVERFLOWED, 0, 0, 0]))
+        mark = builder.and_(builder.lshr(old, _BENCH([1] * SEATS)), _BENCH([OVERFLOWED, 0, 0, 0]))
         builder.store(builder.or_(shifted, mark), pointer, align=4)
 
     return types.void(benches, types.uint32, seats, types.intp), build
@@ -38,7 +38,7 @@ def sit(_: Any, benches: Any, site: Any, seats: Any, i: Any) -> Any:
 
 @intrinsic
 def read_seats(_: Any, benches: Any, sites: Any, start: Any) -> Any:
-    """The first to fourth seats of the sixteen sites from `sites[start]` on, as four lanes."""
+    """The first to fourth seats of the sites from `sites[start]` on, a site to a lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = []
@@ -47,12 +47,11 @@ def read_seats(_: Any, benches: Any, sites: Any, start: Any) -> Any:
             site = builder.load(address(context, builder, sites, arguments[1], index, _INT))
             pointer = _bench(context, builder, benches, arguments[0], site)
             parts.append(builder.load(pointer, align=4))
-        # Four 4 x 4 transposes side by side: the cheapest shuffles that a CPU has.
+        # 4 x 4 transposes side by side: the cheapest shuffles that a CPU has.
         a, b, c, d = (_join(builder, parts[k::SEATS]) for k in range(SEATS))
-        ab, cd = _interleave(builder, a, b, [0, 16, 1, 17]), _interleave(builder, c, d, [0, 16, 1, 17])
-        seats = [
-            seat for half in range(2) for seat in _interleave(builder, ab[half], cd[half], [0, 1, 16, 17])
-        ]
+        singly, in_pairs = [0, LANES, 1, LANES + 1], [0, 1, LANES, LANES + 1]
+        ab, cd = _interleave(builder, a, b, singly), _interleave(builder, c, d, singly)
+        seats = [seat for k in (0, 1) for seat in _interleave(builder, ab[k], cd[k], in_pairs)]
         return context.make_tuple(builder, signature.return_type, seats)
 
     return types.UniTuple(lanes_type, SEATS)(benches, sites, types.intp), build
@@ -81,8 +80,11 @@ def _pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:
-    halves = [_pick(builder, *parts[k : k + 2], list(range(8))) for k in (0, 2)]
-    return _pick(builder, *halves, list(range(LANES)))
+    if len(parts) == 1:
+        return parts[0]
+    half = len(parts) // 2
+    left, right = _join(builder, parts[:half]), _join(builder, parts[half:])
+    return _pick(builder, left, right, list(range(SEATS * len(parts))))
 
 
 def _interleave(builder: Any, left: Any, right: Any, pattern: list[int]) -> list[Any]:

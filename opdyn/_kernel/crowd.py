@@ -22,6 +22,7 @@ class Crowd(NamedTuple):
     y: np.ndarray
     ticks: np.ndarray
     agent: np.ndarray
+    dice: np.ndarray  # random bits for the next few moves
     site: np.ndarray  # y * width + x, unsigned: Numba then skips the test for a negative index
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from opdyn._kernel.crowd import Crowd, Rules, difference, pulled
 from opdyn._kernel.jit import compiled, hot
-from opdyn._kernel.streams import word
 from opdyn._kernel.walk import walk
 
 NOBODY = -1
@@ -65,4 +64,4 @@ def shift_opinions(crowd: Crowd, hearing: Hearing) -> None:
 def move_on(crowd: Crowd, rules: Rules, hearing: Hearing, key: np.uint64, step: int) -> None:
     for site in crowd.site:
         hearing.first[site] = NOBODY
-    walk(crowd, rules, word(key, step))
+    walk(crowd, rules, key, step)

@@ -38,6 +38,11 @@ def hot(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_INNER, forceinline=True, _nrt=False)(function))
 
 
+def loop(function: _Function) -> _Function:
+    """Like `hot`, but a function of its own, so that its loop has every register to itself."""
+    return cast(_Function, numba.njit(**_INNER, _nrt=False)(function))
+
+
 @functools.cache
 def _cache_folder() -> Path | None:
     """A folder named after all compiled source, as Numba misses changes in other files."""

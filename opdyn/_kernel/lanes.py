@@ -1,4 +1,4 @@
-"""Sixteen 32-bit integers as one Numba value, with the usual operators.
+"""A register full of 32-bit integers as one Numba value, with the usual operators.
 
 Numba widens integers to 64 bits and vectorises only when it sees fit. Written with lanes,
 a loop is vector code on every CPU: LLVM splits it into whatever registers there are.
@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES else 8  # more than a register holds would spill to memory
+LANE_BITS = np.uint16 if LANES == 16 else np.uint8  # a number with a bit for each lane
 LOOK_AHEAD = 256  # how far past its end a padded array may be read
 VECTOR = ir.VectorType(ir.IntType(32), LANES)
 Lanes = Any  # for annotations: the values exist only inside compiled code
@@ -120,16 +123,13 @@ for _operator, _instruction in {
     _define(_operator, _instruction)
 
 signed_shift = _lanewise(ir.IRBuilder.ashr)
-unsigned_at_most = _lanewise(
-    lambda builder, a, b: builder.zext(builder.icmp_unsigned("<=", a, b), VECTOR)
-)
 unsigned_min = _lanewise(
     lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b)
 )
 
 equal_bits = _lanewise(
     lambda builder, a, b: builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(LANES)),
-    types.uint16,
+    types.Integer.from_bitwidth(LANES, signed=False),
 )
 """A number whose bit k says whether the arguments are equal in lane k."""
 

@@ -11,8 +11,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from opdyn._kernel.benches import OVERFLOWED, SEATS, TAKEN, prefetch, read_seats, sit
 from opdyn._kernel.crowd import DIAL, Crowd, Rules
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
+    LANE_BITS,
     LANES,
     LOOK_AHEAD,
     Lanes,
@@ -20,9 +21,7 @@ from opdyn._kernel.lanes import (
     load,
     padded,
     rounded_product,
-    signed_shift,
     store,
-    unsigned_at_most,
     where,
 )
 
@@ -57,11 +56,11 @@ def pull_seated(crowd: Crowd, rules: Rules, seating: Seating, rest: np.ndarray) 
     return _list_set_bits(seating.overflowed, len(crowd.site), rest)
 
 
-@hot
+@loop
 def _take_seats(crowd: Crowd, benches: np.ndarray, seats: np.ndarray) -> None:
     site = crowd.site
     for i in range(0, len(site), LANES):
-        store(seats, i, load(crowd.ticks, i) << 2 | TAKEN)
+        store(seats, i, load(crowd.ticks, i) | TAKEN)
     whole = len(site) // LANES * LANES
     for i in range(0, whole, LANES):
         _fetch_ahead(benches, site, i)
@@ -71,9 +70,9 @@ def _take_seats(crowd: Crowd, benches: np.ndarray, seats: np.ndarray) -> None:
         sit(benches, site[i], seats, i)
 
 
-@hot
+@loop
 def _listen(crowd: Crowd, reach: int, seating: Seating) -> None:
-    overflowed = seating.overflowed.view(np.uint16)
+    overflowed = seating.overflowed.view(LANE_BITS)
     for i in range(0, len(crowd.ticks), LANES):
         _fetch_ahead(seating.benches, crowd.site, i)
         own, seats = load(crowd.ticks, i), read_seats(seating.benches, crowd.site, i)
@@ -90,9 +89,10 @@ def _listen(crowd: Crowd, reach: int, seating: Seating) -> None:
 @hot
 def _hear(seat: Lanes, own: Lanes, reach: int) -> tuple[Lanes, Lanes]:
     """A seat's difference from `own` and a count of 1, if it is taken and within reach."""
-    delta = signed_shift(seat - (own << 2), 2)
-    near = (seat != 0) & unsigned_at_most(delta + reach, 2 * reach)
-    return where(near, delta, 0), near
+    # Counted from the lowest opinion in reach, with TAKEN as the sign, one comparison tests both.
+    above = (seat + ((reach - own) & (DIAL - 1))) & ~OVERFLOWED
+    near = above < TAKEN + 2 * reach + 1
+    return where(near, above - (TAKEN + reach), 0), near
 
 
 @hot

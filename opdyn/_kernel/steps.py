@@ -9,7 +9,6 @@ from opdyn._kernel.crowd import Crowd, Rules
 from opdyn._kernel.groups import Groups, make_groups, pull_in_groups
 from opdyn._kernel.jit import compiled, hot
 from opdyn._kernel.seats import Seating, make_seating, pull_seated
-from opdyn._kernel.streams import word
 from opdyn._kernel.walk import walk
 
 _MAX_SEATED_DENSITY = 7  # above it, nearly every bench overflows
@@ -41,7 +40,7 @@ def take_steps(
         if agents <= _MAX_SEATED_DENSITY * sites:
             unseated = pull_seated(crowd, rules, scratch.seating, scratch.unseated)
         pull_in_groups(crowd, rules, scratch.unseated[:unseated], scratch.groups)
-        walk(crowd, rules, word(key, step))
+        walk(crowd, rules, key, step)
 
 
 @hot
@@ -59,7 +58,8 @@ def _sort_by_site(crowd: Crowd, space: Groups) -> None:
         tally[crowd.site[i] >> strip] += 1
     for k in range(strips):
         tally[k] = 0
-    for column in (crowd.x, crowd.y, crowd.ticks, crowd.agent, crowd.site.view(np.int32)):
+    site = crowd.site.view(np.int32)
+    for column in (crowd.x, crowd.y, crowd.ticks, crowd.agent, crowd.dice, site):
         for i in range(len(place)):
             spare[place[i]] = column[i]
         for i in range(len(place)):

@@ -32,13 +32,12 @@ def uniforms(key: uint64, count: int) -> np.ndarray:
 
 
 @hot
-def choose(step_word: uint64, agents: Lanes, options: Lanes) -> Lanes:
-    """For each agent, one of up to 8 options at one step.
+def agent_words(step_word: uint64, agents: Lanes) -> Lanes:
+    """32 random bits for each agent at one step.
 
     MurmurHash3's finaliser, keyed twice by the step's word. It keeps to 32 bits
-    so that one instruction serves sixteen agents.
+    so that one instruction serves many agents.
     """
     z = agents * 0x9E3779B1 + step_word
     z = (z ^ (z >> 16)) * 0x85EBCA6B + (step_word >> uint64(32))
-    z = (z ^ (z >> 13)) * 0xC2B2AE35
-    return ((z >> 3) * options) >> 29
+    return (z ^ (z >> 13)) * 0xC2B2AE35

@@ -3,40 +3,61 @@
 from numpy import uint64
 
 from opdyn._kernel.crowd import Crowd, Rules
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import LANES, Lanes, load, signed_shift, store, unsigned_min, where
-from opdyn._kernel.streams import choose
+from opdyn._kernel.streams import agent_words, word
+
+# One random fraction gives several moves, as its leading digits in base 5 or less.
+# A sequence of four moves is then within 625 / 2**29 of its fair probability, relatively.
+_FRACTION_BITS = 29
+_MOVES_PER_THROW = 4
 
 
 @hot
-def walk(crowd: Crowd, rules: Rules, step_word: uint64) -> None:
+def walk(crowd: Crowd, rules: Rules, key: uint64, step: int) -> None:
+    if step % _MOVES_PER_THROW == 0:
+        _throw_dice(crowd, word(key, step))
     if rules.torus:
-        _walk_on_torus(crowd, rules.width, rules.height, step_word)
+        _walk_on_torus(crowd, rules.width, rules.height)
     else:
-        _walk_in_rectangle(crowd, rules.width, rules.height, step_word)
+        _walk_in_rectangle(crowd, rules.width, rules.height)
 
 
 @hot
-def _walk_on_torus(crowd: Crowd, width: int, height: int, step_word: uint64) -> None:
+def _throw_dice(crowd: Crowd, step_word: uint64) -> None:
+    for i in range(0, len(crowd.x), LANES):
+        store(crowd.dice, i, agent_words(step_word, load(crowd.agent, i)) >> 32 - _FRACTION_BITS)
+
+
+@hot
+def _choose(crowd: Crowd, i: int, options: Lanes) -> Lanes:
+    """Multiply the fraction: its whole part is the choice, and the rest is as good as new."""
+    product = load(crowd.dice, i) * options
+    store(crowd.dice, i, product & (1 << _FRACTION_BITS) - 1)
+    return product >> _FRACTION_BITS
+
+
+@loop
+def _walk_on_torus(crowd: Crowd, width: int, height: int) -> None:
     # Two sites across, left and right are one site. One across, both are the agent's own.
     across, along = min(width - 1, 2), min(height - 1, 2)
     # All sites have the same moves, so a table in one number replaces the comparisons.
     x_moves, y_moves = _table(across), _table(along) >> 2 * across
     for i in range(0, len(crowd.x), LANES):
-        draw = choose(step_word, load(crowd.agent, i), across + along + 1)
+        draw = _choose(crowd, i, across + along + 1)
         x = _wrap(load(crowd.x, i) + _look_up(x_moves, draw), width)
         y = _wrap(load(crowd.y, i) + _look_up(y_moves, draw), height)
         _place(crowd, i, x, y, width)
 
 
-@hot
-def _walk_in_rectangle(crowd: Crowd, width: int, height: int, step_word: uint64) -> None:
+@loop
+def _walk_in_rectangle(crowd: Crowd, width: int, height: int) -> None:
     for i in range(0, len(crowd.x), LANES):
         x, y = load(crowd.x, i), load(crowd.y, i)
         right, left, up, down = x < width - 1, x > 0, y < height - 1, y > 0
         across = right + left
         moves = across + up + down
-        draw = choose(step_word, load(crowd.agent, i), moves + 1)
+        draw = _choose(crowd, i, moves + 1)
         x = x + where(draw < right, 1, where(draw < across, -1, 0))
         y = y + where(draw < across, 0, where(draw < across + up, 1, where(draw < moves, -1, 0)))
         _place(crowd, i, x, y, width)

@@ -34,5 +34,6 @@ def to_crowd(model: Model, state: State) -> Crowd:
         y=padded(state.y),
         ticks=padded(to_ticks(model, state.opinion)),
         agent=padded(np.arange(len(state))),
+        dice=padded(np.zeros(len(state))),
         site=padded(state.y * model.width + state.x, np.uint32),
     )

@@ -39,5 +39,6 @@ class Noise(Variant):
 def _scramble(ticks: np.ndarray, noise: float, top: int, key: np.uint64, step: int) -> None:
     step_key = word(key, step)
     for i in range(len(ticks)):
-        if (draw := uniform(step_key, i)) < noise:
+        draw = uniform(step_key, i)
+        if draw < noise:
             ticks[i] = min(int(draw / noise * top), top - 1)
