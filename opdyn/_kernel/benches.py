@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from opdyn._kernel.lanes import LANES, address, lanes_type
+from opdyn._kernel.lanes import LANES, address, interleave, lanes_type, pick
 
 SEATS = 4
 TAKEN = -(1 << 31)
@@ -29,7 +29,7 @@ def sit(_: Any, benches: Any, site: Any, seats: Any, i: Any) -> Any:
         old = builder.load(pointer, align=4)
         # Loading four seats to use one lets a single instruction do the shift.
         queue = builder.load(address(context, builder, seats, *arguments[2:], _BENCH), align=4)
-        shifted = _pick(builder, old, queue, [1, 2, 3, 4])
+        shifted = pick(builder, old, queue, [1, 2, 3, 4])
         mark = builder.and_(builder.lshr(old, _BENCH([1] * SEATS)), _BENCH([OVERFLOWED, 0, 0, 0]))
         builder.store(builder.or_(shifted, mark), pointer, align=4)
 
@@ -47,11 +47,10 @@ def read_seats(_: Any, benches: Any, sites: Any, start: Any) -> Any:
             site = builder.load(address(context, builder, sites, arguments[1], index, _INT))
             pointer = _bench(context, builder, benches, arguments[0], site)
             parts.append(builder.load(pointer, align=4))
-        # 4 x 4 transposes side by side: the cheapest shuffles that a CPU has.
+        # 4 x 4 transposes, side by side.
         a, b, c, d = (_join(builder, parts[k::SEATS]) for k in range(SEATS))
-        singly, in_pairs = [0, LANES, 1, LANES + 1], [0, 1, LANES, LANES + 1]
-        ab, cd = _interleave(builder, a, b, singly), _interleave(builder, c, d, singly)
-        seats = [seat for k in (0, 1) for seat in _interleave(builder, ab[k], cd[k], in_pairs)]
+        ab, cd = interleave(builder, a, b), interleave(builder, c, d)
+        seats = [seat for k in (0, 1) for seat in interleave(builder, ab[k], cd[k], run=2)]
         return context.make_tuple(builder, signature.return_type, seats)
 
     return types.UniTuple(lanes_type, SEATS)(benches, sites, types.intp), build
@@ -75,19 +74,9 @@ def _bench(context: Any, builder: Any, kind: Any, benches: Any, site: Any) -> An
     return address(context, builder, kind, benches, index, _BENCH)
 
 
-def _pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.VectorType(_INT, len(order))(order))
-
-
 def _join(builder: Any, parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
     half = len(parts) // 2
     left, right = _join(builder, parts[:half]), _join(builder, parts[half:])
-    return _pick(builder, left, right, list(range(SEATS * len(parts))))
-
-
-def _interleave(builder: Any, left: Any, right: Any, pattern: list[int]) -> list[Any]:
-    """Apply `pattern` to the first halves of the benches, then to their second halves."""
-    orders = ([at + half + k for at in range(0, LANES, SEATS) for k in pattern] for half in (0, 2))
-    return [_pick(builder, left, right, order) for order in orders]
+    return pick(builder, left, right, list(range(SEATS * len(parts))))

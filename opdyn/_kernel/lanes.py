@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
+from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -143,18 +143,36 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return lanes_type(condition, yes, no), build
 
 
+def pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    """The elements of `left` followed by `right`, in the given order."""
+    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(order))(order))
+
+
+def interleave(builder: Any, left: Any, right: Any, run: int = 1) -> list[Any]:
+    """Zip two vectors, `run` lanes at a time, within each four: the cheapest shuffle there is."""
+    pattern = [0, LANES, 1, LANES + 1] if run == 1 else [0, 1, LANES, LANES + 1]
+    orders = ([at + half + k for at in range(0, LANES, 4) for k in pattern] for half in (0, 2))
+    return [pick(builder, left, right, order) for order in orders]
+
+
 @intrinsic
-def rounded_product(_: Any, values: Any, index: Any, factors: Any) -> Any:
-    """`rint(values * factors[index])` in double precision, for a short tuple of factors."""
+def rounded_product(_: Any, values: Any, low: Any, high: Any) -> Any:
+    """`rint(values * factors)` in double precision, given the two words of each factor.
+
+    The low word of a double near 2**52 is an integer, which spares the slow conversions.
+    """
+    doubles = ir.VectorType(ir.DoubleType(), LANES // 2)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factor, *others = (_filled(builder, f) for f in cgutils.unpack_tuple(builder, arguments[2]))
-        for position, other in enumerate(others, 1):
-            chosen = builder.icmp_signed("==", arguments[1], VECTOR([position] * LANES))
-            factor = builder.select(chosen, other, factor)
-        product = builder.fmul(builder.sitofp(arguments[0], factor.type), factor)
-        kind = ir.FunctionType(factor.type, [factor.type])
-        rint = cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{LANES}f64")
-        return builder.fptosi(builder.call(rint, [product]), VECTOR)
+        def join(low: Any, high: Any) -> list[Any]:
+            return [builder.bitcast(half, doubles) for half in interleave(builder, low, high)]
 
-    return lanes_type(lanes_type, lanes_type, factors), build
+        unsigned = builder.xor(arguments[0], VECTOR(-(1 << 31)))
+        raised, factors, halves = join(unsigned, VECTOR(0x43300000)), join(*arguments[1:]), []
+        for value, factor in zip(raised, factors, strict=True):
+            product = builder.fmul(builder.fsub(value, doubles(2.0**52 + 2.0**31)), factor)
+            halves.append(builder.bitcast(builder.fadd(product, doubles(1.5 * 2.0**52)), VECTOR))
+        low_words = [at + k for at in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]
+        return pick(builder, halves[0], halves[1], low_words)
+
+    return lanes_type(lanes_type, lanes_type, lanes_type), build

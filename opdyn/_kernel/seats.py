@@ -98,10 +98,19 @@ def _hear(seat: Lanes, own: Lanes, reach: int) -> tuple[Lanes, Lanes]:
 @hot
 def _shift_opinions(ticks: np.ndarray, g: float, seating: Seating) -> None:
     """phi += g * total / heard. A loop of its own: a CPU overlaps short loops better."""
+    half, third, quarter = _bits(g / 2), _bits(g / 3), _bits(g / 4)
     for i in range(0, len(ticks), LANES):
         total, heard = load(seating.total, i), load(seating.heard, i)
-        change = rounded_product(total, heard - 2, (g / 2, g / 3, g / 4))  # alone, total is 0
+        # For one who is alone, total is 0 and any factor will do.
+        low = where(heard == 3, third, half)  # g / 4 differs from g / 2 only in its exponent
+        high = where(heard == 3, third >> 32, where(heard == 4, quarter >> 32, half >> 32))
+        change = rounded_product(total, low, high)
         store(ticks, i, (load(ticks, i) + change) & (DIAL - 1))
+
+
+@hot
+def _bits(number: float) -> int:
+    return np.float64(number).view(np.int64)  # type: ignore[return-value]
 
 
 @hot

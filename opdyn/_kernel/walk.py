@@ -46,8 +46,12 @@ def _walk_on_torus(crowd: Crowd, width: int, height: int) -> None:
     for i in range(0, len(crowd.x), LANES):
         draw = _choose(crowd, i, across + along + 1)
         x = _wrap(load(crowd.x, i) + _look_up(x_moves, draw), width)
-        y = _wrap(load(crowd.y, i) + _look_up(y_moves, draw), height)
-        _place(crowd, i, x, y, width)
+        if height == 1:
+            store(crowd.x, i, x)
+            store(crowd.site, i, x)
+        else:
+            y = _wrap(load(crowd.y, i) + _look_up(y_moves, draw), height)
+            _place(crowd, i, x, y, width)
 
 
 @loop

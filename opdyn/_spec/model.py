@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
@@ -152,6 +153,8 @@ class Model(Spec):
                     ("convergence",), f"{value:g} is out of range; it must be above 0, at most 1"
                 )
         for name, part in self.population.items():
+            if not re.fullmatch(r"\w[\w -]{0,40}", name):  # it may come to name an array's folder
+                raise FieldError(("population", name), "use a short name of letters and digits")
             if part.threshold is not None:
                 self._check_threshold(part.threshold, ("population", name, "threshold"))
         if sum(part.share for part in self.population.values()) > 1 + 1e-9:
