@@ -1,14 +1,18 @@
 """The base of every validated value, and field types that take what people type."""
 
+import contextlib
 import functools
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from opdyn._errors import InputError, suggestion
+
+GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # is 1.000 one, or a thousand?
 
 
 class FieldError(InputError):
@@ -19,7 +23,19 @@ class FieldError(InputError):
         self.path, self.problem = path, problem
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, [".".join(map(str, self.path)), self.problem]))
+        names = (part for part in self.path if isinstance(part, str))  # not places in lists
+        return ": ".join(filter(None, [".".join(names), self.problem]))
+
+
+@contextlib.contextmanager
+def under(*path: Any) -> Iterator[None]:
+    """Report errors as belonging to the field at `path`."""
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(path + error.path, error.problem) from None
+    except InputError as error:
+        raise FieldError(path, str(error)) from None
 
 
 class Spec(BaseModel):
@@ -85,6 +101,8 @@ def whole(value: Any) -> int:
         return int(value)
     if isinstance(value, str) and value.strip().isdecimal():
         return int(value)
+    if isinstance(value, str) and GROUPED_DIGITS.fullmatch(value.strip()):
+        raise ValueError(f"{value} could be read in two ways; write it with digits only")
     if not real(value).is_integer():
         raise ValueError(f"{value} is not a whole number; round it")
     return round(float(value))

@@ -14,7 +14,6 @@ from opdyn._spec.fields import AnyCase, FieldError, Real, Spec, Whole, real
 from opdyn._spec.limits import MAX_AGENTS, MAX_LINKS, MAX_SEED, MAX_SITES
 from opdyn._spec.variants import Acquaintances, Distribution, Probability, Share
 
-LETTERS = {"N": "n_agents", "X": "width", "Y": "height", "d": "threshold", "g": "convergence"}
 PAPER_PARAMETERS = ("n_agents", "width", "height", "threshold", "convergence", "lattice", "opinions")
 
 
@@ -36,6 +35,7 @@ def _period(value: Any) -> str:
     return str(period)
 
 
+Seed = Annotated[Whole, Field(ge=0, le=MAX_SEED)]
 _Trait = Annotated[
     float | Distribution,
     PlainValidator(_number_or_distribution, json_schema_input_type=float | Distribution),
@@ -74,7 +74,7 @@ class Model(Spec):
     acquaintances: Acquaintances | None = None
     """An evolving network whose links count as neighbours."""
 
-    initial_draw: Annotated[Whole, Field(ge=0, le=MAX_SEED)] | None = None
+    initial_draw: Seed | None = None
     """Start every replicate from this one random initial condition."""
     initial_period: _Period | None = None
     """Start from a straight sheet with this period along x."""
@@ -106,11 +106,22 @@ class Model(Spec):
         return {
             name: value
             for name, value in fields.items()
-            if name in PAPER_PARAMETERS or value != _DEFAULTS[name]
+            if name in PAPER_PARAMETERS or value != DEFAULTS[name]
         }
 
     def _as_dict(self) -> dict[str, Any]:
-        return {name: _plain(getattr(self, name)) for name in _DEFAULTS}
+        return {name: _plain(getattr(self, name)) for name in DEFAULTS}
+
+    def _with_agents(self, count: int) -> "Model":
+        """For a given state, whose size counts unless this model asks for another."""
+        if count == self.n_agents:
+            return self
+        if asked := self.model_fields_set & {"n_agents", "density"}:
+            raise FieldError(
+                (min(asked),),
+                f"gives {self.n_agents} agents, but the state has {count}; leave it out",
+            )
+        return model_from({**self._as_dict(), "n_agents": count})
 
     def __hash__(self) -> int:
         return digest(self._identity)
@@ -191,7 +202,12 @@ class Model(Spec):
             )
 
 
-_DEFAULTS = {name: field.default for name, field in Model.model_fields.items()}
+DEFAULTS = {name: field.default for name, field in Model.model_fields.items()}
+
+
+def model_from(parameters: Mapping[str, Any]) -> Model:
+    """The inverse of `_as_dict`."""
+    return Model(**{name: value for name, value in parameters.items() if name != "density"})
 
 
 def digest(value: Any) -> int:

@@ -6,9 +6,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from opdyn._spec.fields import FieldError, under
 from opdyn._spec.model import Model, digest
 from opdyn._spec.record import Record
-from opdyn._spec.state import State
+from opdyn._spec.state import State, check_fits
 from opdyn._spec.stop import Stop
 from opdyn._spec.verdict import Verdict
 
@@ -42,3 +43,23 @@ class Result:
     verdict: Verdict
     steps: int
     stopped_by: Ending
+
+
+def check_start(point: Point) -> None:
+    model = point.model
+    if point.initial:
+        with under("initial"):
+            check_fits(point.initial, model)
+        for name in ("initial_draw", "initial_period"):
+            if getattr(model, name) is not None:
+                raise FieldError(("initial",), f"{name} also sets the start; keep one of them")
+    if point.links is not None and model.acquaintances is None:
+        raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
+    if point.links is not None and point.links.max(initial=0) >= model.n_agents:
+        raise FieldError(
+            ("links",),
+            f"names agent {point.links.max()}, but agents count from 0 to {model.n_agents - 1}; "
+            "renumber them, or raise n_agents",
+        )
+    if point.stop.until == "changed" and not point.initial and model.initial_period is None:
+        raise FieldError(("until",), "changed needs a prepared start; set initial_period or initial")

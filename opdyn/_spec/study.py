@@ -1,0 +1,133 @@
+"""A sweep file, spelt out into points."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opdyn._spec.fields import FieldError, real, under
+from opdyn._spec.grid import Cell, Grid, look_up
+from opdyn._spec.limits import MAX_POINTS, MAX_RUNS, MAX_SAMPLED
+from opdyn._spec.model import Model
+from opdyn._spec.point import Point, check_start
+from opdyn._spec.ranges import listed
+from opdyn._spec.state import State
+from opdyn._spec.sweep_file import SweepFile
+
+_WHOLE = ("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree")
+_RIVALS = {"n_agents": "density", "density": "n_agents"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`points` and `runs` go by the point's key."""
+
+    grid: Grid
+    points: dict[int, Point]
+    runs: dict[int, int]
+    precision: float | None
+
+
+class _Setting(NamedTuple):
+    name: str
+    value: Any
+    origin: tuple[Any, ...]  # where in the file it stands
+
+
+def expand(
+    file: SweepFile,
+    initial: State | None,
+    links: np.ndarray | None,
+    check_initial: Callable[[Model], None] | None,
+) -> Study:
+    axes = {name: _axis(name, given) for name, given in file.vary.items()}
+    coupled = tuple(dict.fromkeys(name for case in file.cases for name in case))
+    for name in axes.keys() & set(coupled):
+        raise FieldError(("vary", name), "is also in cases; keep it in one place")
+    _check_size(file, max(len(file.cases), 1) * math.prod(map(len, axes.values())))
+
+    fixed = _settings(file.model, "model")
+    cases = [_settings(case, "cases", k) for k, case in enumerate(file.cases)] or [[]]
+    shared = Point(Model(), file.seed, file.stop, initial, links, file.record)
+    cells, points = [], {}
+    for case, *varied in itertools.product(cases, *axes.values()):
+        model, given = _model(fixed + case + varied, initial)
+        point = replace(shared, model=model)
+        if check_initial:
+            check_initial(model)
+        check_start(point)
+        points[point.key] = point
+        cells.append(Cell(point.key, model._as_dict(), given))
+    grid = Grid(tuple(axes), coupled, tuple(cells)).without_repeats()
+    return Study(grid, points, dict.fromkeys(points, file.runs), file.precision)
+
+
+def _settings(values: dict[str, Any], *origin: Any) -> list[_Setting]:
+    return [_Setting(name, value, (*origin, name)) for name, value in values.items()]
+
+
+def _axis(name: str, given: Any) -> list[_Setting]:
+    with under("vary", name):
+        values = listed(given, whole_numbers=name in _WHOLE)
+    return [_Setting(name, value, ("vary", name, k)) for k, value in enumerate(values)]
+
+
+def _check_size(file: SweepFile, points: int) -> None:
+    if points > MAX_POINTS:
+        raise FieldError(
+            ("vary",), f"gives {points:,} points, over the limit of {MAX_POINTS:,}; use fewer values"
+        )
+    if points * file.runs > MAX_RUNS:
+        raise FieldError(
+            ("runs",),
+            f"{file.runs:,} at {points:,} points is over the limit of {MAX_RUNS:,} runs; "
+            "lower it, or split the sweep",
+        )
+    if file.record and points * file.runs * len(file.record.steps) > MAX_SAMPLED:
+        raise FieldError(
+            ("record", "steps"), f"over all runs, that is more than {MAX_SAMPLED:,}; use fewer"
+        )
+
+
+def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict[str, Any]]:
+    """Later settings override earlier ones. Also returns what `Cell.given` needs."""
+    fields: dict[str, Any] = {}
+    for name, value, origin in settings:
+        if origin[0] != "model" and any(
+            other.name == _RIVALS.get(name) and other.origin[0] == "model" for other in settings
+        ):
+            fields.pop(_RIVALS[name], None)
+        fields = _with(fields, name.split("."), value)
+    try:
+        model = Model(**fields)
+        model = model._with_agents(len(initial)) if initial else model
+    except FieldError as error:
+        raise _traced(error, settings) from None
+
+    parameters = model._as_dict()
+    dotted = (setting for setting in settings if "." in setting.name)
+    given = {name: value for name, value, _ in dotted if look_up(parameters, name) is None}
+    if "n_agents" not in fields and not initial:
+        given["density"] = real(fields.get("density", 1))
+    return model, given
+
+
+def _with(fields: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    fields = fields if isinstance(fields, dict) else {}
+    return fields | {path[0]: _with(fields.get(path[0]), path[1:], value)}
+
+
+def _traced(error: FieldError, settings: list[_Setting]) -> FieldError:
+    """Move an error from the model's field to the place in the file that set it."""
+    for name, value, origin in reversed(settings):
+        parts = tuple(name.split("."))
+        if parts[: len(error.path)] == error.path[: len(parts)]:
+            misplaced = origin[0] == "model" and isinstance(value, list) and "." not in name
+            problem = "is a list; move it under vary" if misplaced else error.problem
+            return FieldError(origin + error.path[len(parts) :], problem)
+    return FieldError(("model", *error.path), error.problem)

@@ -1,0 +1,73 @@
+"""The keys of a sweep file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from opdyn._spec.fields import FieldError, Real, Whole
+from opdyn._spec.keys import LETTERS
+from opdyn._spec.limits import MAX_RUNS
+from opdyn._spec.model import DEFAULTS, Model, Seed
+from opdyn._spec.ranges import Range
+from opdyn._spec.record import Record
+from opdyn._spec.stop import Stop
+
+
+class SweepFile(Stop):
+    """A study of opinion dynamics on a lattice."""
+
+    runs: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] = 100
+    """Runs at each point. With precision, the most that a point gets."""
+    seed: Seed = 0
+    """Another seed gives independent runs."""
+    precision: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    """Add runs until every class's 95% interval is within this much either side."""
+    model: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    """The parameters that stay fixed."""
+    vary: dict[str, Any] = {}  # noqa: RUF012
+    """A list or a range for each parameter of the grid."""
+    cases: list[dict[str, Any]] = []  # noqa: RUF012
+    """Sets of parameters that move together. Each is crossed with the grid."""
+    initial: Path | None = None
+    """A state file from which every run starts."""
+    links: Path | None = None
+    """An edge list from which acquaintances start."""
+    record: Record | None = None
+    """Observables to measure along the way."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, fields: Any) -> Any:
+        if not isinstance(fields, Mapping):
+            return fields
+        for name in fields.keys() & DEFAULTS.keys():
+            raise FieldError((name,), "is a parameter; indent it under model or vary")
+        super()._only_known_keys(fields)  # type: ignore[operator]
+        sections = ("model", "vary", "cases")
+        return {k: v for k, v in fields.items() if v is not None or k not in sections}
+
+    @property
+    def stop(self) -> Stop:
+        return Stop(until=self.until, steps=self.steps, max_steps=self.max_steps)
+
+
+def json_schema() -> dict[str, Any]:
+    """For editors. It knows the usual spellings; the reader is more tolerant."""
+    schema, model = SweepFile.model_json_schema(), Model.model_json_schema()
+    for name in ("n_agents", "density"):
+        del model["properties"][name]["default"]  # each follows from the other
+    fixed = model["properties"] | {k: model["properties"][name] for k, name in LETTERS.items()}
+    a_range = {"$ref": "#/$defs/Range"}
+    varied = {
+        name: {"anyOf": [{"type": "array", "items": one}, a_range, one]}
+        for name, one in fixed.items()
+    }
+    closed = {"type": "object", "additionalProperties": False, "patternProperties": {r"\.": {}}}
+    schema["$defs"] |= model["$defs"] | {"Range": Range.model_json_schema()}
+    schema["$defs"]["Parameters"] = closed | {"properties": fixed}
+    schema["properties"]["model"] |= {"$ref": "#/$defs/Parameters"}
+    schema["properties"]["cases"] |= {"items": {"$ref": "#/$defs/Parameters"}}
+    schema["properties"]["vary"] |= closed | {"properties": varied}
+    return schema
