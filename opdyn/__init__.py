@@ -1,0 +1,70 @@
+"""Opinion dynamics of random-walking agents on a lattice (Suhan Ree, arXiv:1101.1146).
+
+The names in `__all__` are the public interface. To see the model itself, read
+`_models/reference.py`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from opdyn._errors import InputError, RunError
+from opdyn._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from opdyn._assemble.results import open_results
+    from opdyn._assemble.states import apply, final_state
+    from opdyn._simulate.single import advance, classify, run
+    from opdyn._spec.model import Model
+    from opdyn._spec.point import Result
+    from opdyn._spec.state import State
+    from opdyn._spec.verdict import Verdict
+    from opdyn._statistics.shares import shares
+    from opdyn._statistics.survival import survival
+    from opdyn._sweep.api import sweep
+
+__all__ = [
+    "InputError",
+    "Model",
+    "Result",
+    "RunError",
+    "State",
+    "Verdict",
+    "__version__",
+    "advance",
+    "apply",
+    "classify",
+    "final_state",
+    "open_results",
+    "run",
+    "shares",
+    "survival",
+    "sweep",
+]
+
+# Imported on first use, so that quick commands need neither Numba nor xarray.
+_HOMES = {
+    "Model": "_spec.model",
+    "Result": "_spec.point",
+    "State": "_spec.state",
+    "Verdict": "_spec.verdict",
+    "advance": "_simulate.single",
+    "apply": "_assemble.states",
+    "classify": "_simulate.single",
+    "final_state": "_assemble.states",
+    "open_results": "_assemble.results",
+    "run": "_simulate.single",
+    "shares": "_statistics.shares",
+    "survival": "_statistics.survival",
+    "sweep": "_sweep.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'opdyn' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"opdyn.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 UNDECIDED = "undecided"
+FAILED_RUN, MISSING_RUN = "failed", "missing"  # the labels of runs that have no verdict
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A store as an xarray Dataset, and as a table."""

@@ -1,0 +1,76 @@
+"""Final states, out of a Dataset."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from opdyn._errors import InputError
+from opdyn._spec.model import Model, model_from
+from opdyn._spec.state import State
+from opdyn._store.rows import COLUMNS, to_state
+
+_AGENTS_AT_A_TIME = 2_000_000
+
+
+def final_state(run: xr.Dataset) -> State:
+    """The state in which one run ended, as in `final_state(runs.sel(threshold=0.3, replicate=0))`."""
+    if run["steps"].size != 1:
+        left = ", ".join(str(name) for name, size in run["steps"].sizes.items() if size != 1)
+        raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")
+    if np.isnan(run["steps"].item()):
+        raise InputError(f"that run is {run['label'].item()}, so it has no final state")
+    columns = {name: run[name].values.ravel() for name in COLUMNS if name in run}
+    return _state(model_of(run), columns)
+
+
+def model_of(point: xr.Dataset) -> Model:
+    return model_from(json.loads(point["model"].item()))
+
+
+def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray:
+    """`function(model, state)` for each run's final state, and NaN where there is none.
+
+    It may return a number, text or an array. States are read a few at a time.
+    """
+    steps = runs["steps"]
+    runs = runs if "replicate" in runs.dims else runs.expand_dims("replicate")
+    grid = runs["steps"].transpose(..., "replicate")
+    results = np.full(grid.shape, np.nan, object)
+    block = max(1, _AGENTS_AT_A_TIME // runs.sizes.get("agent", 1))
+    for place in np.ndindex(grid.shape[:-1]):
+        point = runs.isel(dict(zip(grid.dims, place, strict=False)))
+        finished = np.flatnonzero(np.isfinite(grid.values[place]))
+        for start in range(0, len(finished), block):
+            model, chosen = model_of(point), finished[start : start + block]
+            part = point[[name for name in COLUMNS if name in point]].isel(replicate=chosen)
+            columns = {str(name): part[name].transpose("replicate", ...).values for name in part}
+            for k, replicate in enumerate(chosen):
+                state = _state(model, {name: values[k] for name, values in columns.items()})
+                results[(*place, replicate)] = function(model, state)
+    values = _as_numbers(results)
+    extra = tuple(f"value_{k}" for k in range(values.ndim - grid.ndim))
+    applied = xr.DataArray(values, grid.coords, grid.dims + extra)
+    return applied if "replicate" in steps.dims else applied.squeeze("replicate")
+
+
+def _state(model: Model, padded: dict[str, np.ndarray]) -> State:
+    columns = {name: values[values >= 0] for name, values in padded.items()}
+    if model.acquaintances is not None:  # a network, even if it has no links
+        columns = {"link_from": np.zeros(0), "link_to": np.zeros(0)} | columns
+    has_links = model.acquaintances is not None
+    return to_state({n: v for n, v in columns.items() if len(v) or (has_links and "link" in n)})
+
+
+def _as_numbers(results: np.ndarray) -> np.ndarray:
+    """If they are all numbers, or arrays of one shape."""
+    if any(isinstance(result, str) for result in results.flat):
+        return results
+    try:
+        stacked = np.array(np.broadcast_arrays(*results.flat))
+    except ValueError:
+        return results
+    same = len({np.shape(r) for r in results.flat if r is not np.nan}) <= 1
+    return stacked.reshape(results.shape + stacked.shape[1:]) if same else results

@@ -1,0 +1,1 @@
+"""Which runs are still wanted, and in what batches."""

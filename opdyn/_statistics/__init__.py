@@ -1,0 +1,1 @@
+"""Counts and intervals. Nothing here simulates or stores."""

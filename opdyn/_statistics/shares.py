@@ -1,0 +1,37 @@
+"""How often each class occurs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opdyn._spec.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
+from opdyn._statistics.intervals import wilson
+
+
+def shares(runs: xr.Dataset) -> xr.Dataset:
+    """Each class's `count` and `share` at each point, with its 95% interval, `low` to `high`.
+
+    Shares are of the `runs` that finished. `undecided` is always among the labels.
+    """
+    return shares_by(runs["label"])
+
+
+def shares_by(labels: xr.DataArray) -> xr.Dataset:
+    seen = set(pd.unique(labels.values.ravel())) - {FAILED_RUN, MISSING_RUN}
+    names = sorted({name for name in seen if isinstance(name, str)} | {UNDECIDED}, key=label_order)
+    labels = labels.rename(None)
+    count = xr.concat([(labels == name).sum("replicate") for name in names], "label")
+    count = count.assign_coords(label=np.array(names, object)).transpose(..., "label")
+    failed = (labels == FAILED_RUN).sum("replicate")
+    return proportion(count, count.sum("label")).assign(failed=failed).drop_attrs()
+
+
+def proportion(count: xr.DataArray, runs: xr.DataArray) -> xr.Dataset:
+    low, high = wilson(count, runs)
+    share = count / runs.where(runs > 0)
+    return xr.Dataset({"count": count, "runs": runs, "share": share, "low": low, "high": high})
+
+
+def finished(runs: xr.Dataset) -> xr.DataArray:
+    """Which runs have a result, even if it is undecided."""
+    return runs["steps"].notnull()

@@ -1,0 +1,1 @@
+"""Where runs are kept. `docs/store.md` describes the format."""

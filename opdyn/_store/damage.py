@@ -1,0 +1,52 @@
+"""Finding what has been truncated, altered or lost."""
+
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from opdyn._store.documents import HEAD, STUDY, damaged_copies
+from opdyn._store.rows import DONE, VOID
+from opdyn._store.store import Store
+
+
+class Inspection(NamedTuple):
+    rows: np.ndarray  # all of the log, with lost runs made void
+    lost: np.ndarray  # their positions
+    files: list[Path]  # that are unreadable, absent or altered
+
+    @property
+    def is_clean(self) -> bool:
+        return not (len(self.lost) or self.files)
+
+
+def inspect(store: Store) -> Inspection:
+    """Reads everything."""
+    rows, unreadable = store.log.read(store.head["rows"])
+    done = np.flatnonzero(rows["status"] == DONE)
+    altered = np.array([k for k in done if store.whole_values(rows[k]) is None], np.int64)
+    if (rows["status"] == VOID).any():  # then some chunks may belong to no run
+        for tape in store.tapes.values():
+            for k in tape.chunks():
+                tape.read(k * tape.chunk_length, k * tape.chunk_length + 1)
+    rows["status"][altered] = VOID
+
+    files = damaged_copies(store.path, STUDY) + damaged_copies(store.path, HEAD)
+    for tape in (store.log.tape, *store.tapes.values()):
+        files += [file for k, file in tape.chunks().items() if k in tape.unreadable]
+    for name, expected in (store.head["published"] or {}).items():
+        if file_crc(store.path / name) != expected:
+            files.append(store.path / name)
+    return Inspection(rows, np.union1d(unreadable, altered), files)
+
+
+def tape_end(rows: np.ndarray, extent: str) -> int:
+    return int((rows[f"first_{extent}"] + rows[f"{extent}s"]).max(initial=0))
+
+
+def file_crc(path: Path) -> int | None:
+    try:
+        return zlib.crc32(path.read_bytes())
+    except OSError:
+        return None

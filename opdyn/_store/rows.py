@@ -1,0 +1,174 @@
+"""A finished run as numbers: one row that describes it, and its values in the long columns."""
+
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opdyn._spec.point import ENDINGS, Result
+from opdyn._spec.state import State
+from opdyn._spec.verdict import Verdict
+
+# A store holds positions in these lists, so add to their ends only.
+VOID, DONE, FAILED = range(3)
+KINDS = ("undecided", "flat", "periodic")
+VERDICT_FIELDS = ["kind", "groups", "turns_x", "laps_x", "turns_y", "laps_y", "bands"]
+ROW = np.dtype(
+    [("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("error", "i2")]
+    + [(name, "i4") for name in VERDICT_FIELDS]
+    + [("steps", "i8"), ("ending", "i1"), ("columns", "i2"), ("crc", "u4")]
+    + [("first_agent", "i8"), ("first_link", "i8"), ("first_sample", "i8")]
+    + [("agents", "i4"), ("links", "i4"), ("samples", "i4")]
+)
+EXTENTS = ("agent", "link", "sample")
+
+
+class Column(NamedTuple):
+    extent: str
+    dtype: str
+    meaning: str
+
+    @property
+    def fill(self) -> float:
+        """Never a valid value of a state, so that an absent chunk cannot pass for data."""
+        return np.nan if self.dtype == "float64" else -1
+
+
+COLUMNS = {
+    "x": Column("agent", "int32", "final place along x"),
+    "y": Column("agent", "int32", "final place along y"),
+    "opinion": Column("agent", "float64", "final opinion"),
+    "agent_threshold": Column("agent", "float64", "an agent's own threshold"),
+    "agent_convergence": Column("agent", "float64", "an agent's own convergence"),
+    "link_from": Column("link", "int32", "one agent of a final acquaintance"),
+    "link_to": Column("link", "int32", "the other agent of a final acquaintance"),
+    "samples": Column("sample", "float64", "recorded values, by observable and then by step"),
+}
+BITS = {name: 1 << position for position, name in enumerate(COLUMNS)}
+
+Values = dict[str, np.ndarray]
+
+
+class Packed(NamedTuple):
+    """Runs ready to be appended. Positions in `rows` count from the start of `values`."""
+
+    rows: np.ndarray
+    values: Values
+    errors: list[str]  # one for each failed row
+
+
+@dataclass
+class Packer:
+    _rows: list[tuple[int, ...]] = field(default_factory=list)
+    _values: list[Values] = field(default_factory=list)
+    _errors: list[str] = field(default_factory=list)
+
+    def add(self, point: int, replicate: int, result: Result, samples: np.ndarray | None) -> None:
+        values = to_values(result.state, samples)
+        sizes = (len(values.get(name, ())) for name in ("x", "link_from", "samples"))
+        outcome = (*encode(result.verdict), result.steps, ENDINGS.index(result.stopped_by))
+        contents = (sum(BITS[name] for name in values), crc(values), 0, 0, 0, *sizes)
+        self._rows.append((point, replicate, DONE, 0, *outcome, *contents))
+        self._values.append(values)
+
+    def add_failure(self, point: int, replicate: int, error: str) -> None:
+        self._rows.append((point, replicate, FAILED) + (0,) * (len(ROW) - 3))
+        self._values.append({})
+        self._errors.append(error)
+
+    def pack(self) -> Packed:
+        rows = np.array(self._rows, ROW)
+        return Packed(_end_to_end(rows), _joined(self._values, rows), self._errors)
+
+
+def merged(parts: list[Packed]) -> Packed:
+    rows = np.concatenate([part.rows for part in parts])
+    sizes = {f"{e}s": [part.rows[f"{e}s"].sum() for part in parts] for e in EXTENTS}
+    errors = [error for part in parts for error in part.errors]
+    return Packed(_end_to_end(rows), _joined([part.values for part in parts], sizes), errors)
+
+
+def to_values(state: State, samples: np.ndarray | None = None) -> Values:
+    arrays = (state.x, state.y, state.opinion, state.threshold, state.convergence)
+    ends = (None, None) if state.links is None else np.ascontiguousarray(state.links.T)
+    recorded = None if samples is None else samples.ravel()
+    named = zip(COLUMNS, (*arrays, *ends, recorded), strict=True)
+    return {name: array for name, array in named if array is not None}
+
+
+def to_state(values: Values) -> State:
+    own = (values.get("agent_threshold"), values.get("agent_convergence"))
+    ends = [values[name] for name in ("link_from", "link_to") if name in values]
+    links = np.column_stack(ends) if ends else None
+    return State(values["x"], values["y"], values["opinion"], *own, links)
+
+
+def crc(values: Values) -> int:
+    total = 0
+    for array in values.values():
+        total = zlib.crc32(array.data, total)
+    return total
+
+
+def encode(verdict: Verdict) -> tuple[int, ...]:
+    periods = (verdict.period_x, verdict.period_y)
+    ratios = (n for p in periods for n in ((0, 0) if p is None else p.as_integer_ratio()))
+    return (KINDS.index(verdict.kind), verdict.groups or 0, *ratios, verdict.bands or 0)
+
+
+def decode(fields: Iterable[int]) -> Verdict:
+    kind, groups, turns_x, laps_x, turns_y, laps_y, bands = map(int, fields)
+    if KINDS[kind] == "undecided":
+        return Verdict()
+    periods = Fraction(turns_x, laps_x), Fraction(turns_y, laps_y)
+    if KINDS[kind] == "flat":
+        return Verdict("flat", groups, *periods)
+    return Verdict("periodic", None, *periods, bands)
+
+
+def distinct_verdicts(rows: np.ndarray) -> tuple[list[Verdict], np.ndarray]:
+    """The verdicts that occur, and each row's position among them."""
+    which = np.zeros(len(rows), np.int64)
+    for name in VERDICT_FIELDS:  # far quicker than np.unique on whole records
+        values, position = np.unique(rows[name], return_inverse=True)
+        _, first, which = np.unique(which * len(values) + position, True, True)
+    return [decode(fields) for fields in rows[first][VERDICT_FIELDS].tolist()], which
+
+
+def latest(rows: np.ndarray) -> np.ndarray:
+    """The last row of each run, in order of point and replicate. Void rows do not count."""
+    kept = np.flatnonzero(rows["status"] != VOID)
+    order = kept[np.lexsort((rows["replicate"][kept], rows["point"][kept]))]
+    point, replicate = rows["point"][order], rows["replicate"][order]
+    is_last = np.ones(len(order), bool)
+    is_last[:-1] = (point[1:] != point[:-1]) | (replicate[1:] != replicate[:-1])
+    return rows[order[is_last]]
+
+
+def rows_of(rows: np.ndarray, points: Iterable[int]) -> Iterable[slice]:
+    """Where each point's rows are, among those that `latest` returned."""
+    keys, wanted = rows["point"], np.fromiter(points, np.int64)
+    return map(slice, keys.searchsorted(wanted, "left"), keys.searchsorted(wanted, "right"))
+
+
+def _end_to_end(rows: np.ndarray) -> np.ndarray:
+    for extent in EXTENTS:
+        rows[f"first_{extent}"] = np.cumsum(rows[f"{extent}s"]) - rows[f"{extent}s"]
+    return rows
+
+
+def _joined(parts: list[Values], sizes: Any) -> Values:
+    """A column that only some parts have is filled in for the others."""
+    return {
+        name: np.concatenate(
+            [
+                part[name] if name in part else np.full(size, column.fill, column.dtype)
+                for part, size in zip(parts, sizes[f"{column.extent}s"], strict=True)
+            ]
+        )
+        for name, column in COLUMNS.items()
+        if any(name in part for part in parts)
+    }

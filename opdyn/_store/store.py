@@ -1,0 +1,86 @@
+"""A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from opdyn._errors import RunError
+from opdyn._store.catalogue import Catalogue
+from opdyn._store.documents import HEAD, LOG, STUDY, check_store, read_document
+from opdyn._store.rows import BITS, COLUMNS, Values, crc, latest
+from opdyn._store.runlog import RunLog
+from opdyn._store.tapes import Tape
+from opdyn._version import FORMAT_VERSION
+
+_VALUES_PER_CHUNK = 1 << 18
+
+
+class Store:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        check_store(self.path)
+        folder = self.path.absolute()
+        self.log = RunLog(folder)
+        # The head before the study, which then lists every point that the head counts.
+        self.head = read_document(folder, HEAD) or new_head(self.log.surviving_length())
+        study = read_document(folder, STUDY)
+        if study is None:
+            raise RunError(f"{path}: has lost both copies of {LOG}/{STUDY}.json; use a new store")
+        self.catalogue = Catalogue.from_json(study)
+        self.tapes = {
+            name: Tape(
+                folder / LOG / name if column.extent == "sample" else folder / name,
+                [column.extent],
+                [_VALUES_PER_CHUNK],
+                column.dtype,
+                column.fill,
+            )
+            for name, column in COLUMNS.items()
+        }
+
+    def runs(self) -> np.ndarray:
+        """The row of each stored run, in order of point and replicate."""
+        rows, damaged = self.log.read(self.head["rows"])
+        if len(damaged):
+            raise self.damage()
+        return latest(rows)
+
+    def column(self, row: np.void, name: str) -> np.ndarray:
+        """One run's part of a column, unchecked."""
+        extent = COLUMNS[name].extent
+        first = int(row[f"first_{extent}"])
+        return self.tapes[name].read(first, first + int(row[f"{extent}s"]))
+
+    def whole_values(self, row: np.void) -> Values | None:
+        """All of one run's values, or None if they are not what was written."""
+        present = int(row["columns"])
+        values = {name: self.column(row, name) for name, bit in BITS.items() if present & bit}
+        return values if crc(values) == row["crc"] else None
+
+    def values(self, row: np.void) -> Values:
+        values = self.whole_values(row)
+        if values is None:
+            raise self.damage()
+        return values
+
+    def error(self, row: np.void) -> str:
+        """What a failed run raised."""
+        errors, number = self.head["errors"], row["error"]
+        return errors[number] if number < len(errors) else "an error that was not kept"
+
+    def damage(self) -> RunError:
+        return RunError(f"{self.path}: is damaged; run its sweep again to recompute what is lost")
+
+
+def new_head(rows: int = 0) -> dict[str, Any]:
+    """`rows` is the commit point: what lies beyond it in any tape is not part of the store."""
+    progress = {"points": 0, "runs": 0, "missing": 0, "failed": 0, "classes": {}}
+    return {
+        "format_version": FORMAT_VERSION,
+        "rows": rows,
+        "errors": [],
+        "progress": progress,
+        "published": None,
+    }

@@ -1,0 +1,1 @@
+"""Spreading runs over Dask workers, and bringing their results to the store."""

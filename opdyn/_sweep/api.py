@@ -1,0 +1,39 @@
+"""Sweeps, for Python programs."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from opdyn._assemble.results import open_results
+from opdyn._errors import InputError
+from opdyn._files.studies import Source, read_study
+from opdyn._sweep.choice import choose_pool
+from opdyn._sweep.pools import Pool
+from opdyn._sweep.sweep import raise_failures, run_sweep
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def sweep(
+    spec: Source,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    runs: int | None = None,
+) -> xr.Dataset:
+    """Compute the runs that `store` lacks, and return all that it holds.
+
+    `spec` is a sweep file, or a dict of the same shape; `runs` overrides its own. The work goes
+    to `client`, or else to `workers` local processes, by default one a core. If some runs
+    fail, the rest are stored and RunError is raised.
+    """
+    if client is not None and workers is not None:
+        raise InputError("workers does not go with client; give one of them")
+    open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
+    raise_failures(run_sweep(read_study(spec, runs), Path(store).expanduser(), open_pool))
+    return open_results(store)

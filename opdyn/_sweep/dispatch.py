@@ -1,0 +1,114 @@
+"""Keeping workers fed. Only a few batches a worker exist at a time, however large the sweep."""
+
+import contextlib
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+from opdyn._digests import dynamics_digest
+from opdyn._errors import RunError
+from opdyn._plan.plan import Piece, Plan
+from opdyn._store.rows import Packed, merged
+from opdyn._store.writer import Writer
+from opdyn._sweep.batch import Finished, compute_batch, failed_batch, left_over
+from opdyn._sweep.pools import Pool
+from opdyn._sweep.progress import Progress
+
+_BATCHES_PER_SLOT = 2  # one running, one waiting
+_SHORTEST, _LONGEST = 0.05, 1.0  # seconds of work in a batch
+_PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
+
+
+def dispatch(plan: Plan, pool: Pool, writer: Writer, name: str) -> None:
+    """Compute all that the plan wants, and store each batch as it arrives."""
+    with (
+        contextlib.closing(Progress(plan, name)) as progress,
+        contextlib.closing(_Flight(plan, pool.client)) as flight,
+    ):
+        slots, tended = 0, 0.0
+        while plan.missing:
+            if not slots or time.monotonic() - tended > 1:
+                pool.tend()
+                slots, tended = flight.slots(), time.monotonic()
+            flight.top_up(max(slots, 1))
+            if arrived := flight.collect():
+                flight.top_up(max(slots, 1))  # before writing, so that no worker waits for the disk
+                writer.append(merged(arrived), plan.progress())
+            progress.show(slots)
+
+
+class _Flight:
+    """The batches that are out with the workers."""
+
+    def __init__(self, plan: Plan, client: Any) -> None:
+        self._plan, self._client = plan, client
+        self._out: dict[Any, list[Piece]] = {}
+        self._back: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def slots(self) -> int:
+        with _scheduler_errors():
+            return sum(self._client.nthreads().values())
+
+    def top_up(self, slots: int) -> None:
+        while len(self._out) < _BATCHES_PER_SLOT * slots:
+            # Small at first, for early results, and at the end, so that all finish together.
+            nearest_end = min(self._plan.work_done + 1, self._plan.work_left / 2)
+            seconds = min(max(nearest_end / (2 * slots), _SHORTEST), _LONGEST)
+            if not (pieces := self._plan.take(seconds)):
+                return
+            arguments = dynamics_digest(), pickle.dumps(pieces), 2 * seconds
+            with _scheduler_errors():
+                future = self._client.submit(compute_batch, *arguments, key=f"runs-{uuid.uuid4().hex}")
+            self._out[future] = pieces
+            future.add_done_callback(self._back.put)
+
+    def collect(self) -> list[Packed]:
+        futures = []
+        with contextlib.suppress(queue.Empty):
+            futures.append(self._back.get(timeout=_PATIENCE))
+            while True:
+                futures.append(self._back.get_nowait())
+        arrived = []
+        for future in futures:
+            pieces = self._out.pop(future)
+            if finished := self._result(future, pieces):
+                self._plan.record(finished.runs.rows, finished.seconds)
+                arrived.append(finished.runs)
+            self._plan.put_back(left_over(pieces, len(finished.runs.rows) if finished else 0))
+            future.release()
+        return arrived
+
+    def close(self) -> None:
+        for future in self._out:
+            future.release()
+
+    def _result(self, future: Any, pieces: list[Piece]) -> Finished | None:
+        """None if it was lost with its worker on the way here."""
+        from distributed import KilledWorker
+
+        try:
+            return future.result(timeout=30) if future.status != "lost" else None
+        except TimeoutError:
+            return None
+        except KilledWorker:
+            return failed_batch(pieces, "KilledWorker: too little memory or wall time for a run?")
+        except RunError as error:
+            raise RunError(str(error)) from None
+        except Exception as error:
+            raise RunError(
+                f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; check "
+                "that the scheduler is up, and that it and its workers have this version of opdyn"
+            ) from error
+
+
+@contextlib.contextmanager
+def _scheduler_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise RunError(
+            f"lost the scheduler ({error}). Finished runs are kept; run the same command again"
+        ) from error

@@ -1,0 +1,102 @@
+"""Where batches are computed: on this machine, or through someone else's scheduler."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from opdyn._errors import RunError
+from opdyn._sweep.scheduler import own_scheduler, quiet_dask
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool(NamedTuple):
+    client: "Client"
+    tend: Callable[[], None] = lambda: None  # replaces lost workers; called about once a second
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def local_pool(count: int) -> Iterator[Pool]:
+    """Plain subprocesses: nothing forks, and the user's script needs no `__main__` guard."""
+    workers = [_LocalWorker() for _ in range(count)]  # they import while the scheduler starts
+    try:
+        with own_scheduler(host="127.0.0.1") as (client, settings):
+            orders = json.dumps([client.scheduler.address, settings])
+
+            def tend() -> None:
+                for worker in workers:
+                    worker.keep_at_work(orders)
+
+            try:
+                yield Pool(client, tend)
+            finally:
+                for worker in workers:
+                    worker.stop()  # first, or the scheduler would wait for their runs
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+@contextlib.contextmanager
+def remote_pool(address: str) -> Iterator[Pool]:
+    """Credentials come from Dask's own configuration."""
+    from distributed import Client
+
+    with quiet_dask():
+        try:
+            client = Client(address, set_as_default=False, timeout=10)
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise RunError(
+                f"cannot join the scheduler at {address} ({error}); check the address, "
+                "and for tls:// the credentials in Dask's configuration"
+            ) from None
+        with client:
+            yield Pool(client)
+
+
+class _LocalWorker:
+    def __init__(self) -> None:
+        self._start()
+
+    def keep_at_work(self, orders: str) -> None:
+        status = self._process.poll()
+        if status is not None and status > 0 and os.name == "posix":  # by itself, not by a signal
+            self._log.seek(0)
+            last_words = self._log.read()[-2000:].decode(errors="replace")
+            raise RunError(f"a worker stopped with status {status}:\n{last_words}")
+        if status is not None:
+            self.stop()
+            self._start()
+        if not self._has_orders:
+            assert self._process.stdin
+            with contextlib.suppress(OSError):  # it died just now, which the next call sees
+                self._process.stdin.write(orders.encode() + b"\n")
+            self._has_orders = True
+
+    def stop(self) -> None:
+        with self._process, self._log:  # waits for it, and closes the files
+            self._process.kill()
+
+    def _start(self) -> None:
+        self._log, self._has_orders = tempfile.TemporaryFile(), False  # noqa: SIM115 (see stop)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "opdyn._sweep.worker"],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C is for the client, which then stops them
+        )
