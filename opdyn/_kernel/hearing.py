@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._kernel.crowd import Crowd, Rules, difference, pulled
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.walk import walk
 
 NOBODY = -1
@@ -42,7 +42,7 @@ def hear(crowd: Crowd, hearing: Hearing, i: int, j: int) -> None:
     hearing.heard[i] += near
 
 
-@compiled
+@in_place
 def hear_site_mates(crowd: Crowd, hearing: Hearing) -> None:
     for i in range(len(crowd.site) - 1, -1, -1):  # backwards, to list each site's agents in order
         hearing.total[i], hearing.heard[i] = 0, 1
@@ -54,13 +54,13 @@ def hear_site_mates(crowd: Crowd, hearing: Hearing) -> None:
             j = hearing.following[j]
 
 
-@compiled
+@in_place
 def shift_opinions(crowd: Crowd, hearing: Hearing) -> None:
     for i, own in enumerate(crowd.ticks):
         crowd.ticks[i] = pulled(own, hearing.total[i], hearing.heard[i], hearing.convergence[i])
 
 
-@compiled
+@in_place
 def move_on(crowd: Crowd, rules: Rules, hearing: Hearing, key: np.uint64, step: int) -> None:
     for site in crowd.site:
         hearing.first[site] = NOBODY

@@ -17,15 +17,20 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: bool) -> _Function:
     """Compile `function`, and cache the result if there is somewhere to keep it."""
     folder = _cache_folder()
     # Numba reads this setting once, as it decorates, so other packages never see it.
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS | options)(function))
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+
+
+def in_place(function: _Function) -> _Function:
+    """Like `compiled`, but it may not allocate. Counting references can cost most of a loop."""
+    return compiled(function, _nrt=False)
 
 
 def inner(function: _Function) -> _Function:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy import uint64
 
 from opdyn._kernel.crowd import Rules, difference, pulled
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.streams import word
 
 
-@compiled
+@in_place
 def meet_in_pairs(ticks: np.ndarray, rules: Rules, key: uint64, first: int, last: int) -> None:
     if len(ticks) < 2:
         return

@@ -7,7 +7,7 @@ from numpy import uint32, uint64
 
 from opdyn._kernel.crowd import Crowd, Rules
 from opdyn._kernel.groups import Groups, make_groups, pull_in_groups
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.seats import Seating, make_seating, pull_seated
 from opdyn._kernel.walk import walk
 
@@ -27,7 +27,7 @@ def make_scratch(agents: int, sites: int) -> Scratch:
     return Scratch(make_seating(agents, sites), make_groups(agents, sites), everyone)
 
 
-@compiled
+@in_place
 def take_steps(
     crowd: Crowd, rules: Rules, scratch: Scratch, key: uint64, first: int, last: int
 ) -> None:

@@ -86,8 +86,9 @@ class _LocalWorker:
             self._has_orders = True
 
     def stop(self) -> None:
-        with self._process, self._log:  # waits for it, and closes the files
+        with self._process:  # waits for it, and closes its pipe
             self._process.kill()
+        self._log.close()
 
     def _start(self) -> None:
         self._log, self._has_orders = tempfile.TemporaryFile(), False  # noqa: SIM115 (see stop)

@@ -7,7 +7,7 @@ import numpy as np
 
 from opdyn._kernel.crowd import DIAL, Crowd, Rules, difference
 from opdyn._kernel.hearing import NOBODY, Hearing, hear
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.streams import uniform, word
 from opdyn._models import reference as paper
 from opdyn._models.randomness import Streams
@@ -85,7 +85,7 @@ class Acquainted(Variant):
         return replace(state, links=np.column_stack([agent, known[agent, place]]))
 
 
-@compiled
+@in_place
 def _hear_links(
     crowd: Crowd, rules: Rules, hearing: Hearing, network: _Network, radius: int
 ) -> None:
@@ -96,7 +96,7 @@ def _hear_links(
                 hear(crowd, hearing, i, j)
 
 
-@compiled
+@in_place
 def _rewire(
     crowd: Crowd,
     hearing: Hearing,
@@ -170,7 +170,7 @@ def _link(network: _Network, i: int, j: int) -> None:
     network.count[j] += 1
 
 
-@compiled
+@in_place
 def _link_all(network: _Network, links: np.ndarray) -> None:
     for k in range(len(links)):
         _link(network, links[k, 0], links[k, 1])

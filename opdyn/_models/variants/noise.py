@@ -3,7 +3,7 @@
 import numpy as np
 
 from opdyn._kernel.hearing import Hearing
-from opdyn._kernel.jit import compiled
+from opdyn._kernel.jit import in_place
 from opdyn._kernel.streams import uniform, word
 from opdyn._models.randomness import Streams
 from opdyn._models.simulation import Simulation
@@ -35,7 +35,7 @@ class Noise(Variant):
         _scramble(self.crowd.ticks, self.model.noise, scale(self.model), self._key, step)
 
 
-@compiled
+@in_place
 def _scramble(ticks: np.ndarray, noise: float, top: int, key: np.uint64, step: int) -> None:
     step_key = word(key, step)
     for i in range(len(ticks)):

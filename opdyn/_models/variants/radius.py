@@ -4,7 +4,7 @@ import numpy as np
 
 from opdyn._kernel.crowd import Crowd, Rules
 from opdyn._kernel.hearing import NOBODY, Hearing, hear
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import hot, in_place
 from opdyn._models.randomness import Streams
 from opdyn._models.simulation import Simulation
 from opdyn._models.variants.variant import Variant
@@ -57,7 +57,7 @@ def _offsets(model: Model) -> np.ndarray:
     return np.array(near, np.int64).reshape(-1, 2)
 
 
-@compiled
+@in_place
 def _hear_other_sites(crowd: Crowd, rules: Rules, hearing: Hearing, offsets: np.ndarray) -> None:
     width, height = rules.width, rules.height
     for i in range(len(crowd.x)):
