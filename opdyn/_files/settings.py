@@ -35,6 +35,14 @@ def settings_from(path: Path) -> Iterator[dict[str, Any]]:
         raise InputError(f"{path}: {error}{line}") from None
 
 
+def value_from(text: str) -> Any:
+    """A value given on the command line, like `{start: random}`."""
+    try:
+        return _Reader()._value(yaml.compose(text, yaml.BaseLoader), ())
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"cannot read {text!r:.60}; write it like {{key: value}}") from None
+
+
 class _Reader:
     def __init__(self) -> None:
         self.lines: dict[_Path, int] = {}

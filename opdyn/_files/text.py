@@ -8,6 +8,8 @@ from pathlib import Path
 
 from opdyn._errors import InputError, RunError
 
+PICTURE_FORMATS = (".png", ".pdf", ".svg")
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -54,7 +54,7 @@ class Acquaintances(Spec):
     start: Annotated[Literal["empty", "random", "small_world"], AnyCase] = "empty"
     """How links are drawn at step 0, unless the initial state brings its own."""
     degree: Annotated[Whole, Field(ge=0, le=1000)] = 4
-    """An agent with fewer links gains one without dropping one. Also a drawn start's mean."""
+    """The mean number of acquaintances. Until it is reached, agents gain without dropping."""
     rewiring: Probability = 1.0
     """The chance, at each step, that an agent looks for a new acquaintance."""
     shortcuts: Probability = 0.1

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._spec.grid import CASE, is_number
+from opdyn._spec.grid import CASE, Grid, is_number
 from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS
 from opdyn._spec.point import ENDINGS
 from opdyn._spec.record import OBSERVABLES
@@ -48,9 +48,11 @@ def point_name(key: int) -> str:
 
 
 class View:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, part: Grid | None = None) -> None:
         self.store, self.rows = store, store.runs()
-        self._grid = grid = store.catalogue.grid
+        self._grid = grid = part or store.catalogue.grid
+        if part:
+            self.rows = self.rows[np.isin(self.rows["point"], [cell.key for cell in part.cells])]
         self._ticks = grid.ticks()
         numbering = [{value: k for k, value in enumerate(ticks)} for ticks in self._ticks]
         self._places = [tuple(map(dict.get, numbering, grid.place(cell))) for cell in grid.cells]

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from opdyn._assemble.results import open_results
-from opdyn._errors import InputError
+from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
 from opdyn._sweep.choice import choose_pool
 from opdyn._sweep.pools import Pool
-from opdyn._sweep.sweep import raise_failures, run_sweep
+from opdyn._sweep.sweep import failure, run_sweep
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,5 +35,6 @@ def sweep(
     if client is not None and workers is not None:
         raise InputError("workers does not go with client; give one of them")
     open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
-    raise_failures(run_sweep(read_study(spec, runs), Path(store).expanduser(), open_pool))
+    if message := failure(run_sweep(read_study(spec, runs), Path(store).expanduser(), open_pool)):
+        raise RunError(message)
     return open_results(store)

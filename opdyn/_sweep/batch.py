@@ -24,11 +24,7 @@ def compute_batch(digest: str, pickled: bytes, time_allowed: float) -> Finished:
 
     The pieces come as bytes, to be opened only by code that is known to match.
     """
-    if digest != _DIGEST:
-        raise RunError(
-            f"a worker on {socket.gethostname()} has different dynamics code ({_DIGEST}, not "
-            f"{digest}); install the same opdyn there, and start the worker again"
-        )
+    check_code(digest)
     from opdyn._simulate.run import run_and_record  # the client never needs Numba
 
     packer, seconds = Packer(), dict[int, float]()
@@ -45,6 +41,14 @@ def compute_batch(digest: str, pickled: bytes, time_allowed: float) -> Finished:
             if clock - began > time_allowed:
                 return Finished(packer.pack(), seconds)
     return Finished(packer.pack(), seconds)
+
+
+def check_code(digest: str) -> None:
+    if digest != _DIGEST:
+        raise RunError(
+            f"a worker on {socket.gethostname()} has different dynamics code ({_DIGEST}, not "
+            f"{digest}); install the same opdyn there, and start the worker again"
+        )
 
 
 def failed_batch(pieces: list[Piece], error: str) -> Finished:

@@ -69,12 +69,14 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
         return Plan(study, latest(inspect(store).rows))
 
 
-def raise_failures(summary: dict[str, Any]) -> None:
-    if summary["failed"]:
-        raise RunError(
-            f"{summary['failed']:,} runs failed; the others are stored, and the same command "
-            "tries these again:\n  " + "\n  ".join(summary["errors"][:5])
-        )
+def failure(summary: dict[str, Any]) -> str | None:
+    """What to tell the user if some runs failed."""
+    if not summary["failed"]:
+        return None
+    return (
+        f"{summary['failed']:,} runs failed; the others are stored, and the same command "
+        "tries these again:\n  " + "\n  ".join(summary["errors"][:5])
+    )
 
 
 def _extended(store: Store, study: Study) -> Catalogue:

@@ -29,7 +29,7 @@ def reference(model: Model, state: State, known: list[set[int]], i: int, degree:
     if not strangers:
         return
     new = min(strangers, key=distance)
-    if len(known[i]) >= degree:
+    if sum(map(len, known)) // 2 >= degree * len(known) // 2:  # the network has all its links
         old = max(sorted(known[i]), key=distance, default=None)
         if old is None or distance(old) <= distance(new):
             return
@@ -42,6 +42,7 @@ def reference(model: Model, state: State, known: list[set[int]], i: int, degree:
 class _Network(NamedTuple):
     known: np.ndarray  # agent i knows known[i, :count[i]]
     count: np.ndarray
+    lacking: np.ndarray  # one number: the links still to gain
 
 
 class Acquainted(Variant):
@@ -51,10 +52,10 @@ class Acquainted(Variant):
         super().__init__(simulation, hearing, streams)
         links, settings = simulation.start.links, self.model.acquaintances
         assert links is not None and settings is not None
-        self._degree, self._chance = settings.degree, settings.rewiring
-        self._key = streams.key("rewiring")
+        self._chance, self._key = settings.rewiring, streams.key("rewiring")
         agents, most = len(self.crowd.x), np.bincount(links.ravel(), minlength=1).max()
-        self._network = _Network(np.zeros((agents, most + 1), np.int32), np.zeros(agents, np.int32))
+        known, count = np.zeros((agents, most + 1), np.int32), np.zeros(agents, np.int32)
+        self._network = _Network(known, count, np.array([settings.degree * agents // 2 - len(links)]))
         _link_all(self._network, links)
 
     @staticmethod
@@ -73,14 +74,14 @@ class Acquainted(Variant):
         _hear_links(self.crowd, self.rules, self.hearing, self._network, self.model.radius)
 
     def act(self, step: int) -> None:
-        settings = (self._degree, self._chance, self._key, step)
+        settings = (self._chance, self._key, step)
         i = 0
         while (i := _rewire(self.crowd, self.hearing, self._network, i, *settings)) != NOBODY:
-            known, count = self._network
-            self._network = _Network(np.hstack([known, np.zeros_like(known)]), count)
+            known = self._network.known
+            self._network = self._network._replace(known=np.hstack([known, np.zeros_like(known)]))
 
     def report(self, state: State) -> State:
-        known, count = self._network
+        known, count, _ = self._network
         agent, place = np.nonzero(np.arange(known.shape[1]) < count[:, None])
         return replace(state, links=np.column_stack([agent, known[agent, place]]))
 
@@ -102,7 +103,6 @@ def _rewire(
     hearing: Hearing,
     network: _Network,
     first: int,
-    degree: int,
     chance: float,
     key: np.uint64,
     step: int,
@@ -117,7 +117,9 @@ def _rewire(
             continue
         if max(network.count[i], network.count[new]) == network.known.shape[1]:
             return i
-        if network.count[i] >= degree:
+        if network.lacking[0] > 0:
+            network.lacking[0] -= 1
+        else:
             old, old_distance = _most_distant(crowd, network, i)
             if old_distance <= new_distance:
                 continue

@@ -1,0 +1,3 @@
+from opdyn._cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,98 @@
+"""The commands and their flags. Values stay text, for the same checks as in a sweep file."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from opdyn._version import VERSION
+
+PARAMETERS = {
+    "n_agents": "N, the number of agents (default: density x sites)",
+    "density": "agents per site (1)",
+    "width": "X, sites along x (100)",
+    "height": "Y, sites along y; 1 is one dimension (10)",
+    "threshold": "d, the widest difference that agents hear (0.49)",
+    "convergence": "g, how far they move toward what they hear (1)",
+    "lattice": "torus or rectangle (torus)",
+    "opinions": "circle or line (circle)",
+    "interaction": "local, or deffuant for random pairs (local)",
+    "radius": "hear agents within this many moves (0)",
+    "noise": "the chance of a random opinion at each step (0)",
+    "population": "named shares, like '{zealots: {share: 0.01, convergence: 0}}'",
+    "acquaintances": "an evolving network, like '{start: random, degree: 4}'",
+    "initial_draw": "the number of one fixed random start",
+    "initial_period": "start from a straight sheet of this period, like 2 or 1/2",
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "opdyn", description="Opinion dynamics of random-walking agents on a lattice."
+    )
+    top.add_argument("--version", action="version", version=f"opdyn {VERSION}")
+    top.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, purpose: str, subject: str = "") -> Any:
+        one = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        one._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1/2 is a value
+        one.set_defaults(module=module)
+        if subject:
+            one.add_argument(subject.lower(), type=_path, metavar=subject)
+        unset = argparse.SUPPRESS
+        one.add_argument("--json", action="store_true", default=unset, help="print one JSON document")
+        return one
+
+    run = command("run", "single", "simulate one run, and print its class")
+    _add_parameters(run)
+    run.add_argument("--seed", default=0, help="(0)")
+    run.add_argument("--replicate", default=0, help="(0)")
+    run.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
+    run.add_argument("--steps", help="take exactly this many steps")
+    run.add_argument("--until", help="decided, settled or changed (decided)")
+    run.add_argument("--max-steps", help="give up here, undecided")
+    run.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
+    run.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+
+    _add_parameters(command("classify", "single", "print the class of a state file", "STATE"))
+
+    sweep = command("sweep", "sweeps", "compute the runs that a store lacks", "SWEEP")
+    sweep.add_argument("--store", type=_path, help="the folder for the results, like my.zarr")
+    sweep.add_argument("--dry-run", action="store_true", help="only estimate time and disk space")
+    _add_sweep_options(sweep)
+
+    command("status", "status", "show how far a store has come", "STORE")
+    export = command("export", "results", "write a table with a row a run", "STORE")
+    export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
+    plot = command("plot", "results", "draw the shares of classes, or a phase diagram", "STORE")
+    plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
+
+    replay = command("replay", "checks", "compute a stored run again, and compare", "STORE")
+    replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
+    replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
+    replay.add_argument("--animate", type=_path, metavar="FILE.gif", help="film the run")
+
+    command("verify", "checks", "look for damage in a store", "STORE")
+    audit = command("audit", "sweeps", "count verdicts that change if runs go on", "SWEEP")
+    _add_sweep_options(audit)
+    command("init", "init", "make a working copy of the workflow", "FOLDER")
+    return top
+
+
+def _add_parameters(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("parameters")
+    for name, meaning in PARAMETERS.items():
+        group.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=meaning)
+
+
+def _add_sweep_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--runs", metavar="N", help="runs at each point, instead of the file's")
+    where = command.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
+    where.add_argument("--cluster", type=_path, metavar="FILE", help="start workers as batch jobs")
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()

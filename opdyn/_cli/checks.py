@@ -1,0 +1,48 @@
+"""opdyn replay and opdyn verify."""
+
+from argparse import Namespace
+
+from opdyn._cli.main import Answer
+from opdyn._files.text import check_output
+from opdyn._store.damage import inspect
+from opdyn._store.store import Store
+
+_FILES_SHOWN = 10
+
+
+def replay(options: Namespace) -> Answer:
+    from opdyn._cli.single import describe
+    from opdyn._files.states import write_state
+    from opdyn._simulate.frames import film
+    from opdyn._sweep import replay as again
+
+    if options.save:
+        check_output(options.save)
+    if options.animate:
+        check_output(options.animate, (".gif",))
+    store = Store(options.store)
+    row = again.find_run(store, options.run)
+    result = again.replay(store, row)
+    if options.save:
+        write_state(result.state, options.save)
+    if options.animate:
+        from opdyn._figures.states import animate
+
+        point = again.point_of(store, row)
+        animate(point.model, film(point, int(row["replicate"]), result.steps), options.animate)
+    answer = describe(result)
+    return Answer(answer.document | {"matches": True}, f"{answer.text}\nidentical to the stored run")
+
+
+def verify(options: Namespace) -> Answer:
+    store = Store(options.store)
+    found = inspect(store)
+    files = [str(file) for file in found.files]
+    document = {"whole": found.is_clean, "lost_runs": len(found.lost), "damaged_files": files}
+    if found.is_clean:
+        missing = store.head["progress"]["missing"]
+        remark = f"; its sweep has {missing:,} still to compute" if missing else ""
+        runs = store.head["progress"]["runs"]
+        return Answer(document, f"{store.path}: all {runs:,} runs are whole{remark}")
+    lines = [f"{len(found.lost):,} runs are lost, and {len(files):,} files are damaged"]
+    return Answer(document, "\n  ".join(lines + files[:_FILES_SHOWN]), str(store.damage()))

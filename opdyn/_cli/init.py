@@ -1,0 +1,31 @@
+"""opdyn init."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from opdyn._cli.main import Answer
+from opdyn._errors import InputError
+
+_PARTS = ("Snakefile", "workflow", "profiles", "config", "data", "envs")
+
+
+def init(options: Namespace) -> Answer:
+    package = Path(__file__).parents[1]
+    # A wheel carries its own copy. In a checkout, the workflow lies beside the package.
+    source = package / "_template" if (package / "_template").is_dir() else package.parent
+    found = (path for part in _PARTS for path in (source / part, *(source / part).rglob("*")))
+    files = [path for path in found if path.is_file() and "__pycache__" not in path.parts]
+    copies = {options.folder / file.relative_to(source): file.read_bytes() for file in files}
+    if options.folder.is_file():
+        raise InputError(f"{options.folder}: is a file; name a folder")
+    for copy, content in copies.items():
+        if copy.exists() and (copy.is_dir() or copy.read_bytes() != content):
+            raise InputError(f"{copy}: exists and differs; move it away, or choose another folder")
+    for copy, content in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(content)
+    return Answer(
+        {"folder": str(options.folder), "files": len(copies)},
+        f"To make the figures:\n  cd {shlex.quote(str(options.folder))}\n  snakemake --cores 2",
+    )

@@ -1,0 +1,61 @@
+"""opdyn sweep and opdyn audit."""
+
+from argparse import Namespace
+
+from opdyn._cli.main import Answer
+from opdyn._cli.status import summary
+from opdyn._errors import InputError
+from opdyn._files.studies import read_study
+from opdyn._spec.study import Study
+from opdyn._sweep.choice import choose_pool, worker_count
+from opdyn._sweep.progress import duration
+from opdyn._sweep.sweep import failure, plan_ahead, run_sweep
+
+
+def sweep(options: Namespace) -> Answer:
+    study = read_study(options.sweep, options.runs)
+    open_pool = choose_pool(options.workers, options.scheduler, options.cluster)
+    if options.dry_run:
+        return _dry_run(study, options)
+    if options.store is None:
+        raise InputError(f"--store is missing; add --store {options.sweep.stem}.zarr")
+    done = run_sweep(study, options.store, open_pool)
+    text = f"{options.store}: computed {done['computed']:,} runs\n{summary(done)}"
+    return Answer(done, text, failure(done))
+
+
+def audit(options: Namespace) -> Answer:
+    from opdyn._sweep.audit import audit_study
+
+    study = read_study(options.sweep, options.runs)
+    if next(iter(study.points.values())).stop.until not in ("decided", "settled"):
+        raise InputError(f"{options.sweep}: stops on no verdict; remove steps or until")
+    points = audit_study(study, choose_pool(options.workers, options.scheduler, options.cluster))
+    counts = ("runs", "held", "changed", "undecided", "horizon", "unsettled")
+    lines = ["".join(f"{name:>11}" for name in counts) + "  point"]
+    for point in points:
+        where = ", ".join(f"{name} {value}" for name, value in point["point"].items())
+        lines.append("".join(f"{point[name]:>11,}" for name in counts) + f"  {where}")
+        lines += [
+            f"    replicate {c['replicate']}: {c['verdict']} at step {c['step']:,}, later {c['later']}"
+            for c in point["changes"]
+        ]
+    return Answer({"points": points}, "\n".join(lines))
+
+
+def _dry_run(study: Study, options: Namespace) -> Answer:
+    from opdyn._sweep.estimate import estimate
+
+    plan, workers = plan_ahead(study, options.store), worker_count(options.workers)
+    stored = plan.progress()["runs"]
+    found = {"points": len(study.points), "stored": stored, "runs": plan.missing}
+    found |= estimate(plan, workers)
+    text = f"{plan.missing:,} runs to compute at {len(study.points):,} points; {stored:,} are stored"
+    if plan.missing:
+        text += (
+            f"\nabout {duration(found['seconds'])} on {workers} workers, "
+            f"and {max(found['bytes'] / 1e6, 0.1):,.1f} MB of disk"
+        )
+    if plan.missing and study.precision:
+        text += f"\nthat is the next round; precision may ask for {max(study.runs.values()):,} a point"
+    return Answer(found, text)

@@ -1,0 +1,1 @@
+"""Drawing. A figure is a function from Datasets to a `Drawing`."""

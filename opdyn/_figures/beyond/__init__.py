@@ -1,0 +1,1 @@
+"""Figures on the questions that the paper leaves open, a module each."""
