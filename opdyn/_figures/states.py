@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import Figure, SubplotParamsCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from opdyn._figures.style import PALE, opinion_colours, page, styled
+from opdyn._figures.style import PAGE_WIDTH, PALE, opinion_colours, page, styled
 from opdyn._files.text import replacing
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
@@ -58,9 +58,9 @@ def state_figure(model: Model, result: Result) -> Figure:
 def animate(model: Model, frames: Iterable[tuple[int, State]], path: Path) -> None:
     pictures = []
     for step, state in frames:
-        figure = page(3.0)
-        figure.set_layout_engine("none")  # or the axes would shift from frame to frame
-        figure.subplots_adjust(left=0.08, right=0.96, bottom=0.15, top=0.88)
+        margins = SubplotParams(left=0.08, right=0.96, bottom=0.15, top=0.88)
+        # Fixed, or the axes would shift from frame to frame.
+        figure = Figure((PAGE_WIDTH, 3.0), subplotpars=margins, layout="none")
         _two_views(figure, model, state, f"step {step:,}")
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
