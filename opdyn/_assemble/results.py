@@ -18,7 +18,10 @@ def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
     Final states (`x`, `y`, `opinion`) are read only when used. Beyond a run's last agent,
     places are -1 and opinions are NaN.
     """
-    view = View(Store(store))
+    return with_states(View(Store(store)))
+
+
+def with_states(view: View) -> xr.Dataset:
     runs = outcomes(view)
     present = np.bitwise_or.reduce(view.rows["columns"], initial=0)
     for name, column in COLUMNS.items():

@@ -1,16 +1,13 @@
-"""Runs one command. Exit 0 is success, 2 is bad input, and 1 is a failure while running."""
+"""Runs one command, and prints its answer."""
 
 import importlib
 import json
-import signal
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from opdyn._cli.arguments import parser
-from opdyn._errors import InputError, RunError
-
-_INTERRUPTED = 130
+from opdyn._errors import RunError
+from opdyn._exits import exit_status
 
 
 class Answer(NamedTuple):
@@ -31,23 +28,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise RunError(answer.failure)
 
     return exit_status(command)
-
-
-def exit_status(command: Callable[[], None]) -> int:
-    """Call `command`, and turn the errors that users are meant to see into a line of text."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        command()
-    except (InputError, RunError) as error:
-        print(error, file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except OSError as error:
-        print(f"{error}; mend that and try again", file=sys.stderr)
-        return 1
-    except MemoryError:
-        print("out of memory; use fewer agents or sites", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("interrupted; a sweep keeps its finished runs, and goes on from them", file=sys.stderr)
-        return _INTERRUPTED
-    return 0

@@ -26,5 +26,6 @@ def series_lines(axes: Any, series: dict[str, xr.DataArray], observable: str) ->
     if len(steps) > 2 and steps[-1] > 10 * steps[len(steps) // 2 - 1]:
         axes.set_xscale("symlog", linthresh=max(1, steps[0] or steps[1]))
         axes.set_xlim(left=steps[0])
-    axes.set(xlabel="step", ylabel=f"mean {observable.replace('_', ' ')}")
+    axes.set(xlabel="step", ylabel=observable.replace("_", " "))
+    axes.set_title("mean over the runs that have not stopped")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -34,6 +34,7 @@ _MAX_CURVES = 8
 
 @styled
 def overview(runs: xr.Dataset) -> Drawing:
+    runs = runs.drop_dims(["agent", "link"], errors="ignore")
     runs = runs.squeeze([d for d in runs["point"].dims if runs.sizes[d] == 1])
     shares, varied = count_shares(runs), [str(d) for d in runs["point"].dims]
     series = [str(name) for name in runs if "step" in runs[name].dims]

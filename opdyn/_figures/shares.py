@@ -8,6 +8,7 @@ import xarray as xr
 
 from opdyn._figures.style import INK, look_of
 from opdyn._spec.verdict import UNDECIDED, label_order
+from opdyn._statistics.shares import shares_by
 
 SHARE = "share of runs (%)"
 _NAMES = {
@@ -17,6 +18,11 @@ _NAMES = {
     "threshold": "threshold $d$",
     "convergence": "convergence $g$",
 }
+
+
+def lumped(runs: xr.Dataset) -> xr.Dataset:
+    """The shares, with all periods above 5 as one class."""
+    return shares_by(runs["label"].where(~(abs(runs["period_x"]) > 5), "periods above 5"))
 
 
 def share_lines(axes: Any, shares: xr.Dataset, along: str) -> None:

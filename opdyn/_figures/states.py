@@ -20,23 +20,24 @@ _MAX_DOTS = 50_000
 _FRAME_MS, _LAST_FRAME_MS = 120, 2000
 
 
-def side_view(axes: Any, model: Model, state: State, size: float = 2, along: str = "x") -> None:
-    places, length = (state.x, model.width) if along == "x" else (state.y, model.height)
-    axes.scatter(places[:_MAX_DOTS], state.opinion[:_MAX_DOTS], **_dots(model, state, size))
+def side_view(
+    axes: Any, model: Model, state: State | None, size: float = 2, along: str = "x"
+) -> None:
+    length = model.width if along == "x" else model.height
+    if state:
+        places = getattr(state, along)[:_MAX_DOTS]
+        axes.scatter(places, state.opinion[:_MAX_DOTS], **_dots(model, state, size))
     axes.set(xlim=(-0.5, length), ylim=(-0.03, 1.03), yticks=[0, 0.5, 1], xticks=_ticks(length))
     axes.set_yticklabels(["0", "0.5", "1"])
 
 
-def space_view(axes: Any, model: Model, state: State, size: float = 2) -> None:
+def space_view(axes: Any, model: Model, state: State | None, size: float = 2) -> None:
     """On 3D axes."""
-    x, y, opinion = (values[:_MAX_DOTS] for values in (state.x, state.y, state.opinion))
-    axes.scatter(x, y, opinion, depthshade=False, **_dots(model, state, size))
-    frame_space(axes, model)
-
-
-def frame_space(axes: Any, model: Model) -> None:
+    if state:
+        x, y, opinion = (values[:_MAX_DOTS] for values in (state.x, state.y, state.opinion))
+        axes.scatter(x, y, opinion, depthshade=False, **_dots(model, state, size))
     axes.set(xlim=(0, model.width), ylim=(0, model.height), zlim=(0, 1))
-    axes.set(xticks=[0, model.width], yticks=[0, model.height], zticks=[0, 1])
+    axes.set(xticks=[0, model.width], yticks=[model.height], zticks=[0, 1])
     axes.view_init(elev=20, azim=-68)
     axes.grid(False)
     axes.tick_params(pad=-3, labelsize=6)

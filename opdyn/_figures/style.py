@@ -38,7 +38,7 @@ _CLASSES = {
     "periodic along x": ("#aa3377", ">"),
     "periodic along y": ("#44aa99", "^"),
     "periodic both ways": ("#ccbb44", "*"),
-    "other": ("#aaaaaa", "."),
+    "periods above 5": ("#999999", "h"),
     "undecided": ("#000000", "x"),
 }
 _SPARE = ("#ddcc77", "#aa4499", "#663333", "#ffaabb", "#bbcc33", "#99ddcc", "#ee8866")

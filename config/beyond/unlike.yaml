@@ -1,0 +1,9 @@
+# Zealots, with random opinions. Runs with any go to a fixed horizon.
+runs: 150
+seed: 1
+model:
+  width: 50
+  height: 5
+  population: {zealots: {convergence: 0}}
+vary:
+  population.zealots.share: [0, 0.004, 0.008, 0.02, 0.04, 0.1]

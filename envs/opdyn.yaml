@@ -1,0 +1,31 @@
+# The libraries that opdyn needs. Then: pip install --no-deps .
+name: opdyn
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11,<3.14
+  - cryptography >=43
+  - dask-core >=2025.1
+  - dask-jobqueue >=0.9
+  - distributed >=2025.1
+  - filelock >=3.16
+  - h5netcdf >=1.6
+  - h5py >=3.12
+  - jinja2 >=3.1
+  - matplotlib-base >=3.10
+  - numba >=0.62
+  - numcodecs >=0.14
+  - numpy >=2.1
+  - pandas >=2.2
+  - pillow >=10
+  - pyarrow >=18
+  - pydantic >=2.10
+  - pyyaml >=6
+  - scipy >=1.14
+  - tqdm >=4.66
+  - xarray >=2025.7
+  - zarr >=3.1.3
+  - pip
+  - pip:
+      - snakemake>=9

@@ -1,0 +1,24 @@
+"""One run over time: Figure 2."""
+
+import numpy as np
+import xarray as xr
+
+from opdyn._closeups.examples import counted
+from opdyn._closeups.source import Source
+from opdyn._figures.gallery import Panel, gallery
+from opdyn._simulate.frames import frames
+
+_TIMES = 4
+_PAST_THE_PROOF = 4  # times the stopping step, by which the sheet is level to the eye
+
+
+def snapshots(source: Source) -> xr.Dataset:
+    """The first run of each of the first two cases."""
+    panels = []
+    for case, row in zip(range(source.runs.sizes["case"]), "ab", strict=False):
+        runs = source.runs.isel(case=case)
+        point, last = source.point(runs), _PAST_THE_PROOF * runs["steps"].values[0]
+        steps = [0, *(int(float(f"{step:.0e}")) for step in np.geomspace(50, last, _TIMES))]
+        facts = {"row": row, "run": runs["run"].values[0], **counted(runs, runs["kind"].values == "flat")}
+        panels += [Panel(point.model, s, facts | {"step": t}) for t, s in frames(point, 0, steps)]
+    return gallery(panels)

@@ -1,0 +1,38 @@
+"""The transient state of Figure 8h."""
+
+import numpy as np
+import xarray as xr
+
+from opdyn._closeups.examples import counted
+from opdyn._closeups.source import Source
+from opdyn._figures.gallery import Panel, gallery
+from opdyn._models.starts import begin
+from opdyn._observables.order import three_groups as detect
+from opdyn._statistics.transients import three_group_spells
+
+_SIGHTINGS = 4  # by the last of them, the groups are fully formed
+_LAST_LOOK = 1_000_000
+
+
+def three_groups(source: Source) -> xr.Dataset:
+    """At the smallest convergence: the longest-lived stored run, or else a rare one."""
+    runs = source.runs.isel(convergence=0)
+    point, spells = source.point(runs), three_group_spells(runs)
+    seen, lifetimes = spells["seen"].values, spells["lifetime"].values
+    facts = {"label": "three groups", **counted(runs, seen)}
+    candidates = source.rare_runs(point, "three groups")
+    if seen.any():
+        longest = int(np.nanargmax(lifetimes))
+        candidates.insert(0, (point, longest, {"run": runs["run"].values[longest]}))
+        facts["median_lifetime"] = np.nanmedian((spells["last"] - spells["first"]).values)
+    for candidate, replicate, note in candidates:
+        simulation, sightings = begin(candidate, replicate), []
+        for step in runs["step"].values[runs["step"].values <= _LAST_LOOK].tolist():
+            simulation.advance_to(step)
+            if detect(point.model, simulation.crowd, simulation.rules):
+                sightings.append(Panel(point.model, simulation.state(), facts | note | {"step": step}))
+            if len(sightings) == _SIGHTINGS:
+                break
+        if sightings:
+            return gallery(sightings[-1:])
+    return gallery([Panel(point.model, None, facts)])

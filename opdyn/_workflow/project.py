@@ -1,0 +1,149 @@
+"""A working copy of the workflow: its settings, its sweep files, and where results go."""
+
+import functools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from opdyn._digests import dynamics_digest, source_digest
+from opdyn._errors import InputError
+from opdyn._files.studies import files_named_in, read_study
+from opdyn._plan.cost import expected_seconds
+from opdyn._spec.fields import AnyCase, Spec, Whole, under
+from opdyn._spec.limits import MAX_RUNS
+from opdyn._spec.model import digest
+from opdyn._spec.study import Study
+from opdyn._store.documents import HEAD, read_document
+from opdyn._workflow.recipes import (
+    BEYOND,
+    FEWEST_RUNS,
+    MOST_QUICK_RUNS,
+    PAPER,
+    QUICK_SECONDS,
+    CloseUp,
+)
+
+_ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
+_ANALYSIS = ("_assemble", "_statistics", "_store/view.py", "_workflow/stages.py")
+_STAGE_SOURCES = {
+    "closeup": (*_ANALYSIS, "_closeups"),
+    "table": _ANALYSIS,
+    "figure": (*_ANALYSIS, "_figures"),
+    "report": (*_ANALYSIS, "_report", "_report/page.html"),
+}
+
+
+class Settings(Spec):
+    """The keys of Snakemake's `--config`."""
+
+    scale: Annotated[Literal["quick", "paper"], AnyCase] = "quick"
+    runs: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] | None = None
+    scheduler: str | None = None
+    cluster: Path | None = None
+
+
+class Project:
+    """The public members are those that the rules use."""
+
+    def __init__(self, folder: Path, config: Mapping[str, Any]) -> None:
+        with under("--config"):
+            self._settings = Settings(**config)
+        if self._settings.scheduler and self._settings.cluster:
+            raise InputError("--config: scheduler does not go with cluster; keep one of them")
+        self._folder = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+        self._studies: dict[str, Study] = {}
+        found = (file for end in ("yaml", "yml") for file in self._folder.glob(f"config/*.{end}"))
+        self._files: dict[str, Path] = {}
+        for file in sorted(file for file in found if not file.name.startswith(".")):
+            taken = file.stem in self._files or file.stem in PAPER.keys() - QUICK_SECONDS.keys()
+            if taken or re.search("[{}]", file.stem):
+                raise InputError(f"{file}: that name is taken, or has braces; rename the file")
+            self._files[file.stem] = file
+
+        self.paper, self.beyond = list(PAPER), list(BEYOND)
+        self.own = [name for name in self._files if name not in QUICK_SECONDS]
+        self.claims = str(self._folder / "data/claims.yaml")
+        self.rare = str(self._folder / "config/examples/rare.yaml")
+        remote = self._settings.scheduler or self._settings.cluster
+        self.threads = 1 if remote else _ALL_CORES
+
+    def sweep_files(self, sweep: str) -> list[str]:
+        return [str(file) for file in (self._file(sweep), *files_named_in(self._file(sweep)))]
+
+    def sweep_version(self, sweep: str) -> str:
+        """Changes with the dynamics and with the runs that are wanted."""
+        return f"{dynamics_digest()}-{digest(list(self._study(sweep).runs.items())):x}"
+
+    def sweep_minutes(self, sweep: str, threads: int) -> int:
+        """Generous, since a job that is cut off has to queue again."""
+        study = self._study(sweep)
+        seconds = sum(expected_seconds(study.points[key]) * n for key, n in study.runs.items())
+        return 10 + math.ceil(5 * seconds / threads / 60)
+
+    def code_version(self, stage: str) -> str:
+        """Snakemake does not notice when an imported module changes."""
+        return source_digest(*_STAGE_SOURCES[stage])
+
+    def figure_inputs(self, figure: str) -> list[str]:
+        return [str(ingredient_path(one)) for one in (PAPER | BEYOND).get(figure, (figure,))]
+
+    def caption(self, figure: str) -> str:
+        file = self._folder / "workflow/report" / f"{figure}.rst"
+        own = figure in self.own or not file.exists()
+        return "The classes in this sweep." if own else file.read_text("utf-8")
+
+    def report_inputs(self) -> list[str]:
+        return [str(ingredient_path(one)) for one in (*QUICK_SECONDS, CloseUp("bands", "fig8"))]
+
+    def pattern(self, names: Iterable[str]) -> str:
+        """A wildcard constraint for just these names."""
+        return "|".join(map(re.escape, names)) or "(?!)"
+
+    def _file(self, sweep: str) -> Path:
+        return self._files.get(sweep, self._folder / "config" / f"{sweep}.yaml")
+
+    def _as_written(self, sweep: str) -> Study:
+        if sweep not in self._studies:
+            self._studies[sweep] = read_study(self._file(sweep), self._settings.runs)
+        return self._studies[sweep]
+
+    def _study(self, sweep: str) -> Study:
+        study = self._as_written(sweep)
+        if sweep not in QUICK_SECONDS or self._settings.scale == "paper" or self._settings.runs:
+            return study
+        return replace(study, runs={k: min(n, self._quick_runs[k]) for k, n in study.runs.items()})
+
+    @functools.cached_property
+    def _quick_runs(self) -> dict[int, int]:
+        """By expected cost, never by the clock. A point that sweeps share gets one count."""
+        runs: dict[int, int] = {}
+        for sweep in QUICK_SECONDS.keys() & self._files.keys():
+            points = self._as_written(sweep).points
+            for key, point in points.items():
+                affordable = int(QUICK_SECONDS[sweep] / len(points) / expected_seconds(point))
+                runs[key] = max(runs.get(key, FEWEST_RUNS), min(affordable, MOST_QUICK_RUNS))
+        return runs
+
+    def _check(self) -> None:
+        """Find bad input before any job starts, and make a sweep due if its store has gone."""
+        beyond = (one for recipe in BEYOND.values() for one in recipe if isinstance(one, str))
+        for sweep in (*self._files, *(one for one in beyond if self._file(one).exists())):
+            self._as_written(sweep)
+            if read_document(store_path(sweep), HEAD) is None:
+                ingredient_path(sweep).unlink(missing_ok=True)
+
+
+def store_path(sweep: str) -> Path:
+    """Not a declared output, since Snakemake deletes those before a job and after a failure."""
+    return Path(f"results/stores/{sweep}.zarr")
+
+
+def ingredient_path(ingredient: str | CloseUp) -> Path:
+    if isinstance(ingredient, CloseUp):
+        return Path(f"results/closeups/{ingredient.name}/{ingredient.sweep}.nc")
+    return Path(f"results/sweeps/{ingredient}.json")

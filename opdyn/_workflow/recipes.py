@@ -1,0 +1,47 @@
+"""What each figure is drawn from. A new figure is a module in `_figures` and a line here."""
+
+from typing import NamedTuple
+
+
+class CloseUp(NamedTuple):
+    """A function of `_closeups`, applied to a sweep."""
+
+    name: str
+    sweep: str
+
+
+# The arguments of each figure's `draw`: sweeps, named as in config/, and close-ups.
+PAPER: dict[str, tuple[str | CloseUp, ...]] = {
+    "fig1": (),
+    "fig2": (CloseUp("snapshots", "fig2"),),
+    "fig3": ("fig3", CloseUp("ends", "fig3")),
+    "fig4": (CloseUp("examples", "fig4"),),
+    "fig5": ("fig5",),
+    "fig6": (CloseUp("examples", "fig6"),),
+    "fig7": ("fig7a", "fig7b", "fig7c", "fig7d"),
+    "fig8": (CloseUp("bands", "fig8"), CloseUp("three_groups", "fig7d")),
+    "fig9": (),
+}
+BEYOND: dict[str, tuple[str | CloseUp, ...]] = {
+    "beyond/phases": ("beyond/phases",),
+    "beyond/windings": ("beyond/windings",),
+    "beyond/widths": ("beyond/widths",),
+    "beyond/lifetimes": ("beyond/lifetimes",),
+    "beyond/variants": ("beyond/unlike", "beyond/radius", "beyond/acquaintances", "beyond/noise"),
+}
+
+# The paper's sweeps, each with the core seconds that it may spend at the quick scale.
+QUICK_SECONDS = {
+    "fig2": 0,
+    "fig3": 8,
+    "fig4": 8,
+    "fig5": 50,
+    "fig6": 6,
+    "fig7a": 4,
+    "fig7b": 8,
+    "fig7c": 10,
+    "fig7d": 8,
+    "fig8": 0,
+}
+FEWEST_RUNS = 3
+MOST_QUICK_RUNS = 200

@@ -1,0 +1,103 @@
+"""What each rule does, given Snakemake's description of the job."""
+
+import importlib
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from opdyn._errors import RunError
+from opdyn._files.text import replacing
+from opdyn._workflow.project import Project, ingredient_path, store_path
+from opdyn._workflow.recipes import BEYOND, PAPER, QUICK_SECONDS, CloseUp
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Each stage imports its own libraries, since every job is a new process.
+
+
+def sweep(project: Project, job: Any) -> None:
+    from opdyn._sweep.choice import choose_pool
+    from opdyn._sweep.sweep import failure, run_sweep
+
+    name, settings = job.wildcards.sweep, project._settings
+    open_pool = choose_pool(job.threads, settings.scheduler, settings.cluster)
+    done = run_sweep(project._study(name), store_path(name), open_pool)
+    if message := failure(done):
+        raise RunError(message)
+    _write(job.output[0], json.dumps({"store": str(store_path(name))} | done, indent=1))
+
+
+def closeup(project: Project, job: Any) -> None:
+    from opdyn._closeups.registry import CLOSE_UPS
+    from opdyn._closeups.source import Source, read_rare
+    from opdyn._report.claims import read_claims
+
+    name = job.wildcards.sweep
+    shared = next(iter(project._study(name).points.values()))
+    claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
+    data = CLOSE_UPS[job.wildcards.name](Source(name, _load(project, name), shared, claims, rare))
+    with replacing(Path(job.output[0])) as draft:
+        data.to_netcdf(draft, engine="h5netcdf")
+
+
+def figure(project: Project, job: Any) -> None:
+    from opdyn._figures.overview import overview
+    from opdyn._figures.style import save
+
+    name = job.wildcards.figure
+    if name in project.own:
+        drawing = overview(_load(project, name))
+    else:
+        module = f"paper.{name}" if name in PAPER else name.replace("/", ".")
+        draw = importlib.import_module(f"opdyn._figures.{module}").draw
+        drawing = draw(*(_load(project, one) for one in (PAPER | BEYOND)[name]))
+    save(drawing.figure, Path(job.output.png))
+    save(drawing.figure, Path(job.output.pdf))
+    _write(job.output.csv, drawing.numbers.to_csv(index=False, lineterminator="\n"))
+
+
+def table(project: Project, job: Any) -> None:
+    from opdyn._assemble.export import export
+
+    export(_load(project, job.wildcards.sweep), Path(job.output[0]))
+
+
+def report(project: Project, job: Any) -> None:
+    from opdyn._report.claims import read_claims
+    from opdyn._report.measures import as_table
+    from opdyn._report.page import Plate, render
+    from opdyn._report.record import class_counts, provenance
+    from opdyn._report.verdicts import judge
+
+    sweeps = {name: _load(project, name) for name in QUICK_SECONDS}
+    sources = sweeps | {"bands": _load(project, CloseUp("bands", "fig8"))}
+    tables = {name: as_table(runs) for name, runs in sources.items()}
+    claims = judge(read_claims(Path(project.claims)), tables)
+    made_from = provenance(sweeps, project._settings.scale)
+    plates = [
+        Plate(name.removeprefix("fig"), Path(picture), project.caption(name))
+        for name, picture in zip(PAPER, job.input.pictures, strict=True)
+    ]
+    _write(job.output.html, render(plates, claims, made_from))
+    _write(job.output.claims, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
+    _write(job.output.counts, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
+    _write(job.output.provenance, json.dumps(made_from, indent=1) + "\n")
+
+
+def _load(project: Project, ingredient: str | CloseUp) -> "xr.Dataset":
+    """Of a store, only the points that the sweep file lists now."""
+    import xarray as xr
+
+    if isinstance(ingredient, CloseUp):
+        return xr.load_dataset(ingredient_path(ingredient), engine="h5netcdf")
+    from opdyn._assemble.results import with_states
+    from opdyn._store.store import Store
+    from opdyn._store.view import View
+
+    return with_states(View(Store(store_path(ingredient)), project._as_written(ingredient).grid))
+
+
+def _write(path: str, text: str) -> None:
+    with replacing(Path(path)) as draft:
+        draft.write_text(text, "utf-8")

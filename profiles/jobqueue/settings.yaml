@@ -1,0 +1,1 @@
+cluster: profiles/jobqueue/cluster.yaml

@@ -1,0 +1,58 @@
+rule figure:
+    input:
+        lambda wildcards: project.figure_inputs(wildcards.figure),
+    output:
+        png=report(
+            "results/figures/{figure}.png", caption="../report/figure.rst", category="Figures"
+        ),
+        pdf="results/figures/{figure}.pdf",
+        csv="results/figures/{figure}.csv",
+    log:
+        "results/logs/figure/{figure}.log",
+    wildcard_constraints:
+        figure=project.pattern(project.paper + project.beyond + project.own),
+    params:
+        stage="figure",
+        version=project.code_version("figure"),
+        caption=lambda wildcards: project.caption(wildcards.figure),
+    conda:
+        "../../envs/opdyn.yaml"
+    script:
+        "../scripts/job.py"
+
+
+rule table:
+    input:
+        "results/sweeps/{sweep}.json",
+    output:
+        "results/tables/{sweep}.csv",
+    log:
+        "results/logs/table/{sweep}.log",
+    params:
+        stage="table",
+        version=project.code_version("table"),
+    conda:
+        "../../envs/opdyn.yaml"
+    script:
+        "../scripts/job.py"
+
+
+rule claims:
+    input:
+        project.claims,
+        project.report_inputs(),
+        pictures=expand("results/figures/{figure}.png", figure=project.paper),
+    output:
+        html="results/report.html",
+        claims=report("results/claims.csv", caption="../report/claims.rst", category="Claims"),
+        counts="results/counts.csv",
+        provenance="results/provenance.json",
+    log:
+        "results/logs/claims.log",
+    params:
+        stage="report",
+        version=project.code_version("report"),
+    conda:
+        "../../envs/opdyn.yaml"
+    script:
+        "../scripts/job.py"

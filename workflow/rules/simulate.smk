@@ -1,0 +1,39 @@
+# The store is results/stores/{sweep}.zarr. Only a small manifest is declared,
+# because Snakemake deletes a job's outputs before it runs and after it fails.
+rule sweep:
+    input:
+        lambda wildcards: project.sweep_files(wildcards.sweep),
+    output:
+        "results/sweeps/{sweep}.json",
+    log:
+        "results/logs/sweep/{sweep}.log",
+    params:
+        stage="sweep",
+        version=lambda wildcards: project.sweep_version(wildcards.sweep),
+    threads: project.threads
+    resources:
+        mem_mb=lambda wildcards, threads: 1000 + 400 * threads,
+        runtime=lambda wildcards, threads: project.sweep_minutes(wildcards.sweep, threads),
+    conda:
+        "../../envs/opdyn.yaml"
+    script:
+        "../scripts/job.py"
+
+
+# Replays a few stored runs, for the panels that show single states.
+rule closeup:
+    input:
+        "results/sweeps/{sweep}.json",
+        project.claims,
+        project.rare,
+    output:
+        "results/closeups/{name,[a-z_]+}/{sweep}.nc",
+    log:
+        "results/logs/closeup/{name}/{sweep}.log",
+    params:
+        stage="closeup",
+        version=project.code_version("closeup"),
+    conda:
+        "../../envs/opdyn.yaml"
+    script:
+        "../scripts/job.py"
