@@ -14,6 +14,27 @@ project = opdyn.workflow.load(workflow.basedir, config)
 report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/targets.smk"
+rule all:
+    input:
+        project.figure_files(project.paper + project.own),
+        expand("results/sweeps/{sweep}.json", sweep=project.sweeps),
+        expand("results/tables/{sweep}.csv", sweep=project.own),
+        "results/report.html",
+
+
+rule beyond:
+    input:
+        project.figure_files(project.beyond),
+
+
+for name in project.paper:
+
+    rule:
+        name:
+            name
+        input:
+            project.figure_files([name]),
+
+
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/draw.smk"

@@ -31,7 +31,7 @@ def run_job(job: Any) -> None:
 
     def stage() -> None:
         try:
-            project = Project(Path(job.scriptdir).parents[1], job.config)
+            project = Project(Path(job.params.folder).absolute(), job.config)
             getattr(stages, job.params.stage)(project, job)
         except (InputError, RunError) as error:
             log.write_text(f"{error}\n", "utf-8")

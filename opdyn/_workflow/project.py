@@ -65,7 +65,9 @@ class Project:
                 raise InputError(f"{file}: that name is taken, or has braces; rename the file")
             self._files[file.stem] = file
 
+        self.folder = str(self._folder)
         self.paper, self.beyond = list(PAPER), list(BEYOND)
+        self.sweeps = list(self._files)
         self.own = [name for name in self._files if name not in QUICK_SECONDS]
         self.claims = str(self._folder / "data/claims.yaml")
         self.rare = str(self._folder / "config/examples/rare.yaml")
@@ -88,6 +90,9 @@ class Project:
     def code_version(self, stage: str) -> str:
         """Snakemake does not notice when an imported module changes."""
         return source_digest(*_STAGE_SOURCES[stage])
+
+    def figure_files(self, figures: list[str]) -> list[str]:
+        return [f"results/figures/{name}.{end}" for name in figures for end in ("pdf", "png", "csv")]
 
     def figure_inputs(self, figure: str) -> list[str]:
         return [str(ingredient_path(one)) for one in (PAPER | BEYOND).get(figure, (figure,))]

@@ -13,6 +13,7 @@ rule figure:
         figure=project.pattern(project.paper + project.beyond + project.own),
     params:
         stage="figure",
+        folder=project.folder,
         version=project.code_version("figure"),
         caption=lambda wildcards: project.caption(wildcards.figure),
     conda:
@@ -30,6 +31,7 @@ rule table:
         "results/logs/table/{sweep}.log",
     params:
         stage="table",
+        folder=project.folder,
         version=project.code_version("table"),
     conda:
         "../../envs/opdyn.yaml"
@@ -51,6 +53,7 @@ rule claims:
         "results/logs/claims.log",
     params:
         stage="report",
+        folder=project.folder,
         version=project.code_version("report"),
     conda:
         "../../envs/opdyn.yaml"

@@ -9,6 +9,7 @@ rule sweep:
         "results/logs/sweep/{sweep}.log",
     params:
         stage="sweep",
+        folder=project.folder,
         version=lambda wildcards: project.sweep_version(wildcards.sweep),
     threads: project.threads
     resources:
@@ -32,6 +33,7 @@ rule closeup:
         "results/logs/closeup/{name}/{sweep}.log",
     params:
         stage="closeup",
+        folder=project.folder,
         version=project.code_version("closeup"),
     conda:
         "../../envs/opdyn.yaml"
