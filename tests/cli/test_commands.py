@@ -1,0 +1,116 @@
+import json
+
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import shell
+from PIL import Image
+
+import opdyn
+from opdyn._cli.arguments import PARAMETERS
+
+
+def answer(cli, *arguments):
+    status, output, errors = cli(*arguments, "--json")
+    assert status == 0, errors
+    return json.loads(output)
+
+
+def test_every_parameter_is_a_flag():
+    assert PARAMETERS.keys() == opdyn.Model.model_fields.keys()
+
+
+def test_a_saved_run_classifies_as_it_ended(cli, tmp_path):
+    flags = ["--threshold", "0.2", "--initial-period", "-1/2"]
+    ran = answer(cli, "run", *flags, "--steps", "50", "--save", "end.csv", "--plot", "end.png")
+    verdict = {"label": "period 1/2", "kind": "periodic", "groups": None}
+    verdict |= {"period_x": "-1/2", "period_y": "0", "bands": 1}
+    assert ran == verdict | {"steps": 50, "stopped_by": "horizon"}
+    assert answer(cli, "classify", "end.csv", *flags[:2]) == verdict | {"steps": 0}
+    assert Image.open(tmp_path / "end.png").width > 1000
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run --threshold 0.6", "--threshold: 0.6 is too large"),
+        ("run --n-agents 1.5", "--n-agents: 1.5 is not a whole number"),
+        ("run --width 1000000 --height 1000000", "over the limit"),
+        ("run --lattice sphere", "--lattice"),
+        ("run --seed -1", "--seed"),
+        ("run --steps 5 --until settled", "--steps"),
+        ("run --acquaintances {degre:4", "--acquaintances: cannot read"),
+        ("run --plot picture.doc", "unknown format"),
+        ("classify absent.csv", "absent.csv: No such file"),
+        ("sweep absent.yaml --store s.zarr", "absent.yaml: No such file"),
+        ("status absent.zarr", "does not exist"),
+        ("export . --to x.csv", "not an opdyn store"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line_and_writes_nothing(cli, tmp_path, command, message):
+    status, output, errors = cli(*command.split())
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_dry_run_counts_what_is_missing_and_writes_nothing(cli, sweep, small, store, tmp_path):
+    (tmp_path / "sweep.yaml").write_text(json.dumps(small))
+    ahead = answer(cli, "sweep", "sweep.yaml", "--store", store, "--dry-run")
+    assert ahead["runs"] == 24
+    assert ahead["seconds"] > 0 < ahead["bytes"]
+    assert not store.exists()
+    sweep(small, runs=10)
+    assert answer(cli, "sweep", "sweep.yaml", "--store", store, "--dry-run")["runs"] == 4
+
+
+def test_status_and_exports_agree_with_the_dataset(cli, sweep, small, store, tmp_path):
+    labels = sweep(small)["label"].values.ravel().tolist()
+    found = answer(cli, "status", store)
+    assert (found["complete"], found["classes"]) == (True, pd.Series(labels).value_counts().to_dict())
+    for suffix in ("csv", "parquet", "nc"):
+        assert answer(cli, "export", store, "--to", f"runs.{suffix}")["runs"] == 24
+    assert pd.read_csv(tmp_path / "runs.csv")["label"].tolist() == labels
+    assert pd.read_parquet(tmp_path / "runs.parquet")["label"].tolist() == labels
+    assert xr.load_dataset(tmp_path / "runs.nc")["label"].values.ravel().tolist() == labels
+
+
+@pytest.mark.parametrize("variant", [{}, {"noise": 0.001, "radius": 1, "acquaintances": {"degree": 1}}])
+def test_replay_repeats_a_run_by_its_name_or_row(cli, sweep, small, store, tmp_path, variant):
+    run = sweep(small | {"runs": 3, "model": small["model"] | variant}).isel(threshold=1, replicate=2)
+    by_name = answer(cli, "replay", store, "--run", run["run"].item(), "--save", "end.csv")
+    assert (by_name["label"], by_name["steps"]) == (run["label"], run["steps"])
+    assert answer(cli, "replay", store, "--run", 5) == by_name
+    assert cli("replay", store, "--run", "pabc-1")[0] == 2
+
+
+def test_replay_films_a_run_and_notices_other_dynamics(cli, sweep, small, store, tmp_path, monkeypatch):
+    sweep(small | {"steps": 12})
+    answer(cli, "replay", store, "--run", 0, "--animate", "run.gif")
+    assert Image.open(tmp_path / "run.gif").n_frames == 13
+    monkeypatch.setattr("opdyn._models.ticks.to_reach", lambda *_: 12345678)
+    status, _, errors = cli("replay", store, "--run", 0)
+    assert status == 1
+    assert "differently" in errors
+
+
+def test_failed_runs_make_the_exit_status_1(cli, tmp_path):
+    (tmp_path / "sweep.yaml").write_text("runs: 2\nuntil: changed\nmodel: {initial_period: 40}")
+    status, output, errors = cli("sweep", "sweep.yaml", "--store", "s.zarr", "--workers", 1, "--json")
+    assert (status, json.loads(output)["failed"]) == (1, 2)
+    assert "whose class can be read" in errors
+
+
+def test_quick_commands_import_no_slow_library(sweep, small, store, tmp_path):
+    sweep(small)
+    for command in ("--help", f"status {store}"):
+        done = shell(f"python -X importtime -m opdyn {command}", tmp_path)
+        assert done.returncode == 0
+        assert not any(name in done.stderr for name in ("numpy", "xarray", "distributed", "pydantic"))
+
+
+def test_init_never_overwrites_an_edited_file(cli, tmp_path):
+    assert cli("init", "copy")[0] == cli("init", "copy")[0] == 0
+    (tmp_path / "copy/config/fig4.yaml").write_text("mine")
+    assert cli("init", "copy")[0] == 2
+    assert (tmp_path / "copy/config/fig4.yaml").read_text() == "mine"

@@ -1,0 +1,88 @@
+"""The stores in `frozen/` were written by released versions. Never make them anew."""
+
+import json
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+import xarray as xr
+
+import opdyn
+from opdyn._store.store import Store
+from opdyn._sweep.replay import repeats
+
+FROZEN = sorted(Path(__file__).with_name("frozen").glob("*.zip"))
+
+
+@pytest.fixture(params=FROZEN, ids=lambda path: path.stem)
+def frozen(request, tmp_path):
+    """A folder with sweep.yaml, the store that it gave, and that store's export."""
+    shutil.unpack_archive(request.param, tmp_path)
+    return tmp_path
+
+
+def test_there_are_frozen_stores():
+    assert FROZEN
+
+
+def test_a_released_store_opens_whole(frozen, cli):
+    assert cli("verify", "store.zarr")[0] == 0
+    assert cli("export", "store.zarr", "--to", "now.csv")[0] == 0
+    assert (frozen / "now.csv").read_text() == (frozen / "export.csv").read_text()
+
+
+def test_released_runs_keep_their_bits(frozen):
+    """If this fails on purpose, raise DYNAMICS_VERSION."""
+    store = Store(frozen / "store.zarr")
+    assert all(repeats(store, row) for row in store.runs())
+
+
+def test_a_released_store_can_grow(frozen, sweep):
+    runs = sweep(frozen / "sweep.yaml", frozen / "store.zarr", runs=4)
+    assert (runs["steps"].count("replicate") == 4).all()
+
+
+def test_a_newer_format_is_refused(sweep, small, store, cli):
+    sweep(small)
+    root = json.loads((store / "zarr.json").read_text())
+    root["attributes"]["format_version"] += 1
+    (store / "zarr.json").write_text(json.dumps(root))
+    for command in (["status"], ["verify"], ["export", "--to", "x.csv"]):
+        status, _, errors = cli(*command, store)
+        assert status == 2
+        assert "upgrade opdyn" in errors
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("consolidated", [None, False])
+def test_plain_xarray_finds_verdicts_states_and_provenance(sweep, small, store, consolidated):
+    ours = sweep(small | {"vary": {"width": [30, 40]}}).sel(width=40, replicate=3)
+    plain = xr.open_zarr(store, consolidated=consolidated)
+    run = plain.sel(width=40, replicate=3).compute()
+    agents = slice(int(run["first_agent"]), int(run["first_agent"] + run["n_agents"]))
+    assert opdyn.State(*(plain[name][agents] for name in ("x", "y", "opinion"))) == opdyn.final_state(ours)
+    assert run["label"].item() == ours["label"].item()
+    assert (plain.attrs["seed"], plain.attrs["until"], run["threshold"]) == (3, "decided", 0.49)
+    assert json.loads(plain.attrs["history"])[0]["numpy"] == np.__version__
+
+
+def test_variants_share_a_store_and_come_back_whole(sweep, small):
+    cases = [{"radius": 0}, {"acquaintances": {"degree": 2}}, {"convergence": {"uniform": [0, 1]}}]
+    runs = sweep(small | {"runs": 2, "vary": {}, "cases": cases})
+    for k, case in enumerate(cases):
+        alone = opdyn.run(opdyn.Model(**small["model"], **case), 3, 1).state
+        assert opdyn.final_state(runs.sel(case=k, replicate=1)) == alone
+    network = nx.Graph(opdyn.final_state(runs.sel(case=1, replicate=0)).links.tolist())
+    assert network.number_of_edges() == 120
+
+
+def test_a_function_is_applied_to_each_final_state(sweep, small):
+    runs = sweep(small | {"vary": {"width": [30, 40]}})
+    labels = opdyn.apply(lambda model, state: opdyn.classify(model, state).label, runs)
+    assert (labels == runs["label"]).all()
+    means = opdyn.apply(lambda model, state: state.opinion.mean(), runs)
+    xr.testing.assert_allclose(means, runs["opinion"].mean("agent").compute())
+    ends = opdyn.apply(lambda model, state: [state.x.min(), state.x.max()], runs.sel(replicate=0))
+    assert ends.shape == (2, 2)
