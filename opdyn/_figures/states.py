@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import Figure, SubplotParamsCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure, SubplotParams
 from PIL import Image
 
 from opdyn._figures.style import PAGE_WIDTH, PALE, opinion_colours, page, styled

@@ -1,4 +1,5 @@
 import csv
+import pickle
 
 import numpy as np
 import pytest
@@ -85,10 +86,13 @@ def test_mean_opinion_is_conserved_on_a_line_when_all_hear_all(density):
 
 
 def test_bits_do_not_depend_on_the_cpus_vector_width(tmp_path):
-    model = "opdyn.Model(width=90, height=50, threshold=0.2, convergence=0.7)"
-    digest = f"opdyn.run({model}, steps=300).state._digest()"
-    # Sixteen lanes, on a CPU without vector extensions: nothing like the usual code.
-    script = f"import opdyn._kernel.lanes as lanes, opdyn; print(lanes.LANES, {digest})"
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "OPDYN_TEST_LANES": "16"}
-    done = shell(f'python -c "{script}"', tmp_path, **plain)
-    assert done.stdout.split() == ["16", eval(digest)], done.stderr
+    model = opdyn.Model(width=90, height=50, threshold=0.2, convergence=0.7)
+    start = opdyn.run(model, steps=0).state
+    (tmp_path / "start").write_bytes(pickle.dumps((model, start)))
+    (tmp_path / "go.py").write_text(
+        "import pickle, opdyn, opdyn._kernel.lanes as lanes\n"
+        "print(lanes.LANES, opdyn.advance(*pickle.load(open('start', 'rb')), 300)._digest())"
+    )
+    # Asking for AVX-512 and taking it back gives sixteen lanes in the plainest instructions.
+    done = shell("python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="+avx512f,-avx")
+    assert done.stdout.split() == ["16", opdyn.advance(model, start, 300)._digest()], done.stderr

@@ -1,0 +1,75 @@
+"""The time that a step takes."""
+
+import runpy
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from scipy import stats
+
+import opdyn
+from benchmarks.turns import Contestant, race
+from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.walk import walk
+from opdyn._models import reference
+from opdyn._models.starts import begin
+from opdyn._spec.point import Point
+
+
+def ours(**parameters: Any) -> Contestant:
+    simulation = begin(Point(opdyn.Model(**parameters)), 0)
+    return Contestant(lambda steps: simulation.advance_to(simulation.step + steps), len(simulation.start))
+
+
+def against_peers() -> None:
+    from benchmarks.peers import MesaPeer, NumbaPeer, NumpyPeer  # Mesa is optional
+
+    model, walkers = opdyn.Model(), begin(Point(opdyn.Model()), 0)
+    floor = Contestant(lambda steps: _only_walk(walkers.crowd, walkers.rules, steps), model.n_agents)
+    contestants = {"opdyn": ours(), "floor: only walking": floor}
+    for name, peer in {"plain Numba": NumbaPeer, "NumPy": NumpyPeer, "Mesa": MesaPeer}.items():
+        _check_same_model(peer)
+        contestants[name] = Contestant(peer(model, walkers.start).advance, model.n_agents)
+    race(contestants)
+
+
+def scaling() -> None:
+    race({"N = 1e4": ours(width=100, height=100), "N = 1e6": ours(width=1000, height=1000)}, 5, 1.5)
+    others = {"density 100": {"density": 100}, "density 10": {"density": 10}}
+    others |= {"density 0.1": {"density": 0.1}, "rectangle": {"lattice": "rectangle"}}
+    race({"density 1": ours()} | {name: ours(**parameters) for name, parameters in others.items()})
+
+
+def against_module(path: Path) -> None:
+    """It has `start(N, X, Y, seed)` and `advance(state, X, Y, d, g, steps, seed)`."""
+    other = runpy.run_path(str(path))
+    for width, height, d in ((100, 10, 0.49), (100, 10, 0.15), (1000, 1, 0.49), (100, 100, 0.49)):
+        print(f"{width} x {height}, d = {d}")
+        theirs = _contestant(other, width, height, d)
+        race({"opdyn": ours(width=width, height=height, threshold=d), path.stem: theirs}, 15)
+
+
+def _contestant(module: dict[str, Any], width: int, height: int, d: float) -> Contestant:
+    state, seeds = module["start"](width * height, width, height, 0), iter(range(10**9))
+    advance = module["advance"]
+    return Contestant(lambda steps: advance(state, width, height, d, 1, steps, next(seeds)), width * height)
+
+
+def _check_same_model(peer: type) -> None:
+    model = opdyn.Model(width=20, height=20, threshold=0.3, convergence=0.7, density=2)
+    start = opdyn.run(model, steps=0).state
+    running = peer(model, start)
+    running.advance(1)
+    later = running.state()
+    assert np.allclose(later.opinion, reference.pull_opinions(model, start), 0, 1e-12)
+    moves = Counter(zip((later.x - start.x) % 20, (later.y - start.y) % 20, strict=True))
+    assert moves.keys() == reference.reachable_sites(model, 0, 0)
+    assert stats.chisquare(list(moves.values())).pvalue > 1e-6
+
+
+@numba.njit
+def _only_walk(crowd: Crowd, rules: Rules, steps: int) -> None:
+    for step in range(steps):
+        walk(crowd, rules, np.uint64(1), step)

@@ -1,0 +1,35 @@
+"""Timing in turns, so that a machine's drift falls on all contestants alike."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Contestant(NamedTuple):
+    advance: Callable[[int], object]  # by so many steps
+    agents: int
+
+
+def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1) -> None:
+    """Prints time per agent-step, and its ratio to the first contestant's, with the range."""
+    steps = {}
+    for name, (advance, _) in contestants.items():
+        advance(100)  # compiles, and leaves the random start behind
+        steps[name] = max(1, round(seconds * 20 / _timed(advance, 20)))
+    times = np.array(
+        [
+            [_timed(c.advance, steps[name]) / steps[name] / c.agents for name, c in contestants.items()]
+            for _ in range(turns)
+        ]
+    )
+    for name, own in zip(contestants, times.T, strict=True):
+        low, middle, high = np.percentile(own / times[:, 0], [0, 50, 100])
+        print(f"  {name:<22}{1e9 * np.median(own):9.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})")
+
+
+def _timed(advance: Callable[[int], object], steps: int) -> float:
+    began = time.perf_counter()
+    advance(steps)
+    return time.perf_counter() - began

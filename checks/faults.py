@@ -1,0 +1,188 @@
+"""The fault campaign: interrupt a sweep at a seeded moment, then give the same command again.
+
+The second call must finish, compute just the runs that were not yet stored, and give the bits
+of an undisturbed sweep. Usage: python checks/faults.py [--rounds N] [--seed S]
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import random
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import psutil
+import xarray as xr
+
+import opdyn
+from opdyn._store.damage import inspect
+from opdyn._store.documents import HEAD, read_document
+from opdyn._store.store import Store
+
+FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
+SWEEP = "runs: 200\nseed: 7\nvary: {threshold: [0.3, 0.49]}\nmodel: {width: 80, height: 8}\n"
+RUNS = 400
+STORE = "results/stores/trial.zarr"
+MANIFEST = "results/sweeps/trial.json"
+OPDYN = [sys.executable, "-m", "opdyn"]
+
+
+class Trial:
+    def __init__(self, fault: str, seed: str, folder: Path) -> None:
+        self.fault, self.random, self.folder = fault, random.Random(seed), folder
+        workers = str(self.random.choice([1, 1, 2]))
+        self.command = [*OPDYN, "sweep", "config/trial.yaml", "--store", STORE, "--json"]
+        self.command += ["--workers", workers]
+        if fault == "kill snakemake":
+            subprocess.run([*OPDYN, "init", folder], check=True, capture_output=True)
+            self.command = [sys.executable, "-m", "snakemake", MANIFEST, "--cores", workers]
+        (folder / "config").mkdir(exist_ok=True)
+        (folder / "config/trial.yaml").write_text(SWEEP)
+
+    def stored(self) -> int:
+        head = read_document(self.folder / STORE, HEAD)
+        return head["progress"]["runs"] if head else 0
+
+    def interrupt(self) -> float | None:
+        """Returns the seconds from the fault to the last process's end, or None if it came late."""
+        with tempfile.TemporaryFile("w+") as log:
+            process = psutil.Popen(
+                self.command,
+                cwd=self.folder,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE if self.fault == "full disk" else log,
+                text=True,
+                start_new_session=True,
+                # Python can leave a cut .pyc behind when a write is refused.
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+                preexec_fn=self._prepare(),
+            )
+            if self.fault == "full disk":
+                errors = process.communicate()[1]
+                assert process.returncode == 1, errors
+                assert "File too large" in errors and "Traceback" not in errors, errors
+                return 0.0
+            family = self._wait_for_the_moment(process)
+            before, struck = self.stored(), time.monotonic()
+            with contextlib.suppress(ProcessLookupError, psutil.NoSuchProcess):
+                self._strike(process, family)
+            status = process.wait(120)
+            while any(map(_is_alive, family)):
+                assert time.monotonic() < struck + 120, "a process was left behind"
+                time.sleep(0.02)
+            log.seek(0)
+            errors = log.read()
+        assert self.stored() >= before, "stored runs were lost"
+        if self.fault == "kill worker":
+            assert status == 0, errors  # the sweep replaces it, and goes on
+            return 0.0 if before < RUNS else None
+        if status == 0 or (self.folder / MANIFEST).exists():
+            return None
+        if self.fault in ("SIGTERM", "Ctrl-C") and before < RUNS:
+            assert status == 130 and "Traceback" not in errors, errors
+        return time.monotonic() - struck
+
+    def resume(self, reference: Path) -> None:
+        kept = self.stored()
+        done = subprocess.run(self.command, cwd=self.folder, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        summary = (self.folder / MANIFEST).read_text() if "snakemake" in self.fault else done.stdout
+        assert json.loads(summary)["computed"] == RUNS - kept, "stored runs were computed again"
+        assert inspect(Store(self.folder / STORE)).is_clean
+        ours, theirs = (opdyn.open_results(path) for path in (self.folder / STORE, reference))
+        xr.testing.assert_identical(ours.drop_attrs().compute(), theirs.drop_attrs().compute())
+        assert xr.open_zarr(self.folder / STORE)["steps"].equals(ours["steps"])
+
+    def _prepare(self) -> Callable[[], None]:
+        size = int(10 ** self.random.uniform(2.5, 5.7))  # from the first document to a late chunk
+
+        def prepare() -> None:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell leaves it ignored
+            if self.fault == "full disk":
+                resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+        return prepare
+
+    def _wait_for_the_moment(self, process: psutil.Popen) -> list[psutil.Process]:
+        """Mostly among the commits; also while workers start, and while the dataset is written."""
+        goal = min(max(self.random.uniform(-0.2, 1.15), 0), 1) * RUNS
+        while process.poll() is None and not ((self.folder / STORE).exists() and self.stored() >= goal):
+            time.sleep(0.005)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            while self.fault == "kill worker" and process.poll() is None and not process.children():
+                time.sleep(0.005)
+            time.sleep(self.random.uniform(0, 0.25 if goal else 2))
+            return process.children(recursive=True)
+        return []
+
+    def _strike(self, process: psutil.Popen, family: list[psutil.Process]) -> None:
+        if self.fault == "kill worker":
+            for worker in family[:1]:
+                worker.kill()
+        elif self.fault == "kill client":
+            process.kill()
+        elif self.fault == "SIGTERM":
+            process.terminate()
+        else:
+            os.killpg(process.pid, signal.SIGINT if self.fault == "Ctrl-C" else signal.SIGKILL)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def run_trial(fault: str, seed: str, reference: Path) -> float:
+    """A fault that comes after the sweep's end does not count, and is drawn again."""
+    for attempt in range(10):
+        with tempfile.TemporaryDirectory() as folder:
+            trial = Trial(fault, f"{fault} {seed} {attempt}", Path(folder))
+            if (seconds := trial.interrupt()) is not None:
+                trial.resume(reference)
+                return seconds
+    raise AssertionError("the sweep always ended first")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=17, help="each has all six faults")
+    parser.add_argument("--seed", default="0")
+    options = parser.parse_args()
+    passed, slowest = Counter[str](), dict.fromkeys(FAULTS, 0.0)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(2, get_context("spawn")) as pool,
+    ):
+        reference = Path(folder, "undisturbed.zarr")
+        Path(folder, "sweep.yaml").write_text(SWEEP)
+        opdyn.sweep(Path(folder, "sweep.yaml"), reference)
+        trials = {
+            (fault, k): pool.submit(run_trial, fault, f"{options.seed} {k}", reference)
+            for k in range(options.rounds)
+            for fault in FAULTS
+        }
+        for (fault, k), trial in trials.items():
+            if error := trial.exception():
+                print(f"FAILED: {fault}, round {k}: {error!r}", flush=True)
+            else:
+                passed[fault] += 1
+                slowest[fault] = max(slowest[fault], trial.result())
+    for fault in FAULTS:
+        stopped = f"; all stopped within {slowest[fault]:.1f} s" if slowest[fault] else ""
+        print(f"{fault:<15}{passed[fault]} of {options.rounds} passed{stopped}")
+    return int(passed.total() < len(trials))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
