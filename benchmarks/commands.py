@@ -14,7 +14,9 @@ def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
         opdyn.sweep({"runs": 10}, f"{folder}/runs.zarr")
         for arguments in (["--help"], ["status", f"{folder}/runs.zarr"], ["run"]):
-            low, middle, high = np.percentile([_seconds(arguments) for _ in range(6)][1:], [0, 50, 100])
+            low, middle, high = np.percentile(
+                [_seconds(arguments) for _ in range(6)][1:], [0, 50, 100]
+            )
             print(f"  opdyn {arguments[0]:<8}{middle:.2f} s ({low:.2f} to {high:.2f})")
 
 

@@ -20,14 +20,18 @@ from opdyn._spec.point import Point
 
 def ours(**parameters: Any) -> Contestant:
     simulation = begin(Point(opdyn.Model(**parameters)), 0)
-    return Contestant(lambda steps: simulation.advance_to(simulation.step + steps), len(simulation.start))
+    return Contestant(
+        lambda steps: simulation.advance_to(simulation.step + steps), len(simulation.start)
+    )
 
 
 def against_peers() -> None:
     from benchmarks.peers import MesaPeer, NumbaPeer, NumpyPeer  # Mesa is optional
 
     model, walkers = opdyn.Model(), begin(Point(opdyn.Model()), 0)
-    floor = Contestant(lambda steps: _only_walk(walkers.crowd, walkers.rules, steps), model.n_agents)
+    floor = Contestant(
+        lambda steps: _only_walk(walkers.crowd, walkers.rules, steps), model.n_agents
+    )
     contestants = {"opdyn": ours(), "floor: only walking": floor}
     for name, peer in {"plain Numba": NumbaPeer, "NumPy": NumpyPeer, "Mesa": MesaPeer}.items():
         _check_same_model(peer)
@@ -54,7 +58,9 @@ def against_module(path: Path) -> None:
 def _contestant(module: dict[str, Any], width: int, height: int, d: float) -> Contestant:
     state, seeds = module["start"](width * height, width, height, 0), iter(range(10**9))
     advance = module["advance"]
-    return Contestant(lambda steps: advance(state, width, height, d, 1, steps, next(seeds)), width * height)
+    return Contestant(
+        lambda steps: advance(state, width, height, d, 1, steps, next(seeds)), width * height
+    )
 
 
 def _check_same_model(peer: type) -> None:

@@ -39,7 +39,9 @@ class MesaPeer(mesa.Model):
             self.agents.do("move")
 
     def state(self) -> opdyn.State:
-        return opdyn.State(*zip(*((*a.cell.coordinate, a.opinion) for a in self.agents), strict=True))
+        return opdyn.State(
+            *zip(*((*a.cell.coordinate, a.opinion) for a in self.agents), strict=True)
+        )
 
 
 class ArrayPeer:
@@ -84,9 +86,20 @@ class NumbaPeer(ArrayPeer):
 
 @numba.njit
 def _linked_lists(
-    x: np.ndarray, y: np.ndarray, phi: np.ndarray, width: int, height: int, d: float, g: float, steps: int
+    x: np.ndarray,
+    y: np.ndarray,
+    phi: np.ndarray,
+    width: int,
+    height: int,
+    d: float,
+    g: float,
+    steps: int,
 ) -> None:
-    first, following, new = np.empty((width, height), np.int64), np.empty_like(x), np.empty_like(phi)
+    first, following, new = (
+        np.empty((width, height), np.int64),
+        np.empty_like(x),
+        np.empty_like(phi),
+    )
     for _ in range(steps):
         first[:] = -1
         for i in range(len(x)):

@@ -20,7 +20,9 @@ from opdyn._spec.model import PAPER_PARAMETERS
 from opdyn._spec.point import Point
 from opdyn._spec.stop import Stop
 
-_BARE = "import opdyn; m = opdyn.Model(threshold=0.25)\nfor r in range({}, {}, 2): opdyn.run(m, 0, r)"
+_BARE = (
+    "import opdyn; m = opdyn.Model(threshold=0.25)\nfor r in range({}, {}, 2): opdyn.run(m, 0, r)"
+)
 
 
 def against_bare_processes(runs: int = 10_000, turns: int = 2) -> None:
@@ -86,7 +88,10 @@ def _sweep(spec: dict[str, Any]) -> dict[str, float]:
         Path(folder, "sweep.yaml").write_text(json.dumps(spec))
         command = ["-m", "opdyn", "sweep", "sweep.yaml", "--store", "s.zarr", "--workers", "2"]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        began, client = time.perf_counter(), psutil.Popen([sys.executable, *command], cwd=folder, **quiet)
+        began, client = (
+            time.perf_counter(),
+            psutil.Popen([sys.executable, *command], cwd=folder, **quiet),
+        )
         while client.poll() is None:
             with contextlib.suppress(psutil.Error):
                 found["memory"] = max(found["memory"], client.memory_info().rss)

@@ -20,13 +20,18 @@ def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.
         steps[name] = max(1, round(seconds * 20 / _timed(advance, 20)))
     times = np.array(
         [
-            [_timed(c.advance, steps[name]) / steps[name] / c.agents for name, c in contestants.items()]
+            [
+                _timed(c.advance, steps[name]) / steps[name] / c.agents
+                for name, c in contestants.items()
+            ]
             for _ in range(turns)
         ]
     )
     for name, own in zip(contestants, times.T, strict=True):
         low, middle, high = np.percentile(own / times[:, 0], [0, 50, 100])
-        print(f"  {name:<22}{1e9 * np.median(own):9.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})")
+        print(
+            f"  {name:<22}{1e9 * np.median(own):9.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
+        )
 
 
 def _timed(advance: Callable[[int], object], steps: int) -> float:

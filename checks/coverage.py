@@ -21,7 +21,7 @@ def main() -> None:
                 covered += (low <= truth) & (truth <= high)
                 spent += runs
             shares = ", ".join(f"{share:.1%}" for share in covered / STUDIES)
-            print(f"precision {precision}, shares {truth}: {spent / STUDIES:.0f} runs, covered {shares}")
+            print(f"precision {precision}, shares {truth}: {spent // STUDIES} runs, cover {shares}")
 
 
 if __name__ == "__main__":

@@ -116,7 +116,9 @@ class Trial:
     def _wait_for_the_moment(self, process: psutil.Popen) -> list[psutil.Process]:
         """Mostly among the commits; also while workers start, and while the dataset is written."""
         goal = min(max(self.random.uniform(-0.2, 1.15), 0), 1) * RUNS
-        while process.poll() is None and not ((self.folder / STORE).exists() and self.stored() >= goal):
+        while process.poll() is None and not (
+            (self.folder / STORE).exists() and self.stored() >= goal
+        ):
             time.sleep(0.005)
         with contextlib.suppress(psutil.NoSuchProcess):
             while self.fault == "kill worker" and process.poll() is None and not process.children():

@@ -24,6 +24,8 @@ def exit_status(command: Callable[[], None]) -> int:
         print("out of memory; use fewer agents or sites", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("interrupted; a sweep keeps its finished runs, and goes on from them", file=sys.stderr)
+        print(
+            "interrupted; a sweep keeps its finished runs, and goes on from them", file=sys.stderr
+        )
         return _INTERRUPTED
     return 0

@@ -8,7 +8,11 @@ import opdyn
 from opdyn._cli.main import main
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -17,7 +21,9 @@ settings.load_profile("seeded")
 def client():
     """Workers inside this process: quick to start, and they see what a test patches."""
     options = {"dashboard_address": "127.0.0.1:0", "set_as_default": False}
-    with Client(processes=False, n_workers=1, threads_per_worker=1, host="127.0.0.1", **options) as c:
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=1, host="127.0.0.1", **options
+    ) as c:
         yield c
 
 

@@ -61,7 +61,11 @@ class _PaddedColumn:
 
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        index, rows, store = np.asarray(self._view.index[key[:-1]]), self._view.rows, self._view.store
+        index, rows, store = (
+            np.asarray(self._view.index[key[:-1]]),
+            self._view.rows,
+            self._view.store,
+        )
         box = np.full((*index.shape, self.shape[-1]), self._column.fill, self.dtype)
         for place, k in np.ndenumerate(index):
             if k >= 0 and rows["columns"][k] & BITS[self._name]:

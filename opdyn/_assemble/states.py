@@ -16,7 +16,7 @@ _AGENTS_AT_A_TIME = 2_000_000
 
 
 def final_state(run: xr.Dataset) -> State:
-    """The state in which one run ended, as in `final_state(runs.sel(threshold=0.3, replicate=0))`."""
+    """The end of one run, as in `final_state(runs.sel(threshold=0.3, replicate=0))`."""
     if run["steps"].size != 1:
         left = ", ".join(str(name) for name, size in run["steps"].sizes.items() if size != 1)
         raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")

@@ -1,7 +1,7 @@
 """From one look at a crowd to a verdict, and how firm that verdict is."""
 
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from opdyn._classify.groups import find_groups
 from opdyn._classify.patches import Patches, block_grid, closest_layers, find_patches
@@ -19,8 +19,7 @@ _CONVERGED = DIAL // 4000  # the width of a settled group
 _STRAIGHT = DIAL // 100  # the bend of a settled sheet, per unit of period
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     verdict: Verdict = Verdict()
     proven: bool = False
     calm: bool = False  # smooth and well apart, so that its sheets should neither tear nor join
@@ -80,7 +79,7 @@ def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool) -> R
     period_y = Fraction(sheets[0].turns_y, sheets[0].laps)
     if period_x or period_y:
         verdict = Verdict("periodic", None, period_x, period_y, len(sheets))
-        tolerance = _STRAIGHT * max(1, abs(period_x) + abs(period_y))
+        tolerance = _STRAIGHT * max(1.0, float(abs(period_x) + abs(period_y)))
         straight = all(sheet.bend <= tolerance for sheet in sheets)
         return Reading(verdict, calm=calm, settled=straight)
     level = all(sheet.span <= reach for sheet in sheets)

@@ -41,7 +41,9 @@ def parser() -> argparse.ArgumentParser:
         if subject:
             one.add_argument(subject.lower(), type=_path, metavar=subject)
         unset = argparse.SUPPRESS
-        one.add_argument("--json", action="store_true", default=unset, help="print one JSON document")
+        one.add_argument(
+            "--json", action="store_true", default=unset, help="print one JSON document"
+        )
         return one
 
     run = command("run", "single", "simulate one run, and print its class")

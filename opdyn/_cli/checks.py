@@ -31,7 +31,9 @@ def replay(options: Namespace) -> Answer:
         point = again.point_of(store, row)
         animate(point.model, film(point, int(row["replicate"]), result.steps), options.animate)
     answer = describe(result)
-    return Answer(answer.document | {"matches": True}, f"{answer.text}\nidentical to the stored run")
+    return Answer(
+        answer.document | {"matches": True}, f"{answer.text}\nidentical to the stored run"
+    )
 
 
 def verify(options: Namespace) -> Answer:

@@ -63,7 +63,9 @@ def describe(result: Result) -> Answer:
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
     text = f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {result.steps:,} steps)"
-    return Answer(verdict.as_dict() | {"steps": result.steps, "stopped_by": result.stopped_by}, text)
+    return Answer(
+        verdict.as_dict() | {"steps": result.steps, "stopped_by": result.stopped_by}, text
+    )
 
 
 def _model(options: Namespace) -> Model:

@@ -19,6 +19,8 @@ def status(options: Namespace) -> Answer:
 def summary(progress: dict[str, Any]) -> str:
     runs, classes = progress["runs"], {**progress["classes"]}
     classes.setdefault("undecided", 0)
-    lines = [f"{runs:,} runs stored, {progress['missing']:,} missing, {progress['failed']:,} failed"]
+    lines = [
+        f"{runs:,} runs stored, {progress['missing']:,} missing, {progress['failed']:,} failed"
+    ]
     lines += [f"  {name:<14}{n:>10,}{n / runs:>8.1%}" for name, n in classes.items() if runs]
     return "\n".join(lines)

@@ -37,8 +37,8 @@ def audit(options: Namespace) -> Answer:
         where = ", ".join(f"{name} {value}" for name, value in point["point"].items())
         lines.append("".join(f"{point[name]:>11,}" for name in counts) + f"  {where}")
         lines += [
-            f"    replicate {c['replicate']}: {c['verdict']} at step {c['step']:,}, later {c['later']}"
-            for c in point["changes"]
+            "    replicate {replicate}: {verdict} at step {step:,}, later {later}".format(**change)
+            for change in point["changes"]
         ]
     return Answer({"points": points}, "\n".join(lines))
 
@@ -50,12 +50,16 @@ def _dry_run(study: Study, options: Namespace) -> Answer:
     stored = plan.progress()["runs"]
     found = {"points": len(study.points), "stored": stored, "runs": plan.missing}
     found |= estimate(plan, workers)
-    text = f"{plan.missing:,} runs to compute at {len(study.points):,} points; {stored:,} are stored"
+    text = (
+        f"{plan.missing:,} runs to compute at {len(study.points):,} points; {stored:,} are stored"
+    )
     if plan.missing:
         text += (
             f"\nabout {duration(found['seconds'])} on {workers} workers, "
             f"and {max(found['bytes'] / 1e6, 0.1):,.1f} MB of disk"
         )
     if plan.missing and study.precision:
-        text += f"\nthat is the next round; precision may ask for {max(study.runs.values()):,} a point"
+        text += (
+            f"\nthat is the next round; precision may ask for {max(study.runs.values()):,} a point"
+        )
     return Answer(found, text)

@@ -38,11 +38,13 @@ def bands(source: Source) -> xr.Dataset:
                 shown[k, case, : len(offsets)] = offsets
     first = runs[["x", "y", "opinion"]].isel(replicate=xr.DataArray(kept.argmax(1), dims="case"))
     return runs[["label", "steps", "run"]].assign(
-        sigma=(("case", "replicate"), sigma[0]),
-        sigma_still=(("case", "replicate"), sigma[1]),
-        shown=(("case", "sample"), shown[0]),
-        shown_still=(("case", "sample"), shown[1]),
-        **{name: (("case", "agent"), first[name].values) for name in ("x", "y", "opinion")},
+        {
+            "sigma": (("case", "replicate"), sigma[0]),
+            "sigma_still": (("case", "replicate"), sigma[1]),
+            "shown": (("case", "sample"), shown[0]),
+            "shown_still": (("case", "sample"), shown[1]),
+            **{name: (("case", "agent"), first[name].values) for name in first},
+        }
     )
 
 

@@ -41,7 +41,9 @@ def ends(source: Source) -> xr.Dataset:
     panels.append(_example(source, runs, "flat 1", runs["label"].values == "flat 1"))
     seen, counts = np.unique(period[runs["kind"].values == "periodic"], return_counts=True)
     commonest = [*seen[np.argsort(-counts, kind="stable")], *(1, -1, 2, -2, 3)]
-    for winding in sorted(list(dict.fromkeys(commonest))[:_PERIODIC_ENDS], key=lambda q: (abs(q), q)):
+    for winding in sorted(
+        list(dict.fromkeys(commonest))[:_PERIODIC_ENDS], key=lambda q: (abs(q), q)
+    ):
         panel = _example(source, runs, f"period {abs(winding):g}", period == winding)
         panels.append(_with(panel, label=f"period {winding:+g}"))
     return gallery(panels)

@@ -19,6 +19,10 @@ def snapshots(source: Source) -> xr.Dataset:
         runs = source.runs.isel(case=case)
         point, last = source.point(runs), _PAST_THE_PROOF * runs["steps"].values[0]
         steps = [0, *(int(float(f"{step:.0e}")) for step in np.geomspace(50, last, _TIMES))]
-        facts = {"row": row, "run": runs["run"].values[0], **counted(runs, runs["kind"].values == "flat")}
+        facts = {
+            "row": row,
+            "run": runs["run"].values[0],
+            **counted(runs, runs["kind"].values == "flat"),
+        }
         panels += [Panel(point.model, s, facts | {"step": t}) for t, s in frames(point, 0, steps)]
     return gallery(panels)

@@ -30,7 +30,9 @@ def three_groups(source: Source) -> xr.Dataset:
         for step in runs["step"].values[runs["step"].values <= _LAST_LOOK].tolist():
             simulation.advance_to(step)
             if detect(point.model, simulation.crowd, simulation.rules):
-                sightings.append(Panel(point.model, simulation.state(), facts | note | {"step": step}))
+                sightings.append(
+                    Panel(point.model, simulation.state(), facts | note | {"step": step})
+                )
             if len(sightings) == _SIGHTINGS:
                 break
         if sightings:

@@ -45,7 +45,11 @@ def overview(runs: xr.Dataset) -> Drawing:
     figure = page(sum(heights))
     parts = iter(figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat)
 
-    notes = [runs_text(shares["runs"]), undecided_text(shares), *_classes(next(parts), shares, varied)]
+    notes = [
+        runs_text(shares["runs"]),
+        undecided_text(shares),
+        *_classes(next(parts), shares, varied),
+    ]
     if (runs["stopped_by"] == "horizon").any():
         notes.append("classes as they stood at a fixed horizon")
     if lifetimes:
@@ -70,13 +74,13 @@ def _classes(figure: Any, shares: xr.Dataset, varied: list[str]) -> list[str]:
     every = list(_slices(shares, varied[:-2]))
     shown = every[:_MAX_PANELS]
     panels = figure.subplots(-(-len(shown) // 3), min(3, len(shown)), squeeze=False)
-    entries = {}
+    entries: dict[Any, Any] = {}
     for axes, (title, part) in zip(panels.flat, shown, strict=False):
         entries |= {patch.get_label(): patch for patch in commonest_map(axes, part, across, up)}
         axes.set_title(title)
     for axes in panels.flat[len(shown) :]:
         axes.set_visible(False)
-    handles = [entries[label] for label in sorted(entries, key=label_order)]  # type: ignore[arg-type]
+    handles = [entries[label] for label in sorted(entries, key=label_order)]
     figure.legend(handles=handles, loc="outside upper center", ncols=6)
     left_out = [f"the first {len(shown)} of {len(every)} slices"] if len(every) > len(shown) else []
     return ["the commonest class and its share (%)", *left_out]
@@ -88,7 +92,11 @@ def _one_parameter(figure: Any, shares: xr.Dataset, varied: list[str]) -> None:
     values = shares[names[0]].values if len(names) == 1 else np.array([""])
     if values.dtype.kind in "if" and np.isfinite(values).all():
         share_lines(axes, shares.sortby(names[0]), names[0])
-        if values.min() > 0 and values.max() >= 30 * values.min() and np.median(values) < values.max() / 3:
+        if (
+            values.min() > 0
+            and values.max() >= 30 * values.min()
+            and np.median(values) < values.max() / 3
+        ):
             axes.set_xscale("log")
     elif varied:
         share_bars(axes, shares, varied[0], tick_names(shares, varied[0]))
@@ -103,8 +111,12 @@ def _some(data: xr.Dataset, varied: list[str]) -> list[tuple[str, xr.Dataset]]:
     return list(_slices(data, varied, stride=-(-total // _MAX_CURVES)))
 
 
-def _slices(data: xr.Dataset, dimensions: list[str], stride: int = 1) -> Iterator[tuple[str, xr.Dataset]]:
-    names = [[f"{dimension_name(data, d)} = {tick}" for tick in tick_names(data, d)] for d in dimensions]
+def _slices(
+    data: xr.Dataset, dimensions: list[str], stride: int = 1
+) -> Iterator[tuple[str, xr.Dataset]]:
+    names = [
+        [f"{dimension_name(data, d)} = {tick}" for tick in tick_names(data, d)] for d in dimensions
+    ]
     for place in itertools.islice(np.ndindex(*map(len, names)), 0, None, stride):
         title = ", ".join(along[k] for along, k in zip(names, place, strict=True))
         yield title or "all runs", data.isel(dict(zip(dimensions, place, strict=True)))

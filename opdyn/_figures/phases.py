@@ -63,12 +63,16 @@ def tick_names(shares: xr.Dataset, dimension: str) -> list[str]:
 
 
 def dimension_name(shares: xr.Dataset, dimension: str) -> str:
-    return ", ".join(map(axis_name, case_parameters(shares) if dimension == "case" else [dimension]))
+    return ", ".join(
+        map(axis_name, case_parameters(shares) if dimension == "case" else [dimension])
+    )
 
 
 def case_parameters(shares: xr.Dataset) -> list[str]:
     along = (str(n) for n, values in shares.coords.items() if values.dims == ("case",))
-    names = [n for n in along if n not in ("case", "point", "model") and len(set(shares[n].values)) > 1]
+    names = [
+        n for n in along if n not in ("case", "point", "model") and len(set(shares[n].values)) > 1
+    ]
     follows = {"n_agents", "density"} if {"width", "height"} & set(names) else {"density"}
     fewer = [name for name in names if name not in follows]
     distinct = len(set(zip(*(shares[name].values for name in fewer), strict=True)))
@@ -76,7 +80,13 @@ def case_parameters(shares: xr.Dataset) -> list[str]:
 
 
 def _cells(
-    axes: Any, values: Any, shares: xr.Dataset, across: str, up: str, most: int = _MAX_TICKS, **look: Any
+    axes: Any,
+    values: Any,
+    shares: xr.Dataset,
+    across: str,
+    up: str,
+    most: int = _MAX_TICKS,
+    **look: Any,
 ) -> Any:
     """Cells of one size, so that any spacing of values reads alike."""
     image = axes.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **look)

@@ -29,8 +29,11 @@ def share_lines(axes: Any, shares: xr.Dataset, along: str) -> None:
     """A line a class, against the coordinate `along`."""
     for label in shares["label"].values:
         one = shares.sel(label=label)
-        if label == UNDECIDED or one["count"].any():
-            interval_line(axes, one[along], 100 * one[["share", "low", "high"]], label, look_of(label))
+        # A class is drawn only around where it occurs, or all would pile up on zero.
+        near = one["count"].rolling({one["count"].dims[0]: 3}, 1, center=True).max() > 0
+        if (drawn := near | (label == UNDECIDED)).any():
+            estimate = 100 * one[["share", "low", "high"]].where(drawn)
+            interval_line(axes, one[along], estimate, label, look_of(label))
     axes.set(xlabel=axis_name(along), ylabel=SHARE, ylim=(-2, 102))
 
 

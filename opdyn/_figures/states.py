@@ -61,14 +61,16 @@ def animate(model: Model, frames: Iterable[tuple[int, State]], path: Path) -> No
     for step, state in frames:
         margins = SubplotParams(left=0.08, right=0.96, bottom=0.15, top=0.88)
         # Fixed, or the axes would shift from frame to frame.
-        figure = Figure((PAGE_WIDTH, 3.0), subplotpars=margins, layout="none")
+        figure = Figure((PAGE_WIDTH, 3.0), subplotpars=margins, layout="none")  # type: ignore[arg-type]
         _two_views(figure, model, state, f"step {step:,}")
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     durations = [_FRAME_MS] * (len(pictures) - 1) + [_LAST_FRAME_MS]
     with replacing(path) as draft:
-        pictures[0].save(draft, save_all=True, append_images=pictures[1:], duration=durations, loop=0)
+        pictures[0].save(
+            draft, save_all=True, append_images=pictures[1:], duration=durations, loop=0
+        )
 
 
 def _two_views(figure: Figure, model: Model, state: State, title: str) -> None:

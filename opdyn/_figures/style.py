@@ -52,7 +52,6 @@ _SETTINGS: Any = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=SERIES),
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "xtick.major.width": 0.6,
@@ -79,8 +78,9 @@ def styled(function: _Function) -> _Function:
     return cast(_Function, mpl.rc_context(_SETTINGS)(function))
 
 
-def page(height: float, width: float = PAGE_WIDTH) -> Figure:
-    return Figure(figsize=(width, height))
+def page(height: float) -> Any:
+    """A Figure. Untyped, since what its `subplots` return depends on their numbers."""
+    return Figure(figsize=(PAGE_WIDTH, height))
 
 
 def footnote(figure: Figure, text: str) -> None:

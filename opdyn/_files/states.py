@@ -78,7 +78,9 @@ class StateFile:
         if name in ("x", "y") and not all(re.search(r"[.,]\d{3}$", cell) for cell in cells):
             for row, cell in zip(self._rows, cells, strict=True):
                 if GROUPED_DIGITS.fullmatch(cell):
-                    raise self._error(row, f"{name} {cell} could be read in two ways; use digits only")
+                    raise self._error(
+                        row, f"{name} {cell} could be read in two ways; use digits only"
+                    )
         values = np.array([_number(cell) for cell in cells])
         for k in np.flatnonzero(~np.isfinite(values))[:1]:
             raise self._error(self._rows[k], f"{name} is {cells[k]!r:.40}; give a number")

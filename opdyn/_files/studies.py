@@ -37,4 +37,6 @@ def _study(fields: dict[str, Any], folder: Path) -> Study:
     links = read_links(folder / file.links.expanduser()) if file.links else None
     if start and links is not None and start.state.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
-    return expand(file, start and start.state, links, start and start.check_fits)
+    return (
+        expand(file, start.state, links, start.check_fits) if start else expand(file, None, links)
+    )

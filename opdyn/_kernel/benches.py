@@ -28,7 +28,7 @@ def sit(_: Any, benches: Any, site: Any, seats: Any, i: Any) -> Any:
         pointer = _bench(context, builder, benches, *arguments[:2])
         old = builder.load(pointer, align=4)
         # Loading four seats to use one lets a single instruction do the shift.
-        queue = builder.load(address(context, builder, seats, *arguments[2:], _BENCH), align=4)
+        queue = builder.load(address(context, builder, seats, arguments[2:], _BENCH), align=4)
         shifted = pick(builder, old, queue, [1, 2, 3, 4])
         mark = builder.and_(builder.lshr(old, _BENCH([1] * SEATS)), _BENCH([OVERFLOWED, 0, 0, 0]))
         builder.store(builder.or_(shifted, mark), pointer, align=4)
@@ -44,7 +44,7 @@ def read_seats(_: Any, benches: Any, sites: Any, start: Any) -> Any:
         parts = []
         for lane in range(LANES):
             index = builder.add(arguments[2], arguments[2].type(lane))
-            site = builder.load(address(context, builder, sites, arguments[1], index, _INT))
+            site = builder.load(address(context, builder, sites, (arguments[1], index), _INT))
             pointer = _bench(context, builder, benches, arguments[0], site)
             parts.append(builder.load(pointer, align=4))
         # 4 x 4 transposes, side by side.
@@ -71,7 +71,7 @@ def prefetch(_: Any, benches: Any, site: Any) -> Any:
 
 def _bench(context: Any, builder: Any, kind: Any, benches: Any, site: Any) -> Any:
     index = builder.mul(builder.zext(site, ir.IntType(64)), ir.IntType(64)(SEATS))
-    return address(context, builder, kind, benches, index, _BENCH)
+    return address(context, builder, kind, (benches, index), _BENCH)
 
 
 def _join(builder: Any, parts: list[Any]) -> Any:

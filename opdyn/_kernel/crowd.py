@@ -41,6 +41,6 @@ def difference(other: int, own: int) -> int:
 
 
 @hot
-def pulled(own: int, total: int, heard: int, convergence: float) -> int:
+def pulled(own: int, total: int | np.int64, heard: int, convergence: float) -> int:
     """An opinion after hearing `heard` opinions, whose differences from it add up to `total`."""
     return (own + np.int64(np.rint(total * (convergence / heard)))) & (DIAL - 1)  # type: ignore[return-value]

@@ -53,7 +53,7 @@ def _group_by_site(crowd: Crowd, members: np.ndarray, groups: Groups) -> int:
 
 @hot
 def _pull_one_site(ticks: np.ndarray, member: np.ndarray, old: np.ndarray, rules: Rules) -> None:
-    size, low, high, total = len(old), int32(0), int32(0), 0
+    size, low, high, total = len(old), int32(0), int32(0), np.int64(0)
     for k in range(size):
         offset = int32(difference(old[k], old[0]))
         low, high, total = min(low, offset), max(high, offset), total + offset
@@ -64,7 +64,7 @@ def _pull_one_site(ticks: np.ndarray, member: np.ndarray, old: np.ndarray, rules
             ticks[member[k]] = pulled(old[k], own_total, size, rules.convergence)
         return
     for k in range(size):
-        total, heard = 0, 0
+        total, heard = np.int64(0), 0
         for j in range(size):
             delta = difference(old[j], old[k])
             near = abs(delta) <= rules.reach

@@ -21,11 +21,11 @@ def compiled(function: _Function, **options: bool) -> _Function:
     """Compile `function`, and cache the result if there is somewhere to keep it."""
     folder = _cache_folder()
     # Numba reads this setting once, as it decorates, so other packages never see it.
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS | options)(function))
     finally:
-        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = before
 
 
 def in_place(function: _Function) -> _Function:

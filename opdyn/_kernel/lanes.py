@@ -41,8 +41,9 @@ def padded(values: np.ndarray, dtype: type = np.int32) -> np.ndarray:
     return array
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) -> Any:
-    """A pointer to `array[index]`, to read or write a value of LLVM type `of`."""
+def address(context: Any, builder: Any, kind: Any, where: Any, of: Any) -> Any:
+    """A pointer for a value of LLVM type `of`. `where` begins with an array and an index."""
+    array, index = where[:2]
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), of.as_pointer())
 
@@ -50,7 +51,7 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: A
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, array, *arguments, VECTOR), align=4)
+        return builder.load(address(context, builder, array, arguments, VECTOR), align=4)
 
     return lanes_type(array, types.intp), build
 
@@ -58,7 +59,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = address(context, builder, array, *arguments[:2], VECTOR)
+        pointer = address(context, builder, array, arguments, VECTOR)
         builder.store(arguments[2], pointer, align=4)
 
     return types.void(array, types.intp, lanes_type), build

@@ -46,7 +46,9 @@ def _agents_per_step(model: Model) -> float:
         return 3
     if model.radius or model.noise or model.acquaintances or _has_traits(model):
         sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
-        return 3000 + model.n_agents * (3 + 4 * sites * model.density + 30 * bool(model.acquaintances))
+        return 3000 + model.n_agents * (
+            3 + 4 * sites * model.density + 30 * bool(model.acquaintances)
+        )
     return 30 + model.n_agents
 
 

@@ -44,7 +44,9 @@ class Plan:
         self.work_left = self.work_done = 0.0  # in expected seconds
 
         classes, self._accounts = self._classes(stored), {}
-        for (key, point), span in zip(study.points.items(), rows_of(stored, study.points), strict=True):
+        for (key, point), span in zip(
+            study.points.items(), rows_of(stored, study.points), strict=True
+        ):
             rows = stored[span]
             classes[span][_outdated(point, rows)] = NO_RESULT
             known = np.full(rows["replicate"].max(initial=-1) + 1, NO_RESULT, np.int16)
@@ -60,7 +62,7 @@ class Plan:
 
     def take(self, seconds: float) -> list[Piece]:
         """About that much work, or at least one run. Empty if none is waiting."""
-        batch, room = [], _MAX_BATCH_BYTES
+        batch, room = list[Piece](), _MAX_BATCH_BYTES
         while self._queue:
             point, replicates = self._queue[0]
             account = self._accounts[point.key]

@@ -1,7 +1,7 @@
 """From a claim's measure to a number with an interval."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,9 +53,12 @@ class Estimate(NamedTuple):
 
     def over(self, other: "Estimate") -> "Estimate":
         """The same, on logarithms."""
-        one, two = (Estimate(*np.log(np.maximum(e[:3], 1e-100)), *e[3:]) for e in (self, other))
-        ratio = one.minus(two)
-        return Estimate(*np.exp(ratio[:3]), *ratio[3:])
+        return self._mapped(_logarithm).minus(other._mapped(_logarithm))._mapped(math.exp)
+
+    def _mapped(self, function: Callable[[float], float]) -> "Estimate":
+        return self._replace(
+            value=function(self.value), low=function(self.low), high=function(self.high)
+        )
 
 
 NOTHING = Estimate(math.nan, math.nan, math.nan)
@@ -115,6 +118,10 @@ def _mean(runs: pd.DataFrame, name: str, level: float) -> Estimate:
     error = math.sqrt((points["var"] / points["count"]).sum(skipna=False)) / len(points)
     half = error * stats.t.ppf((1 + level) / 2, points["count"].sum() - len(points))
     return Estimate(value, value - half, value + half, int(points["count"].sum()))
+
+
+def _logarithm(value: float) -> float:
+    return math.log(max(value, 1e-100))  # an interval from few runs can reach below 0
 
 
 def _in_class(runs: pd.DataFrame, name: str) -> pd.Series:

@@ -30,7 +30,9 @@ def render(plates: list[Plate], claims: pd.DataFrame, provenance: dict[str, Any]
         }
         for plate in plates
     ]
-    tally = {name: int((claims["verdict"] == name).sum()) for name in (REPRODUCED, DIFFERS, TOO_FEW)}
+    tally = {
+        name: int((claims["verdict"] == name).sum()) for name in (REPRODUCED, DIFFERS, TOO_FEW)
+    }
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         sections=sections, claims=rows, tally=tally, provenance=provenance, alarms=FALSE_ALARMS
     )

@@ -11,7 +11,15 @@ from opdyn._report.measures import as_table
 from opdyn._spec.model import PAPER_PARAMETERS
 from opdyn._spec.verdict import UNDECIDED
 
-_KEYS = ["sweep", "point", *PAPER_PARAMETERS, "interaction", "initial_draw", "initial_period", "label"]
+_KEYS = [
+    "sweep",
+    "point",
+    *PAPER_PARAMETERS,
+    "interaction",
+    "initial_draw",
+    "initial_period",
+    "label",
+]
 
 
 def class_counts(sweeps: Mapping[str, xr.Dataset]) -> pd.DataFrame:

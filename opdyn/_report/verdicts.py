@@ -50,7 +50,9 @@ def _judge(claim: Claim, tables: Tables, alpha: float) -> dict[str, Any]:
     }
 
 
-def _trial(claim: Claim, tables: Tables, only: dict[str, Any], alpha: float) -> tuple[str, Estimate]:
+def _trial(
+    claim: Claim, tables: Tables, only: dict[str, Any], alpha: float
+) -> tuple[str, Estimate]:
     ours, strict = (_quantity(claim, tables, only, level) for level in (0.95, 1 - alpha))
     if claim.never and ours.value > 0:
         return DIFFERS, ours

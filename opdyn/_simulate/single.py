@@ -1,5 +1,7 @@
 """Single runs, for Python programs."""
 
+from typing import Literal
+
 from opdyn._classify.reading import read
 from opdyn._models.starts import begin
 from opdyn._models.ticks import to_crowd, to_rules
@@ -24,7 +26,7 @@ def run(
     *,
     initial: State | None = None,
     steps: int | None = None,
-    until: str | None = None,
+    until: Literal["decided", "settled", "changed"] | None = None,
     max_steps: int | None = None,
 ) -> Result:
     """One run: the same, bit for bit, as that replicate of a sweep with that seed.

@@ -63,7 +63,8 @@ class Grid:
         for name in dict.fromkeys(name for leaves in settings for name in leaves):
             if not any(f"{name}.".startswith(v) or v.startswith(f"{name}.") for v in varied):
                 old, *rest = (leaves.get(name) for leaves in settings)
-                differences |= {name: (old, new) for new in rest if new != old}
+                if others := [new for new in rest if new != old]:
+                    differences[name] = old, others[-1]
         # Agents are counted in two ways. If one is fixed or varied, the other follows from it.
         if not {"n_agents", "density"} <= differences.keys():
             differences.pop("n_agents", None)

@@ -14,7 +14,15 @@ from opdyn._spec.fields import AnyCase, FieldError, Real, Spec, Whole, real
 from opdyn._spec.limits import MAX_AGENTS, MAX_LINKS, MAX_SEED, MAX_SITES
 from opdyn._spec.variants import Acquaintances, Distribution, Probability, Share
 
-PAPER_PARAMETERS = ("n_agents", "width", "height", "threshold", "convergence", "lattice", "opinions")
+PAPER_PARAMETERS = (
+    "n_agents",
+    "width",
+    "height",
+    "threshold",
+    "convergence",
+    "lattice",
+    "opinions",
+)
 
 
 def _number_or_distribution(value: Any) -> float | Distribution:

@@ -62,4 +62,6 @@ def check_start(point: Point) -> None:
             "renumber them, or raise n_agents",
         )
     if point.stop.until == "changed" and not point.initial and model.initial_period is None:
-        raise FieldError(("until",), "changed needs a prepared start; set initial_period or initial")
+        raise FieldError(
+            ("until",), "changed needs a prepared start; set initial_period or initial"
+        )

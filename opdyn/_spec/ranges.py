@@ -34,7 +34,9 @@ class Range(Spec):
         span = self.to - self.start
         if self.step:
             step = self.step if span >= 0 else -self.step
-            return [real(round(self.start + k * step, 15)) for k in range(int(span / step + 1e-9) + 1)]
+            return [
+                real(round(self.start + k * step, 15)) for k in range(int(span / step + 1e-9) + 1)
+            ]
         parts = [k / (self.count - 1) for k in range(self.count)] if self.count else []
         if self.log:
             return [real(self.start * (self.to / self.start) ** part) for part in parts]

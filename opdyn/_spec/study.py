@@ -41,7 +41,7 @@ def expand(
     file: SweepFile,
     initial: State | None,
     links: np.ndarray | None,
-    check_initial: Callable[[Model], None] | None,
+    check_initial: Callable[[Model], None] | None = None,
 ) -> Study:
     axes = {name: _axis(name, given) for name, given in file.vary.items()}
     coupled = tuple(dict.fromkeys(name for case in file.cases for name in case))
@@ -78,7 +78,8 @@ def _axis(name: str, given: Any) -> list[_Setting]:
 def _check_size(file: SweepFile, points: int) -> None:
     if points > MAX_POINTS:
         raise FieldError(
-            ("vary",), f"gives {points:,} points, over the limit of {MAX_POINTS:,}; use fewer values"
+            ("vary",),
+            f"gives {points:,} points, over the limit of {MAX_POINTS:,}; use fewer values",
         )
     if points * file.runs > MAX_RUNS:
         raise FieldError(

@@ -27,7 +27,9 @@ def survival(runs: xr.Dataset) -> xr.Dataset:
         output_core_dims=[["time"]] * 3,
         vectorize=True,
     )
-    result = xr.Dataset(dict(zip(("survival", "low", "high"), curves, strict=True)), {"time": times})
+    result = xr.Dataset(
+        dict(zip(("survival", "low", "high"), curves, strict=True)), {"time": times}
+    )
     count = steps.count("replicate")
     for name, curve in zip(("median", "median_low", "median_high"), curves, strict=True):
         halved = result["time"].where(curve <= 0.5 + 1e-12, np.inf)

@@ -94,7 +94,8 @@ class Catalogue:
             "initial": initial and f"{len(initial)} agents (digest {initial._digest()})",
             "links": None if links is None else f"{len(links)} links (digest {_digest(links)})",
             "record.observables": record and list(record.observables),
-            "record.steps": record and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
+            "record.steps": record
+            and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
         }
         return {name: "not set" if term is None else term for name, term in terms.items()}
 

@@ -27,7 +27,9 @@ def sole_writer(store: Path) -> Iterator[None]:
         ) from None
     try:
         since = time.strftime("%Y-%m-%d %H:%M:%S")
-        note.write_text(f"process {os.getpid()} of {_user()} on {socket.gethostname()}, since {since}")
+        note.write_text(
+            f"process {os.getpid()} of {_user()} on {socket.gethostname()}, since {since}"
+        )
         yield
     finally:
         note.unlink(missing_ok=True)

@@ -29,7 +29,9 @@ def publish(store: Store) -> dict[str, int | None]:
             shutil.rmtree(folder)
 
     coordinates = view.coordinates()
-    variables = itertools.chain(coordinates.items(), view.outcomes(), view.positions(), _start(store))
+    variables = itertools.chain(
+        coordinates.items(), view.outcomes(), view.positions(), _start(store)
+    )
     arrays = {name: _write_array(root / name, variable) for name, variable in variables}
     files = [file for name in arrays for file in (root / name).iterdir()]
 
@@ -60,7 +62,7 @@ def _start(store: Store) -> list[tuple[str, Variable]]:
 
 def _write_array(folder: Path, variable: Variable) -> dict[str, Any]:
     values = variable.values
-    chunks, room = [], _VALUES_PER_CHUNK
+    chunks, room = list[int](), _VALUES_PER_CHUNK
     for length in reversed(values.shape):
         chunks.insert(0, max(1, min(length, room)))
         room //= chunks[0]

@@ -79,7 +79,9 @@ class View:
         grid, record = self._grid, self.store.catalogue.shared.record
         found = {"replicate": Variable(("replicate",), np.arange(self.index.shape[-1]))}
         for name, ticks in zip(grid.dimensions, self._ticks, strict=True):
-            found[name] = Variable((name,), np.arange(len(ticks)) if name == CASE else _array(ticks))
+            found[name] = Variable(
+                (name,), np.arange(len(ticks)) if name == CASE else _array(ticks)
+            )
         for position, name in enumerate(grid.coupled):
             found[name] = Variable((CASE,), _array([case[position] for case in self._ticks[0]]))
         for name, default in DEFAULTS.items():

@@ -17,7 +17,7 @@ class _Local(Spec):
 
 
 def choose_pool(
-    workers: int | str | None = None, scheduler: str | None = None, cluster: Path | None = None
+    workers: int | None = None, scheduler: str | None = None, cluster: Path | None = None
 ) -> OpenPool:
     """Checks the options now. The workers start only if there turns out to be work."""
     if scheduler:
@@ -27,5 +27,5 @@ def choose_pool(
     return functools.partial(local_pool, worker_count(workers))
 
 
-def worker_count(workers: int | str | None) -> int:
+def worker_count(workers: int | None) -> int:
     return available_cores() if workers is None else _Local(workers=workers).workers

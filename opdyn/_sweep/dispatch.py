@@ -61,7 +61,9 @@ class _Flight:
                 return
             arguments = dynamics_digest(), pickle.dumps(pieces), 2 * seconds
             with _scheduler_errors():
-                future = self._client.submit(compute_batch, *arguments, key=f"runs-{uuid.uuid4().hex}")
+                future = self._client.submit(
+                    compute_batch, *arguments, key=f"runs-{uuid.uuid4().hex}"
+                )
             self._out[future] = pieces
             future.add_done_callback(self._back.put)
 
@@ -99,8 +101,8 @@ class _Flight:
             raise RunError(str(error)) from None
         except Exception as error:
             raise RunError(
-                f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; check "
-                "that the scheduler is up, and that it and its workers have this version of opdyn"
+                f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; "
+                "check that the scheduler is up, and that it and its workers have this opdyn"
             ) from error
 
 

@@ -28,7 +28,10 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     spread = pieces[:: len(pieces) // _TRIAL_POINTS + 1]
     trials = {p.key: _trial(p, _TRIAL_SECONDS / len(spread)) for p, _ in spread}
     trials = {key: ratios for key, ratios in trials.items() if ratios}
-    usual = [statistics.median(r) for r in zip(*trials.values(), strict=True)] or [1, _USUAL_PACKING]
+    usual = [statistics.median(r) for r in zip(*trials.values(), strict=True)] or [
+        1,
+        _USUAL_PACKING,
+    ]
     seconds = size = 0.0
     for point, replicates in pieces:
         slowness, packing = trials.get(point.key) or usual
@@ -48,7 +51,7 @@ def _trial(point: Point, seconds: float) -> tuple[float, float] | None:
         point = replace(point, stop=Stop(until=point.stop.until, max_steps=limit))
     try:
         run_and_record(point, 0)  # compiles
-        began, results = time.perf_counter(), []
+        began, results = time.perf_counter(), list[Any]()
         while time.perf_counter() - began < seconds and len(results) < 100:
             results.append(run_and_record(point, len(results)))
     except InputError:

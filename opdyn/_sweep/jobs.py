@@ -69,7 +69,9 @@ def job_pool(cluster: Cluster) -> Iterator[Pool]:
 def make_job(cluster: Cluster, address: str, name: str, settings: dict[str, Any]) -> Any:
     """The key travels inside the job's script, so workers need no shared disk."""
     module = importlib.import_module(f"dask_jobqueue.{cluster.system}")
-    variables = {"DASK_" + k.upper().replace(".", "__").replace("-", "_"): v for k, v in settings.items()}
+    variables = {
+        "DASK_" + k.upper().replace(".", "__").replace("-", "_"): v for k, v in settings.items()
+    }
     exports = [f"export {name}={shlex.quote(str(value))}" for name, value in variables.items()]
     listening = ["--host", cluster.host] if cluster.host == "127.0.0.1" else []
     job = getattr(module, f"{cluster.system.upper()}Job")(
@@ -126,7 +128,9 @@ class _Fleet:
             self._client.sync(submit)
         except (OSError, RuntimeError, ValueError) as error:
             system = self._cluster.system.upper()
-            raise RunError(f"{system} did not take a job; check the cluster file.\n{error}") from None
+            raise RunError(
+                f"{system} did not take a job; check the cluster file.\n{error}"
+            ) from None
 
 
 @contextlib.contextmanager

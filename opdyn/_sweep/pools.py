@@ -67,6 +67,9 @@ def remote_pool(address: str) -> Iterator[Pool]:
 
 
 class _LocalWorker:
+    _process: subprocess.Popen[bytes]
+    _has_orders: bool
+
     def __init__(self) -> None:
         self._start()
 

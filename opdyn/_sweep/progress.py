@@ -41,7 +41,9 @@ class Progress:
         since, before = self._first_result or (0, plan.work_done)
         if plan.work_done == before:
             return "starting"
-        return f"about {duration(plan.work_left * (elapsed - since) / (plan.work_done - before))} left"
+        return (
+            f"about {duration(plan.work_left * (elapsed - since) / (plan.work_done - before))} left"
+        )
 
 
 def duration(seconds: float) -> str:

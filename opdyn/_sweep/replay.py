@@ -28,7 +28,9 @@ def find_run(store: Store, run: str) -> np.void:
 
 
 def point_of(store: Store, row: np.void) -> Point:
-    point = store.catalogue.point(next(c for c in store.catalogue.grid.cells if c.key == row["point"]))
+    point = store.catalogue.point(
+        next(c for c in store.catalogue.grid.cells if c.key == row["point"])
+    )
     if point.stop.steps is None and row["status"] == DONE:  # the limit may have changed since
         return replace(point, stop=Stop(until=point.stop.until, max_steps=int(row["steps"])))
     return point

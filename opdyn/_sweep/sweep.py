@@ -31,7 +31,7 @@ _SPOT_CHECKS = 3
 
 
 def run_sweep(study: Study, path: Path, open_pool: OpenPool) -> dict[str, Any]:
-    """Returns the store's progress, with the runs `computed` now and the `errors` of failed ones."""
+    """Returns the store's progress, the runs `computed` now, and the `errors` of failed ones."""
     with locked_store(path, Catalogue.of(study)) as store:
         with _about(path):
             catalogue = _extended(store, study)

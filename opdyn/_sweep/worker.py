@@ -19,8 +19,15 @@ def _exit_with_parent() -> None:
 
 
 async def _work(address: str) -> None:
-    options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    async with Worker(address, security=Security(), nthreads=1, memory_limit=0, **options) as worker:
+    async with Worker(
+        address,
+        security=Security(),
+        nthreads=1,
+        memory_limit=0,
+        host="127.0.0.1",
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+    ) as worker:
         await worker.finished()
 
 

@@ -21,6 +21,7 @@ from opdyn._spec.study import Study
 from opdyn._store.documents import HEAD, read_document
 from opdyn._workflow.recipes import (
     BEYOND,
+    EVIDENCE,
     FEWEST_RUNS,
     MOST_QUICK_RUNS,
     PAPER,
@@ -55,7 +56,9 @@ class Project:
             self._settings = Settings(**config)
         if self._settings.scheduler and self._settings.cluster:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
-        self._folder = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+        self._folder = (
+            folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+        )
         self._studies: dict[str, Study] = {}
         found = (file for end in ("yaml", "yml") for file in self._folder.glob(f"config/*.{end}"))
         self._files: dict[str, Path] = {}
@@ -92,7 +95,9 @@ class Project:
         return source_digest(*_STAGE_SOURCES[stage])
 
     def figure_files(self, figures: list[str]) -> list[str]:
-        return [f"results/figures/{name}.{end}" for name in figures for end in ("pdf", "png", "csv")]
+        return [
+            f"results/figures/{name}.{end}" for name in figures for end in ("pdf", "png", "csv")
+        ]
 
     def figure_inputs(self, figure: str) -> list[str]:
         return [str(ingredient_path(one)) for one in (PAPER | BEYOND).get(figure, (figure,))]
@@ -103,7 +108,7 @@ class Project:
         return "The classes in this sweep." if own else file.read_text("utf-8")
 
     def report_inputs(self) -> list[str]:
-        return [str(ingredient_path(one)) for one in (*QUICK_SECONDS, CloseUp("bands", "fig8"))]
+        return [str(ingredient_path(one)) for one in EVIDENCE.values()]
 
     def pattern(self, names: Iterable[str]) -> str:
         """A wildcard constraint for just these names."""

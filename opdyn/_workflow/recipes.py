@@ -45,3 +45,7 @@ QUICK_SECONDS = {
 }
 FEWEST_RUNS = 3
 MOST_QUICK_RUNS = 200
+
+# What a claim can be measured `of`.
+EVIDENCE: dict[str, str | CloseUp] = {name: name for name in QUICK_SECONDS}
+EVIDENCE["bands"] = CloseUp("bands", "fig8")

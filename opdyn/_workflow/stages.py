@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from opdyn._errors import RunError
 from opdyn._files.text import replacing
 from opdyn._workflow.project import Project, ingredient_path, store_path
-from opdyn._workflow.recipes import BEYOND, PAPER, QUICK_SECONDS, CloseUp
+from opdyn._workflow.recipes import BEYOND, EVIDENCE, PAPER, QUICK_SECONDS, CloseUp
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,8 +70,8 @@ def report(project: Project, job: Any) -> None:
     from opdyn._report.record import class_counts, provenance
     from opdyn._report.verdicts import judge
 
-    sweeps = {name: _load(project, name) for name in QUICK_SECONDS}
-    sources = sweeps | {"bands": _load(project, CloseUp("bands", "fig8"))}
+    sources = {name: _load(project, ingredient) for name, ingredient in EVIDENCE.items()}
+    sweeps = {name: sources[name] for name in QUICK_SECONDS}
     tables = {name: as_table(runs) for name, runs in sources.items()}
     claims = judge(read_claims(Path(project.claims)), tables)
     made_from = provenance(sweeps, project._settings.scale)

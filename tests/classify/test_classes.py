@@ -11,8 +11,12 @@ def sheets(model, period_x=0, period_y=0, bands=1, noise=0, bend=0, stragglers=0
     random, agents = np.random.default_rng(seed), model.n_agents
     x, y = random.integers(0, model.width, agents), random.integers(0, model.height, agents)
     layers = Fraction(period_x).denominator * Fraction(period_y).denominator * bands
-    opinion = random.integers(0, layers, agents) / layers + random.normal(random.random(), noise, agents)
-    opinion += float(Fraction(period_x)) * x / model.width + float(Fraction(period_y)) * y / model.height
+    opinion = random.integers(0, layers, agents) / layers + random.normal(
+        random.random(), noise, agents
+    )
+    opinion += (
+        float(Fraction(period_x)) * x / model.width + float(Fraction(period_y)) * y / model.height
+    )
     opinion += bend * np.sin(2 * np.pi * x / model.width)
     stray = random.random(agents) < stragglers
     return opdyn.State(x, y, np.where(stray, random.random(agents), opinion % 1))
@@ -58,10 +62,14 @@ def test_constructed_states_get_their_class_direction_and_sign(label, parameters
 
 def test_a_wide_band_on_a_ring_keeps_its_period():
     model = opdyn.Model(width=1000, height=1, convergence=1e-4)
-    assert {opdyn.classify(model, sheets(model, 1, noise=0.1, seed=s)).label for s in range(20)} == {"period 1"}
+    assert {
+        opdyn.classify(model, sheets(model, 1, noise=0.1, seed=s)).label for s in range(20)
+    } == {"period 1"}
 
 
-@pytest.mark.parametrize("parameters", [{}, {"threshold": 0.15}, {"width": 1000, "height": 1}, {"density": 0.1}])
+@pytest.mark.parametrize(
+    "parameters", [{}, {"threshold": 0.15}, {"width": 1000, "height": 1}, {"density": 0.1}]
+)
 def test_a_random_state_is_undecided(parameters):
     model = opdyn.Model(**parameters)
     assert {opdyn.run(model, seed, steps=0).verdict.kind for seed in range(50)} == {"undecided"}

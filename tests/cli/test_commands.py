@@ -67,7 +67,10 @@ def test_a_dry_run_counts_what_is_missing_and_writes_nothing(cli, sweep, small, 
 def test_status_and_exports_agree_with_the_dataset(cli, sweep, small, store, tmp_path):
     labels = sweep(small)["label"].values.ravel().tolist()
     found = answer(cli, "status", store)
-    assert (found["complete"], found["classes"]) == (True, pd.Series(labels).value_counts().to_dict())
+    assert (found["complete"], found["classes"]) == (
+        True,
+        pd.Series(labels).value_counts().to_dict(),
+    )
     for suffix in ("csv", "parquet", "nc"):
         assert answer(cli, "export", store, "--to", f"runs.{suffix}")["runs"] == 24
     assert pd.read_csv(tmp_path / "runs.csv")["label"].tolist() == labels
@@ -75,16 +78,22 @@ def test_status_and_exports_agree_with_the_dataset(cli, sweep, small, store, tmp
     assert xr.load_dataset(tmp_path / "runs.nc")["label"].values.ravel().tolist() == labels
 
 
-@pytest.mark.parametrize("variant", [{}, {"noise": 0.001, "radius": 1, "acquaintances": {"degree": 1}}])
+@pytest.mark.parametrize(
+    "variant", [{}, {"noise": 0.001, "radius": 1, "acquaintances": {"degree": 1}}]
+)
 def test_replay_repeats_a_run_by_its_name_or_row(cli, sweep, small, store, tmp_path, variant):
-    run = sweep(small | {"runs": 3, "model": small["model"] | variant}).isel(threshold=1, replicate=2)
+    run = sweep(small | {"runs": 3, "model": small["model"] | variant}).isel(
+        threshold=1, replicate=2
+    )
     by_name = answer(cli, "replay", store, "--run", run["run"].item(), "--save", "end.csv")
     assert (by_name["label"], by_name["steps"]) == (run["label"], run["steps"])
     assert answer(cli, "replay", store, "--run", 5) == by_name
     assert cli("replay", store, "--run", "pabc-1")[0] == 2
 
 
-def test_replay_films_a_run_and_notices_other_dynamics(cli, sweep, small, store, tmp_path, monkeypatch):
+def test_replay_films_a_run_and_notices_other_dynamics(
+    cli, sweep, small, store, tmp_path, monkeypatch
+):
     sweep(small | {"steps": 12})
     answer(cli, "replay", store, "--run", 0, "--animate", "run.gif")
     assert Image.open(tmp_path / "run.gif").n_frames == 13
@@ -96,7 +105,9 @@ def test_replay_films_a_run_and_notices_other_dynamics(cli, sweep, small, store,
 
 def test_failed_runs_make_the_exit_status_1(cli, tmp_path):
     (tmp_path / "sweep.yaml").write_text("runs: 2\nuntil: changed\nmodel: {initial_period: 40}")
-    status, output, errors = cli("sweep", "sweep.yaml", "--store", "s.zarr", "--workers", 1, "--json")
+    status, output, errors = cli(
+        "sweep", "sweep.yaml", "--store", "s.zarr", "--workers", 1, "--json"
+    )
     assert (status, json.loads(output)["failed"]) == (1, 2)
     assert "whose class can be read" in errors
 
@@ -106,7 +117,9 @@ def test_quick_commands_import_no_slow_library(sweep, small, store, tmp_path):
     for command in ("--help", f"status {store}"):
         done = shell(f"python -X importtime -m opdyn {command}", tmp_path)
         assert done.returncode == 0
-        assert not any(name in done.stderr for name in ("numpy", "xarray", "distributed", "pydantic"))
+        assert not any(
+            name in done.stderr for name in ("numpy", "xarray", "distributed", "pydantic")
+        )
 
 
 def test_init_never_overwrites_an_edited_file(cli, tmp_path):

@@ -31,5 +31,9 @@ def test_any_sweep_can_be_drawn_with_all_its_runs(sweep, small, tmp_path, spec):
 def test_the_lines_are_the_shares(sweep, small):
     runs = sweep(small)
     shares = 100 * opdyn.shares(runs)["share"]
-    lines = {line.get_label(): list(line.get_ydata()) for line in overview(runs).figure.axes[0].lines}
-    assert lines == {label: list(shares.sel(label=label).values) for label in shares["label"].values}
+    lines = {
+        line.get_label(): list(line.get_ydata()) for line in overview(runs).figure.axes[0].lines
+    }
+    assert lines == {
+        label: list(shares.sel(label=label).values) for label in shares["label"].values
+    }

@@ -84,7 +84,8 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", ["0 1 {}\n2 1 {'weight': 3}\n", "a;b\n1;0\n1;2\n0;1\n", ",Source,Target\n0,0,1\n1,1,2\n"]
+    "content",
+    ["0 1 {}\n2 1 {'weight': 3}\n", "a;b\n1;0\n1;2\n0;1\n", ",Source,Target\n0,0,1\n1,1,2\n"],
 )
 def test_edge_lists_in_the_usual_forms(tmp_path, content):
     (tmp_path / "links.txt").write_text(content)

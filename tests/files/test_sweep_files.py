@@ -24,16 +24,20 @@ def models(tmp_path):
     [
         "model: {width: 10, convergence: 0.0001}\nvary: {threshold: [0.1, 0.2, 0.3]}",
         "model: {X: 010, g: 1e-4, lattice: Torus}\nvary: {d: {from: 0.1, to: 0.3, step: 0.1}}",
-        "\ufeffModel:\r\n\tWidth: '10'\r\n\tg: \"1E-4\"\r\nvary:\r\n\td: [.1, 0.20, 3e-1, 0.1]\r\n",
+        "\ufeffModel:\r\n\tWidth: '10'\r\n\tg: \"1E-4\"\r\nvary:\r\n\td: [.1,0.20,3e-1,.1]\r\n",
         "---\ncases:\n- &a {X: 1e1, g: 1e-4, d: 0.1}\n- {<<: *a, d: 0.2}\n- {<<: *a, d: 0.3}\nvary:\n",
     ],
 )
 def test_files_as_people_type_them_give_the_same_points(models, text):
-    assert models(text) == [opdyn.Model(width=10, convergence=1e-4, threshold=d) for d in (0.1, 0.2, 0.3)]
+    assert models(text) == [
+        opdyn.Model(width=10, convergence=1e-4, threshold=d) for d in (0.1, 0.2, 0.3)
+    ]
 
 
 def test_cases_are_crossed_with_the_grid(models):
-    text = "cases: [{X: 10, Y: 1}, {X: 20, Y: 2}]\nvary: {g: {from: 1, to: 0.01, count: 3, log: true}}"
+    text = (
+        "cases: [{X: 10, Y: 1}, {X: 20, Y: 2}]\nvary: {g: {from: 1, to: 0.01, count: 3, log: true}}"
+    )
     found = [(m.width, m.n_agents, m.convergence) for m in models(text)]
     assert found == [(x, n, g) for x, n in ((10, 10), (20, 40)) for g in (1, 0.1, 0.01)]
 
@@ -45,7 +49,10 @@ def test_what_varies_overrides_what_is_fixed(models):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("vary:\n  threshold: [0.3, 0.6]", r"vary.threshold: 0.6 is too large.*opinions: line.*line 2"),
+        (
+            "vary:\n  threshold: [0.3, 0.6]",
+            r"vary.threshold: 0.6 is too large.*opinions: line.*line 2",
+        ),
         ("runs: 5\nmodel:\n  treshold: 0.3", r"model.treshold: .*did you mean threshold\?.*line 3"),
         ("rums: 5", r"rums: .*did you mean runs"),
         ("threshold: 0.3", r"under model or vary"),
@@ -62,7 +69,10 @@ def test_what_varies_overrides_what_is_fixed(models):
         ("model: {X: 1e6, Y: 1e6}", r"over the limit"),
         ("model: {N: 1e9}", r"model.n_agents"),
         ("vary: {d: {from: 0.1, to: 0.4, step: 1e-12}}", r"over 100,000 values"),
-        ("vary:\n  X: {from: 1, to: 1000, step: 1}\n  Y: {from: 1, to: 1000, step: 1}", r"1,000,000 points"),
+        (
+            "vary:\n  X: {from: 1, to: 1000, step: 1}\n  Y: {from: 1, to: 1000, step: 1}",
+            r"1,000,000 points",
+        ),
         ("vary: {d: []}", r"no values"),
         ("until: changed", r"prepared start"),
         ("steps: 5\nuntil: settled", r"steps: "),

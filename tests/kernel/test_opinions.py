@@ -1,5 +1,6 @@
 import csv
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -32,17 +33,22 @@ def test_a_step_equals_the_plain_reference(world):
 
 @pytest.mark.parametrize(
     ("parameters", "first"),
-    [({"width": 20, "height": 5, "threshold": 0.2}, 0), ({"width": 70, "height": 70, "n_agents": 300}, 254)],
+    [
+        ({"width": 20, "height": 5, "threshold": 0.2}, 0),
+        ({"width": 70, "height": 70, "n_agents": 300}, 254),
+    ],
     ids=["plain", "while agents are sorted by site"],
 )
 def test_later_steps_equal_the_reference_too(parameters, first):
     model = opdyn.Model(**parameters)
     states = [state for _, state in frames(Point(model), 0, range(first, first + 7))]
-    for state, later in zip(states, states[1:], strict=False):
+    for state, later in pairwise(states):
         assert distance(model, later.opinion, reference.pull_opinions(model, state)) < 1e-8
 
 
-@pytest.mark.skipif(not AUTHORS_STEPS.exists(), reason="the author's steps are not beside the project")
+@pytest.mark.skipif(
+    not AUTHORS_STEPS.exists(), reason="the author's steps are not beside the project"
+)
 def test_steps_equal_those_of_the_authors_program():
     cases = list(csv.DictReader((AUTHORS_STEPS / "cases.csv").read_text().splitlines()))
     assert cases
@@ -50,7 +56,7 @@ def test_steps_equal_those_of_the_authors_program():
         table = np.loadtxt(AUTHORS_STEPS / case.pop("file"), delimiter=",", skiprows=1)
         model = opdyn.Model(**case)
         states = [opdyn.State(*table[table[:, 0] == t, 2:].T) for t in np.unique(table[:, 0])]
-        for state, later in zip(states, states[1:], strict=False):
+        for state, later in pairwise(states):
             assert distance(model, opdyn.advance(model, state, 1).opinion, later.opinion) < 2e-6
             for x, y, u, v in zip(state.x, state.y, later.x, later.y, strict=True):
                 assert (u, v) in reference.reachable_sites(model, x, y)
@@ -79,7 +85,9 @@ def test_two_agents_close_in_by_one_minus_g_a_step(g):
 
 @pytest.mark.parametrize("density", [1, 100])
 def test_mean_opinion_is_conserved_on_a_line_when_all_hear_all(density):
-    model = opdyn.Model(width=8, height=4, density=density, opinions="line", threshold=1, convergence=0.4)
+    model = opdyn.Model(
+        width=8, height=4, density=density, opinions="line", threshold=1, convergence=0.4
+    )
     start, end = (opdyn.run(model, steps=steps).state.opinion for steps in (0, 30))
     assert end.std() < start.std() / 2
     assert end.mean() == pytest.approx(start.mean(), abs=1e-8)
@@ -94,5 +102,7 @@ def test_bits_do_not_depend_on_the_cpus_vector_width(tmp_path):
         "print(lanes.LANES, opdyn.advance(*pickle.load(open('start', 'rb')), 300)._digest())"
     )
     # Asking for AVX-512 and taking it back gives sixteen lanes in the plainest instructions.
-    done = shell("python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="+avx512f,-avx")
+    done = shell(
+        "python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="+avx512f,-avx"
+    )
     assert done.stdout.split() == ["16", opdyn.advance(model, start, 300)._digest()], done.stderr

@@ -40,7 +40,12 @@ def test_a_deffuant_pair_meets_at_its_midpoint_if_within_the_threshold(opinions,
 def test_shares_agree_with_figure_4b():
     runs = 600
     counts = Counter(opdyn.run(opdyn.Model(), 5, r).verdict.label for r in range(runs))
-    for label, share in {"flat 1": 0.38, "period 1": 0.48, "period 2": 0.12, "period 3": 0.02}.items():
+    for label, share in {
+        "flat 1": 0.38,
+        "period 1": 0.48,
+        "period 2": 0.12,
+        "period 3": 0.02,
+    }.items():
         error = np.sqrt(share * (1 - share) * (1 / runs + 1 / 1000))
         assert abs(counts[label] / runs - share) < 2.58 * error + 0.005
 

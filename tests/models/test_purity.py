@@ -18,7 +18,8 @@ def test_seeds_and_replicates_give_different_runs():
 
 
 @pytest.mark.parametrize(
-    "parameters", [{}, {"lattice": "rectangle"}, {"height": 50}, {"noise": 0.01}, {"interaction": "deffuant"}]
+    "parameters",
+    [{}, {"lattice": "rectangle"}, {"height": 50}, {"noise": 0.01}, {"interaction": "deffuant"}],
 )
 def test_watching_a_run_does_not_change_it(parameters):
     model = opdyn.Model(**parameters)

@@ -28,14 +28,19 @@ def test_unlike_agents_equal_their_reference(world, seed):
     (model, state), random = world, np.random.default_rng(seed)
     own = random.integers(1, 32, len(state)) / 64, random.choice([0, 0.3, 1], len(state))
     state = replace(state, threshold=own[0], convergence=own[1])
-    expected = [unlike.reference(model, state, i, paper.site_mates(state, i)) for i in range(len(state))]
+    expected = [
+        unlike.reference(model, state, i, paper.site_mates(state, i)) for i in range(len(state))
+    ]
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
 
 @given(small_worlds(), st.integers(1, 8))
 def test_a_radius_equals_its_reference(world, reach):
     model, state = changed(world[0], radius=reach), world[1]
-    expected = [unlike.reference(model, state, i, radius.reference(model, state, i)) for i in range(len(state))]
+    expected = [
+        unlike.reference(model, state, i, radius.reference(model, state, i))
+        for i in range(len(state))
+    ]
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
 
@@ -111,7 +116,10 @@ def test_zealots_keep_their_opinion_and_win_the_rest_over():
 
 @pytest.mark.parametrize(
     ("law", "expected"),
-    [({"uniform": [0.1, 0.3]}, stats.uniform(0.1, 0.2)), ({"normal": [0.4, 0.1]}, stats.truncnorm(-4, 1, 0.4, 0.1))],
+    [
+        ({"uniform": [0.1, 0.3]}, stats.uniform(0.1, 0.2)),
+        ({"normal": [0.4, 0.1]}, stats.truncnorm(-4, 1, 0.4, 0.1)),
+    ],
 )
 def test_thresholds_follow_their_distribution(law, expected):
     drawn = opdyn.run(opdyn.Model(threshold=law), steps=0).state.threshold

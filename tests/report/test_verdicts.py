@@ -50,7 +50,9 @@ def test_one_counterexample_overturns_never():
 
 @pytest.mark.parametrize(("second", "expected"), [(700, "reproduced"), (505, "differs")])
 def test_shares_that_should_differ_between_starts(second, expected):
-    table = pd.concat(runs({"flat 1": n, "period 1": 1000 - n}, initial_draw=n) for n in (500, second))
+    table = pd.concat(
+        runs({"flat 1": n, "period 1": 1000 - n}, initial_draw=n) for n in (500, second)
+    )
     assert verdict("The shares differ between initial conditions", fig3=table) == expected
 
 

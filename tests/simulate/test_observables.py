@@ -26,7 +26,9 @@ def test_a_band_has_its_winding_and_width_and_only_local_order():
 
 def test_consensus_is_one_group_in_full_order():
     found = measure(0 * X + 0.3)
-    assert [found[name] for name in ("n_groups", "global_order", "band_width")] == pytest.approx([1, 1, 0])
+    assert [found[name] for name in ("n_groups", "global_order", "band_width")] == pytest.approx(
+        [1, 1, 0]
+    )
 
 
 def test_three_wide_groups_are_detected_and_have_no_winding():

@@ -13,19 +13,27 @@ from opdyn._statistics.windings import fit_gaussian_law, gaussian_law
 
 @pytest.mark.parametrize(("count", "runs"), [(0, 10), (3, 10), (10, 10), (380, 1000)])
 def test_wilson_equals_scipys(count, runs):
-    assert wilson(count, runs) == pytest.approx(stats.binomtest(count, runs).proportion_ci(method="wilson"))
+    assert wilson(count, runs) == pytest.approx(
+        stats.binomtest(count, runs).proportion_ci(method="wilson")
+    )
 
 
 def test_undecided_runs_count_and_failed_or_missing_ones_do_not():
     labels = ["period 1", "flat 2", "undecided", "period 1", "failed", "missing"]
     shares = opdyn.shares(xr.Dataset({"label": ("replicate", np.array(labels, object))}))
-    assert shares["share"].to_series().to_dict() == {"flat 2": 0.25, "period 1": 0.5, "undecided": 0.25}
+    assert shares["share"].to_series().to_dict() == {
+        "flat 2": 0.25,
+        "period 1": 0.5,
+        "undecided": 0.25,
+    }
     assert (shares["runs"], shares["failed"]) == (4, 1)
 
 
 def test_a_mean_has_students_interval():
     found = mean(xr.DataArray([1.0, 2, 6, np.nan], dims="replicate"))
-    assert (found["low"], found["high"]) == pytest.approx(stats.ttest_1samp([1, 2, 6], 0).confidence_interval())
+    assert (found["low"], found["high"]) == pytest.approx(
+        stats.ttest_1samp([1, 2, 6], 0).confidence_interval()
+    )
 
 
 def test_survival_treats_runs_at_the_limit_as_censored():

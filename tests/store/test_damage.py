@@ -49,7 +49,9 @@ def small_chunks(monkeypatch):
         ("zarr.json", 0),
     ],
 )
-def test_damage_is_found_and_only_that_is_recomputed(sweep, small, store, computed, cli, file, lost, harm):
+def test_damage_is_found_and_only_that_is_recomputed(
+    sweep, small, store, computed, cli, file, lost, harm
+):
     before = sweep(small).compute()
     HARMS[harm](store / file)
     exit_status, output, _ = cli("verify", store, "--json")

@@ -62,7 +62,9 @@ def test_plain_xarray_finds_verdicts_states_and_provenance(sweep, small, store, 
     plain = xr.open_zarr(store, consolidated=consolidated)
     run = plain.sel(width=40, replicate=3).compute()
     agents = slice(int(run["first_agent"]), int(run["first_agent"] + run["n_agents"]))
-    assert opdyn.State(*(plain[name][agents] for name in ("x", "y", "opinion"))) == opdyn.final_state(ours)
+    assert opdyn.State(
+        *(plain[name][agents] for name in ("x", "y", "opinion"))
+    ) == opdyn.final_state(ours)
     assert run["label"].item() == ours["label"].item()
     assert (plain.attrs["seed"], plain.attrs["until"], run["threshold"]) == (3, "decided", 0.49)
     assert json.loads(plain.attrs["history"])[0]["numpy"] == np.__version__

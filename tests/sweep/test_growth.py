@@ -30,7 +30,9 @@ def test_a_finished_sweep_computes_and_writes_nothing(sweep, small, store, compu
         ({"vary": {"threshold": [0.25, 0.45], "density": [1, 2]}}, 24),
     ],
 )
-def test_a_grown_study_computes_only_what_is_missing(sweep, small, computed, tmp_path, change, more):
+def test_a_grown_study_computes_only_what_is_missing(
+    sweep, small, computed, tmp_path, change, more
+):
     sweep(small)
     grown = sweep(small | change)
     assert len(computed) == 24 + more

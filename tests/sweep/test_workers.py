@@ -29,7 +29,9 @@ def test_a_local_cluster_listens_only_on_loopback():
         pool.tend()
         pool.client.wait_for_workers(1)
         processes = [psutil.Process(), *psutil.Process().children()]
-        listening = {c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"}
+        listening = {
+            c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"
+        }
         assert pool.client.scheduler.address.startswith("tls://")
     assert listening == {"127.0.0.1"}
 
@@ -108,7 +110,12 @@ def test_a_separate_scheduler_serves_only_clients_with_its_credentials(sweep, sm
 
 @pytest.mark.parametrize(
     ("system", "directive"),
-    [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short"), ("sge", "#$ -q short"), ("lsf", "#BSUB -q short")],
+    [
+        ("slurm", "#SBATCH -p short"),
+        ("pbs", "#PBS -q short"),
+        ("sge", "#$ -q short"),
+        ("lsf", "#BSUB -q short"),
+    ],
 )
 def test_a_job_script_carries_its_queue_and_its_key(client, tmp_path, system, directive):
     cluster = Cluster(system=system, jobs=1, cores=4, queue="short", log_directory=str(tmp_path))

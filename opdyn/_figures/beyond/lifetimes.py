@@ -36,5 +36,8 @@ def draw(runs: xr.Dataset) -> Drawing:
     survival_lines(right, {f"$R$ = {float(one['R']):.3f}": one for one in each})
     right.set(xscale="log", xlim=(limit / 200, limit), title=f"(b) period {float(period[0]):g}")
     censored = f"{int(curves['censored'].sum()):,} of {int(curves['runs'].sum()):,}"
-    footnote(figure, f"{runs_text(curves['runs'])}; {censored} censored at {limit:,} steps; 95% intervals")
+    footnote(
+        figure,
+        f"{runs_text(curves['runs'])}; {censored} censored at {limit:,} steps; 95% intervals",
+    )
     return Drawing(figure, numbers)

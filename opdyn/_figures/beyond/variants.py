@@ -26,7 +26,7 @@ def draw(*sweeps: xr.Dataset) -> Drawing:
         horizon = runs["steps"].where(runs["stopped_by"] == "horizon")
         note = f"{runs_text(shares['runs'])}; {undecided_text(shares)}"
         if horizon.count():
-            note += f"\n{int(horizon.count()):,} classed at a fixed horizon of {horizon.max():,.0f} steps"
+            note += f"\n{int(horizon.count()):,} at the horizon of {horizon.max():,.0f} steps"
         axes.set_title(f"({letter})  {note}", size=7, color=GREY)
         tables.append(table(shares, variant=name))
     panels[0].legend()

@@ -25,7 +25,12 @@ def draw() -> Drawing:
         axes.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
         axes.text(0, -1.55, name, ha="center")
         axes.set_axis_off()
-    numbers = {"opinions": list(gaps), "one": _PAIR[0], "other": _PAIR[1], "difference": gaps.values()}
+    numbers = {
+        "opinions": list(gaps),
+        "one": _PAIR[0],
+        "other": _PAIR[1],
+        "difference": gaps.values(),
+    }
     return Drawing(figure, pd.DataFrame(numbers))
 
 
@@ -53,7 +58,9 @@ def _torus(axes: Any) -> None:
 
 def _line(axes: Any) -> float:
     opinions, gap = np.linspace(0, 1, 300), round(float(np.ptp(_PAIR)), 12)
-    axes.scatter(2.4 * opinions - 1.2, 0 * opinions, 9, opinion_colours("line")(opinions), linewidths=0)
+    axes.scatter(
+        2.4 * opinions - 1.2, 0 * opinions, 9, opinion_colours("line")(opinions), linewidths=0
+    )
     axes.plot(2.4 * _PAIR - 1.2, [0, 0], "o", color=INK, markersize=5)
     axes.plot(2.4 * _PAIR - 1.2, [0.25, 0.25], color=INK, marker="|")
     for opinion in (0, *_PAIR, 1):

@@ -44,7 +44,9 @@ def _groups(axes: Any, groups: xr.Dataset) -> None:
         look = {"color": colour, "marker": marker, "markerfacecolor": "none"}
         estimate = one[["mean", "low", "high"]]
         interval_line(axes, one["threshold"], estimate, f"{space}, {one['opinions'].item()}", look)
-    thresholds = np.linspace(groups["threshold"].values[0] + 1e-9, groups["threshold"].values[-1], 2000)
+    thresholds = np.linspace(
+        groups["threshold"].values[0] + 1e-9, groups["threshold"].values[-1], 2000
+    )
     steps = r"$n$ for $\frac{1}{n+1} < d < \frac{1}{n}$"
     axes.plot(thresholds, np.floor(1 / thresholds), "--", color=GREY, label=steps)
     axes.set(xlabel=axis_name("threshold"), ylabel="mean number of groups", ylim=(0.5, None))

@@ -3,7 +3,14 @@
 import pandas as pd
 import xarray as xr
 
-from opdyn._figures.shares import class_legend, lumped, runs_text, share_lines, table, undecided_text
+from opdyn._figures.shares import (
+    class_legend,
+    lumped,
+    runs_text,
+    share_lines,
+    table,
+    undecided_text,
+)
 from opdyn._figures.style import GREY, Drawing, page, styled
 from opdyn._statistics.shares import shares_by
 
@@ -26,7 +33,9 @@ def draw(density: xr.Dataset, size: xr.Dataset, shape: xr.Dataset, pace: xr.Data
     panels[2].axvline(100, color=GREY, linestyle=":", linewidth=0.6)
     panels[3].set_xscale("log")
     class_legend(figure, panels, loc="outside lower center", ncols=5, title="bands: 95% intervals")
-    return Drawing(figure, pd.concat(table(shares, panel=letter) for letter, _, shares, _ in contents))
+    return Drawing(
+        figure, pd.concat(table(shares, panel=letter) for letter, _, shares, _ in contents)
+    )
 
 
 def _directions(runs: xr.Dataset) -> xr.DataArray:

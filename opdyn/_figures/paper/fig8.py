@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._figures.gallery import Panel, facts_table, model_and_state, panels_of, remark, share_text
+from opdyn._figures.gallery import (
+    Panel,
+    facts_table,
+    model_and_state,
+    panels_of,
+    remark,
+    share_text,
+)
 from opdyn._figures.shares import runs_text, table
 from opdyn._figures.states import OPINION, side_view
 from opdyn._figures.style import GREY, INK, SERIES, Drawing, footnote, page, styled

@@ -40,8 +40,8 @@ def reference(model: Model, state: State, known: list[set[int]], i: int, degree:
 
 
 class _Network(NamedTuple):
-    known: np.ndarray  # agent i knows known[i, :count[i]]
-    count: np.ndarray
+    known: np.ndarray  # agent i knows known[i, :degree[i]]
+    degree: np.ndarray
     lacking: np.ndarray  # one number: the links still to gain
 
 
@@ -54,8 +54,10 @@ class Acquainted(Variant):
         assert links is not None and settings is not None
         self._chance, self._key = settings.rewiring, streams.key("rewiring")
         agents, most = len(self.crowd.x), np.bincount(links.ravel(), minlength=1).max()
-        known, count = np.zeros((agents, most + 1), np.int32), np.zeros(agents, np.int32)
-        self._network = _Network(known, count, np.array([settings.degree * agents // 2 - len(links)]))
+        known, degree = np.zeros((agents, most + 1), np.int32), np.zeros(agents, np.int32)
+        self._network = _Network(
+            known, degree, np.array([settings.degree * agents // 2 - len(links)])
+        )
         _link_all(self._network, links)
 
     @staticmethod
@@ -81,8 +83,8 @@ class Acquainted(Variant):
             self._network = self._network._replace(known=np.hstack([known, np.zeros_like(known)]))
 
     def report(self, state: State) -> State:
-        known, count, _ = self._network
-        agent, place = np.nonzero(np.arange(known.shape[1]) < count[:, None])
+        known, degree, _ = self._network
+        agent, place = np.nonzero(np.arange(known.shape[1]) < degree[:, None])
         return replace(state, links=np.column_stack([agent, known[agent, place]]))
 
 
@@ -91,7 +93,7 @@ def _hear_links(
     crowd: Crowd, rules: Rules, hearing: Hearing, network: _Network, radius: int
 ) -> None:
     for i in range(len(crowd.x)):
-        for k in range(network.count[i]):
+        for k in range(network.degree[i]):
             j = network.known[i, k]
             if moves_between(crowd, rules, i, j) > radius:  # nearer ones are heard already
                 hear(crowd, hearing, i, j)
@@ -115,7 +117,7 @@ def _rewire(
         new, new_distance = _closest_stranger(crowd, hearing, network, i)
         if new == NOBODY:
             continue
-        if max(network.count[i], network.count[new]) == network.known.shape[1]:
+        if max(network.degree[i], network.degree[new]) == network.known.shape[1]:
             return i
         if network.lacking[0] > 0:
             network.lacking[0] -= 1
@@ -143,7 +145,7 @@ def _closest_stranger(crowd: Crowd, hearing: Hearing, network: _Network, i: int)
 @hot
 def _most_distant(crowd: Crowd, network: _Network, i: int) -> tuple[int, int]:
     worst, most = NOBODY, -1
-    for k in range(network.count[i]):
+    for k in range(network.degree[i]):
         j = network.known[i, k]
         distance = abs(difference(crowd.ticks[j], crowd.ticks[i]))
         if distance > most or (distance == most and j < worst):
@@ -153,7 +155,7 @@ def _most_distant(crowd: Crowd, network: _Network, i: int) -> tuple[int, int]:
 
 @hot
 def _place_of(network: _Network, i: int, j: int) -> int:
-    for k in range(network.count[i]):
+    for k in range(network.degree[i]):
         if network.known[i, k] == j:
             return k
     return NOBODY
@@ -161,15 +163,15 @@ def _place_of(network: _Network, i: int, j: int) -> int:
 
 @hot
 def _forget(network: _Network, i: int, j: int) -> None:
-    network.known[i, _place_of(network, i, j)] = network.known[i, network.count[i] - 1]
-    network.count[i] -= 1
+    network.known[i, _place_of(network, i, j)] = network.known[i, network.degree[i] - 1]
+    network.degree[i] -= 1
 
 
 @hot
 def _link(network: _Network, i: int, j: int) -> None:
-    network.known[i, network.count[i]], network.known[j, network.count[j]] = j, i
-    network.count[i] += 1
-    network.count[j] += 1
+    network.known[i, network.degree[i]], network.known[j, network.degree[j]] = j, i
+    network.degree[i] += 1
+    network.degree[j] += 1
 
 
 @in_place
