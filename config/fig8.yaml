@@ -1,6 +1,6 @@
 # Figure 8a-g: bands on a ring, prepared straight and left to widen. The slowest takes about
 # 14,000 steps to relax. The last two cases test the effect of density.
-runs: 10
+runs: 30
 seed: 1
 steps: 100000
 model: {width: 1000, height: 1}

@@ -40,7 +40,8 @@ def read(model: Model, crowd: Crowd, rules: Rules) -> Reading:
         sheets = find_sheets(patches, rules, agents)
         if _explain_the_state(sheets, agents):
             calm = _are_calm(sheets, patches, rules.reach, agents)
-            return _read_sheets(model, sheets, rules.reach, calm)
+            apart = closest_layers(patches) > rules.reach
+            return _read_sheets(model, sheets, rules.reach, calm, apart)
         if one_sheet_only(model) and any(sheet.vortex for sheet in sheets):
             break  # coarser blocks could only hide it
     return reading
@@ -74,7 +75,7 @@ def _are_calm(sheets: list[Sheet], patches: Patches, reach: int, agents: int) ->
     )
 
 
-def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool) -> Reading:
+def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool, apart: bool) -> Reading:
     period_x = Fraction(sheets[0].turns_x, sheets[0].laps)
     period_y = Fraction(sheets[0].turns_y, sheets[0].laps)
     if period_x or period_y:
@@ -82,7 +83,8 @@ def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool) -> R
         tolerance = _STRAIGHT * max(1.0, float(abs(period_x) + abs(period_y)))
         straight = all(sheet.bend <= tolerance for sheet in sheets)
         return Reading(verdict, calm=calm, settled=straight)
-    level = all(sheet.span <= reach for sheet in sheets)
+    # Level sheets that hear each other, as in Figure 8h, are not groups yet.
+    level = all(sheet.span <= reach for sheet in sheets) and (apart or len(sheets) == 1)
     if level or (model.can_wind and one_sheet_only(model) and len(sheets) == 1):
         return Reading(flat(len(sheets)), calm=calm)
     return Reading()

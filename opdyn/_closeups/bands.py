@@ -13,7 +13,8 @@ from opdyn._spec.point import Point
 from opdyn._statistics.bands import circular_fit
 
 _SAMPLES, _APART = 1000, 100
-_MOST_RUNS = 10
+_NEIGHBOURS = 40  # their mean says where the band is; its own noise adds about 1% to sigma
+_MOST_RUNS = 30
 _MOST_SHOWN = 5000
 
 
@@ -49,13 +50,16 @@ def bands(source: Source) -> xr.Dataset:
 
 
 def _sample(point: Point, replicate: int, period: float) -> tuple[np.ndarray, np.ndarray]:
-    """The opinions at the middle site: as they are, and less the shift of the whole band."""
+    """The opinions at the middle site: as they are, and less the drift of the band there."""
     simulation, width = begin(point, replicate), point.model.width
     crowd, raw, still = simulation.crowd, [], []
     for k in range(1, _SAMPLES + 1):
         simulation.advance_to(k * _APART)
-        opinions = crowd.ticks / scale(point.model)
-        raw.append(opinions[crowd.x == width // 2])
-        if len(raw[-1]):
-            still.append(raw[-1] - circular_fit(opinions - period * crowd.x / width)[0])
+        away = crowd.x - width // 2
+        if not (here := away == 0).any():
+            continue
+        level = crowd.ticks / scale(point.model) - period * away / width
+        around = np.argsort(np.where(here, width, abs(away)), kind="stable")[:_NEIGHBOURS]
+        raw.append(level[here])
+        still.append(level[here] - circular_fit(level[around])[0])
     return np.concatenate(raw), np.concatenate(still)

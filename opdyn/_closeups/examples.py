@@ -45,7 +45,7 @@ def ends(source: Source) -> xr.Dataset:
         list(dict.fromkeys(commonest))[:_PERIODIC_ENDS], key=lambda q: (abs(q), q)
     ):
         panel = _example(source, runs, f"period {abs(winding):g}", period == winding)
-        panels.append(_with(panel, label=f"period {winding:+g}"))
+        panels.append(_with(panel, label=f"period {winding:+g}".replace("-", "\u2212")))
     return gallery(panels)
 
 

@@ -13,16 +13,20 @@ _PAST_THE_PROOF = 4  # times the stopping step, by which the sheet is level to t
 
 
 def snapshots(source: Source) -> xr.Dataset:
-    """The first run of each of the first two cases."""
+    """A run of each of the first two cases: the first whose end the wrap does not cut in two."""
     panels = []
     for case, row in zip(range(source.runs.sizes["case"]), "ab", strict=False):
         runs = source.runs.isel(case=case)
-        point, last = source.point(runs), _PAST_THE_PROOF * runs["steps"].values[0]
+        spans = runs["opinion"].max("agent") - runs["opinion"].min("agent")
+        shown = int((spans < 0.5).values.argmax())
+        point, last = source.point(runs), _PAST_THE_PROOF * runs["steps"].values[shown]
         steps = [0, *(int(float(f"{step:.0e}")) for step in np.geomspace(50, last, _TIMES))]
         facts = {
             "row": row,
-            "run": runs["run"].values[0],
+            "run": runs["run"].values[shown],
             **counted(runs, runs["kind"].values == "flat"),
         }
-        panels += [Panel(point.model, s, facts | {"step": t}) for t, s in frames(point, 0, steps)]
+        panels += [
+            Panel(point.model, s, facts | {"step": t}) for t, s in frames(point, shown, steps)
+        ]
     return gallery(panels)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from opdyn._closeups.examples import counted
 from opdyn._closeups.source import Source
@@ -24,7 +25,14 @@ def three_groups(source: Source) -> xr.Dataset:
     if seen.any():
         longest = int(np.nanargmax(lifetimes))
         candidates.insert(0, (point, longest, {"run": runs["run"].values[longest]}))
-        facts["median_lifetime"] = np.nanmedian((spells["last"] - spells["first"]).values)
+        lasted = (spells["last"] - spells["first"]).values[seen]
+        broke = runs["stopped_by"].values[seen] != "limit"
+        curve = stats.ecdf(stats.CensoredData(lasted[broke], right=lasted[~broke])).sf
+        halved = curve.quantiles[curve.probabilities <= 0.5]
+        facts |= {
+            "median_lifetime": halved.min(initial=np.inf),
+            "outlast_the_limit": int((~broke).sum()),
+        }
     for candidate, replicate, note in candidates:
         simulation, sightings = begin(candidate, replicate), []
         for step in runs["step"].values[runs["step"].values <= _LAST_LOOK].tolist():

@@ -80,12 +80,15 @@ def class_rows(
             facts = panel.facts
             name = facts["label"].replace(" ", r"\ ")
             title = rf"$\mathbf{{{name}}}$" + f"\n{share_text(facts)}\npaper: {facts['paper']}"
-            axes.set_title(title, loc="center", size=7.5)
+            axes.set_title(title, loc="center", size=7.5, y=0.9 if projection else None)
             remark(axes, panel)
             yield axes, panel
         for axes in views[len(row) :]:
             axes.set_axis_off()
-    footnote(figure, "Shares with 95% intervals. Each picture is one run of its class, settled.")
+    footnote(
+        figure,
+        "Shares with 95% intervals. Each picture is one run of its class, settled. Groups under 10% do not count.",
+    )
 
 
 def remark(axes: Any, panel: Panel) -> None:

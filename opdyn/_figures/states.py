@@ -39,6 +39,7 @@ def space_view(axes: Any, model: Model, state: State | None, size: float = 2) ->
     axes.set(xlim=(0, model.width), ylim=(0, model.height), zlim=(0, 1))
     axes.set(xticks=[0, model.width], yticks=[model.height], zticks=[0, 1])
     axes.view_init(elev=20, azim=-68)
+    axes.set_box_aspect(None, zoom=0.9)  # or the label of the upright axis is cut off
     axes.grid(False)
     axes.tick_params(pad=-3, labelsize=6)
     for axis, name in ((axes.xaxis, "$x$"), (axes.yaxis, "$y$"), (axes.zaxis, r"$\phi$")):

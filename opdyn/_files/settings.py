@@ -38,7 +38,8 @@ def settings_from(path: Path) -> Iterator[dict[str, Any]]:
 def value_from(text: str) -> Any:
     """A value given on the command line, like `{start: random}`."""
     try:
-        return _Reader()._value(yaml.compose(text, yaml.BaseLoader), ())
+        (node,) = yaml.compose_all(text, yaml.BaseLoader)
+        return _Reader()._value(node, ())
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"cannot read {text!r:.60}; write it like {{key: value}}") from None
 

@@ -34,7 +34,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def padded(values: np.ndarray, dtype: type = np.int32) -> np.ndarray:
     """An aligned copy with zeros after its end. `load` and `store` need such arrays."""
-    buffer = np.zeros(len(values) + LOOK_AHEAD + 2 * LANES, dtype)
+    buffer: np.ndarray = np.zeros(len(values) + LOOK_AHEAD + 2 * LANES, dtype)
     start = -buffer.ctypes.data % 64 // buffer.itemsize
     array = buffer[start : start + len(values)]
     array[:] = values

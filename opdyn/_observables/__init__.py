@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from opdyn._kernel.crowd import Crowd, Rules
-from opdyn._observables.order import global_order, local_order, three_groups
-from opdyn._observables.shape import band_width, n_groups, winding_x, winding_y
+from opdyn._observables.order import global_order, local_order
+from opdyn._observables.shape import band_width, n_groups, three_groups, winding_x, winding_y
 from opdyn._spec.model import Model
 
 MEASURES: dict[str, Callable[[Model, Crowd, Rules], float]] = {

@@ -7,7 +7,6 @@ from opdyn._kernel.crowd import DIAL, LINE, Crowd, Rules
 from opdyn._spec.model import Model
 
 _AGENTS_PER_BLOCK = 12
-_THREE_GROUPS = 0.5  # the third harmonic above this, and the first two below half of it
 
 
 def global_order(model: Model, crowd: Crowd, rules: Rules) -> float:
@@ -16,12 +15,6 @@ def global_order(model: Model, crowd: Crowd, rules: Rules) -> float:
 
 def local_order(model: Model, crowd: Crowd, rules: Rules) -> float:
     return float(abs(block_sums(arrows(model, crowd), blocks(crowd, rules))).sum() / len(crowd.x))
-
-
-def three_groups(model: Model, crowd: Crowd, rules: Rules) -> float:
-    """The detector for the paper's Figure 8h."""
-    first, second, third = (abs(arrows(model, crowd, k).mean()) for k in (1, 2, 3))
-    return float(third > _THREE_GROUPS and max(first, second) < _THREE_GROUPS / 2)
 
 
 def arrows(model: Model, crowd: Crowd, harmonic: int = 1) -> np.ndarray:

@@ -6,13 +6,22 @@ import numpy as np
 
 from opdyn._classify.groups import find_groups
 from opdyn._classify.reading import read
-from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.crowd import DIAL, Crowd, Rules
 from opdyn._observables.order import arrows, block_sums, blocks, places
 from opdyn._spec.model import Model
+
+_DISTINCT = DIAL // 10  # the least gap between two of the three groups
 
 
 def n_groups(model: Model, crowd: Crowd, rules: Rules) -> float:
     return find_groups(crowd.ticks, rules.reach).major
+
+
+def three_groups(model: Model, crowd: Crowd, rules: Rules) -> float:
+    """Figure 8h: three distinct groups, each within reach of the next, all round the circle."""
+    ordered = np.sort(crowd.ticks)
+    closed = np.diff(ordered, append=ordered[0] + DIAL).max() <= rules.reach
+    return float(closed and find_groups(ordered, _DISTINCT).major == 3)
 
 
 def winding_x(model: Model, crowd: Crowd, rules: Rules) -> float:

@@ -68,7 +68,7 @@ def _until_sure(
         if verdict != held:
             held, since = verdict, step
         # With room for two layers an unwound sheet may yet tear, so flat needs its proof.
-        trusted = verdict.kind == "periodic" or one_sheet_only(model)
+        trusted = verdict.kind == "periodic" or (one_sheet_only(model) and verdict.groups == 1)
         lasted = step >= since * (calm_hold if reading.calm else hold)
         if (reading.proven or (trusted and lasted)) and (reading.settled or not settle):
             return verdict, "settled" if settle else "proof" if reading.proven else "winding"

@@ -18,13 +18,13 @@ OBSERVABLES = {
     "local_order": "agreement within blocks of about 12 agents, from 0 to 1",
     "global_order": "agreement among all agents, from 0 to 1",
     "band_width": "standard deviation of opinions about their sheet, at one place",
-    "three_groups": "1 if opinions form three groups evenly spaced round the circle, else 0",
+    "three_groups": "1 if three groups hold each other in balance round the circle, else 0",
 }
 _SHORT_NAMES = {"groups": ["n_groups"], "winding": ["winding_x", "winding_y"]}
 
 
 def _names(given: Any) -> list[str]:
-    names = []
+    names: list[str] = []
     for word in listed(given, whole_numbers=False):
         name = keyword(str(word)).replace(" ", "_")
         if name not in OBSERVABLES and name not in _SHORT_NAMES:

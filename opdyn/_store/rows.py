@@ -75,7 +75,7 @@ class Packer:
         self._values.append(values)
 
     def add_failure(self, point: int, replicate: int, error: str) -> None:
-        self._rows.append((point, replicate, FAILED) + (0,) * (len(ROW) - 3))
+        self._rows.append((point, replicate, FAILED) + (0,) * (len(ROW.descr) - 3))
         self._values.append({})
         self._errors.append(error)
 

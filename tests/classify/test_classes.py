@@ -99,3 +99,12 @@ def test_a_group_across_zero_is_one_on_a_circle_and_two_on_a_line():
 def test_a_slope_on_a_rectangle_is_no_period():
     model = opdyn.Model(lattice="rectangle")
     assert opdyn.classify(model, sheets(model, 1)).kind == "undecided"
+
+
+@pytest.mark.parametrize("places", [(0, 0.38, 0.73), (0, 0.38), (0, 0.45, 0.62)])
+def test_level_sheets_that_hear_each_other_are_not_yet_groups(places):
+    model, random = opdyn.Model(width=1000, height=1), np.random.default_rng(0)
+    for _ in range(20):
+        opinion = random.normal(random.choice(places, 1000), 0.015) % 1
+        verdict = opdyn.classify(model, opdyn.State(np.arange(1000), np.zeros(1000), opinion))
+        assert verdict.label in ("undecided", "flat 1" if len(places) == 2 else "undecided")

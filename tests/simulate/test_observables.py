@@ -32,7 +32,8 @@ def test_consensus_is_one_group_in_full_order():
 
 
 def test_three_wide_groups_are_detected_and_have_no_winding():
-    found = measure(np.arange(4000) % 3 / 3 + 0.04 * NOISE)
+    found = measure(np.arange(4000) % 3 * 0.365 + 0.02 * NOISE)
     assert found["three_groups"] == 1
     assert np.isnan(found["winding_x"])
     assert measure(NOISE)["three_groups"] == 0
+    assert measure(np.arange(4000) % 3 * 0.2)["three_groups"] == 0  # all on one side

@@ -9,7 +9,7 @@ from opdyn._figures.style import Drawing, page, styled
 
 @styled
 def draw(examples: xr.Dataset) -> Drawing:
-    figure, panels = page(4.9), panels_of(examples)
+    figure, panels = page(4.7), panels_of(examples)
     heading = "{0.width} \u00d7 {0.height}, $N$ = {0.n_agents:,}"
     for axes, (model, state, _) in class_rows(figure, panels, heading, projection="3d"):
         space_view(axes, model, state, 0.6 if model.n_agents > 2000 else 2)
