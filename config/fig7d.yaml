@@ -6,4 +6,4 @@ vary:
   convergence: [1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001]
 record:
   observables: [three_groups]
-  steps: {from: 1e4, to: 1e8, count: 81, log: true}
+  steps: {from: 10000, to: 100000000, count: 81, log: true}

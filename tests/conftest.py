@@ -22,7 +22,12 @@ def client():
     """Workers inside this process: quick to start, and they see what a test patches."""
     options = {"dashboard_address": "127.0.0.1:0", "set_as_default": False}
     with Client(
-        processes=False, protocol="tcp", n_workers=1, threads_per_worker=1, host="127.0.0.1", **options
+        processes=False,
+        protocol="tcp",
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        **options,
     ) as c:
         yield c
 

@@ -53,7 +53,7 @@ class StateFile:
         for name in _COLUMNS:
             found = [k for k, cell in enumerate(header.cells) if _meaning(cell) == name]
             if name in ("x", "y"):  # beside x, a column X is the lattice's width
-                found = [k for k in found if header.cells[k].lstrip("# ") == name] or found
+                found = [k for k in found if header.cells[k] == name] or found
             if len(found) > 1:
                 names = " and ".join(header.cells[k] for k in found)
                 raise self._error(header, f"columns {names} both mean {name}; keep one")
@@ -124,7 +124,7 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _meaning(cell: str) -> str:
-    name = cell.lstrip("# ").lower()
+    name = cell.lower()
     return _ALIASES.get(name, name)
 
 

@@ -29,6 +29,7 @@ def read_rows(path: Path, max_rows: int, begins: Callable[[list[str]], bool]) ->
     lines = io.StringIO(text)
     try:
         for skipped, line in enumerate(itertools.islice(lines, _MAX_TITLE_LINES)):
+            line = re.sub(r"^#\s*(?=[^\d\s])", "", line)  # NumPy writes its header as a comment
             for delimiter in _DELIMITERS:
                 if begins(_cells(next(_reader(iter([line]), delimiter), []))):
                     reader = _reader(itertools.chain([line], lines), delimiter)

@@ -9,6 +9,8 @@ from opdyn._spec.state import State
 
 
 class Extended(Simulation):
+    winding_holds = False  # every variant can unwind a smooth sheet
+
     def __init__(
         self, model: Model, start: State, streams: Streams, variants: list[type[Variant]]
     ) -> None:
@@ -16,7 +18,6 @@ class Extended(Simulation):
         self._hearing = make_hearing(len(start), self.rules)
         self._variants = [variant(self, self._hearing, streams) for variant in variants]
         self.proof_holds = all(variant.proof_holds for variant in self._variants)
-        self.winding_holds = all(variant.winding_holds for variant in self._variants)
 
     def state(self) -> State:
         state = super().state()

@@ -33,7 +33,7 @@ def expected_steps(point: Point) -> float:
         return min(limit, model.n_agents * meeting_time(model))
     short, long = sorted((model.width, model.height))
     steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
-    if model.noise or _has_traits(model):
+    if _is_extended(model):
         steps = default_horizon(model)
     elif point.stop.until == "settled" or not model.can_wind or model.typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
@@ -44,12 +44,16 @@ def _agents_per_step(model: Model) -> float:
     """The work of a step, in units of one agent in the paper's model."""
     if model.interaction == "deffuant":
         return 3
-    if model.radius or model.noise or model.acquaintances or _has_traits(model):
+    if _is_extended(model):
         sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
         return 3000 + model.n_agents * (
             3 + 4 * sites * model.density + 30 * bool(model.acquaintances)
         )
     return 30 + model.n_agents
+
+
+def _is_extended(model: Model) -> bool:
+    return bool(model.radius or model.noise or model.acquaintances) or _has_traits(model)
 
 
 def _has_traits(model: Model) -> bool:

@@ -1,9 +1,10 @@
 """Does a verdict hold if its run goes on?"""
 
+import itertools
 from typing import NamedTuple
 
 from opdyn._models.starts import begin
-from opdyn._simulate.stopping import look, looks, run_to_stop
+from opdyn._simulate.stopping import is_settled, look, looks, run_to_stop
 from opdyn._spec.point import Ending, Point
 from opdyn._spec.verdict import Verdict
 
@@ -26,10 +27,10 @@ def audit_run(point: Point, replicate: int) -> Audited:
     if ending in ("limit", "horizon"):
         return Audited(verdict, ending, stopped, verdict, False)
     simulation.advance_to(FACTOR * stopped)
-    reading = look(simulation)
-    for step in looks(simulation, FACTOR * point.stop.limit(point.model)):
-        if reading.settled:
-            break
+    later = looks(simulation, FACTOR * point.stop.limit(point.model))
+    for step in itertools.chain([simulation.step], later):
         simulation.advance_to(step)
         reading = look(simulation)
-    return Audited(verdict, ending, stopped, reading.verdict, reading.settled)
+        if settled := is_settled(point.model, reading, step - stopped):
+            break
+    return Audited(verdict, ending, stopped, reading.verdict, settled)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from opdyn._classify.reading import Reading, one_sheet_only, read, read_proof
 from opdyn._errors import InputError
 from opdyn._models.simulation import Simulation
+from opdyn._spec.model import Model
 from opdyn._spec.point import Ending
-from opdyn._spec.stop import Stop, default_horizon
+from opdyn._spec.stop import Stop, default_horizon, meeting_time
 from opdyn._spec.verdict import Verdict
 
 Advance = Callable[[int], None]
@@ -41,6 +42,16 @@ def look(simulation: Simulation) -> Reading:
     return read(simulation.model, simulation.crowd, simulation.rules)
 
 
+def is_settled(model: Model, reading: Reading, held_for: int) -> bool:
+    """A sheet of few agents never looks straight, but in time only its trembling is left."""
+    verdict = reading.verdict
+    if reading.settled or not (verdict.period_x or verdict.period_y):
+        return reading.settled
+    laps = math.lcm(*(p.denominator for p in (verdict.period_x, verdict.period_y) if p))
+    longest_wave = laps * max(model.width, model.height)
+    return held_for > longest_wave**2 + meeting_time(model)  # eight relaxation times
+
+
 def looks(simulation: Simulation, last: int) -> Iterator[int]:
     """The steps at which to classify. They do not depend on `last`, so raising it is safe."""
     agents = len(simulation.start)
@@ -70,7 +81,8 @@ def _until_sure(
         # With room for two layers an unwound sheet may yet tear, so flat needs its proof.
         trusted = verdict.kind == "periodic" or (one_sheet_only(model) and verdict.groups == 1)
         lasted = step >= since * (calm_hold if reading.calm else hold)
-        if (reading.proven or (trusted and lasted)) and (reading.settled or not settle):
+        settled = is_settled(model, reading, step - since)
+        if (reading.proven or (trusted and lasted)) and (settled or not settle):
             return verdict, "settled" if settle else "proof" if reading.proven else "winding"
     return None
 

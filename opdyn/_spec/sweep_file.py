@@ -1,5 +1,6 @@
 """The keys of a sweep file."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,8 @@ from opdyn._spec.model import DEFAULTS, Model, Seed
 from opdyn._spec.ranges import Range
 from opdyn._spec.record import Record
 from opdyn._spec.stop import Stop
+
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
 class SweepFile(Stop):
@@ -70,4 +73,8 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["model"] |= {"$ref": "#/$defs/Parameters"}
     schema["properties"]["cases"] |= {"items": {"$ref": "#/$defs/Parameters"}}
     schema["properties"]["vary"] |= closed | {"properties": varied}
-    return schema
+    del schema["$defs"]["Share"]["required"]  # vary can supply it
+    text = json.dumps(schema)
+    for pydantics, standard in _BOUNDS.items():
+        text = text.replace(f'"{pydantics}":', f'"{standard}":')
+    return json.loads(text)

@@ -1,9 +1,11 @@
 """Workers as batch jobs, through dask-jobqueue's job classes."""
 
 import contextlib
+import functools
 import importlib
 import os
 import shlex
+import signal
 import sys
 import tempfile
 import time
@@ -58,6 +60,7 @@ def read_cluster(path: Path) -> Cluster:
 
 @contextlib.contextmanager
 def job_pool(cluster: Cluster) -> Iterator[Pool]:
+    job_class(cluster.system)
     with own_scheduler(host=cluster.host, interface=cluster.interface) as (client, settings):
         fleet = _Fleet(cluster, client, settings)
         try:
@@ -66,15 +69,23 @@ def job_pool(cluster: Cluster) -> Iterator[Pool]:
             fleet.cancel()
 
 
+@functools.cache
+def job_class(system: str) -> Any:
+    """Call it first from the main thread: importing dask-jobqueue replaces Ctrl-C's handler."""
+    handler = signal.getsignal(signal.SIGINT)
+    module = importlib.import_module(f"dask_jobqueue.{system}")
+    signal.signal(signal.SIGINT, handler)
+    return getattr(module, f"{system.upper()}Job")
+
+
 def make_job(cluster: Cluster, address: str, name: str, settings: dict[str, Any]) -> Any:
     """The key travels inside the job's script, so workers need no shared disk."""
-    module = importlib.import_module(f"dask_jobqueue.{cluster.system}")
     variables = {
         "DASK_" + k.upper().replace(".", "__").replace("-", "_"): v for k, v in settings.items()
     }
     exports = [f"export {name}={shlex.quote(str(value))}" for name, value in variables.items()]
     listening = ["--host", cluster.host] if cluster.host == "127.0.0.1" else []
-    job = getattr(module, f"{cluster.system.upper()}Job")(
+    job = job_class(cluster.system)(
         address,
         name=name,
         job_name="opdyn",

@@ -1,5 +1,6 @@
 """Where batches are computed: on this machine, or through someone else's scheduler."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -30,7 +31,7 @@ def available_cores() -> int:
 @contextlib.contextmanager
 def local_pool(count: int) -> Iterator[Pool]:
     """Plain subprocesses: nothing forks, and the user's script needs no `__main__` guard."""
-    workers = [_LocalWorker() for _ in range(count)]  # they import while the scheduler starts
+    workers = [_LocalWorker(k) for k in range(count)]  # they warm up while the scheduler starts
     try:
         with own_scheduler(host="127.0.0.1") as (client, settings):
             orders = json.dumps([client.scheduler.address, settings])
@@ -52,10 +53,17 @@ def local_pool(count: int) -> Iterator[Pool]:
 @contextlib.contextmanager
 def remote_pool(address: str) -> Iterator[Pool]:
     """Credentials come from Dask's own configuration."""
-    from distributed import Client
+    from distributed import Client, Security
+    from distributed.comm import connect
+
+    async def knock() -> None:
+        """A Client that is turned away hangs as it closes, so ask first without one."""
+        comm = await connect(address, timeout=10, **Security().get_connection_args("client"))
+        await comm.close()
 
     with quiet_dask():
         try:
+            asyncio.run(knock())
             client = Client(address, set_as_default=False, timeout=10)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise RunError(
@@ -70,7 +78,8 @@ class _LocalWorker:
     _process: subprocess.Popen[bytes]
     _has_orders: bool
 
-    def __init__(self) -> None:
+    def __init__(self, number: int) -> None:
+        self._number = number
         self._start()
 
     def keep_at_work(self, orders: str) -> None:
@@ -96,7 +105,7 @@ class _LocalWorker:
     def _start(self) -> None:
         self._log, self._has_orders = tempfile.TemporaryFile(), False  # noqa: SIM115 (see stop)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "opdyn._sweep.worker"],
+            [sys.executable, "-P", "-m", "opdyn._sweep.worker", str(self._number)],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=self._log,

@@ -4,21 +4,45 @@ import asyncio
 import gc
 import json
 import os
+import queue
 import sys
 import threading
 
-import dask
-from distributed import Security, Worker
 
-import opdyn._simulate.run  # noqa: F401 (slow to import, so do it while the scheduler starts)
+def main(number: int) -> None:
+    orders: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[orders], daemon=True).start()
+    _warm_up(number)
+    asyncio.run(_work(orders))
 
 
-def _exit_with_parent() -> None:
-    sys.stdin.read()
+def _listen(orders: queue.SimpleQueue[str]) -> None:
+    for line in sys.stdin:
+        orders.put(line)
     os._exit(0)
 
 
-async def _work(address: str) -> None:
+def _warm_up(number: int) -> None:
+    """With an empty cache, one worker compiles the classifier while another does the kernel."""
+    from opdyn._models.starts import begin
+    from opdyn._simulate.stopping import look
+    from opdyn._spec.model import Model
+    from opdyn._spec.point import Point
+
+    simulation = begin(Point(Model(initial_period="1")), 0)
+    if number % 2:
+        look(simulation)
+    else:
+        simulation.advance_to(1)
+
+
+async def _work(orders: queue.SimpleQueue[str]) -> None:
+    import dask
+    from distributed import Security, Worker
+
+    address, settings = json.loads(orders.get())
+    dask.config.set(settings)
+    gc.freeze()  # so that collections skip the libraries' objects
     async with Worker(
         address,
         security=Security(),
@@ -32,9 +56,4 @@ async def _work(address: str) -> None:
 
 
 if __name__ == "__main__":
-    if orders := sys.stdin.readline():
-        threading.Thread(target=_exit_with_parent, daemon=True).start()
-        address, settings = json.loads(orders)
-        dask.config.set(settings)
-        gc.freeze()  # so that collections skip the libraries' objects
-        asyncio.run(_work(address))
+    main(int(sys.argv[1]))

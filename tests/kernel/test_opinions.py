@@ -15,7 +15,7 @@ from opdyn._spec.point import Point
 AUTHORS_STEPS = ROOT.parent / "shared" / "steps"
 
 
-def on_one_site(opinions, steps=1, **parameters):
+def on_one_site(opinions, /, steps=1, **parameters):
     model = opdyn.Model(width=1, height=1, **parameters)
     state = opdyn.State(np.zeros(len(opinions)), np.zeros(len(opinions)), opinions)
     return opdyn.advance(model, state, steps).opinion

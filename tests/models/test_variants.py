@@ -46,7 +46,8 @@ def test_a_radius_equals_its_reference(world, reach):
 
 @given(small_worlds(), st.integers(0, 4), st.integers(0, 2))
 def test_acquaintances_equal_their_reference(world, degree, reach):
-    model, state = changed(world[0], acquaintances={"degree": degree}, radius=reach), world[1]
+    model, state = world
+    model = changed(model, acquaintances={"degree": degree}, radius=reach, n_agents=len(state))
     graph = nx.gnm_random_graph(len(state), len(state), seed=degree)
     state = replace(state, links=list(graph.edges))
     later = opdyn.advance(model, state, 1)
@@ -143,6 +144,9 @@ def test_a_network_keeps_its_mean_degree_and_links_the_like_minded(start):
     assert np.median([abs(opinion[i] - opinion[j]) for i, j in graph.edges]) < 0.01
 
 
-@pytest.mark.parametrize("variant", [{"noise": 1e-3}, {"convergence": {"uniform": [0, 1]}}])
+@pytest.mark.parametrize(
+    "variant",
+    [{"noise": 1e-3}, {"convergence": {"uniform": [0, 1]}}, {"radius": 1, "initial_period": 1}],
+)
 def test_a_variant_without_a_sound_rule_says_that_it_stopped_at_a_horizon(variant):
     assert opdyn.run(opdyn.Model(**SMALL, **variant)).stopped_by == "horizon"

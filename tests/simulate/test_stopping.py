@@ -31,6 +31,11 @@ def test_a_settled_state_is_a_plane_with_the_slope_of_its_verdict(replicate):
     assert np.angle(level / level.mean()).std() / (2 * np.pi) < 0.02 * max(1, abs(period))
 
 
+def test_a_sheet_too_small_to_lie_straight_settles_all_the_same():
+    model = opdyn.Model(width=30, height=2, initial_period=1)
+    assert opdyn.run(model, until="settled").stopped_by == "settled"
+
+
 @pytest.mark.parametrize("threshold", [0.15, 0.25, 0.49])
 def test_verdicts_hold_when_runs_go_on(threshold):
     runs = [audit_run(Point(opdyn.Model(threshold=threshold), 2), r) for r in range(25)]

@@ -13,7 +13,7 @@ from helpers import ROOT, assert_same_runs, shell
 import opdyn
 from opdyn._simulate import run
 from opdyn._store.status import status
-from opdyn._sweep.jobs import Cluster, make_job
+from opdyn._sweep.jobs import Cluster, job_class, make_job
 from opdyn._sweep.pools import local_pool
 
 
@@ -120,6 +120,8 @@ def test_a_separate_scheduler_serves_only_clients_with_its_credentials(sweep, sm
 def test_a_job_script_carries_its_queue_and_its_key(client, tmp_path, system, directive):
     cluster = Cluster(system=system, jobs=1, cores=4, queue="short", log_directory=str(tmp_path))
     key = {"distributed.comm.tls.worker.key": "two\nlines"}
+
+    job_class(system)
 
     async def script():
         return make_job(cluster, "tls://127.0.0.1:1", "job1", key).job_script()

@@ -21,13 +21,11 @@ def reference(model: Model, state: State, i: int) -> list[int]:
 
 
 class Radius(Variant):
-    proof_holds = True
+    proof_holds = True  # distance on the lattice plays no part in the proof
 
     def __init__(self, simulation: Simulation, hearing: Hearing, streams: Streams) -> None:
         super().__init__(simulation, hearing, streams)
         self._offsets = _offsets(self.model)
-        # A sheet protects its winding only while an agent hears a small part of the loop.
-        self.winding_holds = 20 * self.model.radius <= max(self.model.width, self.model.height)
 
     @staticmethod
     def applies(model: Model, start: State) -> bool:

@@ -8,9 +8,8 @@ from opdyn._spec.state import State
 
 
 class Variant:
-    # Which stopping rules stay sound. Without either, a run goes to a fixed horizon.
+    # Whether the proof of flatness stays sound. A run that it does not stop goes to a horizon.
     proof_holds = False
-    winding_holds = False
 
     def __init__(self, simulation: Simulation, hearing: Hearing, streams: Streams) -> None:
         self.model, self.crowd, self.rules = simulation.model, simulation.crowd, simulation.rules
