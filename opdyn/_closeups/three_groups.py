@@ -8,7 +8,7 @@ from opdyn._closeups.examples import counted
 from opdyn._closeups.source import Source
 from opdyn._figures.gallery import Panel, gallery
 from opdyn._models.starts import begin
-from opdyn._observables.order import three_groups as detect
+from opdyn._observables.shape import three_groups as detect
 from opdyn._statistics.transients import three_group_spells
 
 _SIGHTINGS = 4  # by the last of them, the groups are fully formed
