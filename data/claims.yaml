@@ -293,9 +293,9 @@ claims:
     measure: {share: lasting three groups, among: three groups, of: fig7d, at: *slowest}
     above: 50
   - figure: 8h
-    says: They end flat
+    says: When they break, they end flat
     paper: flat
-    measure: {share: flat, among: three groups, of: fig7d, at: *slowest}
+    measure: {share: flat, among: broken three groups, of: fig7d, at: *slowest}
     above: 50
 
   - figure: 9

@@ -32,6 +32,7 @@ _CLASSES = {
     "along y": lambda runs: runs["period_y"].abs() > 0,
     "both ways": lambda runs: (runs["period_x"] * runs["period_y"]).abs() > 0,
     "three groups": lambda runs: runs["seen"],
+    "broken three groups": lambda runs: runs["seen"] & (runs["kind"] != "undecided"),
     "lasting three groups": lambda runs: runs["lifetime"] > 10,
 }
 
