@@ -3,7 +3,6 @@
 from opdyn._spec.model import Model
 from opdyn._spec.point import Point
 from opdyn._spec.stop import default_horizon, meeting_time
-from opdyn._spec.variants import Distribution
 
 _SECONDS_PER_RUN = 5e-4
 _SECONDS_PER_AGENT_STEP = 3.5e-9
@@ -22,7 +21,7 @@ def expected_bytes(point: Point) -> int:
     model = point.model
     samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
     links = model.acquaintances.degree if model.acquaintances else 0
-    return 100 + model.n_agents * (16 + 16 * _has_traits(model) + 4 * links) + 8 * samples
+    return 100 + model.n_agents * (16 + 16 * model._has_traits + 4 * links) + 8 * samples
 
 
 def expected_steps(point: Point) -> float:
@@ -33,7 +32,7 @@ def expected_steps(point: Point) -> float:
         return min(limit, model.n_agents * meeting_time(model))
     short, long = sorted((model.width, model.height))
     steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
-    if _is_extended(model):
+    if model._has_variants:
         steps = default_horizon(model)
     elif point.stop.until == "settled" or not model.can_wind or model.typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
@@ -44,18 +43,9 @@ def _agents_per_step(model: Model) -> float:
     """The work of a step, in units of one agent in the paper's model."""
     if model.interaction == "deffuant":
         return 3
-    if _is_extended(model):
+    if model._has_variants:
         sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
         return 3000 + model.n_agents * (
             3 + 4 * sites * model.density + 30 * bool(model.acquaintances)
         )
     return 30 + model.n_agents
-
-
-def _is_extended(model: Model) -> bool:
-    return bool(model.radius or model.noise or model.acquaintances) or _has_traits(model)
-
-
-def _has_traits(model: Model) -> bool:
-    drawn = (isinstance(trait, Distribution) for trait in (model.threshold, model.convergence))
-    return any(drawn) or any(part.share for part in model.population.values())

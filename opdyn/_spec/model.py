@@ -103,6 +103,15 @@ class Model(Spec):
     def typical_convergence(self) -> float:
         return _centre(self.convergence)
 
+    @property
+    def _has_traits(self) -> bool:
+        drawn = (isinstance(trait, Distribution) for trait in (self.threshold, self.convergence))
+        return any(drawn) or any(part.share for part in self.population.values())
+
+    @property
+    def _has_variants(self) -> bool:
+        return bool(self._has_traits or self.radius or self.acquaintances or self.noise)
+
     @functools.cached_property
     def _identity(self) -> dict[str, Any]:
         """What names this model. Neutral extensions are left out, so new ones rename nothing."""
@@ -202,9 +211,7 @@ class Model(Spec):
             raise FieldError(
                 ("acquaintances", "degree"), f"gives over {MAX_LINKS:,} links; lower it"
             )
-        drawn = any(isinstance(trait, Distribution) for trait in (self.threshold, self.convergence))
-        extended = drawn or self.radius or self.noise or self.population or self.acquaintances
-        if self.interaction == "deffuant" and extended:
+        if self.interaction == "deffuant" and self._has_variants:
             raise FieldError(
                 ("interaction",), "deffuant takes no variants; remove them, or use local"
             )

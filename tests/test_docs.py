@@ -1,0 +1,50 @@
+"""The manual's examples. A block that begins with `# NAME` is a file, or an excerpt of one."""
+
+import re
+
+import pytest
+from helpers import ROOT, shell
+
+from opdyn._files.studies import read_study
+
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(?:# (\S+)\n)?(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path):
+    for page in ("docs/tutorial.md", "docs/store.md", "docs/interface.md"):
+        for language, name, text in blocks(page):
+            if language in ("yaml", "python"):
+                (tmp_path / (name or "example.py")).write_text(text)
+            if language in ("sh", "python"):
+                done = shell(f"set -e\n{text}" if language == "sh" else "python example.py", tmp_path)
+                assert done.returncode == 0, done.stderr
+    assert (tmp_path / "phases.png").exists()
+
+
+@pytest.mark.parametrize("page", ["docs/sweeps.md", "README.md"])
+def test_the_sweep_files_are_valid(tmp_path, page):
+    files = [text for language, _, text in blocks(page) if language == "yaml"]
+    assert files
+    for text in files:
+        (tmp_path / "sweep.yaml").write_text(text)
+        assert read_study(tmp_path / "sweep.yaml").points
+
+
+def test_the_walk_through_a_variant_quotes_the_real_code():
+    assert blocks("docs/extending.md")
+    for _, name, text in blocks("docs/extending.md"):
+        assert text in (ROOT / name).read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
