@@ -20,7 +20,9 @@ def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path):
             if language in ("yaml", "python"):
                 (tmp_path / (name or "example.py")).write_text(text)
             if language in ("sh", "python"):
-                done = shell(f"set -e\n{text}" if language == "sh" else "python example.py", tmp_path)
+                done = shell(
+                    f"set -e\n{text}" if language == "sh" else "python example.py", tmp_path
+                )
                 assert done.returncode == 0, done.stderr
     assert (tmp_path / "phases.png").exists()
 

@@ -51,7 +51,8 @@ def label_order(label: str) -> tuple[Any, ...]:
     kind, _, rest = label.partition(" ")
     if kind not in ("flat", "period"):
         return (2, label)
-    return (kind == "period", "," in rest, [Fraction(part) for part in rest.split(",")], label)
+    numbers = [Fraction(part) for part in rest.split(",") if part]
+    return (kind == "period", len(numbers), numbers, label)
 
 
 def _spell(period: Fraction, bands: int) -> str:

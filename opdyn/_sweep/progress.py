@@ -22,7 +22,7 @@ class Progress:
         plan, elapsed = self._plan, time.monotonic() - self._began
         finished = plan.computed + plan.failed
         text = f"{self._name}: {finished:,} of {finished + plan.missing:,} runs, "
-        text += self._time_left(elapsed) if slots else "waiting for workers"
+        text += self._time_left(elapsed) if slots or elapsed < 10 else "waiting for workers"
         if self._bar is not None:
             self._bar.n = min(1, plan.work_done / (plan.work_done + plan.work_left))
             self._bar.set_description_str(text)
