@@ -41,6 +41,11 @@ KillWait=2
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=main Nodes=localhost Default=YES State=UP
 EOF
+# Snakemake's plugin clears SLURM_CONF inside a job, and ours is not in the usual place.
+mkdir "$root/bin"
+printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v srun)" > "$root/bin/srun"
+chmod +x "$root/bin/srun"
+export PATH=$root/bin:$PATH
 (umask 077; head -c 128 /dev/urandom > "$root/munge.key")
 munged --foreground --force --socket "$root/munge.socket" --key-file "$root/munge.key" \
     --pid-file "$root/munge.pid" --seed-file "$root/munge.seed" &> "$root/munged.log" &
@@ -68,6 +73,7 @@ assert one.identical(other.sel(replicate=one.replicate))' local.zarr "$1"
 
 echo "== Snakemake's SLURM executor"
 snakemake results/tables/short.csv --profile profiles/slurm --set-threads sweep=2 \
+    --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 5
 same_as results/stores/short.zarr
 rm -r results

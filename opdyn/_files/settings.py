@@ -49,15 +49,18 @@ class _Reader:
         self.lines: dict[_Path, int] = {}
 
     def read(self, path: Path) -> dict[str, Any]:
-        text = read_text(path, MAX_SWEEP_FILE_BYTES).translate(_STRAIGHT_QUOTES).expandtabs(8)
+        text = read_text(path, MAX_SWEEP_FILE_BYTES).translate(_STRAIGHT_QUOTES)
         try:
-            documents = [self._value(node, ()) for node in yaml.compose_all(text, yaml.BaseLoader)]
+            nodes = yaml.compose_all(text.expandtabs(), yaml.BaseLoader)
+            documents = [self._value(node, ()) for node in nodes]
         except yaml.MarkedYAMLError as error:
             marks = (error.context_mark, error.problem_mark)
             lines = " to ".join(dict.fromkeys(str(mark.line + 1) for mark in marks if mark))
+            cure = (
+                "indent with spaces, not tabs" if "\n\t" in text else "check the indents and colons"
+            )
             raise InputError(
-                f"{path}: is not valid YAML: {error.problem}; "
-                f"check the indents, colons and brackets (line {lines})"
+                f"{path}: is not valid YAML: {error.problem}; {cure} (line {lines})"
             ) from None
         except (yaml.YAMLError, RecursionError):
             raise InputError(f"{path}: is not plain YAML; write `key: value` lines") from None

@@ -130,6 +130,6 @@ def _meaning(cell: str) -> str:
 
 def _number(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return float(re.sub(r" (?=\d{3}\b)", "", cell).replace(",", "."))
     except ValueError:
         return math.nan

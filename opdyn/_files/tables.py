@@ -14,6 +14,7 @@ from opdyn._spec.limits import MAX_TABLE_FILE_BYTES
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
+_COMMENT = re.compile(r"#(?![A-Z0-9/!?#]+$)")  # but not a spreadsheet's #N/A
 
 
 class Row(NamedTuple):
@@ -35,7 +36,9 @@ def read_rows(path: Path, max_rows: int, begins: Callable[[list[str]], bool]) ->
                     reader = _reader(itertools.chain([line], lines), delimiter)
                     rows = (Row(skipped + reader.line_num, _cells(cells)) for cells in reader)
                     yield next(rows)
-                    yield from (row for row in rows if row.cells and row.cells[0][:1] != "#")
+                    yield from (
+                        row for row in rows if row.cells and not _COMMENT.match(row.cells[0])
+                    )
                     return
     except csv.Error as error:
         raise InputError(f"{path}: is not a table ({error}); check its quotes") from None

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from opdyn._errors import InputError, RunError
 
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
+# Full-width forms, and the spaces and minus of typeset text.
+_PLAIN = {k: k - 0xFEE0 for k in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32, 0x2212: 45}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,7 +39,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as plain text, in UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN).rstrip("\x1a")
+    return re.sub(r"(?m)^```\w*$", "", text)  # left over from a copied example
 
 
 def check_output(path: Path, suffixes: Collection[str] = ()) -> None:

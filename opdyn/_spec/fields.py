@@ -77,6 +77,8 @@ def _readable(error: ValidationError) -> FieldError:
         return FieldError(path, "is missing; add it")
     if first["type"] in ("model_type", "dict_type"):
         return FieldError(path, f"{first['input']!r:.60} should be a set of `key: value` lines")
+    if first["input"] is None:
+        return FieldError(path, "has no value; give one, or remove it")
     demand = first["msg"].replace("Input should", "it must")
     return FieldError(path, f"{first['input']!r:.60} is not allowed; {demand}")
 
