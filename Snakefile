@@ -8,7 +8,7 @@ from snakemake.utils import min_version
 import opdyn.workflow
 
 min_version("9.0")
-project = opdyn.workflow.load(workflow.basedir, config)
+project = opdyn.workflow.load(workflow, config)
 
 
 report: "workflow/report/workflow.rst"

@@ -1,5 +1,7 @@
 """The two calls that a working copy of the workflow makes. Programs have no need of them."""
 
+import json
+import os
 import sys
 import time
 from collections.abc import Mapping
@@ -14,28 +16,35 @@ from opdyn._workflow.project import Project
 __all__ = ["load", "run_job"]
 
 
-def load(folder: str, config: Mapping[str, Any]) -> Project:
+def load(workflow: Any, config: Mapping[str, Any]) -> Project:
     """For the Snakefile. Bad input ends Snakemake with one line, and status 2."""
+    folder = Path(workflow.basedir)
     try:
-        project = Project(Path(folder), config)
+        project = Project(folder, config)
         project._check()
     except InputError as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
+    # Not in the rules' params: where a job runs must not make it due again.
+    in_conda = any(way.name == "CONDA" for way in workflow.deployment_settings.deployment_method)
+    os.environ["OPDYN_PYTHON"] = "python" if in_conda else sys.executable
+    os.environ["OPDYN_HOME"] = str(Path(__file__).parents[1])
+    os.environ["OPDYN_JOB"] = str(folder / "workflow/scripts/job.py")
+    os.environ["OPDYN_PROJECT"] = json.dumps([str(folder), dict(config)])
     return project
 
 
-def run_job(job: Any) -> None:
-    """For a rule's script. Progress goes to the terminal, and the outcome to the job's log too."""
-    log, began = Path(job.log[0]), time.monotonic()
+def run_job(log: str, stage: str, *arguments: str) -> int:
+    """For a rule. Progress goes to the terminal, and the outcome to the job's log too."""
+    folder, config = json.loads(os.environ["OPDYN_PROJECT"])
 
-    def stage() -> None:
+    def job() -> None:
+        began = time.monotonic()
         try:
-            project = Project(Path(job.params.folder).absolute(), job.config)
-            getattr(stages, job.params.stage)(project, job)
+            getattr(stages, stage)(Project(Path(folder), config), *arguments)
         except (InputError, RunError) as error:
-            log.write_text(f"{error}\n", "utf-8")
+            Path(log).write_text(f"{error}\n", "utf-8")
             raise
-        log.write_text(f"done in {time.monotonic() - began:.1f} s\n")
+        Path(log).write_text(f"done in {time.monotonic() - began:.1f} s\n")
 
-    raise SystemExit(exit_status(stage))
+    return exit_status(job)

@@ -68,7 +68,6 @@ class Project:
                 raise InputError(f"{file}: that name is taken, or has braces; rename the file")
             self._files[file.stem] = file
 
-        self.folder = str(self._folder)
         self.paper, self.beyond = list(PAPER), list(BEYOND)
         self.sweeps = list(self._files)
         self.own = [name for name in self._files if name not in QUICK_SECONDS]

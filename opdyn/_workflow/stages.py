@@ -1,9 +1,9 @@
-"""What each rule does, given Snakemake's description of the job."""
+"""What each rule does, given its wildcards and then its outputs."""
 
 import importlib
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
 from opdyn._files.text import replacing
@@ -16,54 +16,54 @@ if TYPE_CHECKING:
 # Each stage imports its own libraries, since every job is a new process.
 
 
-def sweep(project: Project, job: Any) -> None:
+def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
     from opdyn._sweep.choice import choose_pool
     from opdyn._sweep.sweep import failure, run_sweep
 
-    name, settings = job.wildcards.sweep, project._settings
-    open_pool = choose_pool(job.threads, settings.scheduler, settings.cluster)
+    settings = project._settings
+    open_pool = choose_pool(int(threads), settings.scheduler, settings.cluster)
     done = run_sweep(project._study(name), store_path(name), open_pool)
     if message := failure(done):
         raise RunError(message)
-    _write(job.output[0], json.dumps({"store": str(store_path(name))} | done, indent=1))
+    _write(manifest, json.dumps({"store": str(store_path(name))} | done, indent=1))
 
 
-def closeup(project: Project, job: Any) -> None:
+def closeup(project: Project, kind: str, name: str, output: str) -> None:
     from opdyn._closeups.registry import CLOSE_UPS
     from opdyn._closeups.source import Source, read_rare
     from opdyn._report.claims import read_claims
 
-    name = job.wildcards.sweep
     shared = next(iter(project._study(name).points.values()))
     claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
-    data = CLOSE_UPS[job.wildcards.name](Source(name, _load(project, name), shared, claims, rare))
-    with replacing(Path(job.output[0])) as draft:
+    data = CLOSE_UPS[kind](Source(name, _load(project, name), shared, claims, rare))
+    with replacing(Path(output)) as draft:
         data.to_netcdf(draft, engine="h5netcdf")
 
 
-def figure(project: Project, job: Any) -> None:
+def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
     from opdyn._figures.overview import overview
     from opdyn._figures.style import save
 
-    name = job.wildcards.figure
     if name in project.own:
         drawing = overview(_load(project, name))
     else:
         module = f"paper.{name}" if name in PAPER else name.replace("/", ".")
         draw = importlib.import_module(f"opdyn._figures.{module}").draw
         drawing = draw(*(_load(project, one) for one in (PAPER | BEYOND)[name]))
-    save(drawing.figure, Path(job.output.png))
-    save(drawing.figure, Path(job.output.pdf))
-    _write(job.output.csv, drawing.numbers.to_csv(index=False, lineterminator="\n"))
+    save(drawing.figure, Path(png))
+    save(drawing.figure, Path(pdf))
+    _write(csv, drawing.numbers.to_csv(index=False, lineterminator="\n"))
 
 
-def table(project: Project, job: Any) -> None:
+def table(project: Project, name: str, csv: str) -> None:
     from opdyn._assemble.export import export
 
-    export(_load(project, job.wildcards.sweep), Path(job.output[0]))
+    export(_load(project, name), Path(csv))
 
 
-def report(project: Project, job: Any) -> None:
+def report(
+    project: Project, html: str, claims_csv: str, counts_csv: str, provenance_json: str
+) -> None:
     from opdyn._report.claims import read_claims
     from opdyn._report.measures import as_table
     from opdyn._report.page import Plate, render
@@ -76,13 +76,13 @@ def report(project: Project, job: Any) -> None:
     claims = judge(read_claims(Path(project.claims)), tables)
     made_from = provenance(sweeps, project._settings.scale)
     plates = [
-        Plate(name.removeprefix("fig"), Path(picture), project.caption(name))
-        for name, picture in zip(PAPER, job.input.pictures, strict=True)
+        Plate(name.removeprefix("fig"), Path(f"results/figures/{name}.png"), project.caption(name))
+        for name in PAPER
     ]
-    _write(job.output.html, render(plates, claims, made_from))
-    _write(job.output.claims, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
-    _write(job.output.counts, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
-    _write(job.output.provenance, json.dumps(made_from, indent=1) + "\n")
+    _write(html, render(plates, claims, made_from))
+    _write(claims_csv, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
+    _write(counts_csv, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
+    _write(provenance_json, json.dumps(made_from, indent=1) + "\n")
 
 
 def _load(project: Project, ingredient: str | CloseUp) -> "xr.Dataset":

@@ -12,14 +12,12 @@ rule figure:
     wildcard_constraints:
         figure=project.pattern(project.paper + project.beyond + project.own),
     params:
-        stage="figure",
-        folder=project.folder,
         version=project.code_version("figure"),
         caption=lambda wildcards: project.caption(wildcards.figure),
     conda:
         "../../envs/opdyn.yaml"
-    script:
-        "../scripts/job.py"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} figure {wildcards.figure:q} {output:q}'
 
 
 rule table:
@@ -30,20 +28,18 @@ rule table:
     log:
         "results/logs/table/{sweep}.log",
     params:
-        stage="table",
-        folder=project.folder,
         version=project.code_version("table"),
     conda:
         "../../envs/opdyn.yaml"
-    script:
-        "../scripts/job.py"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} table {wildcards.sweep:q} {output:q}'
 
 
 rule claims:
     input:
         project.claims,
         project.report_inputs(),
-        pictures=expand("results/figures/{figure}.png", figure=project.paper),
+        expand("results/figures/{figure}.png", figure=project.paper),
     output:
         html="results/report.html",
         claims=report("results/claims.csv", caption="../report/claims.rst", category="Claims"),
@@ -52,10 +48,8 @@ rule claims:
     log:
         "results/logs/claims.log",
     params:
-        stage="report",
-        folder=project.folder,
         version=project.code_version("report"),
     conda:
         "../../envs/opdyn.yaml"
-    script:
-        "../scripts/job.py"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} report {output:q}'

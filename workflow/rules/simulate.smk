@@ -8,8 +8,6 @@ rule sweep:
     log:
         "results/logs/sweep/{sweep}.log",
     params:
-        stage="sweep",
-        folder=project.folder,
         version=lambda wildcards: project.sweep_version(wildcards.sweep),
     threads: project.threads
     resources:
@@ -17,8 +15,8 @@ rule sweep:
         runtime=lambda wildcards, threads: project.sweep_minutes(wildcards.sweep, threads),
     conda:
         "../../envs/opdyn.yaml"
-    script:
-        "../scripts/job.py"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} sweep {wildcards.sweep:q} {threads} {output:q}'
 
 
 # Replays a few stored runs, for the panels that show single states.
@@ -32,10 +30,8 @@ rule closeup:
     log:
         "results/logs/closeup/{name}/{sweep}.log",
     params:
-        stage="closeup",
-        folder=project.folder,
         version=project.code_version("closeup"),
     conda:
         "../../envs/opdyn.yaml"
-    script:
-        "../scripts/job.py"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {output:q}'
