@@ -87,7 +87,8 @@ def class_rows(
             axes.set_axis_off()
     footnote(
         figure,
-        "Shares with 95% intervals. Each picture is one run of its class, settled. Groups under 10% do not count.",
+        "Shares with 95% intervals. Each picture is one run of its class, settled. "
+        "Groups under 10% do not count.",
     )
 
 

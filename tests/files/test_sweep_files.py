@@ -25,7 +25,7 @@ def models(tmp_path):
         "model: {width: 10, convergence: 0.0001}\nvary: {threshold: [0.1, 0.2, 0.3]}",
         "model: {X: 010, g: 1e-4, lattice: Torus}\nvary: {d: {from: 0.1, to: 0.3, step: 0.1}}",
         "\ufeffModel:\r\n\tX: '10'\r\n\tg: \"1E-4\"\r\nvary:\r\n\td: [.1,0.20,3e-1,.1]\r\n",
-        "---\ncases:\n- &a {X: 1e1, g: 1e-4, d: 0.1}\n- {<<: *a, d: 0.2}\n- {<<: *a, d: 0.3}\nvary:\n",
+        "---\ncases:\n- &a {X: 1e1, g: 1e-4, d: .1}\n- {<<: *a, d: .2}\n- {<<: *a, d: .3}\nvary:\n",
     ],
 )
 def test_files_as_people_type_them_give_the_same_points(models, text):

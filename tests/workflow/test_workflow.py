@@ -22,8 +22,10 @@ TINY = {
     "fig4": "vary: {height: [10]}",
     "fig7b": "cases: [{X: 30, Y: 3}, {X: 40, Y: 4}]",
     "fig7c": "vary: {height: [5, 10]}",
-    "fig7d": "{model: {X: 100, Y: 1}, vary: {g: [1, 0.1]}, record: {observables: three_groups, steps: 9}}",
-    "fig8": "{steps: 50, model: {X: 100, Y: 1}, cases: [{initial_period: 1, g: 0.1}, {initial_period: 2, g: 0.1}]}",
+    "fig7d": "{model: {X: 100, Y: 1}, vary: {g: [1, 0.1]}, "
+    "record: {observables: three_groups, steps: 9}}",
+    "fig8": "{steps: 50, model: {X: 100, Y: 1}, "
+    "cases: [{initial_period: 1, g: 0.1}, {initial_period: 2, g: 0.1}]}",
     "my own": "{model: {X: 30}, vary: {Y: [1, 3], d: [0.2, 0.4]}}",
 }
 
