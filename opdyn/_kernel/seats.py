@@ -39,7 +39,7 @@ class Seating(NamedTuple):
 
 def make_seating(agents: int, sites: int) -> Seating:
     return Seating(
-        benches=np.zeros(SEATS * sites, np.int32),
+        benches=padded(np.zeros(SEATS * sites, np.int32)),
         total=padded(np.zeros(agents, np.int32)),
         heard=padded(np.zeros(agents, np.int32)),
         overflowed=np.zeros((agents + 63) // 64, np.uint64),
@@ -51,8 +51,8 @@ def pull_seated(crowd: Crowd, rules: Rules, seating: Seating, rest: np.ndarray) 
     """Update everyone whose site fits on its bench. List the others in `rest`, and count them."""
     _take_seats(crowd, seating.benches, seating.total)
     _listen(crowd, rules.reach, seating)
-    _leave_seats(crowd, seating.benches)
     _shift_opinions(crowd.ticks, rules.convergence, seating)
+    _wipe_other_benches(crowd, seating.benches)
     return _list_set_bits(seating.overflowed, len(crowd.site), rest)
 
 
@@ -106,6 +106,11 @@ def _shift_opinions(ticks: np.ndarray, g: float, seating: Seating) -> None:
         high = where(heard == 3, third >> 32, where(heard == 4, quarter >> 32, half >> 32))
         change = rounded_product(total, low, high)
         store(ticks, i, (load(ticks, i) + change) & (DIAL - 1))
+        if SEATS * i < len(
+            seating.benches
+        ):  # wipe a bench an agent, while the sums keep us waiting
+            for k in range(SEATS):
+                store(seating.benches, SEATS * i + k * LANES, total & 0)
 
 
 @hot
@@ -114,10 +119,10 @@ def _bits(number: float) -> int:
 
 
 @hot
-def _leave_seats(crowd: Crowd, benches: np.ndarray) -> None:
+def _wipe_other_benches(crowd: Crowd, benches: np.ndarray) -> None:
     if len(benches) <= 4 * SEATS * len(crowd.site):
-        for k in range(len(benches)):
-            benches[k] = 0
+        for k in range(SEATS * len(crowd.site), len(benches)):
+            benches[np.uint64(k)] = 0
     else:  # mostly empty: wipe only the benches in use
         for site in crowd.site:
             for k in range(SEATS):
