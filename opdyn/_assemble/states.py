@@ -57,11 +57,10 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
 
 
 def _state(model: Model, padded: dict[str, np.ndarray]) -> State:
-    columns = {name: values[values >= 0] for name, values in padded.items()}
-    if model.acquaintances is not None:  # a network, even if it has no links
-        columns = {"link_from": np.zeros(0), "link_to": np.zeros(0)} | columns
-    has_links = model.acquaintances is not None
-    return to_state({n: v for n, v in columns.items() if len(v) or (has_links and "link" in n)})
+    columns = {name: values[values >= 0] for name, values in padded.items() if (values >= 0).any()}
+    # A network with no links is still a network.
+    unlinked = dict.fromkeys(("link_from", "link_to") if model.acquaintances else (), np.zeros(0))
+    return to_state(unlinked | columns)
 
 
 def _as_numbers(results: np.ndarray) -> np.ndarray:

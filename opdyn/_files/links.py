@@ -18,7 +18,7 @@ def read_links(path: Path) -> np.ndarray:
     if first is None:
         raise InputError(f"{path}: has no links; put two agent numbers on each line")
     ends, links = _named_ends(first.cells), []
-    for line, cells in rows if ends else itertools.chain([first], rows):
+    for line, cells, _ in rows if ends else itertools.chain([first], rows):
         pair = [cells[k] for k in ends or (0, 1) if k < len(cells)]
         if not _is_link(pair) or int(pair[0]) == int(pair[1]) or max(map(int, pair)) >= MAX_AGENTS:
             raise InputError(

@@ -24,7 +24,8 @@ class StateFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        header, *self._rows = list(read_rows(path, MAX_AGENTS, _is_header)) or [None]  # type: ignore[list-item]
+        rows = read_rows(path, MAX_AGENTS, _is_header)
+        header, self._rows = next(rows, None), list(rows)
         if header is None:
             raise InputError(f"{path}: has no header; start it with the line x,y,opinion")
         if not self._rows:
@@ -65,10 +66,13 @@ class StateFile:
 
     def _check_row_lengths(self, header: Row) -> None:
         for row in self._rows:
-            if len(row.cells) > len(header.cells):
+            # A decimal comma can also push digits into an extra column that was empty.
+            digits = [cell.isdecimal() for cell in row.cells[self._places["opinion"] :][:2]]
+            split = row.width > header.width and digits == [True, True]
+            if len(row.cells) > len(header.cells) or split:
                 raise self._error(
                     row,
-                    f"a row has {len(row.cells)} values, but the header has {len(header.cells)}; "
+                    f"a row has {row.width} values, but the header has {len(header.cells)}; "
                     "name every column, and if decimals have commas, separate with semicolons",
                 )
             row.cells.extend([""] * (len(header.cells) - len(row.cells)))

@@ -19,7 +19,8 @@ _COMMENT = re.compile(r"#(?![A-Z0-9/!?#]+$)")  # but not a spreadsheet's #N/A
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[str]  # without the empty ones at its end
+    width: int  # with them
 
 
 def read_rows(path: Path, max_rows: int, begins: Callable[[list[str]], bool]) -> Iterator[Row]:
@@ -34,7 +35,7 @@ def read_rows(path: Path, max_rows: int, begins: Callable[[list[str]], bool]) ->
             for delimiter in _DELIMITERS:
                 if begins(_cells(next(_reader(iter([line]), delimiter), []))):
                     reader = _reader(itertools.chain([line], lines), delimiter)
-                    rows = (Row(skipped + reader.line_num, _cells(cells)) for cells in reader)
+                    rows = (Row(skipped + reader.line_num, _cells(raw), len(raw)) for raw in reader)
                     yield next(rows)
                     yield from (
                         row for row in rows if row.cells and not _COMMENT.match(row.cells[0])

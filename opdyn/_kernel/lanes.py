@@ -34,11 +34,15 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def padded(values: np.ndarray, dtype: type = np.int32) -> np.ndarray:
     """An aligned copy with zeros after its end. `load` and `store` need such arrays."""
-    buffer: np.ndarray = np.zeros(len(values) + LOOK_AHEAD + 2 * LANES, dtype)
-    start = -buffer.ctypes.data % 64 // buffer.itemsize
-    array = buffer[start : start + len(values)]
+    array = padded_zeros(len(values), dtype)
     array[:] = values
     return array
+
+
+def padded_zeros(length: int, dtype: type = np.int32) -> np.ndarray:
+    buffer: np.ndarray = np.zeros(length + LOOK_AHEAD + 2 * LANES, dtype)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[start : start + length]
 
 
 def address(context: Any, builder: Any, kind: Any, where: Any, of: Any) -> Any:

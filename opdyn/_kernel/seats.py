@@ -19,7 +19,7 @@ from opdyn._kernel.lanes import (
     Lanes,
     equal_bits,
     load,
-    padded,
+    padded_zeros,
     rounded_product,
     store,
     where,
@@ -39,9 +39,9 @@ class Seating(NamedTuple):
 
 def make_seating(agents: int, sites: int) -> Seating:
     return Seating(
-        benches=padded(np.zeros(SEATS * sites, np.int32)),
-        total=padded(np.zeros(agents, np.int32)),
-        heard=padded(np.zeros(agents, np.int32)),
+        benches=padded_zeros(SEATS * sites),
+        total=padded_zeros(agents),
+        heard=padded_zeros(agents),
         overflowed=np.zeros((agents + 63) // 64, np.uint64),
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opdyn._kernel.crowd import DIAL, LINE, Crowd, Rules
-from opdyn._kernel.lanes import padded
+from opdyn._kernel.lanes import padded, padded_zeros
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
 
@@ -36,6 +36,6 @@ def to_crowd(model: Model, state: State) -> Crowd:
         y=padded(state.y),
         ticks=padded(to_ticks(model, state.opinion)),
         agent=padded(np.arange(len(state))),
-        dice=padded(np.zeros(len(state))),
+        dice=padded_zeros(len(state)),
         site=padded(state.y * model.width + state.x, np.uint32),
     )

@@ -129,6 +129,12 @@ class Model(Spec):
     def _as_dict(self) -> dict[str, Any]:
         return {name: _plain(getattr(self, name)) for name in DEFAULTS}
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Unlike pydantic's own, it checks the changes, and derives the number of agents anew."""
+        rivals = {"n_agents", "density"}
+        kept = self.model_fields_set - (rivals if rivals & set(update or ()) else set())
+        return type(self)(**{name: getattr(self, name) for name in kept} | dict(update or {}))
+
     def _with_agents(self, count: int) -> "Model":
         """For a given state, whose size counts unless this model asks for another."""
         if count == self.n_agents:

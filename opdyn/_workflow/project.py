@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -56,17 +57,9 @@ class Project:
             self._settings = Settings(**config)
         if self._settings.scheduler and self._settings.cluster:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
-        self._folder = (
-            folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-        )
+        self._folder = Path(os.path.relpath(folder))  # so that a moved project stays up to date
         self._studies: dict[str, Study] = {}
-        found = (file for end in ("yaml", "yml") for file in self._folder.glob(f"config/*.{end}"))
-        self._files: dict[str, Path] = {}
-        for file in sorted(file for file in found if not file.name.startswith(".")):
-            taken = file.stem in self._files or file.stem in PAPER.keys() - QUICK_SECONDS.keys()
-            if taken or re.search("[{}]", file.stem):
-                raise InputError(f"{file}: that name is taken, or has braces; rename the file")
-            self._files[file.stem] = file
+        self._files = _sweep_files(self._folder / "config")
 
         self.paper, self.beyond = list(PAPER), list(BEYOND)
         self.sweeps = list(self._files)
@@ -145,6 +138,17 @@ class Project:
             self._as_written(sweep)
             if read_document(store_path(sweep), HEAD) is None:
                 ingredient_path(sweep).unlink(missing_ok=True)
+
+
+def _sweep_files(folder: Path) -> dict[str, Path]:
+    files = {}
+    for file in sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*.yml")]):
+        taken = file.stem in files or file.stem in PAPER.keys() - QUICK_SECONDS.keys()
+        if taken or re.search("[{}]", file.stem):
+            raise InputError(f"{file}: that name is taken, or has braces; rename the file")
+        if file.stem != "config":  # by Snakemake's custom, a file for --configfile
+            files[file.stem] = file
+    return files
 
 
 def store_path(sweep: str) -> Path:

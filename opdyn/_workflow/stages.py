@@ -74,7 +74,11 @@ def report(
     sweeps = {name: sources[name] for name in QUICK_SECONDS}
     tables = {name: as_table(runs) for name, runs in sources.items()}
     claims = judge(read_claims(Path(project.claims)), tables)
-    made_from = provenance(sweeps, project._settings.scale)
+    in_full = all(
+        runs["steps"].count("replicate").min() >= max(project._as_written(name).runs.values())
+        for name, runs in sweeps.items()
+    )
+    made_from = provenance(sweeps, "paper" if in_full and not project._settings.runs else "quick")
     plates = [
         Plate(name.removeprefix("fig"), Path(f"results/figures/{name}.png"), project.caption(name))
         for name in PAPER

@@ -51,6 +51,7 @@ def test_files_as_people_save_them_read_like_a_clean_one(read, content):
         ("x,y,opinion\n0,3\n", r"opinion is ''.*line 2"),
         ("x,y,opinion\n0,3,1.5\n", r"opinion is 1.5.*line 2"),
         ("x,y,opinion\n0,3,0,25\n", r"semicolons.*line 2"),
+        ("x,y,opinion,note\n0,3,0,25,\n", r"semicolons.*line 2"),
         ("x;y;opinion\n5;3;0,2\n1.000;3;0,2\n", r"two ways.*line 3"),
         ("x,y,phi,opinion\n0,3,0.1,0.2\n", r"phi and opinion"),
         ("x,opinion\n0,0.2\n", r"no column y"),

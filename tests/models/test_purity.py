@@ -36,3 +36,9 @@ def test_a_fixed_start_is_shared_while_walks_differ():
 def test_a_start_given_back_repeats_the_run():
     model = opdyn.Model(threshold=0.3)
     assert opdyn.run(model, initial=opdyn.run(model, steps=0).state) == opdyn.run(model)
+
+
+def test_a_changed_copy_of_a_model_is_that_other_model():
+    model = opdyn.Model(threshold=0.3)
+    opdyn.run(model, steps=0)
+    assert model.model_copy(update={"width": 20}) == opdyn.Model(threshold=0.3, width=20)
