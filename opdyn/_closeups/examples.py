@@ -29,7 +29,8 @@ def examples(source: Source) -> xr.Dataset:
         for k in np.flatnonzero(matches(source.runs[name].values, wanted)):
             runs, label = source.runs.isel({name: k}), claim.measure.share or ""
             panel = _example(source, runs, label, runs["label"].values == label)
-            panels.append(_with(panel, row=claim.figure[-1], paper=claim.published))
+            paper = {"paper": claim.published, "paper_share": claim.equals / 100}
+            panels.append(_with(panel, row=claim.figure[-1], **paper))
     return gallery(panels)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._figures.style import GREY, footnote
+from opdyn._figures.shares import SHARE
+from opdyn._figures.style import GREY, INK, footnote, look_of
 from opdyn._spec.model import Model, model_from
 from opdyn._spec.state import State
 
@@ -84,12 +85,32 @@ def class_rows(
             remark(axes, panel)
             yield axes, panel
         for axes in views[len(row) :]:
-            axes.set_axis_off()
+            axes.remove()
+        if columns - len(row) >= 2:
+            _against_the_paper(part.add_axes((len(row) / columns + 0.13, 0.22, 0.33, 0.6)), panels)
     footnote(
         figure,
         "Shares with 95% intervals. Each picture is one run of its class, settled. "
         "Groups under 10% do not count.",
     )
+
+
+def _against_the_paper(axes: Any, panels: list[Panel]) -> None:
+    """Every panel's share, in the room that a short row leaves."""
+    table = facts_table(panels)
+    share, low, high, paper = (100 * table[n] for n in ("share", "low", "high", "paper_share"))
+    colours = [look_of(label)["color"] for label in table["label"]]
+    axes.barh(
+        table.index,
+        share,
+        color=colours,
+        xerr=(share - low, high - share),
+        error_kw={"linewidth": 0.7},
+    )
+    axes.plot(paper, table.index, "D", color=INK, markerfacecolor="white", label="paper")
+    axes.set_yticks(table.index, "(" + table["row"] + ") " + table["label"])
+    axes.set(xlabel=SHARE, xlim=(-2, 104), ylim=(len(table) - 0.4, -0.6))
+    axes.legend(loc="lower right")
 
 
 def remark(axes: Any, panel: Panel) -> None:

@@ -83,8 +83,8 @@ def _transient(axes: Any, below: Any, panel: Panel) -> None:
     facts = panel.facts
     side_view(axes, panel.model, panel.state, 1.2)
     remark(axes, panel)
-    title = f"(h) three groups, $g$ = {panel.model.convergence:g}\n{share_text(facts)}"
-    axes.set_title(f"{title}\nof {facts['runs']:,} runs; {facts['undecided']} undecided", size=7)
+    title = f"(h) 3 groups, $g$ = {panel.model.convergence:g}\n{share_text(facts)}"
+    axes.set_title(f"{title}\n{facts['runs']:,} runs, {facts['undecided']} undecided", size=7)
     axes.set_xlabel("$x$", labelpad=0)
     if panel.state:
         below.hist(panel.state.opinion, np.linspace(0, 1, 41), color=SERIES[5], alpha=0.7)
