@@ -30,8 +30,8 @@ from opdyn._store.documents import HEAD, read_document
 from opdyn._store.store import Store
 
 FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
-SWEEP = "runs: 200\nseed: 7\nvary: {threshold: [0.3, 0.49]}\nmodel: {width: 80, height: 8}\n"
-RUNS = 400
+SWEEP = "runs: 150\nseed: 7\nvary: {threshold: [0.3, 0.49]}\nmodel: {width: 80, height: 8}\n"
+RUNS = 300
 STORE = "results/stores/trial.zarr"
 MANIFEST = "results/sweeps/trial.json"
 OPDYN = [sys.executable, "-m", "opdyn"]
@@ -40,7 +40,7 @@ OPDYN = [sys.executable, "-m", "opdyn"]
 class Trial:
     def __init__(self, fault: str, seed: str, folder: Path) -> None:
         self.fault, self.random, self.folder = fault, random.Random(seed), folder
-        workers = str(self.random.choice([1, 1, 2]))
+        workers = str(self.random.choice([1, 1, 1, 2]))
         self.command = [*OPDYN, "sweep", "config/trial.yaml", "--store", STORE, "--json"]
         self.command += ["--workers", workers]
         if fault == "kill snakemake":

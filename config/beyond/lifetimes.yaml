@@ -1,5 +1,5 @@
 # Prepared bands on a small ring, at values of g that give R from 0.07 to 0.15.
-runs: 40
+runs: 30
 seed: 1
 until: changed
 max_steps: 500000

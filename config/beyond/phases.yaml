@@ -1,5 +1,5 @@
 # The classes over threshold and convergence.
-runs: 100
+runs: 60
 seed: 1
 vary:
   threshold: [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.49]

@@ -1,5 +1,5 @@
 # A wider reach.
-runs: 150
+runs: 100
 seed: 1
 model: {width: 50, height: 5}
 vary:

@@ -1,5 +1,5 @@
 # The winding along x, as the torus grows longer.
-runs: 2000
+runs: 1500
 seed: 1
 model: {height: 10}
 vary:
