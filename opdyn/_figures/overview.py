@@ -70,7 +70,8 @@ def _classes(figure: Any, shares: xr.Dataset, varied: list[str]) -> list[str]:
     up, across = sorted(varied[-2:], key=shares.sizes.__getitem__)
     if len(varied) == 2:
         phase_diagram(figure, shares, across, up)
-        return [f"95% intervals within {float((shares['high'] - shares['low']).max()):.0%}"]
+        widest = 100 * float((shares["high"] - shares["low"]).max())
+        return [f"95% intervals are at most {widest:.0f} points wide"]
     every = list(_slices(shares, varied[:-2]))
     shown = every[:_MAX_PANELS]
     panels = figure.subplots(-(-len(shown) // 3), min(3, len(shown)), squeeze=False)

@@ -39,7 +39,7 @@ def draw(runs: xr.Dataset) -> Drawing:
             bottom.set_xticks(line[name], [f"{value:g}" for value in line[name]])
             bottom.set_xticks([], minor=True)
     columns[0, 0].set_ylabel(r"band width $\sigma$")
-    columns[0, 1].set_ylabel("measured / conjecture")
+    columns[0, 1].set_ylabel("ratio")
     columns[0, 0].legend()
     shares = count_shares(runs)
     footnote(

@@ -29,9 +29,12 @@ def draw(runs: xr.Dataset) -> Drawing:
     axes.set(xlabel="$X/Y$", ylabel="$k$", title=r"$P(q) \propto e^{-kq^2}$")
     if len(fits):
         axes.loglog()
+        axes.set_xticks(fits["aspect"], [f"{aspect:g}" for aspect in fits["aspect"]])
+        axes.set_xticks([], minor=True)
     axes.legend()
     shares = count_shares(runs)
-    footnote(figure, f"{runs_text(shares['runs'])}; {undecided_text(shares)}; 95% intervals")
+    counts = f"{runs_text(shares['runs'])}; {undecided_text(shares)}"
+    footnote(figure, f"{counts}; 95% intervals; dots are the fitted law")
     return Drawing(figure, numbers)
 
 
