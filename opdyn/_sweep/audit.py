@@ -9,12 +9,13 @@ from opdyn._simulate.audit import FACTOR, Audited, audit_run
 from opdyn._spec.point import Point
 from opdyn._spec.study import Study
 from opdyn._sweep.batch import check_code
+from opdyn._sweep.interrupts import deferred_interrupts
 from opdyn._sweep.sweep import OpenPool
 
 
 def audit_study(study: Study, open_pool: OpenPool) -> list[dict[str, Any]]:
     grid = study.grid
-    with open_pool() as (client, tend):
+    with deferred_interrupts() as check_interrupt, open_pool() as (client, tend):
         batches = {
             key: [
                 client.submit(_audit_batch, dynamics_digest(), point, replicates, pure=False)
@@ -23,6 +24,7 @@ def audit_study(study: Study, open_pool: OpenPool) -> list[dict[str, Any]]:
             for key, point in study.points.items()
         }
         while not all(future.done() for futures in batches.values() for future in futures):
+            check_interrupt()
             tend()
             time.sleep(0.5)
         audited = client.gather(batches)

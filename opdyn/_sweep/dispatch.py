@@ -5,7 +5,7 @@ import pickle
 import queue
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from opdyn._digests import dynamics_digest
@@ -22,7 +22,9 @@ _SHORTEST, _LONGEST = 0.05, 1.0  # seconds of work in a batch
 _PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
 
 
-def dispatch(plan: Plan, pool: Pool, writer: Writer, name: str) -> None:
+def dispatch(
+    plan: Plan, pool: Pool, writer: Writer, name: str, check_interrupt: Callable[[], None]
+) -> None:
     """Compute all that the plan wants, and store each batch as it arrives."""
     with (
         contextlib.closing(Progress(plan, name)) as progress,
@@ -30,6 +32,7 @@ def dispatch(plan: Plan, pool: Pool, writer: Writer, name: str) -> None:
     ):
         slots, tended = 0, 0.0
         while plan.missing:
+            check_interrupt()
             if not slots or time.monotonic() - tended > 1:
                 pool.tend()
                 slots, tended = flight.slots(), time.monotonic()

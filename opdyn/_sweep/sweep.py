@@ -22,6 +22,7 @@ from opdyn._store.rows import DONE, FAILED, ROW, latest
 from opdyn._store.store import Store
 from opdyn._store.writer import Writer, check_place, locked_store
 from opdyn._sweep.dispatch import dispatch
+from opdyn._sweep.interrupts import deferred_interrupts
 from opdyn._sweep.pools import Pool
 
 OpenPool = Callable[[], AbstractContextManager[Pool]]
@@ -45,8 +46,8 @@ def run_sweep(study: Study, path: Path, open_pool: OpenPool) -> dict[str, Any]:
             writer.update_head(progress=plan.progress())
         try:
             if plan.missing:
-                with open_pool() as pool:
-                    dispatch(plan, pool, writer, path.name)
+                with deferred_interrupts() as check_interrupt, open_pool() as pool:
+                    dispatch(plan, pool, writer, path.name, check_interrupt)
         except (KeyboardInterrupt, RunError):
             if store.head["rows"] < _QUICK_TO_PUBLISH:
                 writer.update_head(published=publish(store))
