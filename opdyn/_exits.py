@@ -17,6 +17,8 @@ def exit_status(command: Callable[[], None]) -> int:
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # as in `opdyn status | head`
+        return 1
     except OSError as error:
         print(f"{error}; mend that and try again", file=sys.stderr)
         return 1
