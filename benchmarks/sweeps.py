@@ -25,7 +25,7 @@ _BARE = (
 )
 
 
-def against_bare_processes(runs: int = 8000, turns: int = 1) -> None:
+def against_bare_processes(runs: int = 3000, turns: int = 1) -> None:
     """Whole commands, so both pay for starting. The bare ones store nothing."""
     for _ in range(turns):
         began = time.perf_counter()

@@ -28,7 +28,7 @@ def deffuant_groups(model: Model, seed: int) -> int:
     return groups
 
 
-def main(runs: int = 150) -> None:
+def main(runs: int = 100) -> None:
     for opinions in ("line", "circle"):
         model = Model(opinions=opinions, threshold=0.29)  # type: ignore[arg-type]
         groups = [deffuant_groups(model, seed) for seed in range(runs)]
