@@ -10,16 +10,17 @@ from opdyn._kernel.jit import hot
 
 
 class Groups(NamedTuple):
-    """Working space, all uint32. `tally` has a place for each site, and is zero between uses."""
+    """Working space, all uint32. `ends` has a place for each site, and is zero between uses."""
 
-    tally: np.ndarray
-    sites: np.ndarray
-    member: np.ndarray
-    ticks: np.ndarray
+    ends: np.ndarray
+    sites: np.ndarray  # those in use
+    place: np.ndarray  # of each member, in `old` and `new`
+    old: np.ndarray
+    new: np.ndarray
 
 
 def make_groups(agents: int, sites: int) -> Groups:
-    return Groups(*(np.zeros(size, uint32) for size in (sites, agents + 1, agents, agents)))
+    return Groups(*(np.zeros(size, uint32) for size in (sites, agents + 1, agents, agents, agents)))
 
 
 @hot
@@ -27,41 +28,44 @@ def pull_in_groups(crowd: Crowd, rules: Rules, members: np.ndarray, groups: Grou
     """Update `members`, which lists whole sites' worth of agents."""
     start = uint32(0)
     for site in groups.sites[: _group_by_site(crowd, members, groups)]:
-        end, groups.tally[site] = groups.tally[site], 0
-        _pull_one_site(crowd.ticks, groups.member[start:end], groups.ticks[start:end], rules)
+        end, groups.ends[site] = groups.ends[site], 0
+        _pull_one_site(groups.old[start:end], groups.new[start:end], rules)
         start = end
+    for k in range(len(members)):
+        crowd.ticks[members[k]] = groups.new[groups.place[k]]
 
 
 @hot
 def _group_by_site(crowd: Crowd, members: np.ndarray, groups: Groups) -> int:
-    """A counting sort over the sites in use. Returns their number; `tally` says where each ends."""
-    tally, used = groups.tally, uint32(0)
+    """A counting sort over the sites in use. Returns their number; `ends` says where each ends."""
+    ends, used = groups.ends, uint32(0)
     for i in members:
         site = crowd.site[i]
-        groups.sites[used] = site
-        used = uint32(used + (tally[site] == 0))
-        tally[site] += 1
+        before = ends[site]
+        ends[site], groups.sites[used] = before + 1, site
+        used = uint32(used + (before == 0))
     start = uint32(0)
     for site in groups.sites[:used]:
-        tally[site], start = start, uint32(start + tally[site])
-    for i in members:
-        place = tally[crowd.site[i]]
-        tally[crowd.site[i]] = place + 1
-        groups.member[place], groups.ticks[place] = i, crowd.ticks[i]
+        ends[site], start = start, uint32(start + ends[site])
+    for k in range(len(members)):
+        site, ticks = crowd.site[members[k]], crowd.ticks[members[k]]
+        place = ends[site]
+        ends[site], groups.place[k], groups.old[place] = place + 1, place, ticks
     return used  # type: ignore[return-value]
 
 
 @hot
-def _pull_one_site(ticks: np.ndarray, member: np.ndarray, old: np.ndarray, rules: Rules) -> None:
-    size, low, high, total = len(old), int32(0), int32(0), np.int64(0)
+def _pull_one_site(old: np.ndarray, new: np.ndarray, rules: Rules) -> None:
+    size, first = len(old), old[0]
+    low, high, total = int32(0), int32(0), np.int64(0)
     for k in range(size):
-        offset = int32(difference(old[k], old[0]))
+        offset = int32(difference(old[k], first))
         low, high, total = min(low, offset), max(high, offset), total + offset
     if high - low <= rules.reach:
         # All hear all, so one sum serves them: a crowd does not cost its square.
         for k in range(size):
-            own_total = total - size * difference(old[k], old[0])
-            ticks[member[k]] = pulled(old[k], own_total, size, rules.convergence)
+            own_total = total - size * difference(old[k], first)
+            new[k] = pulled(old[k], own_total, size, rules.convergence)
         return
     for k in range(size):
         total, heard = np.int64(0), 0
@@ -69,4 +73,4 @@ def _pull_one_site(ticks: np.ndarray, member: np.ndarray, old: np.ndarray, rules
             delta = difference(old[j], old[k])
             near = abs(delta) <= rules.reach
             total, heard = total + delta * near, heard + near
-        ticks[member[k]] = pulled(old[k], total, heard, rules.convergence)
+        new[k] = pulled(old[k], total, heard, rules.convergence)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import config
+from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -132,11 +132,25 @@ unsigned_min = _lanewise(
     lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b)
 )
 
-equal_bits = _lanewise(
-    lambda builder, a, b: builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(LANES)),
-    types.Integer.from_bitwidth(LANES, signed=False),
-)
-"""A number whose bit k says whether the arguments are equal in lane k."""
+
+def _rotate_right(builder: Any, values: Any, places: Any) -> Any:
+    kind = ir.FunctionType(VECTOR, [VECTOR] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fshr.v{LANES}i32")
+    return builder.call(function, [values, values, places])
+
+
+rotate_right = _lanewise(_rotate_right)
+
+
+@intrinsic
+def lane_bits(_: Any, condition: Any) -> Any:
+    """A number whose bit k says whether lane k is not zero."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mask = builder.icmp_signed("!=", arguments[0], VECTOR(None))
+        return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(lanes_type), build
 
 
 @intrinsic
@@ -148,36 +162,16 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return lanes_type(condition, yes, no), build
 
 
-def pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
-    """The elements of `left` followed by `right`, in the given order."""
-    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(order))(order))
-
-
-def interleave(builder: Any, left: Any, right: Any, run: int = 1) -> list[Any]:
-    """Zip two vectors, `run` lanes at a time, within each four: the cheapest shuffle there is."""
-    pattern = [0, LANES, 1, LANES + 1] if run == 1 else [0, 1, LANES, LANES + 1]
-    orders = ([at + half + k for at in range(0, LANES, 4) for k in pattern] for half in (0, 2))
-    return [pick(builder, left, right, order) for order in orders]
-
-
 @intrinsic
-def rounded_product(_: Any, values: Any, low: Any, high: Any) -> Any:
-    """`rint(values * factors)` in double precision, given the two words of each factor.
-
-    The low word of a double near 2**52 is an integer, which spares the slow conversions.
-    """
-    doubles = ir.VectorType(ir.DoubleType(), LANES // 2)
+def rounded_share(_: Any, total: Any, factor: Any, count: Any) -> Any:
+    """`rint(total * (factor / count))`, in double precision."""
+    doubles = ir.VectorType(ir.DoubleType(), LANES)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def join(low: Any, high: Any) -> list[Any]:
-            return [builder.bitcast(half, doubles) for half in interleave(builder, low, high)]
+        total, count = (builder.sitofp(arguments[k], doubles) for k in (0, 2))
+        share = builder.fmul(total, builder.fdiv(_filled(builder, arguments[1]), count))
+        # The low word of a double near 2**52 is an integer, which spares a slow conversion.
+        raised = builder.fadd(share, doubles(1.5 * 2.0**52))
+        return builder.trunc(builder.bitcast(raised, ir.VectorType(ir.IntType(64), LANES)), VECTOR)
 
-        unsigned = builder.xor(arguments[0], VECTOR(-(1 << 31)))
-        raised, factors, halves = join(unsigned, VECTOR(0x43300000)), join(*arguments[1:]), []
-        for value, factor in zip(raised, factors, strict=True):
-            product = builder.fmul(builder.fsub(value, doubles(2.0**52 + 2.0**31)), factor)
-            halves.append(builder.bitcast(builder.fadd(product, doubles(1.5 * 2.0**52)), VECTOR))
-        low_words = [at + k for at in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]
-        return pick(builder, halves[0], halves[1], low_words)
-
-    return lanes_type(lanes_type, lanes_type, lanes_type), build
+    return lanes_type(lanes_type, types.float64, lanes_type), build
