@@ -1,9 +1,10 @@
-"""All the measurements behind docs/speed.md. Run it on an idle machine: python -m benchmarks"""
+"""The measurements behind docs/speed.md. Run them on an idle machine."""
 
 import argparse
+import tempfile
 from pathlib import Path
 
-from benchmarks import commands, kernel, sweeps
+from benchmarks import commands, kernel, sweeps, workflow
 
 PARTS = {
     "peers": kernel.against_peers,
@@ -12,17 +13,26 @@ PARTS = {
     "workers": sweeps.against_bare_processes,
     "million": sweeps.many_tiny_runs,
 }
+SCALES = ("quick", "paper")
 
-if __name__ == "__main__":
+
+def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--only", nargs="*", choices=[*PARTS, *SCALES], default=[*PARTS, "quick"])
     parser.add_argument("--against", type=Path, help="a module with start() and advance() to race")
-    parser.add_argument("--profile", type=Path, help="a counts.csv, to split its core time")
+    parser.add_argument("--profile", action="store_true", help="split the workflow's core time")
+    parser.add_argument("--keep", type=Path, help="a folder in which to leave its results")
     options = parser.parse_args()
     for name in options.only:
         print(f"\n== {name}")
-        PARTS[name]()
+        if name in PARTS:
+            PARTS[name]()
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            workflow.from_nothing(name, Path(options.keep or scratch, name), options.profile)
     if options.against:
         kernel.against_module(options.against)
-    if options.profile:
-        sweeps.core_time(options.profile)
+
+
+if __name__ == "__main__":
+    main()

@@ -17,12 +17,24 @@ from opdyn._models import reference
 from opdyn._models.starts import begin
 from opdyn._spec.point import Point
 
+_CHANGES = {
+    "d = 0.15": {"threshold": 0.15},
+    "ring of 1000": {"width": 1000, "height": 1},
+    "rectangle": {"lattice": "rectangle"},
+    "100 x 300": {"height": 300},
+    "density 0.1": {"density": 0.1},
+    "density 3": {"density": 3},
+    "density 10": {"density": 10},
+    "density 100": {"density": 100},
+    "Deffuant, a pair": {"interaction": "deffuant"},
+}
+
 
 def ours(**parameters: Any) -> Contestant:
-    simulation = begin(Point(opdyn.Model(**parameters)), 0)
-    return Contestant(
-        lambda steps: simulation.advance_to(simulation.step + steps), len(simulation.start)
-    )
+    model = opdyn.Model(**parameters)
+    simulation = begin(Point(model), 0)
+    agents = 1 if model.interaction == "deffuant" else model.n_agents
+    return Contestant(lambda steps: simulation.advance_to(simulation.step + steps), agents)
 
 
 def against_peers() -> None:
@@ -40,10 +52,8 @@ def against_peers() -> None:
 
 
 def scaling() -> None:
-    race({"N = 1e4": ours(width=100, height=100), "N = 1e6": ours(width=1000, height=1000)}, 5, 1.5)
-    others = {"density 100": {"density": 100}, "density 10": {"density": 10}}
-    others |= {"density 0.1": {"density": 0.1}, "rectangle": {"lattice": "rectangle"}}
-    race({"density 1": ours()} | {name: ours(**parameters) for name, parameters in others.items()})
+    race({"N = 1e4": ours(width=100, height=100), "N = 1e6": ours(width=1000, height=1000)}, 9, 1.5)
+    race({"100 x 10": ours()} | {name: ours(**changes) for name, changes in _CHANGES.items()})
 
 
 def against_module(path: Path) -> None:

@@ -6,38 +6,34 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import psutil
-
-import opdyn
-from opdyn._models.starts import begin
-from opdyn._simulate.stopping import run_to_stop
-from opdyn._spec.model import PAPER_PARAMETERS
-from opdyn._spec.point import Point
-from opdyn._spec.stop import Stop
 
 _BARE = (
     "import opdyn; m = opdyn.Model(threshold=0.25)\nfor r in range({}, {}, 2): opdyn.run(m, 0, r)"
 )
 
 
-def against_bare_processes(runs: int = 3000, turns: int = 1) -> None:
+def against_bare_processes(runs: int = 20_000, turns: int = 3) -> None:
     """Whole commands, so both pay for starting. The bare ones store nothing."""
+    shares = []
     for _ in range(turns):
         began = time.perf_counter()
         pair = [subprocess.Popen([sys.executable, "-c", _BARE.format(k, runs)]) for k in (0, 1)]
         assert [process.wait() for process in pair] == [0, 0]
         bare = time.perf_counter() - began
         sweep = _sweep({"runs": runs, "model": {"threshold": 0.25}})
+        shares.append(bare / sweep["seconds"])
         print(
-            f"  {runs:,} runs: bare {bare:.1f} s, sweep {sweep['seconds']:.1f} s, "
-            f"{bare / sweep['seconds']:.0%} of the speed; client and scheduler used "
-            f"{sweep['client_cpu']:.1f} s of CPU, {sweep['starting_cpu']:.1f} s of it to start"
+            f"  {runs:,} runs: bare {bare:.1f} s, sweep {sweep['seconds']:.1f} s; client and "
+            f"scheduler used {sweep['client_cpu']:.1f} s of CPU, "
+            f"{sweep['starting_cpu']:.1f} s of it to start"
         )
+    low, middle, high = np.percentile(shares, [0, 50, 100])
+    print(f"  {middle:.0%} of the bare speed ({low:.0%} to {high:.0%})")
 
 
 def many_tiny_runs() -> None:
@@ -47,39 +43,6 @@ def many_tiny_runs() -> None:
             f"  {runs:>9,} runs: {found['seconds']:.0f} s, client {found['memory'] / 1e6:.0f} MB, "
             f"{found['files']:,} files"
         )
-
-
-def core_time(counts: Path) -> None:
-    """Time a few runs at each point of a finished workflow, and scale up to its steps."""
-    seconds: Counter[str] = Counter()
-    for (sweep, _), rows in pd.read_csv(counts).groupby(["sweep", "point"]):
-        model = opdyn.Model(**rows.iloc[0][[*PAPER_PARAMETERS, "interaction"]].to_dict())
-        steps, runs = rows["steps"].sum(), rows["count"].sum()
-        kernel, whole, taken = _timed_runs(Point(model, stop=Stop(max_steps=int(steps // runs))))
-        seconds["kernel"] += kernel * steps / taken
-        seconds["classifying and starting runs"] += (whole - kernel) * steps / taken
-        seconds[f"all of {sweep}"] += whole * steps / taken
-    for name, total in seconds.most_common():
-        print(f"  {name:<32}{total:8.0f} core seconds")
-
-
-def _timed_runs(point: Point) -> tuple[float, float, int]:
-    """Seconds in the kernel, seconds in all, and steps."""
-    opdyn.run(point.model, steps=1)
-    kernel, steps, began = 0.0, 0, time.perf_counter()
-
-    def advance(step: int) -> None:
-        nonlocal kernel
-        kernel -= time.perf_counter()
-        simulation.advance_to(step)
-        kernel += time.perf_counter()
-
-    while time.perf_counter() - began < 0.1:
-        simulation = begin(point, steps)
-        run_to_stop(simulation, point.stop, advance)
-        simulation.state()
-        steps += simulation.step
-    return kernel, time.perf_counter() - began, steps
 
 
 def _sweep(spec: dict[str, Any]) -> dict[str, float]:

@@ -14,18 +14,10 @@ class Contestant(NamedTuple):
 
 def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1) -> None:
     """Prints time per agent-step, and its ratio to the first contestant's, with the range."""
-    steps = {}
-    for name, (advance, _) in contestants.items():
-        advance(100)  # compiles, and leaves the random start behind
-        steps[name] = max(1, round(seconds * 20 / _timed(advance, 20)))
+    steps = [_steps_in(seconds, contestant) for contestant in contestants.values()]
+    entries = list(zip(contestants.values(), steps, strict=True))
     times = np.array(
-        [
-            [
-                _timed(c.advance, steps[name]) / steps[name] / c.agents
-                for name, c in contestants.items()
-            ]
-            for _ in range(turns)
-        ]
+        [[_timed(one, n) / n / one.agents for one, n in entries] for _ in range(turns)]
     )
     for name, own in zip(contestants, times.T, strict=True):
         low, middle, high = np.percentile(own / times[:, 0], [0, 50, 100])
@@ -34,7 +26,15 @@ def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.
         )
 
 
-def _timed(advance: Callable[[int], object], steps: int) -> float:
+def _steps_in(seconds: float, contestant: Contestant) -> int:
+    contestant.advance(100)  # compiles, and leaves the random start behind
+    steps = 1
+    while (taken := _timed(contestant, steps)) < seconds / 10:
+        steps *= 4
+    return max(1, round(steps * seconds / taken))
+
+
+def _timed(contestant: Contestant, steps: int) -> float:
     began = time.perf_counter()
-    advance(steps)
+    contestant.advance(steps)
     return time.perf_counter() - began
