@@ -61,14 +61,11 @@ class _PaddedColumn:
 
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        index, rows, store = (
-            np.asarray(self._view.index[key[:-1]]),
-            self._view.rows,
-            self._view.store,
-        )
+        index = np.asarray(self._view.index[key[:-1]])
+        rows, store = self._view.rows, self._view.store
         box = np.full((*index.shape, self.shape[-1]), self._column.fill, self.dtype)
         for place, k in np.ndenumerate(index):
             if k >= 0 and rows["columns"][k] & BITS[self._name]:
-                values = store.values(rows[k])[self._name]
+                values = store.values(rows[k])[self._name]  # a run's checksum covers all columns
                 box[place][: len(values)] = values
         return box[..., key[-1]]

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from opdyn._classify.groups import find_groups
-from opdyn._classify.patches import Patches, block_grid, closest_layers, find_patches
+from opdyn._classify.patches import block_grid, closest_layers, find_patches
 from opdyn._classify.sheets import Sheet, find_sheets
 from opdyn._kernel.crowd import DIAL, Crowd, Rules
 from opdyn._spec.model import Model
@@ -39,9 +39,9 @@ def read(model: Model, crowd: Crowd, rules: Rules) -> Reading:
         patches = find_patches(crowd, rules, columns, rows)
         sheets = find_sheets(patches, rules, agents)
         if _explain_the_state(sheets, agents):
-            calm = _are_calm(sheets, patches, rules.reach, agents)
-            apart = closest_layers(patches) > rules.reach
-            return _read_sheets(model, sheets, rules.reach, calm, apart)
+            gap = closest_layers(patches)
+            calm = _are_calm(sheets, gap, rules.reach, agents)
+            return _read_sheets(model, sheets, rules.reach, calm, apart=gap > rules.reach)
         if one_sheet_only(model) and any(sheet.vortex for sheet in sheets):
             break  # coarser blocks could only hide it
     return reading
@@ -67,11 +67,11 @@ def _explain_the_state(sheets: list[Sheet], agents: int) -> bool:
     )
 
 
-def _are_calm(sheets: list[Sheet], patches: Patches, reach: int, agents: int) -> bool:
+def _are_calm(sheets: list[Sheet], gap: int, reach: int, agents: int) -> bool:
     return (
         sum(sheet.agents for sheet in sheets) >= _CALM_ON_SHEETS * agents
         and all(sheet.steepest <= _CALM_STEP * reach for sheet in sheets)
-        and closest_layers(patches) >= _CALM_GAP * reach
+        and gap >= _CALM_GAP * reach
     )
 
 

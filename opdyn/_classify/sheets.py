@@ -77,11 +77,8 @@ def _explore(
                 if abs(rise) > _MAX_STEP * rules.reach:
                     continue
                 steepest = max(steepest, rise)
-                x, y, z = (
-                    unrolled[patch, 0] + dx,
-                    unrolled[patch, 1] + dy,
-                    unrolled[patch, 2] + rise,
-                )
+                x, y = unrolled[patch, 0] + dx, unrolled[patch, 1] + dy
+                z = unrolled[patch, 2] + rise
                 if not seen[other]:
                     unrolled[other, 0], unrolled[other, 1], unrolled[other, 2] = x, y, z
                     queue[count], seen[other], count = other, True, count + 1

@@ -1,8 +1,8 @@
 """The transient state of Figure 8h."""
 
 import numpy as np
+import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
-from scipy import stats
 
 from opdyn._closeups.examples import counted
 from opdyn._closeups.source import Source
@@ -27,7 +27,7 @@ def three_groups(source: Source) -> xr.Dataset:
         candidates.insert(0, (point, longest, {"run": runs["run"].values[longest]}))
         lasted = (spells["last"] - spells["first"]).values[seen]
         broke = runs["stopped_by"].values[seen] != "limit"
-        curve = stats.ecdf(stats.CensoredData(lasted[broke], right=lasted[~broke])).sf
+        curve = scipy.stats.ecdf(scipy.stats.CensoredData(lasted[broke], right=lasted[~broke])).sf
         halved = curve.quantiles[curve.probabilities <= 0.5]
         facts |= {
             "median_lifetime": halved.min(initial=np.inf),

@@ -24,7 +24,8 @@ def store_pairs(_: Any, pairs: Any, start: Any, low: Any, high: Any) -> Any:
     """Each lane's two words, as one 64-bit number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        zipped = _pick(builder, *arguments[2:], [k + at for k in range(LANES) for at in (0, LANES)])
+        order = [k + at for k in range(LANES) for at in (0, LANES)]
+        zipped = _pick(builder, arguments[2], arguments[3], order)
         builder.store(zipped, address(context, builder, pairs, arguments, zipped.type), align=4)
 
     return types.void(pairs, types.intp, lanes_type, lanes_type), build
@@ -71,7 +72,7 @@ def push(_: Any, table: Any, site: Any, words: Any, i: Any) -> Any:
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = _record(context, builder, table, *arguments[:2], _FOUR)
+        pointer = _record(context, builder, table, arguments[0], arguments[1], _FOUR)
         old = builder.load(pointer, align=4)
         # Loading four words to use one lets a single instruction do the shift.
         queue = builder.load(address(context, builder, words, arguments[2:], _FOUR), align=4)

@@ -19,9 +19,8 @@ def to_ticks(model: Model, opinion: np.ndarray) -> np.ndarray:
 
 def to_reach(model: Model, threshold: float | np.ndarray) -> np.ndarray:
     """Rounded up, so that opinions exactly the threshold apart still hear each other."""
-    return np.minimum(np.ceil(np.round(threshold * scale(model), 4)), DIAL // 2 - 1).astype(
-        np.int64
-    )
+    reach = np.ceil(np.round(threshold * scale(model), 4))
+    return np.minimum(reach, DIAL // 2 - 1).astype(np.int64)
 
 
 def to_rules(model: Model) -> Rules:

@@ -37,11 +37,8 @@ def winding_y(model: Model, crowd: Crowd, rules: Rules) -> float:
 def band_width(model: Model, crowd: Crowd, rules: Rules) -> float:
     """Take away the sheet's slope, then each block's mean. NaN unless there is just one sheet."""
     verdict = read(model, crowd, rules).verdict
-    if (
-        verdict.period_x is None
-        or verdict.period_y is None
-        or (verdict.bands or verdict.groups) != 1
-    ):
+    sheets = verdict.bands or verdict.groups
+    if sheets != 1 or verdict.period_x is None or verdict.period_y is None:
         return math.nan
     # This harmonic lays the stripes of a fractional period on top of each other.
     layers = math.lcm(verdict.period_x.denominator, verdict.period_y.denominator)

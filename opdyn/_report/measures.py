@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
-from scipy import stats
 
 from opdyn._models.reference import difference
 from opdyn._report.claims import Measure
@@ -108,7 +108,7 @@ def estimate(measure: Measure, tables: Tables, only: Mapping[str, Any], level: f
 
 
 def percent(count: float, runs: int, level: float) -> Estimate:
-    low, high = wilson(count, runs, stats.norm.ppf((1 + level) / 2))
+    low, high = wilson(count, runs, scipy.stats.norm.ppf((1 + level) / 2))
     return Estimate(100 * count / runs, 100 * low, 100 * high, runs)
 
 
@@ -117,7 +117,7 @@ def _mean(runs: pd.DataFrame, name: str, level: float) -> Estimate:
     points = runs.groupby("point")[name].agg(["mean", "var", "count"])
     value = points["mean"].mean(skipna=False)
     error = math.sqrt((points["var"] / points["count"]).sum(skipna=False)) / len(points)
-    half = error * stats.t.ppf((1 + level) / 2, points["count"].sum() - len(points))
+    half = error * scipy.stats.t.ppf((1 + level) / 2, points["count"].sum() - len(points))
     return Estimate(value, value - half, value + half, int(points["count"].sum()))
 
 

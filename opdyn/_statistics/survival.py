@@ -3,8 +3,8 @@
 import warnings
 
 import numpy as np
+import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
-from scipy import stats
 
 from opdyn._errors import InputError
 
@@ -41,7 +41,7 @@ def _curves(steps: np.ndarray, changed: np.ndarray, times: np.ndarray) -> tuple[
     steps, changed = steps[np.isfinite(steps)], changed[np.isfinite(steps)]
     if not len(steps):
         return (np.full(len(times), np.nan),) * 3
-    curve = stats.ecdf(stats.CensoredData(steps[changed], right=steps[~changed])).sf
+    curve = scipy.stats.ecdf(scipy.stats.CensoredData(steps[changed], right=steps[~changed])).sf
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         bounds = curve.confidence_interval(method="log-log")
     share, low, high = (part.evaluate(times) for part in (curve, bounds.low, bounds.high))

@@ -37,9 +37,8 @@ class Catalogue:
     def point(self, cell: Cell) -> Point:
         return replace(self.shared, model=model_from(cell.parameters))
 
-    def extended(self, study: Study) -> "Catalogue":
-        """With the study's points too, unless its runs would be unlike those in the store."""
-        new = Catalogue.of(study)
+    def extended(self, new: "Catalogue") -> "Catalogue":
+        """With the new points too, unless their runs would be unlike those in the store."""
         theirs = new._terms()
         for name, ours in self._terms().items():
             if ours != theirs[name]:

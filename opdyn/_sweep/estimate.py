@@ -1,6 +1,5 @@
 """The time and disk space that a plan needs, from a few trial runs."""
 
-import statistics
 import time
 from dataclasses import replace
 from typing import Any
@@ -28,10 +27,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     spread = pieces[:: len(pieces) // _TRIAL_POINTS + 1]
     trials = {p.key: _trial(p, _TRIAL_SECONDS / len(spread)) for p, _ in spread}
     trials = {key: ratios for key, ratios in trials.items() if ratios}
-    usual = [statistics.median(r) for r in zip(*trials.values(), strict=True)] or [
-        1,
-        _USUAL_PACKING,
-    ]
+    usual = np.median(list(trials.values()), axis=0) if trials else (1, _USUAL_PACKING)
     seconds = size = 0.0
     for point, replicates in pieces:
         slowness, packing = trials.get(point.key) or usual

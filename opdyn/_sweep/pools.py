@@ -32,22 +32,19 @@ def available_cores() -> int:
 def local_pool(count: int) -> Iterator[Pool]:
     """Plain subprocesses: nothing forks, and the user's script needs no `__main__` guard."""
     workers = [_LocalWorker(k) for k in range(count)]  # they warm up while the scheduler starts
-    try:
-        with own_scheduler(host="127.0.0.1") as (client, settings):
-            orders = json.dumps([client.scheduler.address, settings])
 
-            def tend() -> None:
-                for worker in workers:
-                    worker.keep_at_work(orders)
-
-            try:
-                yield Pool(client, tend)
-            finally:
-                for worker in workers:
-                    worker.stop()  # first, or the scheduler would wait for their runs
-    finally:
+    def tend() -> None:
         for worker in workers:
-            worker.stop()
+            worker.keep_at_work(orders)
+
+    with contextlib.ExitStack() as stack:
+        try:
+            client, settings = stack.enter_context(own_scheduler(host="127.0.0.1"))
+            orders = json.dumps([client.scheduler.address, settings])
+            yield Pool(client, tend)
+        finally:
+            for worker in workers:
+                worker.stop()  # before the scheduler, which would wait for their runs
 
 
 @contextlib.contextmanager

@@ -33,9 +33,10 @@ _SPOT_CHECKS = 3
 
 def run_sweep(study: Study, path: Path, open_pool: OpenPool) -> dict[str, Any]:
     """Returns the store's progress, the runs `computed` now, and the `errors` of failed ones."""
-    with locked_store(path, Catalogue.of(study)) as store:
+    wanted = Catalogue.of(study)
+    with locked_store(path, wanted) as store:
         with _about(path):
-            catalogue = _extended(store, study)
+            catalogue = _extended(store, wanted, study)
             inspection = inspect(store)
             stored = latest(inspection.rows)
             plan = Plan(study, stored)
@@ -66,7 +67,7 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
         return Plan(study, np.zeros(0, ROW))
     store = Store(path)
     with _about(path):
-        _extended(store, study)
+        _extended(store, Catalogue.of(study), study)
         return Plan(study, latest(inspect(store).rows))
 
 
@@ -80,8 +81,8 @@ def failure(summary: dict[str, Any]) -> str | None:
     )
 
 
-def _extended(store: Store, study: Study) -> Catalogue:
-    catalogue = store.catalogue.extended(study)
+def _extended(store: Store, wanted: Catalogue, study: Study) -> Catalogue:
+    catalogue = store.catalogue.extended(wanted)
     places = math.prod(map(len, catalogue.grid.ticks()))
     if places * max(study.runs.values()) > 2 * MAX_RUNS:
         raise InputError(f"with these values its grid has {places:,} places; use a new store")
