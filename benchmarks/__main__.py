@@ -20,8 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="*", choices=[*PARTS, *SCALES], default=[*PARTS, "quick"])
     parser.add_argument("--against", type=Path, help="a module with start() and advance() to race")
-    parser.add_argument("--profile", action="store_true", help="split the workflow's core time")
-    parser.add_argument("--keep", type=Path, help="a folder in which to leave its results")
+    parser.add_argument("--keep", type=Path, help="a folder for the workflow's results")
     options = parser.parse_args()
     for name in options.only:
         print(f"\n== {name}")
@@ -29,7 +28,7 @@ def main() -> None:
             PARTS[name]()
             continue
         with tempfile.TemporaryDirectory() as scratch:
-            workflow.from_nothing(name, Path(options.keep or scratch, name), options.profile)
+            workflow.from_nothing(name, Path(options.keep or scratch, name))
     if options.against:
         kernel.against_module(options.against)
 

@@ -1,6 +1,7 @@
 """The whole workflow from nothing: a new working copy, and no compiled code."""
 
 import contextlib
+import json
 import os
 import resource
 import subprocess
@@ -12,63 +13,75 @@ from pathlib import Path
 import psutil
 
 _PROGRAMS = Path(sys.executable).parent
-_SAMPLES_A_SECOND = 10
-_RECORD = f"record -r {_SAMPLES_A_SECOND} -f raw -o stacks -s --nonblocking --full-filenames"
-
-# A sample counts toward the first stage that has a text in its stack.
-_STAGES = {
-    "compiling, or loading compiled code": ("_compile_for_args (",),
-    "importing": ("_find_and_load (",),
-    "the kernel": ("_take_steps (",),
-    "classifying and observing": ("opdyn/_classify/", "opdyn/_observables/"),
-    "starting and ending runs": ("opdyn/_simulate/", "opdyn/_models/"),
-    "storing and reading": ("opdyn/_store/", "zarr/", "numcodecs/"),
-    "close-ups, figures and the report": ("opdyn/_closeups/", "opdyn/_figures/", "opdyn/_report/"),
-    "Dask and planning": ("distributed/", "asyncio/", "opdyn/_sweep/"),
-}
 
 
-def from_nothing(scale: str, folder: Path, profile: bool) -> None:
+class _Watcher:
+    """Keeps the peak memory of a process and all below it, and the CPU time of each."""
+
+    def __init__(self) -> None:
+        self.memory = 0  # libraries that processes share count each time
+        self._seen: dict[int, tuple[str, float]] = {}
+
+    def watch(self, top: psutil.Popen) -> None:
+        while top.poll() is None:
+            with contextlib.suppress(psutil.Error):  # one ended meanwhile
+                family = [top, *top.children(recursive=True)]
+                self.memory = max(self.memory, sum(one.memory_info().rss for one in family))
+                for one in family:
+                    if role := _role(one.cmdline()):
+                        self._seen[one.pid] = role, sum(one.cpu_times()[:2])
+            time.sleep(0.5)
+
+    def seconds(self, role: str) -> float:
+        return sum(seconds for its, seconds in self._seen.values() if its == role)
+
+
+def from_nothing(scale: str, folder: Path) -> None:
     subprocess.run([_PROGRAMS / "opdyn", "init", folder], check=True, capture_output=True)
     command = [_PROGRAMS / "snakemake", "--cores", "2", "--config", f"scale={scale}"]
-    if profile:
-        command = [_PROGRAMS / "py-spy", *_RECORD.split(), "--", *command]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder.absolute() / "compiled")}
-
-    began, used_before, memory = time.perf_counter(), _core_seconds(), 0
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(folder.absolute() / "compiled"),
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(Path(__file__).with_name("stopwatch.py"))]),
+    }
+    watcher, began, used_before = _Watcher(), time.perf_counter(), _core_seconds()
     with (folder / "snakemake.log").open("w") as log:
         process = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
-        while process.poll() is None:
-            memory = max(memory, _resident_bytes(process))
-            time.sleep(0.5)
+        watcher.watch(process)
+    assert process.returncode == 0, (folder / "snakemake.log").read_text()
     minutes, seconds = divmod(round(time.perf_counter() - began), 60)
-    assert (folder / "results/report.html").exists(), (folder / "snakemake.log").read_text()
     disk = sum(path.stat().st_blocks * 512 for path in folder.rglob("*"))
     print(
-        f"  {minutes} min {seconds} s, {_core_seconds() - used_before:,.0f} core seconds, "
-        f"{memory / 1e9:.2f} GB of memory, {disk / 1e9:.2f} GB of disk"
+        f"  {minutes} min {seconds} s, {watcher.memory / 1e9:.2f} GB of memory, "
+        f"{disk / 1e9:.2f} GB of disk"
     )
-    if profile:
-        _print_profile(folder / "stacks")
+    _print_profile(folder, watcher, _core_seconds() - used_before)
 
 
-def _print_profile(stacks: Path) -> None:
-    samples: Counter[str] = Counter()
-    for line in stacks.read_text().splitlines():
-        stack, _, count = line.rpartition(" ")
-        stages = (name for name, texts in _STAGES.items() if any(t in stack for t in texts))
-        samples[next(stages, "Snakemake and the rest")] += int(count)
-    for name, count in samples.most_common():
-        print(f"  {name:<38}{count / _SAMPLES_A_SECOND:7,.0f} s {count / samples.total():7.1%}")
+def _print_profile(folder: Path, watcher: _Watcher, total: float) -> None:
+    timed: Counter[str] = Counter()
+    for file in folder.glob("worker-*.seconds"):
+        timed.update(json.loads(file.read_text()))
+    parts = {
+        "the kernel": timed["kernel"],
+        "classifying": timed["classifying"],
+        "the rest of a run": timed["runs"] - timed["kernel"] - timed["classifying"],
+        "workers: importing, compiling, Dask": watcher.seconds("worker") - timed["runs"],
+        "scheduling and writing": watcher.seconds("sweep"),
+        "close-ups, figures and the report": watcher.seconds("job"),
+    }
+    parts |= {"Snakemake and the rest": total - sum(parts.values()), "all": total}
+    for name, seconds in parts.items():
+        print(f"  {name:<38}{seconds:7,.0f} core seconds {seconds / total:7.1%}")
+
+
+def _role(command: list[str]) -> str | None:
+    if "opdyn._sweep.worker" in command:
+        return "worker"
+    if any(word.endswith("job.py") for word in command):
+        return "sweep" if "sweep" in command else "job"
+    return None
 
 
 def _core_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
-
-
-def _resident_bytes(process: psutil.Process) -> int:
-    """Of all its processes. Libraries that they share count each time."""
-    with contextlib.suppress(psutil.Error):
-        return sum(one.memory_info().rss for one in (process, *process.children(recursive=True)))
-    return 0
