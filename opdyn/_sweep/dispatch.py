@@ -18,7 +18,7 @@ from opdyn._sweep.pools import Pool
 from opdyn._sweep.progress import Progress
 
 _BATCHES_PER_SLOT = 2  # one running, one waiting
-_SHORTEST, _LONGEST = 0.05, 1.0  # seconds of work in a batch
+_SHORTEST, _LONGEST = 0.05, 2.0  # seconds of work in a batch; each costs the client a write
 _PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
 
 
