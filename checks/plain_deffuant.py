@@ -14,7 +14,7 @@ AGENTS, STEPS = 1000, 100_000
 
 
 def deffuant_groups(model: Model, seed: int) -> int:
-    draw, d = random.Random(seed).random, model.typical_threshold
+    draw, d = random.Random(seed).random, model._typical_threshold
     phi = [draw() for _ in range(AGENTS)]
     for _ in range(STEPS):
         i, j = int(draw() * AGENTS), int(draw() * AGENTS)

@@ -56,7 +56,7 @@ def read_proof(crowd: Crowd, rules: Rules) -> Reading:
 
 def one_sheet_only(model: Model) -> bool:
     """Whether the threshold is so large that a sheet on the circle does not tear in two."""
-    return model.opinions == "circle" and model.typical_threshold > 1 / 3
+    return model.opinions == "circle" and model._typical_threshold > 1 / 3
 
 
 def _explain_the_state(sheets: list[Sheet], agents: int) -> bool:
@@ -85,6 +85,6 @@ def _read_sheets(model: Model, sheets: list[Sheet], reach: int, calm: bool, apar
         return Reading(verdict, calm=calm, settled=straight)
     # Level sheets that hear each other, as in Figure 8h, are not groups yet.
     level = all(sheet.span <= reach for sheet in sheets) and (apart or len(sheets) == 1)
-    if level or (model.can_wind and one_sheet_only(model) and len(sheets) == 1):
+    if level or (model._can_wind and one_sheet_only(model) and len(sheets) == 1):
         return Reading(flat(len(sheets)), calm=calm)
     return Reading()

@@ -1,1 +1,1 @@
-"""Numba loops and random streams. `_models/reference.py` says the same in plain Python."""
+"""Numba loops and random streams. Start at `steps.py`; `_models/reference.py` is its plain twin."""

@@ -69,7 +69,7 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     return types.void(array, types.intp, lanes_type), build
 
 
-def _lanewise(instruction: Callable[..., Any], result: Any = lanes_type) -> Any:
+def _lanewise(instruction: Callable[..., Any]) -> Any:
     """Make a two-argument function from an instruction. A scalar argument fills all lanes."""
 
     @intrinsic
@@ -77,7 +77,7 @@ def _lanewise(instruction: Callable[..., Any], result: Any = lanes_type) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return instruction(builder, *_as_vectors(context, builder, signature, arguments))
 
-        return result(left, right), build
+        return lanes_type(left, right), build
 
     return function
 

@@ -1,6 +1,6 @@
 """Moving the small records that sites keep, of two or four 32-bit words, in and out of lanes.
 
-A CPU's own gather instruction is half as fast as these plain loads and shuffles.
+Plain loads and shuffles do it: on Zen 5, the CPU's own gather instruction is half as fast.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ from opdyn._spec.state import State
 
 def pull_opinions(model: Model, state: State) -> list[float]:
     """Every agent's next opinion, all from the present ones."""
-    d, g = model.typical_threshold, model.typical_convergence
+    d, g = model._typical_threshold, model._typical_convergence
     return [pull(model, state, i, site_mates(state, i), d, g) for i in range(len(state))]
 
 

@@ -24,9 +24,9 @@ def to_reach(model: Model, threshold: float | np.ndarray) -> np.ndarray:
 
 
 def to_rules(model: Model) -> Rules:
-    reach = int(to_reach(model, model.typical_threshold))
+    reach = int(to_reach(model, model._typical_threshold))
     torus = model.lattice == "torus"
-    return Rules(model.width, model.height, torus, reach, model.typical_convergence)
+    return Rules(model.width, model.height, torus, reach, model._typical_convergence)
 
 
 def to_crowd(model: Model, state: State) -> Crowd:

@@ -34,7 +34,7 @@ def expected_steps(point: Point) -> float:
     steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
     if model._has_variants:
         steps = default_horizon(model)
-    elif point.stop.until == "settled" or not model.can_wind or model.typical_threshold < 1 / 3:
+    elif point.stop.until == "settled" or not model._can_wind or model._typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
     return min(limit, steps)
 

@@ -67,7 +67,7 @@ def _until_sure(
     simulation: Simulation, settle: bool, last: int, advance: Advance
 ) -> tuple[Verdict, Ending] | None:
     model = simulation.model
-    by_sheets = model.can_wind and simulation.winding_holds
+    by_sheets = model._can_wind and simulation.winding_holds
     calm_hold, hold = _HOLD_ONE_SHEET if one_sheet_only(model) else _HOLD_LAYERS
     held, since = Verdict(), 0
     for step in looks(simulation, last):

@@ -92,15 +92,15 @@ class Model(Spec):
         return self.width * self.height
 
     @property
-    def can_wind(self) -> bool:
+    def _can_wind(self) -> bool:
         return (self.lattice, self.opinions, self.interaction) == ("torus", "circle", "local")
 
     @property
-    def typical_threshold(self) -> float:
+    def _typical_threshold(self) -> float:
         return _centre(self.threshold)
 
     @property
-    def typical_convergence(self) -> float:
+    def _typical_convergence(self) -> float:
         return _centre(self.convergence)
 
     @property
@@ -209,7 +209,7 @@ class Model(Spec):
     def _check_extensions(self) -> None:
         if self.acquaintances and self.acquaintances.degree >= self.n_agents:
             raise FieldError(("acquaintances", "degree"), "must be below n_agents; lower it")
-        if self.initial_period is not None and not self.can_wind:
+        if self.initial_period is not None and not self._can_wind:
             raise FieldError(
                 ("initial_period",), "needs a torus and a circle; remove it, or use those"
             )

@@ -35,7 +35,7 @@ class Stop(Spec):
         if self.max_steps is not None:
             return self.max_steps
         if model.interaction == "deffuant":
-            return _rounded(20 * model.n_agents * meeting_time(model) / model.typical_threshold)
+            return _rounded(20 * model.n_agents * meeting_time(model) / model._typical_threshold)
         walls = 4 if model.lattice == "rectangle" else 1
         crossing = walls * max(model.width, model.height) ** 2
         return _rounded(10 * crossing + 100_000 + 20 * meeting_time(model))
@@ -49,7 +49,7 @@ def default_horizon(model: Model) -> int:
 def meeting_time(model: Model) -> float:
     """Steps in which an agent is pulled all the way to its company about 100 times."""
     company = 1 if model.interaction == "deffuant" else min(1, model.density)
-    return 100 / max(model.typical_convergence * company, 1 / MAX_STEPS)
+    return 100 / max(model._typical_convergence * company, 1 / MAX_STEPS)
 
 
 def _rounded(steps: float) -> int:

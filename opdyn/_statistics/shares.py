@@ -30,8 +30,3 @@ def proportion(count: xr.DataArray, runs: xr.DataArray) -> xr.Dataset:
     low, high = wilson(count, runs)
     share = count / runs.where(runs > 0)
     return xr.Dataset({"count": count, "runs": runs, "share": share, "low": low, "high": high})
-
-
-def finished(runs: xr.Dataset) -> xr.DataArray:
-    """Which runs have a result, even if it is undecided."""
-    return runs["steps"].notnull()

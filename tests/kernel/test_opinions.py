@@ -93,16 +93,17 @@ def test_mean_opinion_is_conserved_on_a_line_when_all_hear_all(density):
     assert end.mean() == pytest.approx(start.mean(), abs=1e-8)
 
 
-def test_bits_do_not_depend_on_the_cpus_vector_width(tmp_path):
-    model = opdyn.Model(width=90, height=50, threshold=0.2, convergence=0.7)
-    start = opdyn.run(model, steps=0).state
-    (tmp_path / "start").write_bytes(pickle.dumps((model, start)))
+# Asking for AVX-512 and taking it back gives sixteen lanes in the plainest instructions.
+@pytest.mark.parametrize(("features", "lanes"), [("+avx512f,-avx", "16"), ("-avx", "8")])
+def test_bits_do_not_depend_on_the_cpus_vector_width(tmp_path, features, lanes):
+    models = [opdyn.Model(width=90, height=50, threshold=d, convergence=0.7) for d in (0.2, 0.49)]
+    starts = [(model, opdyn.run(model, steps=0).state) for model in models]
+    (tmp_path / "starts").write_bytes(pickle.dumps(starts))
     (tmp_path / "go.py").write_text(
         "import pickle, opdyn, opdyn._kernel.lanes as lanes\n"
-        "print(lanes.LANES, opdyn.advance(*pickle.load(open('start', 'rb')), 300)._digest())"
+        "starts = pickle.load(open('starts', 'rb'))\n"
+        "print(lanes.LANES, *(opdyn.advance(*start, 600)._digest() for start in starts))"
     )
-    # Asking for AVX-512 and taking it back gives sixteen lanes in the plainest instructions.
-    done = shell(
-        "python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="+avx512f,-avx"
-    )
-    assert done.stdout.split() == ["16", opdyn.advance(model, start, 300)._digest()], done.stderr
+    done = shell("python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features)
+    digests = [opdyn.advance(*start, 600)._digest() for start in starts]
+    assert done.stdout.split() == [lanes, *digests], done.stderr

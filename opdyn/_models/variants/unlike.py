@@ -20,8 +20,8 @@ _DIGITS = 9  # drawn values are rounded, to hide differences between maths libra
 
 def reference(model: Model, state: State, i: int, near: list[int]) -> float:
     """The next opinion of agent i, by its own d and g."""
-    d = model.typical_threshold if state.threshold is None else state.threshold[i]
-    g = model.typical_convergence if state.convergence is None else state.convergence[i]
+    d = model._typical_threshold if state.threshold is None else state.threshold[i]
+    g = model._typical_convergence if state.convergence is None else state.convergence[i]
     return pull(model, state, i, near, d, g)
 
 
@@ -55,8 +55,8 @@ class Unlike(Variant):
         return any(
             own is not None and bool((own != typical).any())
             for own, typical in (
-                (start.threshold, model.typical_threshold),
-                (start.convergence, model.typical_convergence),
+                (start.threshold, model._typical_threshold),
+                (start.convergence, model._typical_convergence),
             )
         )
 
