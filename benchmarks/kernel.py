@@ -30,11 +30,15 @@ _CHANGES = {
 }
 
 
-def ours(**parameters: Any) -> Contestant:
+def ours(runs: int = 1, **parameters: Any) -> Contestant:
     model = opdyn.Model(**parameters)
-    simulation = begin(Point(model), 0)
-    agents = 1 if model.interaction == "deffuant" else model.n_agents
-    return Contestant(lambda steps: simulation.advance_to(simulation.step + steps), agents)
+    simulations = [begin(Point(model), replicate) for replicate in range(runs)]
+
+    def advance(steps: int) -> None:
+        for simulation in simulations:
+            simulation.advance_to(simulation.step + steps)
+
+    return Contestant(advance, runs * (1 if model.interaction == "deffuant" else model.n_agents))
 
 
 def against_peers() -> None:
@@ -52,7 +56,10 @@ def against_peers() -> None:
 
 
 def scaling() -> None:
-    race({"N = 1e4": ours(width=100, height=100), "N = 1e6": ours(width=1000, height=1000)}, 9, 1.5)
+    # Young sheets are rougher and cost more, so the small lattice is timed both young and old.
+    small, large = {"width": 100, "height": 100}, {"width": 1000, "height": 1000}
+    young = ours(runs=100, **small)
+    race({"N = 1e4, 100 runs": young, "N = 1e6": ours(**large), "N = 1e4": ours(**small)}, 11, 1)
     race({"100 x 10": ours()} | {name: ours(**changes) for name, changes in _CHANGES.items()})
 
 

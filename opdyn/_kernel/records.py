@@ -5,15 +5,16 @@ Plain loads and shuffles do it: on Zen 5, the CPU's own gather instruction is ha
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from opdyn._kernel.lanes import LANES, VECTOR, address, lanes_type
+from opdyn._kernel.jit import hot
+from opdyn._kernel.lanes import LANES, LOOK_AHEAD, VECTOR, address, lanes_type
 
-CACHE_BYTES = 1 << 20  # a larger table is worth prefetching
-
+_CACHE_BYTES = 1 << 20
 _INT = ir.IntType(32)
 _FOUR = ir.VectorType(_INT, 4)
 _TWO_PAIRS = ir.VectorType(ir.DoubleType(), 2)  # as doubles, a load can go straight to either half
@@ -82,10 +83,16 @@ def push(_: Any, table: Any, site: Any, words: Any, i: Any) -> Any:
     return types.void(table, types.uint32, words, types.intp), build
 
 
-@intrinsic
-def prefetch(_: Any, table: Any, index: Any) -> Any:
-    """Ask for a place to be brought into the cache. It may lie past the table's end."""
+@hot
+def fetch_ahead(table: np.ndarray, items_a_site: int, sites: np.ndarray, i: int) -> None:
+    """If the table is too large for the cache, ask for records that later lanes will need."""
+    if table.nbytes > _CACHE_BYTES:
+        for k in range(LANES):
+            _prefetch(table, items_a_site * sites[np.uint64(i + LOOK_AHEAD + k)])
 
+
+@intrinsic
+def _prefetch(_: Any, table: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = address(context, builder, table, arguments, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])

@@ -15,7 +15,6 @@ from opdyn._kernel.crowd import DIAL, Crowd, Rules
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
     LANES,
-    LOOK_AHEAD,
     Lanes,
     load,
     padded_zeros,
@@ -24,7 +23,7 @@ from opdyn._kernel.lanes import (
     where,
 )
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
-from opdyn._kernel.records import CACHE_BYTES, gather_fours, prefetch, push
+from opdyn._kernel.records import fetch_ahead, gather_fours, push
 
 _SEATS = 4
 _TAKEN, _OVERFLOWED = -(1 << 31), 1 << 30
@@ -59,7 +58,7 @@ def _take_seats(crowd: Crowd, benches: np.ndarray, seats: np.ndarray) -> None:
         store(seats, i, load(crowd.ticks, i) | _TAKEN)
     whole = len(site) // LANES * LANES
     for i in range(0, whole, LANES):
-        _fetch_ahead(benches, site, i)
+        fetch_ahead(benches, _SEATS, site, i)
         for k in range(LANES):  # a fixed count, so that LLVM unrolls it
             push(benches, site[uint64(i + k)], seats, i + k)
     for i in range(whole, len(site)):
@@ -69,7 +68,7 @@ def _take_seats(crowd: Crowd, benches: np.ndarray, seats: np.ndarray) -> None:
 @loop
 def _listen(crowd: Crowd, rules: Rules, seating: Seating, leftovers: Leftovers) -> None:
     for i in range(0, len(crowd.ticks), LANES):
-        _fetch_ahead(seating.benches, crowd.site, i)
+        fetch_ahead(seating.benches, _SEATS, crowd.site, i)
         own, seats = load(crowd.ticks, i), gather_fours(seating.benches, crowd.site, i)
         total, heard = _hear(seats[0], own, rules.reach)
         for k in range(1, _SEATS):
@@ -111,10 +110,3 @@ def _wipe_other_benches(crowd: Crowd, benches: np.ndarray) -> None:
         for site in crowd.site:
             for k in range(_SEATS):
                 benches[uint64(_SEATS * site + k)] = 0
-
-
-@hot
-def _fetch_ahead(benches: np.ndarray, site: np.ndarray, i: int) -> None:
-    if benches.nbytes > CACHE_BYTES:
-        for k in range(LANES):
-            prefetch(benches, _SEATS * site[uint64(i + k + LOOK_AHEAD)])

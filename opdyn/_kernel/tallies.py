@@ -25,12 +25,11 @@ from opdyn._kernel.lanes import (
     where,
 )
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
-from opdyn._kernel.records import CACHE_BYTES, gather_pairs, prefetch, store_pairs
+from opdyn._kernel.records import fetch_ahead, gather_pairs, store_pairs
 
 _SECTOR = DIAL // 8
 _MOST_AGENTS = 9  # on a site; the differences of more might not add up in 32 bits
 _BLOCK = 512  # agents whose entries are made at a time, so that these stay in the cache
-_ROWS_AHEAD = 22  # further than agents stray between two sorts
 
 
 class Tallies(NamedTuple):
@@ -53,7 +52,7 @@ def can_tally(crowd: Crowd, rules: Rules) -> bool:
 @hot
 def pull_tallied(crowd: Crowd, rules: Rules, tallies: Tallies, leftovers: Leftovers) -> int:
     """Update everyone whose site nearly agrees. List the others, and count them."""
-    _add_up(crowd, rules, tallies)
+    _add_up(crowd, tallies)
     if _agents_counted(tallies) == len(crowd.site):
         _listen(crowd, rules, tallies.of_site, leftovers)
     else:  # a counter may have overflowed into the next, so no tally can be trusted
@@ -65,7 +64,7 @@ def pull_tallied(crowd: Crowd, rules: Rules, tallies: Tallies, leftovers: Leftov
 
 
 @loop
-def _add_up(crowd: Crowd, rules: Rules, tallies: Tallies) -> None:
+def _add_up(crowd: Crowd, tallies: Tallies) -> None:
     of_site, entries = tallies
     for start in range(0, len(crowd.site), _BLOCK):
         site = crowd.site[start : start + _BLOCK]
@@ -74,7 +73,7 @@ def _add_up(crowd: Crowd, rules: Rules, tallies: Tallies) -> None:
             store_pairs(entries, i, ticks & (_SECTOR - 1), 1 << _counter_at(ticks))
         whole = len(site) // LANES * LANES
         for i in range(0, whole, LANES):
-            _fetch_ahead(of_site, site, i, rules)
+            fetch_ahead(of_site, 1, site, i)
             for k in range(LANES):  # a fixed count, so that LLVM unrolls it
                 of_site[site[uint64(i + k)]] += entries[uint64(i + k)]
         for i in range(whole, len(site)):
@@ -98,7 +97,7 @@ def _agents_counted(tallies: Tallies) -> int:
 @loop
 def _listen(crowd: Crowd, rules: Rules, of_site: np.ndarray, leftovers: Leftovers) -> None:
     for i in range(0, len(crowd.site), LANES):
-        _fetch_ahead(of_site, crowd.site, i, rules)
+        fetch_ahead(of_site, 1, crowd.site, i)
         own = load(crowd.ticks, i)
         offsets, counters = gather_pairs(of_site, crowd.site, i)
         heard = _sum_of_counters(counters)
@@ -122,11 +121,3 @@ def _counter_at(ticks: Lanes) -> Lanes:
 def _sum_of_counters(counters: Lanes) -> Lanes:
     """The product adds them all up in its top four bits."""
     return (counters * 0x11111111) >> 28
-
-
-@hot
-def _fetch_ahead(of_site: np.ndarray, site: np.ndarray, i: int, rules: Rules) -> None:
-    """Eight tallies share a line of the cache, so a few of the agents ask for nearly all."""
-    if of_site.nbytes > CACHE_BYTES and rules.height > _ROWS_AHEAD:
-        for k in range(LANES // 4):
-            prefetch(of_site, site[uint64(i + k)] + _ROWS_AHEAD * rules.width)
