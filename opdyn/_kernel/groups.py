@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int32, uint32
 
-from opdyn._kernel.crowd import Crowd, Rules, difference, pulled
+from opdyn._kernel.crowd import DIAL, Crowd, Rules, difference, pulled
 from opdyn._kernel.jit import hot
+from opdyn._kernel.lanes import LANES, load, padded_zeros, rounded_share, signed_shift, store, where
 
 
 class Groups(NamedTuple):
@@ -20,7 +21,8 @@ class Groups(NamedTuple):
 
 
 def make_groups(agents: int, sites: int) -> Groups:
-    return Groups(*(np.zeros(size, uint32) for size in (sites, agents + 1, agents, agents, agents)))
+    plain = (np.zeros(size, uint32) for size in (sites, agents + 1, agents))
+    return Groups(*plain, padded_zeros(agents, uint32), padded_zeros(agents, uint32))
 
 
 @hot
@@ -29,7 +31,11 @@ def pull_in_groups(crowd: Crowd, rules: Rules, members: np.ndarray, groups: Grou
     start = uint32(0)
     for site in groups.sites[: _group_by_site(crowd, members, groups)]:
         end, groups.ends[site] = groups.ends[site], 0
-        _pull_one_site(groups.old[start:end], groups.new[start:end], rules)
+        old, new = groups.old[start:end], groups.new[start:end]
+        if len(old) <= LANES and (len(old) - 1) * rules.reach < 2**31:
+            _pull_a_few(old, new, rules)
+        else:
+            _pull_many(old, new, rules)
         start = end
     for k in range(len(members)):
         crowd.ticks[members[k]] = groups.new[groups.place[k]]
@@ -55,7 +61,19 @@ def _group_by_site(crowd: Crowd, members: np.ndarray, groups: Groups) -> int:
 
 
 @hot
-def _pull_one_site(old: np.ndarray, new: np.ndarray, rules: Rules) -> None:
+def _pull_a_few(old: np.ndarray, new: np.ndarray, rules: Rules) -> None:
+    """An agent to a lane. The spare lanes write past `new`, where later sites overwrite them."""
+    own = load(old, 0)
+    total = heard = own & 0
+    for other in old:
+        delta = signed_shift((other - own) << 2, 2)
+        near = (delta <= rules.reach) & (delta > -rules.reach - 1)
+        total, heard = total + where(near, delta, 0), heard + near
+    store(new, 0, (own + rounded_share(total, rules.convergence, heard)) & (DIAL - 1))
+
+
+@hot
+def _pull_many(old: np.ndarray, new: np.ndarray, rules: Rules) -> None:
     size, first = len(old), old[0]
     low, high, total = int32(0), int32(0), np.int64(0)
     for k in range(size):

@@ -88,3 +88,10 @@ def test_steps_on_a_smooth_sheet_equal_the_reference():
     states = [state for _, state in frames(Point(model), 0, range(40, 45))]
     for state, later in pairwise(states):
         assert distance(model, later.opinion, reference.pull_opinions(model, state)) < 1e-8
+
+
+@pytest.mark.parametrize("agents", [5, 6, 8, 9, 16, 17])
+@pytest.mark.parametrize("threshold", [1 / 8, 1 / 4, 31 / 64])
+def test_sums_at_the_edge_of_reach_do_not_overflow(agents, threshold):
+    sites = [[0] + [threshold] * (agents - 1), [threshold] + [0] * (agents - 1)]
+    left_by_tallies(sites, threshold=threshold)
