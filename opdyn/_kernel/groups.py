@@ -21,8 +21,8 @@ class Groups(NamedTuple):
 
 
 def make_groups(agents: int, sites: int) -> Groups:
-    plain = (np.zeros(size, uint32) for size in (sites, agents + 1, agents))
-    return Groups(*plain, padded_zeros(agents, uint32), padded_zeros(agents, uint32))
+    sizes = (sites, agents + 1, agents, agents, agents)
+    return Groups(*(padded_zeros(size, uint32) for size in sizes))
 
 
 @hot
