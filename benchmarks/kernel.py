@@ -11,7 +11,7 @@ from scipy import stats
 
 import opdyn
 from benchmarks.turns import Contestant, race
-from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.walk import walk
 from opdyn._models import reference
 from opdyn._models.starts import begin
@@ -46,7 +46,7 @@ def against_peers() -> None:
 
     model, walkers = opdyn.Model(), begin(Point(opdyn.Model()), 0)
     floor = Contestant(
-        lambda steps: _only_walk(walkers.crowd, walkers.rules, steps), model.n_agents
+        lambda steps: _only_walk(walkers.crowd, walkers.world, steps), model.n_agents
     )
     contestants = {"opdyn": ours(), "floor: only walking": floor}
     for name, peer in {"plain Numba": NumbaPeer, "NumPy": NumpyPeer, "Mesa": MesaPeer}.items():
@@ -93,6 +93,6 @@ def _check_same_model(peer: type) -> None:
 
 
 @numba.njit
-def _only_walk(crowd: Crowd, rules: Rules, steps: int) -> None:
+def _only_walk(crowd: Crowd, world: World, steps: int) -> None:
     for step in range(steps):
-        walk(crowd, rules, np.uint64(1), step)
+        walk(crowd, world, np.uint64(1), step)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from opdyn._models.simulation import Simulation
-from opdyn._simulate import run, stopping
+from opdyn._run import run, stopping
 from opdyn._store.rows import Packer
 
 _seconds: Counter[str] = Counter()
@@ -18,7 +18,7 @@ _seconds: Counter[str] = Counter()
 def dask_setup(_worker: object) -> None:
     for part, owner, names in (
         ("kernel", Simulation, ["advance_to"]),
-        ("classifying", stopping, ["look", "read_proof"]),
+        ("classifying", stopping, ["read_run", "read_proof"]),
         ("runs", run, ["run_and_record"]),
     ):
         for name in names:

@@ -13,7 +13,7 @@ from opdyn._version import VERSION as __version__
 if TYPE_CHECKING:
     from opdyn._assemble.results import open_results
     from opdyn._assemble.states import apply, final_state
-    from opdyn._simulate.single import advance, classify, run
+    from opdyn._run.single import advance, classify, run
     from opdyn._spec.model import Model
     from opdyn._spec.point import Result
     from opdyn._spec.state import State
@@ -47,12 +47,12 @@ _HOMES = {
     "Result": "_spec.point",
     "State": "_spec.state",
     "Verdict": "_spec.verdict",
-    "advance": "_simulate.single",
+    "advance": "_run.single",
     "apply": "_assemble.states",
-    "classify": "_simulate.single",
+    "classify": "_run.single",
     "final_state": "_assemble.states",
     "open_results": "_assemble.results",
-    "run": "_simulate.single",
+    "run": "_run.single",
     "shares": "_statistics.shares",
     "survival": "_statistics.survival",
     "sweep": "_sweep.api",

@@ -8,9 +8,9 @@ import pytest
 import opdyn
 import opdyn.workflow
 from opdyn._cli.arguments import parser
+from opdyn._cluster.jobs import Cluster
 from opdyn._spec.record import OBSERVABLES
 from opdyn._spec.sweep_file import SweepFile
-from opdyn._sweep.jobs import Cluster
 from opdyn._workflow.project import Project, Settings
 
 PARAMETERS = (

@@ -14,15 +14,15 @@ from opdyn._kernel.jit import compiled
 MAJOR_SHARE = 0.1  # the paper counts the groups that hold more than this
 
 
-class Groups(NamedTuple):
+class OpinionGroups(NamedTuple):
     major: int
     widest: int  # in ticks; at most the reach if the state is provably flat
     widest_major: int
 
 
-def find_groups(ticks: np.ndarray, reach: int) -> Groups:
+def find_groups(ticks: np.ndarray, reach: int) -> OpinionGroups:
     """Split the opinions wherever two that follow each other are out of reach."""
-    return Groups(*_split(np.sort(ticks), reach))
+    return OpinionGroups(*_split(np.sort(ticks), reach))
 
 
 @compiled

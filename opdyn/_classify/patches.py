@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._kernel.crowd import DIAL, Crowd, Rules, difference
+from opdyn._kernel.crowd import DIAL, Crowd, World, difference
 from opdyn._kernel.jit import compiled, inner
 
 MIN_AGENTS = 3  # fewer are stragglers
@@ -28,19 +28,19 @@ class Patches(NamedTuple):
     spread: np.ndarray  # the standard deviation, in ticks
 
 
-def block_grid(rules: Rules, agents: int, agents_per_block: float) -> tuple[int, int]:
+def block_grid(world: World, agents: int, agents_per_block: float) -> tuple[int, int]:
     """Columns and rows of blocks that are about square and hold about that many agents."""
     blocks = max(1.0, agents / agents_per_block)
-    short, long = sorted((rules.width, rules.height))
+    short, long = sorted((world.width, world.height))
     across = max(1, min(short, round(math.sqrt(blocks * short / long) + 0.25)))
     along = max(1, min(long, int(blocks / across)))
-    return (along, across) if rules.width >= rules.height else (across, along)
+    return (along, across) if world.width >= world.height else (across, along)
 
 
-def find_patches(crowd: Crowd, rules: Rules, columns: int, rows: int) -> Patches:
-    keys = _keys(crowd, rules, columns, rows)
+def find_patches(crowd: Crowd, world: World, columns: int, rows: int) -> Patches:
+    keys = _keys(crowd, world, columns, rows)
     keys.sort()  # NumPy's sort uses vector instructions; Numba's does not
-    return Patches(columns, rows, *_cluster(keys, columns * rows, rules.reach))
+    return Patches(columns, rows, *_cluster(keys, columns * rows, world.reach))
 
 
 @compiled
@@ -54,10 +54,10 @@ def closest_layers(patches: Patches) -> int:
 
 
 @compiled
-def _keys(crowd: Crowd, rules: Rules, columns: int, rows: int) -> np.ndarray:
+def _keys(crowd: Crowd, world: World, columns: int, rows: int) -> np.ndarray:
     """Each agent's block, then its opinion, in one number."""
     keys = np.empty(len(crowd.x), np.int64)
-    per_x, per_y = columns / rules.width, rows / rules.height
+    per_x, per_y = columns / world.width, rows / world.height
     for i in range(len(keys)):
         block = int((crowd.y[i] + 0.5) * per_y) * columns + int((crowd.x[i] + 0.5) * per_x)
         keys[i] = block * DIAL + crowd.ticks[i]

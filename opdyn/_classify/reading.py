@@ -6,7 +6,7 @@ from typing import NamedTuple
 from opdyn._classify.groups import find_groups
 from opdyn._classify.patches import block_grid, closest_layers, find_patches
 from opdyn._classify.sheets import Sheet, find_sheets
-from opdyn._kernel.crowd import DIAL, Crowd, Rules
+from opdyn._kernel.crowd import DIAL, Crowd, World
 from opdyn._spec.model import Model
 from opdyn._spec.verdict import Verdict, flat
 
@@ -26,30 +26,30 @@ class Reading(NamedTuple):
     settled: bool = False
 
 
-def read(model: Model, crowd: Crowd, rules: Rules) -> Reading:
+def read(model: Model, crowd: Crowd, world: World) -> Reading:
     """The proof of flatness if there is one, else what the sheets show."""
-    reading = read_proof(crowd, rules)
+    reading = read_proof(crowd, world)
     if reading.proven or model.interaction == "deffuant":
         return reading
     agents = len(crowd.x)
     for block_size in _BLOCK_SIZES:
-        columns, rows = block_grid(rules, agents, block_size)
-        if max(columns, rows) < min(4, max(rules.width, rules.height)):
+        columns, rows = block_grid(world, agents, block_size)
+        if max(columns, rows) < min(4, max(world.width, world.height)):
             break  # too coarse to see a winding
-        patches = find_patches(crowd, rules, columns, rows)
-        sheets = find_sheets(patches, rules, agents)
+        patches = find_patches(crowd, world, columns, rows)
+        sheets = find_sheets(patches, world, agents)
         if _explain_the_state(sheets, agents):
             gap = closest_layers(patches)
-            calm = _are_calm(sheets, gap, rules.reach, agents)
-            return _read_sheets(model, sheets, rules.reach, calm, apart=gap > rules.reach)
+            calm = _are_calm(sheets, gap, world.reach, agents)
+            return _read_sheets(model, sheets, world.reach, calm, apart=gap > world.reach)
         if one_sheet_only(model) and any(sheet.vortex for sheet in sheets):
             break  # coarser blocks could only hide it
     return reading
 
 
-def read_proof(crowd: Crowd, rules: Rules) -> Reading:
-    groups = find_groups(crowd.ticks, rules.reach)
-    if groups.widest > rules.reach:
+def read_proof(crowd: Crowd, world: World) -> Reading:
+    groups = find_groups(crowd.ticks, world.reach)
+    if groups.widest > world.reach:
         return Reading()
     return Reading(flat(groups.major), proven=True, settled=groups.widest_major <= _CONVERGED)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from opdyn._classify.groups import MAJOR_SHARE
 from opdyn._classify.patches import Patches
-from opdyn._kernel.crowd import DIAL, Rules, difference
+from opdyn._kernel.crowd import DIAL, World, difference
 from opdyn._kernel.jit import compiled, inner
 
 _MAX_STEP = 0.75  # of the reach: the most that linked patches may differ
@@ -34,7 +34,7 @@ class Sheet(NamedTuple):
 
 
 @compiled
-def find_sheets(patches: Patches, rules: Rules, agents: int) -> list[Sheet]:
+def find_sheets(patches: Patches, world: World, agents: int) -> list[Sheet]:
     """The sheets that hold a major share of the agents."""
     unrolled = np.zeros((len(patches.size), 3), np.int64)  # column, row, opinion
     seen = np.zeros(len(patches.size), np.bool_)
@@ -42,20 +42,20 @@ def find_sheets(patches: Patches, rules: Rules, agents: int) -> list[Sheet]:
     sheets = []
     for root in range(len(seen)):
         if not seen[root]:
-            count, loops, steepest = _explore(patches, rules, root, unrolled, seen, queue)
+            count, loops, steepest = _explore(patches, world, root, unrolled, seen, queue)
             size = 0
             for patch in queue[:count]:
                 size += patches.size[patch]
             if size > MAJOR_SHARE * agents:
                 members = queue[:count]
-                sheets.append(_describe(patches, rules, members, unrolled, loops, size, steepest))
+                sheets.append(_describe(patches, world, members, unrolled, loops, size, steepest))
     return sheets
 
 
 @inner
 def _explore(
     patches: Patches,
-    rules: Rules,
+    world: World,
     root: int,
     unrolled: np.ndarray,
     seen: np.ndarray,
@@ -69,12 +69,12 @@ def _explore(
         patch, done = queue[done], done + 1
         row, column = divmod(patches.block[patch], columns)
         for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1)):
-            u, v = _step(column, dx, columns, rules.torus), _step(row, dy, rows, rules.torus)
+            u, v = _step(column, dx, columns, world.torus), _step(row, dy, rows, world.torus)
             if u < 0 or v < 0:
                 continue
             for other in range(patches.first[v * columns + u], patches.first[v * columns + u + 1]):
                 rise = difference(patches.mean[other], patches.mean[patch])
-                if abs(rise) > _MAX_STEP * rules.reach:
+                if abs(rise) > _MAX_STEP * world.reach:
                     continue
                 steepest = max(steepest, rise)
                 x, y = unrolled[patch, 0] + dx, unrolled[patch, 1] + dy
@@ -121,7 +121,7 @@ def _winding(loops: list[tuple[int, int, int]]) -> tuple[int, int, int, bool]:
 @inner
 def _describe(
     patches: Patches,
-    rules: Rules,
+    world: World,
     members: np.ndarray,
     unrolled: np.ndarray,
     loops: list[tuple[int, int, int]],
@@ -129,7 +129,7 @@ def _describe(
     steepest: int,
 ) -> Sheet:
     turns_x, turns_y, laps, vortex = _winding(loops)
-    closed = laps > 0 or not rules.torus
+    closed = laps > 0 or not world.torus
     laps = max(laps, 1)
     cover = len(members) / (patches.columns * patches.rows * laps)
     whole = closed and not vortex and _MIN_COVER <= cover <= _MAX_COVER

@@ -65,9 +65,9 @@ def parser() -> argparse.ArgumentParser:
     _add_sweep_options(sweep)
 
     command("status", "status", "show how far a store has come", "STORE")
-    export = command("export", "results", "write a table with a row a run", "STORE")
+    export = command("export", "export", "write a table with a row a run", "STORE")
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
-    plot = command("plot", "results", "draw the shares of classes, or a phase diagram", "STORE")
+    plot = command("plot", "plot", "draw the shares of classes, or a phase diagram", "STORE")
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
 
     replay = command("replay", "checks", "compute a stored run again, and compare", "STORE")

@@ -13,7 +13,7 @@ _FILES_SHOWN = 10
 def replay(options: Namespace) -> Answer:
     from opdyn._cli.single import describe
     from opdyn._files.states import write_state
-    from opdyn._simulate.frames import film
+    from opdyn._run.frames import film
     from opdyn._sweep import replay as again
 
     if options.save:
@@ -26,7 +26,7 @@ def replay(options: Namespace) -> Answer:
     if options.save:
         write_state(result.state, options.save)
     if options.animate:
-        from opdyn._figures.states import animate
+        from opdyn._plot.states import animate
 
         point = again.point_of(store, row)
         animate(point.model, film(point, int(row["replicate"]), result.steps), options.animate)

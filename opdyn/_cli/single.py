@@ -11,8 +11,8 @@ from opdyn._errors import InputError
 from opdyn._files.settings import value_from
 from opdyn._files.states import StateFile, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
-from opdyn._simulate import single
-from opdyn._simulate.run import run_point
+from opdyn._run import single
+from opdyn._run.run import run_point
 from opdyn._spec.fields import FieldError, under
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
@@ -43,8 +43,8 @@ def run(options: Namespace) -> Answer:
     if options.save:
         write_state(result.state, options.save)
     if options.plot:
-        from opdyn._figures.states import state_figure
-        from opdyn._figures.style import save
+        from opdyn._plot.states import state_figure
+        from opdyn._plot.style import save
 
         save(state_figure(point.model, result), options.plot)
     return describe(result)

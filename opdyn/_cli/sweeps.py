@@ -4,10 +4,10 @@ from argparse import Namespace
 
 from opdyn._cli.main import Answer
 from opdyn._cli.status import summary
+from opdyn._cluster.choice import choose_pool, worker_count
 from opdyn._errors import InputError
 from opdyn._files.studies import read_study
 from opdyn._spec.study import Study
-from opdyn._sweep.choice import choose_pool, worker_count
 from opdyn._sweep.progress import duration
 from opdyn._sweep.sweep import failure, plan_ahead, run_sweep
 

@@ -1,4 +1,4 @@
-"""What the loops work on: the agents and the rules, in machine numbers.
+"""What the loops work on: the agents and the world, in machine numbers.
 
 An opinion is a whole number of ticks on a dial of 2**30. The circle is the whole dial, so it
 wraps for free. The line is less than half of it, so it never wraps, and needs no code of its own.
@@ -26,7 +26,7 @@ class Crowd(NamedTuple):
     site: np.ndarray  # y * width + x, unsigned: Numba then skips the test for a negative index
 
 
-class Rules(NamedTuple):
+class World(NamedTuple):
     width: int
     height: int
     torus: bool

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._kernel.crowd import Crowd, Rules, difference, pulled
+from opdyn._kernel.crowd import Crowd, World, difference, pulled
 from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.walk import walk
 
@@ -22,13 +22,13 @@ class Hearing(NamedTuple):
     following: np.ndarray  # the next agent on the same site
 
 
-def make_hearing(agents: int, rules: Rules) -> Hearing:
+def make_hearing(agents: int, world: World) -> Hearing:
     return Hearing(
-        reach=np.full(agents, rules.reach),
-        convergence=np.full(agents, rules.convergence),
+        reach=np.full(agents, world.reach),
+        convergence=np.full(agents, world.convergence),
         total=np.zeros(agents, np.int64),
         heard=np.zeros(agents, np.int64),
-        first=np.full(rules.width * rules.height, NOBODY, np.int32),
+        first=np.full(world.width * world.height, NOBODY, np.int32),
         following=np.zeros(agents, np.int32),
     )
 
@@ -61,7 +61,7 @@ def shift_opinions(crowd: Crowd, hearing: Hearing) -> None:
 
 
 @in_place
-def move_on(crowd: Crowd, rules: Rules, hearing: Hearing, key: np.uint64, step: int) -> None:
+def move_on(crowd: Crowd, world: World, hearing: Hearing, key: np.uint64, step: int) -> None:
     for site in crowd.site:
         hearing.first[site] = NOBODY
-    walk(crowd, rules, key, step)
+    walk(crowd, world, key, step)

@@ -3,20 +3,20 @@
 import numpy as np
 from numpy import uint32
 
-from opdyn._kernel.crowd import Crowd, Rules
-from opdyn._kernel.groups import Groups
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot
+from opdyn._kernel.sorting import SiteSort
 
 _STRIP = 64  # sites across; so narrow that the rows around an agent fit in the fastest cache
 
 
 @hot
-def sort_by_place(crowd: Crowd, rules: Rules, space: Groups) -> None:
+def sort_by_place(crowd: Crowd, world: World, space: SiteSort) -> None:
     """Strip by strip, and within a strip row by row: a counting sort."""
     agents, place, spare = len(crowd.site), space.place, space.old
-    ends = space.ends[: -(-rules.width // _STRIP) * rules.height]
+    ends = space.ends[: -(-world.width // _STRIP) * world.height]
     for i in range(agents):
-        place[i] = crowd.x[i] // _STRIP * rules.height + crowd.y[i]
+        place[i] = crowd.x[i] // _STRIP * world.height + crowd.y[i]
         ends[place[i]] += 1
     start = uint32(0)
     for row in range(len(ends)):

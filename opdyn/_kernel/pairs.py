@@ -3,21 +3,21 @@
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.crowd import Rules, difference, pulled
+from opdyn._kernel.crowd import World, difference, pulled
 from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.streams import word
 
 
 @in_place
-def meet_in_pairs(ticks: np.ndarray, rules: Rules, key: uint64, first: int, last: int) -> None:
+def meet_in_pairs(ticks: np.ndarray, world: World, key: uint64, first: int, last: int) -> None:
     if len(ticks) < 2:
         return
     for step in range(first, last):
         i, j = _pair(word(key, step), uint64(len(ticks)))
         delta = difference(ticks[j], ticks[i])
-        delta *= abs(delta) <= rules.reach  # no branch: it could not be predicted
-        ticks[i] = pulled(ticks[i], delta, 2, rules.convergence)
-        ticks[j] = pulled(ticks[j], -delta, 2, rules.convergence)
+        delta *= abs(delta) <= world.reach  # no branch: it could not be predicted
+        ticks[i] = pulled(ticks[i], delta, 2, world.convergence)
+        ticks[j] = pulled(ticks[j], -delta, 2, world.convergence)
 
 
 @hot

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.crowd import DIAL, Crowd, Rules
+from opdyn._kernel.crowd import DIAL, Crowd, World
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
     LANES,
@@ -42,11 +42,11 @@ def make_seating(agents: int, sites: int) -> Seating:
 
 
 @hot
-def pull_seated(crowd: Crowd, rules: Rules, seating: Seating, leftovers: Leftovers) -> int:
+def pull_seated(crowd: Crowd, world: World, seating: Seating, leftovers: Leftovers) -> int:
     """Update everyone whose site fits on its bench. List the others, and count them."""
     _take_seats(crowd, seating.benches, seating.total)
-    _listen(crowd, rules, seating, leftovers)
-    _shift_opinions(crowd.ticks, rules.convergence, seating)
+    _listen(crowd, world, seating, leftovers)
+    _shift_opinions(crowd.ticks, world.convergence, seating)
     _wipe_other_benches(crowd, seating.benches)
     return list_marked(leftovers, usual=4)
 
@@ -66,13 +66,13 @@ def _take_seats(crowd: Crowd, benches: np.ndarray, seats: np.ndarray) -> None:
 
 
 @loop
-def _listen(crowd: Crowd, rules: Rules, seating: Seating, leftovers: Leftovers) -> None:
+def _listen(crowd: Crowd, world: World, seating: Seating, leftovers: Leftovers) -> None:
     for i in range(0, len(crowd.ticks), LANES):
         fetch_ahead(seating.benches, _SEATS, crowd.site, i)
         own, seats = load(crowd.ticks, i), gather_fours(seating.benches, crowd.site, i)
-        total, heard = _hear(seats[0], own, rules.reach)
+        total, heard = _hear(seats[0], own, world.reach)
         for k in range(1, _SEATS):
-            delta, near = _hear(seats[k], own, rules.reach)
+            delta, near = _hear(seats[k], own, world.reach)
             total, heard = total + delta, heard + near
         overflowed = seats[0] & _OVERFLOWED
         store(seating.total, i, where(overflowed, 0, total))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.crowd import DIAL, Crowd, Rules
+from opdyn._kernel.crowd import DIAL, Crowd, World
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
     LANES,
@@ -44,17 +44,17 @@ def make_tallies(sites: int) -> Tallies:
 
 
 @hot
-def can_tally(crowd: Crowd, rules: Rules) -> bool:
+def can_tally(crowd: Crowd, world: World) -> bool:
     """Two sectors must lie within reach. Each step reads every tally, so few may be empty."""
-    return rules.reach >= 2 * _SECTOR and rules.width * rules.height <= 4 * len(crowd.site)
+    return world.reach >= 2 * _SECTOR and world.width * world.height <= 4 * len(crowd.site)
 
 
 @hot
-def pull_tallied(crowd: Crowd, rules: Rules, tallies: Tallies, leftovers: Leftovers) -> int:
+def pull_tallied(crowd: Crowd, world: World, tallies: Tallies, leftovers: Leftovers) -> int:
     """Update everyone whose site nearly agrees. List the others, and count them."""
     _add_up(crowd, tallies)
     if _agents_counted(tallies) == len(crowd.site):
-        _listen(crowd, rules, tallies.of_site, leftovers)
+        _listen(crowd, world, tallies.of_site, leftovers)
     else:  # a counter may have overflowed into the next, so no tally can be trusted
         for k in range(len(leftovers.marks)):
             leftovers.marks[k] = -1
@@ -95,7 +95,7 @@ def _agents_counted(tallies: Tallies) -> int:
 
 
 @loop
-def _listen(crowd: Crowd, rules: Rules, of_site: np.ndarray, leftovers: Leftovers) -> None:
+def _listen(crowd: Crowd, world: World, of_site: np.ndarray, leftovers: Leftovers) -> None:
     for i in range(0, len(crowd.site), LANES):
         fetch_ahead(of_site, 1, crowd.site, i)
         own = load(crowd.ticks, i)
@@ -106,7 +106,7 @@ def _listen(crowd: Crowd, rules: Rules, of_site: np.ndarray, leftovers: Leftover
         below, above = around & 15, around >> 8
         total = offsets - heard * (own & (_SECTOR - 1)) + (above - below) * _SECTOR
         left = unsigned_min(around & ~0x0FF, around & ~0xFF0) | (heard > _MOST_AGENTS)
-        pulled = (own + rounded_share(total, rules.convergence, heard)) & (DIAL - 1)
+        pulled = (own + rounded_share(total, world.convergence, heard)) & (DIAL - 1)
         store(crowd.ticks, i, where(left, own, pulled))
         mark(leftovers, i, left)
 

@@ -2,7 +2,7 @@
 
 from numpy import uint64
 
-from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import LANES, Lanes, load, signed_shift, store, unsigned_min, where
 from opdyn._kernel.streams import agent_words, word
@@ -14,13 +14,13 @@ _MOVES_PER_THROW = 4
 
 
 @hot
-def walk(crowd: Crowd, rules: Rules, key: uint64, step: int) -> None:
+def walk(crowd: Crowd, world: World, key: uint64, step: int) -> None:
     if step % _MOVES_PER_THROW == 0:
         _throw_dice(crowd, word(key, step))
-    if rules.torus:
-        _walk_on_torus(crowd, rules.width, rules.height)
+    if world.torus:
+        _walk_on_torus(crowd, world.width, world.height)
     else:
-        _walk_in_rectangle(crowd, rules.width, rules.height)
+        _walk_in_rectangle(crowd, world.width, world.height)
 
 
 @hot

@@ -15,7 +15,7 @@ class Extended(Simulation):
         self, model: Model, start: State, streams: Streams, variants: list[type[Variant]]
     ) -> None:
         super().__init__(model, start, streams)
-        self._hearing = make_hearing(len(start), self.rules)
+        self._hearing = make_hearing(len(start), self.world)
         self._variants = [variant(self, self._hearing, streams) for variant in variants]
         self.proof_holds = all(variant.proof_holds for variant in self._variants)
 
@@ -33,4 +33,4 @@ class Extended(Simulation):
             shift_opinions(self.crowd, self._hearing)
             for variant in self._variants:
                 variant.act(step)
-            move_on(self.crowd, self.rules, self._hearing, self._walk_key, step)
+            move_on(self.crowd, self.world, self._hearing, self._walk_key, step)

@@ -7,7 +7,7 @@ import numpy as np
 from opdyn._kernel.pairs import meet_in_pairs
 from opdyn._kernel.steps import make_scratch, take_steps
 from opdyn._models.randomness import Streams
-from opdyn._models.ticks import scale, to_crowd, to_rules, to_ticks
+from opdyn._models.ticks import scale, to_crowd, to_ticks, to_world
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
 
@@ -22,7 +22,7 @@ class Simulation:
 
     def __init__(self, model: Model, start: State, streams: Streams) -> None:
         self.model, self.start, self.step = model, start, 0
-        self.crowd, self.rules = to_crowd(model, start), to_rules(model)
+        self.crowd, self.world = to_crowd(model, start), to_world(model)
         self._walk_key = streams.key("walk")
         self._scratch = make_scratch(len(start), model.sites)
         # At worst, each agent compares itself with all on its site.
@@ -45,7 +45,7 @@ class Simulation:
         return replace(self.start, x=crowd.x[place], y=crowd.y[place], opinion=opinion)
 
     def _take_steps(self, first: int, last: int) -> None:
-        take_steps(self.crowd, self.rules, self._scratch, self._walk_key, first, last)
+        take_steps(self.crowd, self.world, self._scratch, self._walk_key, first, last)
 
 
 class Deffuant(Simulation):
@@ -54,4 +54,4 @@ class Deffuant(Simulation):
         self._steps_per_call = _WORK_PER_CALL
 
     def _take_steps(self, first: int, last: int) -> None:
-        meet_in_pairs(self.crowd.ticks, self.rules, self._walk_key, first, last)
+        meet_in_pairs(self.crowd.ticks, self.world, self._walk_key, first, last)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opdyn._kernel.crowd import DIAL, LINE, Crowd, Rules
+from opdyn._kernel.crowd import DIAL, LINE, Crowd, World
 from opdyn._kernel.lanes import padded, padded_zeros
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
@@ -23,10 +23,10 @@ def to_reach(model: Model, threshold: float | np.ndarray) -> np.ndarray:
     return np.minimum(reach, DIAL // 2 - 1).astype(np.int64)
 
 
-def to_rules(model: Model) -> Rules:
+def to_world(model: Model) -> World:
     reach = int(to_reach(model, model._typical_threshold))
     torus = model.lattice == "torus"
-    return Rules(model.width, model.height, torus, reach, model._typical_convergence)
+    return World(model.width, model.height, torus, reach, model._typical_convergence)
 
 
 def to_crowd(model: Model, state: State) -> Crowd:

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class Point:
     def key(self) -> int:
         """Its name within a store, where all points share the other fields."""
         return digest(self.model._identity)
+
+
+class Piece(NamedTuple):
+    """Some runs of one point."""
+
+    point: Point
+    replicates: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from opdyn._spec.limits import MAX_SAMPLES
 from opdyn._spec.ranges import Range, listed
 from opdyn._spec.stop import Step
 
-# Each has a function of the same name in `_observables`.
+# Each has a function of the same name in `_measures`.
 OBSERVABLES = {
     "n_groups": "groups of over 10% of the agents, more than the threshold apart",
     "winding_x": "period along x; NaN while the state is tangled",

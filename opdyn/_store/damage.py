@@ -27,21 +27,21 @@ def inspect(store: Store) -> Inspection:
     done = np.flatnonzero(rows["status"] == DONE)
     altered = np.array([k for k in done if store.whole_values(rows[k]) is None], np.int64)
     if (rows["status"] == VOID).any():  # then some chunks may belong to no run
-        for tape in store.tapes.values():
-            for k in tape.chunks():
-                tape.read(k * tape.chunk_length, k * tape.chunk_length + 1)
+        for array in store.arrays.values():
+            for k in array.chunks():
+                array.read(k * array.chunk_length, k * array.chunk_length + 1)
     rows["status"][altered] = VOID
 
     files = damaged_copies(store.path, STUDY) + damaged_copies(store.path, HEAD)
-    for tape in (store.log.tape, *store.tapes.values()):
-        files += [file for k, file in tape.chunks().items() if k in tape.unreadable]
+    for array in (store.log.array, *store.arrays.values()):
+        files += [file for k, file in array.chunks().items() if k in array.unreadable]
     for name, expected in (store.head["published"] or {}).items():
         if file_crc(store.path / name) != expected:
             files.append(store.path / name)
     return Inspection(rows, np.union1d(unreadable, altered), files)
 
 
-def tape_end(rows: np.ndarray, extent: str) -> int:
+def array_end(rows: np.ndarray, extent: str) -> int:
     return int((rows[f"first_{extent}"] + rows[f"{extent}s"]).max(initial=0))
 
 

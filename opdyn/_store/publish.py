@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from opdyn._spec.verdict import MISSING_RUN
-from opdyn._store.damage import file_crc, tape_end
+from opdyn._store.arrays import array_metadata, open_array
+from opdyn._store.damage import array_end, file_crc
 from opdyn._store.documents import LOG, write_whole
 from opdyn._store.rows import BITS, COLUMNS
 from opdyn._store.store import Store
-from opdyn._store.tapes import array_metadata, open_array
 from opdyn._store.view import MEANINGS, Variable, View
 
 _VALUES_PER_CHUNK = 1 << 20
@@ -38,14 +38,14 @@ def publish(store: Store) -> dict[str, int | None]:
     present = np.bitwise_or.reduce(view.rows["columns"], initial=0)
     for name, column in COLUMNS.items():
         if present & BITS[name]:
-            tape = store.tapes[name]
-            metadata = tape.describe(tape_end(view.rows, column.extent), column.meaning)
+            array = store.arrays[name]
+            metadata = array.describe(array_end(view.rows, column.extent), column.meaning)
             arrays |= {} if column.extent == "sample" else {name: metadata}
-            files.append(tape.folder / "zarr.json")
-    store.log.tape.describe(store.head["rows"], store.log.MEANING)
+            files.append(array.folder / "zarr.json")
+    store.log.array.describe(store.head["rows"], store.log.MEANING)
     write_whole(root / LOG / "zarr.json", json.dumps(_GROUP))
     _write_root(root, view.attributes() | {"coordinates": " ".join(coordinates)}, arrays)
-    files += [folder / "zarr.json" for folder in (root, root / LOG, store.log.tape.folder)]
+    files += [folder / "zarr.json" for folder in (root, root / LOG, store.log.array.folder)]
     return {f.absolute().relative_to(root.absolute()).as_posix(): file_crc(f) for f in files}
 
 

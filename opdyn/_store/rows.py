@@ -3,26 +3,21 @@
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._spec.point import ENDINGS, Result
+from opdyn._spec.outcome import OUTCOME_FIELDS, encode_outcome
+from opdyn._spec.point import Result
 from opdyn._spec.state import State
-from opdyn._spec.verdict import Verdict
 
 # A store holds positions in these lists, so add to their ends only.
 VOID, DONE, FAILED = range(3)
-KINDS = ("undecided", "flat", "periodic")
-VERDICT_FIELDS = ["kind", "groups", "turns_x", "laps_x", "turns_y", "laps_y", "bands"]
-ROW = np.dtype(
-    [("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("error", "i2")]
-    + [(name, "i4") for name in VERDICT_FIELDS]
-    + [("steps", "i8"), ("ending", "i1"), ("columns", "i2"), ("crc", "u4")]
-    + [("first_agent", "i8"), ("first_link", "i8"), ("first_sample", "i8")]
-    + [("agents", "i4"), ("links", "i4"), ("samples", "i4")]
-)
+_RUN = [("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("error", "i2")]
+_CONTENTS = [("columns", "i8"), ("crc", "u4")]
+_STARTS = [("first_agent", "i8"), ("first_link", "i8"), ("first_sample", "i8")]
+_SIZES = [("agents", "i4"), ("links", "i4"), ("samples", "i4")]
+ROW = np.dtype(_RUN + OUTCOME_FIELDS + _CONTENTS + _STARTS + _SIZES)
 EXTENTS = ("agent", "link", "sample")
 
 
@@ -69,9 +64,8 @@ class Packer:
     def add(self, point: int, replicate: int, result: Result, samples: np.ndarray | None) -> None:
         values = to_values(result.state, samples)
         sizes = (len(values.get(name, ())) for name in ("x", "link_from", "samples"))
-        outcome = (*encode(result.verdict), result.steps, ENDINGS.index(result.stopped_by))
         contents = (sum(BITS[name] for name in values), crc(values), 0, 0, 0, *sizes)
-        self._rows.append((point, replicate, DONE, 0, *outcome, *contents))
+        self._rows.append((point, replicate, DONE, 0, *encode_outcome(result), *contents))
         self._values.append(values)
 
     def add_failure(self, point: int, replicate: int, error: str) -> None:
@@ -111,31 +105,6 @@ def crc(values: Values) -> int:
     for array in values.values():
         total = zlib.crc32(array.data, total)
     return total
-
-
-def encode(verdict: Verdict) -> tuple[int, ...]:
-    periods = (verdict.period_x, verdict.period_y)
-    ratios = (n for p in periods for n in ((0, 0) if p is None else p.as_integer_ratio()))
-    return (KINDS.index(verdict.kind), verdict.groups or 0, *ratios, verdict.bands or 0)
-
-
-def decode(fields: Iterable[int]) -> Verdict:
-    kind, groups, turns_x, laps_x, turns_y, laps_y, bands = map(int, fields)
-    if KINDS[kind] == "undecided":
-        return Verdict()
-    periods = Fraction(turns_x, laps_x), Fraction(turns_y, laps_y)
-    if KINDS[kind] == "flat":
-        return Verdict("flat", groups, *periods)
-    return Verdict("periodic", None, *periods, bands)
-
-
-def distinct_verdicts(rows: np.ndarray) -> tuple[list[Verdict], np.ndarray]:
-    """The verdicts that occur, and each row's position among them."""
-    which = np.zeros(len(rows), np.int64)
-    for name in VERDICT_FIELDS:  # far quicker than np.unique on whole records
-        values, position = np.unique(rows[name], return_inverse=True)
-        _, first, which = np.unique(which * len(values) + position, True, True)
-    return [decode(fields) for fields in rows[first][VERDICT_FIELDS].tolist()], which
 
 
 def latest(rows: np.ndarray) -> np.ndarray:

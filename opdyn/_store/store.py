@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from opdyn._errors import RunError
+from opdyn._store.arrays import GrowingArray
 from opdyn._store.catalogue import Catalogue
 from opdyn._store.documents import HEAD, LOG, STUDY, check_store, read_document
 from opdyn._store.rows import BITS, COLUMNS, Values, crc, latest
 from opdyn._store.runlog import RunLog
-from opdyn._store.tapes import Tape
 from opdyn._version import FORMAT_VERSION
 
 _VALUES_PER_CHUNK = 1 << 18
@@ -29,8 +29,8 @@ class Store:
         if study is None:
             raise RunError(f"{path}: has lost both copies of {LOG}/{STUDY}.json; use a new store")
         self.catalogue = Catalogue.from_json(study)
-        self.tapes = {
-            name: Tape(
+        self.arrays = {
+            name: GrowingArray(
                 folder / LOG / name if column.extent == "sample" else folder / name,
                 [column.extent],
                 [_VALUES_PER_CHUNK],
@@ -51,7 +51,7 @@ class Store:
         """One run's part of a column, unchecked."""
         extent = COLUMNS[name].extent
         first = int(row[f"first_{extent}"])
-        return self.tapes[name].read(first, first + int(row[f"{extent}s"]))
+        return self.arrays[name].read(first, first + int(row[f"{extent}s"]))
 
     def whole_values(self, row: np.void) -> Values | None:
         """All of one run's values, or None if they are not what was written."""
@@ -75,7 +75,7 @@ class Store:
 
 
 def new_head(rows: int = 0) -> dict[str, Any]:
-    """`rows` is the commit point: what lies beyond it in any tape is not part of the store."""
+    """`rows` is the commit point: what lies beyond it in any array is not part of the store."""
     progress = {"points": 0, "runs": 0, "missing": 0, "failed": 0, "classes": {}}
     return {
         "format_version": FORMAT_VERSION,

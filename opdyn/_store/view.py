@@ -9,22 +9,14 @@ import numpy as np
 
 from opdyn._spec.grid import CASE, Grid, is_number
 from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS
-from opdyn._spec.point import ENDINGS
+from opdyn._spec.outcome import OUTCOME_MEANINGS, outcome_columns
 from opdyn._spec.record import OBSERVABLES
-from opdyn._spec.verdict import FAILED_RUN, MISSING_RUN
-from opdyn._store.rows import DONE, FAILED, distinct_verdicts, rows_of
+from opdyn._store.rows import DONE, FAILED, rows_of
 from opdyn._store.store import Store
 from opdyn._version import FORMAT_VERSION
 
 MEANINGS = {
-    "label": "the run's class, or undecided; failed or missing where there is no result",
-    "kind": "flat, periodic or undecided; failed or missing where there is no result",
-    "groups": "groups of over 10% of the agents, in a flat state",
-    "period_x": "turns of the opinion circle per lap along x, with its sign",
-    "period_y": "turns of the opinion circle per lap along y, with its sign",
-    "bands": "separate sheets, in a periodic state",
-    "steps": "the step at which the run stopped",
-    "stopped_by": "the rule that stopped the run",
+    **OUTCOME_MEANINGS,
     "error": "what a failed run raised",
     "first_agent": "where the run's n_agents values begin in x, y and opinion",
     "first_link": "where the run's n_links values begin in link_from and link_to",
@@ -99,15 +91,8 @@ class View:
     def outcomes(self) -> Iterator[tuple[str, Variable]]:
         """One at a time, to spare memory."""
         rows = self.rows
-        verdicts, which = distinct_verdicts(rows)
-        for name in ("label", "kind"):
-            words = np.array([getattr(verdict, name) for verdict in verdicts], object)
-            yield name, self._by_run(words[which], FAILED_RUN, MISSING_RUN)
-        for name in ("groups", "period_x", "period_y", "bands"):
-            numbers = np.array([getattr(verdict, name) for verdict in verdicts], float)
-            yield name, self._by_run(numbers[which])
-        yield "steps", self._by_run(rows["steps"].astype(float))
-        yield "stopped_by", self._by_run(np.array(ENDINGS, object)[rows["ending"]], "", "")
+        for name, column in outcome_columns(rows):
+            yield name, self._by_run(*column)
         if (failed := rows["status"] == FAILED).any():
             errors = np.full(len(rows) + 1, "", object)
             errors[:-1][failed] = [self.store.error(row) for row in rows[failed]]
@@ -126,7 +111,7 @@ class View:
         if record is None:
             return
         samples = np.full((len(rows) + 1, len(record.observables), len(record.steps)), np.nan)
-        for k in np.argsort(rows["first_sample"]):  # in the tape's order
+        for k in np.argsort(rows["first_sample"]):  # in the array's order
             if rows["status"][k] == DONE:
                 samples[k].flat = self.store.values(rows[k])["samples"]
         for position, name in enumerate(record.observables):

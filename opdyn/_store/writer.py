@@ -7,7 +7,7 @@ from typing import Any
 
 from opdyn._errors import InputError, RunError
 from opdyn._store.catalogue import Catalogue
-from opdyn._store.damage import Inspection, tape_end
+from opdyn._store.damage import Inspection, array_end
 from opdyn._store.documents import HEAD, LOG, STUDY, check_store, is_store, write_document
 from opdyn._store.lock import sole_writer
 from opdyn._store.rows import COLUMNS, EXTENTS, FAILED, Packed
@@ -58,7 +58,7 @@ class Writer:
     def __init__(self, store: Store, catalogue: Catalogue, inspection: Inspection) -> None:
         """Takes on the new catalogue, and clears away what `inspection` found damaged."""
         self._store = store
-        self._ends = {extent: tape_end(inspection.rows, extent) for extent in EXTENTS}
+        self._ends = {extent: array_end(inspection.rows, extent) for extent in EXTENTS}
         changed = catalogue.as_json() != store.catalogue.as_json()
         if store.head["published"] and inspection.is_clean and not changed:
             return
@@ -66,20 +66,20 @@ class Writer:
         store.catalogue = catalogue
         write_document(store.path, STUDY, catalogue.as_json())
         store.log.rewrite(inspection.rows, inspection.lost)
-        store.log.tape.cut(store.head["rows"])
-        for name, tape in store.tapes.items():
-            tape.drop_unreadable()
-            tape.cut(self._ends[COLUMNS[name].extent])
+        store.log.array.cut(store.head["rows"])
+        for name, array in store.arrays.items():
+            array.drop_unreadable()
+            array.cut(self._ends[COLUMNS[name].extent])
 
     def append(self, runs: Packed, progress: dict[str, Any]) -> None:
         store, rows = self._store, runs.rows
         if store.head["published"] is not None:
             self.update_head(published=None)  # tells the next writer to look for loose ends
         for name, values in runs.values.items():
-            store.tapes[name].write(self._ends[COLUMNS[name].extent], values)
+            store.arrays[name].write(self._ends[COLUMNS[name].extent], values)
         for extent in EXTENTS:
             rows[f"first_{extent}"] += self._ends[extent]
-            self._ends[extent] = tape_end(rows, extent)
+            self._ends[extent] = array_end(rows, extent)
         errors = list(store.head["errors"])
         rows["error"][rows["status"] == FAILED] = [_number(e, errors) for e in runs.errors]
         store.log.write(store.head["rows"], rows)

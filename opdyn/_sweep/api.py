@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from opdyn._assemble.results import open_results
+from opdyn._cluster.choice import choose_pool
+from opdyn._cluster.pools import Pool
 from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
-from opdyn._sweep.choice import choose_pool
-from opdyn._sweep.pools import Pool
 from opdyn._sweep.sweep import failure, run_sweep
 
 if TYPE_CHECKING:

@@ -3,14 +3,14 @@
 import time
 from typing import Any
 
+from opdyn._cluster.pools import OpenPool
 from opdyn._digests import dynamics_digest
 from opdyn._plan.cost import expected_seconds
-from opdyn._simulate.audit import FACTOR, Audited, audit_run
+from opdyn._run.audit import FACTOR, Audited, audit_run
 from opdyn._spec.point import Point
 from opdyn._spec.study import Study
 from opdyn._sweep.batch import check_code
 from opdyn._sweep.interrupts import deferred_interrupts
-from opdyn._sweep.sweep import OpenPool
 
 
 def audit_study(study: Study, open_pool: OpenPool) -> list[dict[str, Any]]:

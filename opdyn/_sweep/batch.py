@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import RunError
-from opdyn._plan.plan import Piece
+from opdyn._spec.point import Piece
 from opdyn._store.rows import Packed, Packer
 
 _DIGEST = dynamics_digest()  # now, before the files can change under a long-lived worker
@@ -25,7 +25,7 @@ def compute_batch(digest: str, pickled: bytes, time_allowed: float) -> Finished:
     The pieces come as bytes, to be opened only by code that is known to match.
     """
     check_code(digest)
-    from opdyn._simulate.run import run_and_record  # the client never needs Numba
+    from opdyn._run.run import run_and_record  # the client never needs Numba
 
     packer, seconds = Packer(), dict[int, float]()
     began = clock = time.perf_counter()

@@ -8,13 +8,14 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from opdyn._cluster.pools import Pool
 from opdyn._digests import dynamics_digest
 from opdyn._errors import RunError
-from opdyn._plan.plan import Piece, Plan
+from opdyn._plan.plan import Plan
+from opdyn._spec.point import Piece
 from opdyn._store.rows import Packed, merged
 from opdyn._store.writer import Writer
 from opdyn._sweep.batch import Finished, compute_batch, failed_batch, left_over
-from opdyn._sweep.pools import Pool
 from opdyn._sweep.progress import Progress
 
 _BATCHES_PER_SLOT = 2  # one running, one waiting
@@ -28,22 +29,22 @@ def dispatch(
     """Compute all that the plan wants, and store each batch as it arrives."""
     with (
         contextlib.closing(Progress(plan, name)) as progress,
-        contextlib.closing(_Flight(plan, pool.client)) as flight,
+        contextlib.closing(_BatchesOut(plan, pool.client)) as batches,
     ):
         slots, tended = 0, 0.0
         while plan.missing:
             check_interrupt()
             if not slots or time.monotonic() - tended > 1:
                 pool.tend()
-                slots, tended = flight.slots(), time.monotonic()
-            flight.top_up(max(slots, 1))
-            if arrived := flight.collect():
-                flight.top_up(max(slots, 1))  # before writing, so that no worker waits for the disk
+                slots, tended = batches.slots(), time.monotonic()
+            batches.top_up(max(slots, 1))
+            if arrived := batches.collect():
+                batches.top_up(max(slots, 1))  # first, so that no worker waits for the disk
                 writer.append(merged(arrived), plan.progress())
             progress.show(slots)
 
 
-class _Flight:
+class _BatchesOut:
     """The batches that are out with the workers."""
 
     def __init__(self, plan: Plan, client: Any) -> None:
@@ -58,9 +59,9 @@ class _Flight:
     def top_up(self, slots: int) -> None:
         while len(self._out) < _BATCHES_PER_SLOT * slots:
             # Small at first, for early results, and at the end, so that all finish together.
-            nearest_end = min(self._plan.work_done + 1, self._plan.work_left / 2)
+            nearest_end = min(self._plan.pace.work_done + 1, self._plan.pace.work_left / 2)
             seconds = min(max(nearest_end / (2 * slots), _SHORTEST), _LONGEST)
-            if not (pieces := self._plan.take(seconds)):
+            if not (pieces := self._plan.queue.take(seconds)):
                 return
             arguments = dynamics_digest(), pickle.dumps(pieces), 2 * seconds
             with _scheduler_errors():
@@ -82,7 +83,7 @@ class _Flight:
             if finished := self._result(future, pieces):
                 self._plan.record(finished.runs.rows, finished.seconds)
                 arrived.append(finished.runs)
-            self._plan.put_back(left_over(pieces, len(finished.runs.rows) if finished else 0))
+            self._plan.queue.put_back(left_over(pieces, len(finished.runs.rows) if finished else 0))
             future.release()
         return arrived
 

@@ -9,11 +9,11 @@ import numpy as np
 from opdyn._errors import InputError
 from opdyn._plan.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._plan.plan import Plan
-from opdyn._simulate.run import run_and_record
+from opdyn._run.run import run_and_record
 from opdyn._spec.point import Point
 from opdyn._spec.stop import Stop
+from opdyn._store.arrays import packed_size
 from opdyn._store.rows import to_values
-from opdyn._store.tapes import packed_size
 
 _TRIAL_SECONDS = 2.0
 _TRIAL_POINTS = 12
@@ -23,7 +23,7 @@ _USUAL_PACKING = 0.35
 
 def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     """Trials at a spread of points correct the cost model for the rest."""
-    pieces = plan.pieces()
+    pieces = list(plan.queue.pieces)
     spread = pieces[:: len(pieces) // _TRIAL_POINTS + 1]
     trials = {p.key: _trial(p, _TRIAL_SECONDS / len(spread)) for p, _ in spread}
     trials = {key: ratios for key, ratios in trials.items() if ratios}

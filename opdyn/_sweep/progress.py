@@ -24,7 +24,7 @@ class Progress:
         text = f"{self._name}: {finished:,} of {finished + plan.missing:,} runs, "
         text += self._time_left(elapsed) if slots or elapsed < 10 else "waiting for workers"
         if self._bar is not None:
-            self._bar.n = min(1, plan.work_done / (plan.work_done + plan.work_left))
+            self._bar.n = min(1, plan.pace.work_done / (plan.pace.work_done + plan.pace.work_left))
             self._bar.set_description_str(text)
         elif elapsed >= self._next_line:
             print(text, file=sys.stderr, flush=True)
@@ -35,15 +35,13 @@ class Progress:
             self._bar.close()
 
     def _time_left(self, elapsed: float) -> str:
-        plan = self._plan
-        if plan.work_done and self._first_result is None:
-            self._first_result = elapsed, plan.work_done  # leaves out starting and compiling
-        since, before = self._first_result or (0, plan.work_done)
-        if plan.work_done == before:
+        done, left = self._plan.pace.work_done, self._plan.pace.work_left
+        if done and self._first_result is None:
+            self._first_result = elapsed, done  # leaves out starting and compiling
+        since, before = self._first_result or (0, done)
+        if done == before:
             return "starting"
-        return (
-            f"about {duration(plan.work_left * (elapsed - since) / (plan.work_done - before))} left"
-        )
+        return f"about {duration(left * (elapsed - since) / (done - before))} left"
 
 
 def duration(seconds: float) -> str:

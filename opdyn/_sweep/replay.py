@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opdyn._errors import InputError, RunError
-from opdyn._simulate.run import run_and_record
+from opdyn._run.run import run_and_record
 from opdyn._spec.point import Point, Result
 from opdyn._spec.stop import Stop
 from opdyn._store.rows import DONE, Packer

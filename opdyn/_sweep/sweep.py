@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from opdyn._cluster.pools import OpenPool
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError, RunError
 from opdyn._plan.plan import Plan
@@ -23,9 +23,6 @@ from opdyn._store.store import Store
 from opdyn._store.writer import Writer, check_place, locked_store
 from opdyn._sweep.dispatch import dispatch
 from opdyn._sweep.interrupts import deferred_interrupts
-from opdyn._sweep.pools import Pool
-
-OpenPool = Callable[[], AbstractContextManager[Pool]]
 
 _QUICK_TO_PUBLISH = 200_000  # rows; a larger store is left unpublished after Ctrl-C
 _SPOT_CHECKS = 3

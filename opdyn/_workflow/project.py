@@ -11,16 +11,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from opdyn._digests import dynamics_digest, source_digest
+from opdyn._digests import dynamics_digest, file_digest, source_digest
 from opdyn._errors import InputError
 from opdyn._files.studies import files_named_in, read_study
-from opdyn._plan.cost import expected_seconds
-from opdyn._spec.fields import AnyCase, Spec, Whole, under
-from opdyn._spec.limits import MAX_RUNS
-from opdyn._spec.model import digest
-from opdyn._spec.study import Study
-from opdyn._store.documents import HEAD, read_document
-from opdyn._workflow.recipes import (
+from opdyn._paper.recipes import (
     BEYOND,
     EVIDENCE,
     FEWEST_RUNS,
@@ -29,14 +23,20 @@ from opdyn._workflow.recipes import (
     QUICK_SECONDS,
     CloseUp,
 )
+from opdyn._plan.cost import expected_seconds
+from opdyn._spec.fields import AnyCase, Spec, Whole, under
+from opdyn._spec.limits import MAX_RUNS
+from opdyn._spec.model import digest
+from opdyn._spec.study import Study
+from opdyn._store.documents import HEAD, read_document
 
 _ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
-_ANALYSIS = ("_assemble", "_statistics", "_store/view.py", "_workflow/stages.py")
+_READING = ("_assemble",)
 _STAGE_SOURCES = {
-    "closeup": (*_ANALYSIS, "_closeups"),
-    "table": _ANALYSIS,
-    "figure": (*_ANALYSIS, "_figures"),
-    "report": (*_ANALYSIS, "_report", "_report/page.html"),
+    "closeup": (*_READING, "_paper/closeups"),
+    "table": _READING,
+    "figure": (*_READING, "_plot", "_paper/figures", "_paper/beyond"),
+    "report": (*_READING, "_paper/report", "_paper/report/page.html"),
 }
 
 
@@ -84,7 +84,7 @@ class Project:
 
     def code_version(self, stage: str) -> str:
         """Snakemake does not notice when an imported module changes."""
-        return source_digest(*_STAGE_SOURCES[stage])
+        return source_digest(*_STAGE_SOURCES[stage]) + file_digest("_workflow/stages.py")
 
     def figure_files(self, figures: list[str]) -> list[str]:
         return [

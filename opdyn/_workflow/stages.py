@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
 from opdyn._files.text import replacing
+from opdyn._paper.recipes import BEYOND, EVIDENCE, PAPER, QUICK_SECONDS, CloseUp
 from opdyn._workflow.project import Project, ingredient_path, store_path
-from opdyn._workflow.recipes import BEYOND, EVIDENCE, PAPER, QUICK_SECONDS, CloseUp
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
-    from opdyn._sweep.choice import choose_pool
+    from opdyn._cluster.choice import choose_pool
     from opdyn._sweep.sweep import failure, run_sweep
 
     settings = project._settings
@@ -29,9 +29,9 @@ def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
 
 
 def closeup(project: Project, kind: str, name: str, output: str) -> None:
-    from opdyn._closeups.registry import CLOSE_UPS
-    from opdyn._closeups.source import Source, read_rare
-    from opdyn._report.claims import read_claims
+    from opdyn._paper.closeups.registry import CLOSE_UPS
+    from opdyn._paper.closeups.source import Source, read_rare
+    from opdyn._paper.report.claims import read_claims
 
     shared = next(iter(project._study(name).points.values()))
     claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
@@ -41,14 +41,14 @@ def closeup(project: Project, kind: str, name: str, output: str) -> None:
 
 
 def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
-    from opdyn._figures.overview import overview
-    from opdyn._figures.style import save
+    from opdyn._plot.overview import overview
+    from opdyn._plot.style import save
 
     if name in project.own:
         drawing = overview(_load(project, name))
     else:
-        module = f"paper.{name}" if name in PAPER else name.replace("/", ".")
-        draw = importlib.import_module(f"opdyn._figures.{module}").draw
+        module = f"figures.{name}" if name in PAPER else name.replace("/", ".")
+        draw = importlib.import_module(f"opdyn._paper.{module}").draw
         drawing = draw(*(_load(project, one) for one in (PAPER | BEYOND)[name]))
     save(drawing.figure, Path(png))
     save(drawing.figure, Path(pdf))
@@ -64,11 +64,11 @@ def table(project: Project, name: str, csv: str) -> None:
 def report(
     project: Project, html: str, claims_csv: str, counts_csv: str, provenance_json: str
 ) -> None:
-    from opdyn._report.claims import read_claims
-    from opdyn._report.measures import as_table
-    from opdyn._report.page import Plate, render
-    from opdyn._report.record import class_counts, provenance
-    from opdyn._report.verdicts import judge
+    from opdyn._paper.report.claims import read_claims
+    from opdyn._paper.report.measures import as_table
+    from opdyn._paper.report.page import ShownFigure, render
+    from opdyn._paper.report.record import class_counts, provenance
+    from opdyn._paper.report.verdicts import judge
 
     sources = {name: _load(project, ingredient) for name, ingredient in EVIDENCE.items()}
     sweeps = {name: sources[name] for name in QUICK_SECONDS}
@@ -79,11 +79,13 @@ def report(
         for name, runs in sweeps.items()
     )
     made_from = provenance(sweeps, "paper" if in_full and not project._settings.runs else "quick")
-    plates = [
-        Plate(name.removeprefix("fig"), Path(f"results/figures/{name}.png"), project.caption(name))
+    figures = [
+        ShownFigure(
+            name.removeprefix("fig"), Path(f"results/figures/{name}.png"), project.caption(name)
+        )
         for name in PAPER
     ]
-    _write(html, render(plates, claims, made_from))
+    _write(html, render(figures, claims, made_from))
     _write(claims_csv, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
     _write(counts_csv, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
     _write(provenance_json, json.dumps(made_from, indent=1) + "\n")

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import opdyn
 from opdyn._models import reference
-from opdyn._simulate.frames import frames
+from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
 AUTHORS_STEPS = ROOT.parent / "shared" / "steps"

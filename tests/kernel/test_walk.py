@@ -6,7 +6,7 @@ from scipy import stats
 
 import opdyn
 from opdyn._models.reference import reachable_sites
-from opdyn._simulate.frames import frames
+from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
 AGENTS = 40_000

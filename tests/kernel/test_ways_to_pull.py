@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
-from opdyn._kernel.groups import pull_in_groups
 from opdyn._kernel.seats import pull_seated
+from opdyn._kernel.sorting import pull_sorted
 from opdyn._kernel.steps import make_scratch
 from opdyn._kernel.tallies import can_tally, pull_tallied
 from opdyn._models import reference
-from opdyn._models.ticks import scale, to_crowd, to_rules
-from opdyn._simulate.frames import frames
+from opdyn._models.ticks import scale, to_crowd, to_world
+from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
 TALLIES, SEATS, GROUPS = range(3)
@@ -24,13 +24,13 @@ TICK = 2.0**-30
 
 
 @numba.njit
-def _pull(way, crowd, rules, scratch):
+def _pull(way, crowd, world, scratch):
     left = len(crowd.site)
-    if way == TALLIES and can_tally(crowd, rules):
-        left = pull_tallied(crowd, rules, scratch.tallies, scratch.leftovers)
+    if way == TALLIES and can_tally(crowd, world):
+        left = pull_tallied(crowd, world, scratch.tallies, scratch.leftovers)
     elif way == SEATS:
-        left = pull_seated(crowd, rules, scratch.seating, scratch.leftovers)
-    pull_in_groups(crowd, rules, scratch.leftovers.listed[:left], scratch.groups)
+        left = pull_seated(crowd, world, scratch.seating, scratch.leftovers)
+    pull_sorted(crowd, world, scratch.leftovers.listed[:left], scratch.sort)
     return left
 
 
@@ -41,7 +41,7 @@ def left_by_tallies(sites, **parameters):
     state = opdyn.State(x, 0 * x, np.concatenate(sites))
     crowds = [to_crowd(model, state) for _ in range(3)]
     left = [
-        _pull(way, crowd, to_rules(model), make_scratch(len(x), model.sites))
+        _pull(way, crowd, to_world(model), make_scratch(len(x), model.sites))
         for way, crowd in enumerate(crowds)
     ]
     assert len({crowd.ticks.tobytes() for crowd in crowds}) == 1

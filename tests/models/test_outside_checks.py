@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import opdyn
-from opdyn._statistics.windings import gaussian_law
+from opdyn._paper.statistics.windings import gaussian_law
 
 
 def spreads(runs, **parameters):

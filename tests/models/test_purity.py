@@ -1,7 +1,7 @@
 import pytest
 
 import opdyn
-from opdyn._simulate.frames import frames
+from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
 

@@ -4,11 +4,11 @@ import xarray as xr
 from scipy import stats
 
 import opdyn
+from opdyn._paper.statistics.bands import circular_fit, conjectured_width
+from opdyn._paper.statistics.windings import fit_gaussian_law, gaussian_law
 from opdyn._plan.precision import runs_wanted
-from opdyn._statistics.bands import circular_fit, conjectured_width
 from opdyn._statistics.intervals import wilson
 from opdyn._statistics.means import mean
-from opdyn._statistics.windings import fit_gaussian_law, gaussian_law
 
 
 @pytest.mark.parametrize(("count", "runs"), [(0, 10), (3, 10), (10, 10), (380, 1000)])

@@ -11,10 +11,10 @@ from distributed import Security
 from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
-from opdyn._simulate import run
+from opdyn._cluster.jobs import Cluster, job_class, make_job
+from opdyn._cluster.pools import local_pool
+from opdyn._run import run
 from opdyn._store.status import status
-from opdyn._sweep.jobs import Cluster, job_class, make_job
-from opdyn._sweep.pools import local_pool
 
 
 def test_one_worker_and_two_give_the_same_bits(small, tmp_path):

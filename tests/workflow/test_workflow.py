@@ -8,10 +8,10 @@ import pytest
 from helpers import ROOT, shell
 from PIL import Image
 
-from opdyn._report.claims import read_claims
+from opdyn._paper.recipes import BEYOND, PAPER, QUICK_SECONDS
+from opdyn._paper.report.claims import read_claims
 from opdyn._store.status import status
 from opdyn._workflow.project import Project
-from opdyn._workflow.recipes import BEYOND, PAPER, QUICK_SECONDS
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
@@ -72,7 +72,7 @@ def test_a_second_call_does_nothing(folder):
 
 def test_an_edit_to_a_figure_redraws_without_simulating(folder, tmp_path):
     shutil.copytree(ROOT / "opdyn", tmp_path / "opdyn")
-    with (tmp_path / "opdyn/_figures/paper/fig4.py").open("a") as file:
+    with (tmp_path / "opdyn/_paper/figures/fig4.py").open("a") as file:
         file.write("# edited\n")
     planned = snakemake(folder, "-n", PYTHONPATH=str(tmp_path))
     assert "rule figure:" in planned

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._kernel.crowd import DIAL, Crowd, Rules, difference
+from opdyn._kernel.crowd import DIAL, Crowd, World, difference
 from opdyn._kernel.hearing import NOBODY, Hearing, hear
 from opdyn._kernel.jit import hot, in_place
 from opdyn._kernel.streams import uniform, word
@@ -73,7 +73,7 @@ class Acquainted(Variant):
         return len(start.links) > 0 or model.acquaintances.rewiring * model.acquaintances.degree > 0
 
     def listen(self) -> None:
-        _hear_links(self.crowd, self.rules, self.hearing, self._network, self.model.radius)
+        _hear_links(self.crowd, self.world, self.hearing, self._network, self.model.radius)
 
     def act(self, step: int) -> None:
         settings = (self._chance, self._key, step)
@@ -90,12 +90,12 @@ class Acquainted(Variant):
 
 @in_place
 def _hear_links(
-    crowd: Crowd, rules: Rules, hearing: Hearing, network: _Network, radius: int
+    crowd: Crowd, world: World, hearing: Hearing, network: _Network, radius: int
 ) -> None:
     for i in range(len(crowd.x)):
         for k in range(network.degree[i]):
             j = network.known[i, k]
-            if moves_between(crowd, rules, i, j) > radius:  # nearer ones are heard already
+            if moves_between(crowd, world, i, j) > radius:  # nearer ones are heard already
                 hear(crowd, hearing, i, j)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opdyn._kernel.crowd import Crowd, Rules
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.hearing import NOBODY, Hearing, hear
 from opdyn._kernel.jit import hot, in_place
 from opdyn._models.randomness import Streams
@@ -32,14 +32,14 @@ class Radius(Variant):
         return model.radius > 0
 
     def listen(self) -> None:
-        _hear_other_sites(self.crowd, self.rules, self.hearing, self._offsets)
+        _hear_other_sites(self.crowd, self.world, self.hearing, self._offsets)
 
 
 @hot
-def moves_between(crowd: Crowd, rules: Rules, i: int, j: int) -> int:
+def moves_between(crowd: Crowd, world: World, i: int, j: int) -> int:
     dx, dy = abs(crowd.x[i] - crowd.x[j]), abs(crowd.y[i] - crowd.y[j])
-    if rules.torus:
-        dx, dy = min(dx, rules.width - dx), min(dy, rules.height - dy)
+    if world.torus:
+        dx, dy = min(dx, world.width - dx), min(dy, world.height - dy)
     return int(dx + dy)
 
 
@@ -56,13 +56,13 @@ def _offsets(model: Model) -> np.ndarray:
 
 
 @in_place
-def _hear_other_sites(crowd: Crowd, rules: Rules, hearing: Hearing, offsets: np.ndarray) -> None:
-    width, height = rules.width, rules.height
+def _hear_other_sites(crowd: Crowd, world: World, hearing: Hearing, offsets: np.ndarray) -> None:
+    width, height = world.width, world.height
     for i in range(len(crowd.x)):
         for k in range(len(offsets)):
             x, y = crowd.x[i] + offsets[k, 0], crowd.y[i] + offsets[k, 1]
             if not (0 <= x < width and 0 <= y < height):
-                if not rules.torus:
+                if not world.torus:
                     continue
                 x, y = x % width, y % height
             j = hearing.first[y * width + x]

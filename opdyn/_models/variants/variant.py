@@ -12,7 +12,7 @@ class Variant:
     proof_holds = False
 
     def __init__(self, simulation: Simulation, hearing: Hearing, streams: Streams) -> None:
-        self.model, self.crowd, self.rules = simulation.model, simulation.crowd, simulation.rules
+        self.model, self.crowd, self.world = simulation.model, simulation.crowd, simulation.world
         self.hearing = hearing
 
     @staticmethod

@@ -1,0 +1,1 @@
+"""Where workers come from, and how they are kept alive."""

@@ -1,0 +1,59 @@
+"""A local worker process. It lives only as long as its standard input stays open."""
+
+import asyncio
+import gc
+import json
+import os
+import queue
+import sys
+import threading
+
+
+def main(number: int) -> None:
+    orders: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[orders], daemon=True).start()
+    _warm_up(number)
+    asyncio.run(_work(orders))
+
+
+def _listen(orders: queue.SimpleQueue[str]) -> None:
+    for line in sys.stdin:
+        orders.put(line)
+    os._exit(0)
+
+
+def _warm_up(number: int) -> None:
+    """With an empty cache, one worker compiles the classifier while another does the kernel."""
+    from opdyn._models.starts import begin
+    from opdyn._run.stopping import read_run
+    from opdyn._spec.model import Model
+    from opdyn._spec.point import Point
+
+    simulation = begin(Point(Model(initial_period="1")), 0)
+    if number % 2:
+        read_run(simulation)
+    else:
+        simulation.advance_to(1)
+
+
+async def _work(orders: queue.SimpleQueue[str]) -> None:
+    import dask
+    from distributed import Security, Worker
+
+    address, settings = json.loads(orders.get())
+    dask.config.set(settings)
+    gc.freeze()  # so that collections skip the libraries' objects
+    async with Worker(
+        address,
+        security=Security(),
+        nthreads=1,
+        memory_limit=0,
+        host="127.0.0.1",
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+    ) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

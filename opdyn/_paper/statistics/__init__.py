@@ -1,0 +1,1 @@
+"""The numbers that only the paper's figures and claims need."""

@@ -1,0 +1,67 @@
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+from opdyn._paper.report.claims import Claim, read_claims
+from opdyn._paper.report.page import ShownFigure, render
+from opdyn._paper.report.verdicts import judge
+
+CLAIMS = read_claims(ROOT / "data/claims.yaml")
+
+
+def runs(counts, **place):
+    labels = [label for label, count in counts.items() for _ in range(count)]
+    kinds = [label.split()[0].replace("period", "periodic") for label in labels]
+    return pd.DataFrame({"label": labels, "kind": kinds, "point": str(place), **place})
+
+
+def verdict(says, **tables):
+    (claim,) = (claim for claim in CLAIMS if claim.says == says)
+    return judge([claim] * len(CLAIMS), tables)["verdict"][0]
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ({"flat 1": 370, "period 1": 630}, "reproduced"),
+        ({"flat 1": 600, "period 1": 400}, "differs"),
+        ({"flat 1": 0, "period 1": 60}, "differs"),
+        ({"flat 1": 38, "period 1": 62}, "too few runs"),
+        ({"flat 1": 380, "period 1": 620, "undecided": 1000}, "differs"),
+        ({"flat 1": 0}, "too few runs"),
+    ],
+)
+def test_a_published_share(counts, expected):
+    assert verdict("Share of flat 1 on 100 x 10", fig4=runs(counts, height=10)) == expected
+
+
+@pytest.mark.parametrize(("last", "expected"), [(380, "reproduced"), (700, "differs")])
+def test_one_point_that_strays_overturns_a_claim_about_all(last, expected):
+    flat = {100: 370, 200: 390, 300: last}
+    table = pd.concat(runs({"flat 1": n, "period 1": 1000 - n}, width=x) for x, n in flat.items())
+    assert verdict("Size has no effect", fig7b=table) == expected
+
+
+def test_one_counterexample_overturns_never():
+    says = "Nothing is periodic unless both lattice and opinions are"
+    assert verdict(says, fig2=runs({"flat 1": 200})) == "reproduced"
+    assert verdict(says, fig2=runs({"flat 1": 200, "period 1": 1})) == "differs"
+
+
+@pytest.mark.parametrize(("second", "expected"), [(700, "reproduced"), (505, "differs")])
+def test_shares_that_should_differ_between_starts(second, expected):
+    table = pd.concat(
+        runs({"flat 1": n, "period 1": 1000 - n}, initial_draw=n) for n in (500, second)
+    )
+    assert verdict("The shares differ between initial conditions", fig3=table) == expected
+
+
+def test_the_page_shows_a_contradiction_and_keeps_text_as_text(tmp_path):
+    claim = Claim(figure="4b", says="<b>flat</b>", measure={"share": "flat", "of": "a"}, equals=38)
+    table = judge([claim], {"a": runs({"period 1": 1000})})
+    (tmp_path / "fig4.png").write_bytes(b"picture")
+    made = {"scale": "paper", "runs": 1000, "undecided": 0, "software": []}
+    page = render([ShownFigure("4", tmp_path / "fig4.png", "<script>")], table, made)
+    assert "1 differs" in page
+    assert "&lt;b&gt;flat" in page
+    assert "<script>" not in page

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import opdyn
+from opdyn._measures import MEASURES
+from opdyn._models.ticks import to_crowd, to_world
+from opdyn._spec.record import OBSERVABLES
+
+RING = opdyn.Model(width=1000, height=1, density=4)
+X = np.arange(4000) % 1000
+NOISE = np.random.default_rng(0).normal(0, 1, 4000)
+
+
+def measure(opinion, model=RING):
+    crowd = to_crowd(model, opdyn.State(X, 0 * X, opinion % 1))
+    return {name: MEASURES[name](model, crowd, to_world(model)) for name in OBSERVABLES}
+
+
+def test_a_band_has_its_winding_and_width_and_only_local_order():
+    found = measure(-2 * X / 1000 + 0.03 * NOISE)
+    assert (found["winding_x"], found["winding_y"], found["three_groups"]) == (-2, 0, 0)
+    assert found["band_width"] == pytest.approx(0.03, rel=0.04)
+    assert found["local_order"] == pytest.approx(np.exp(-2 * (np.pi * 0.03) ** 2), abs=0.005)
+    assert found["global_order"] < 0.02
+
+
+def test_consensus_is_one_group_in_full_order():
+    found = measure(0 * X + 0.3)
+    assert [found[name] for name in ("n_groups", "global_order", "band_width")] == pytest.approx(
+        [1, 1, 0]
+    )
+
+
+def test_three_wide_groups_are_detected_and_have_no_winding():
+    found = measure(np.arange(4000) % 3 * 0.365 + 0.02 * NOISE)
+    assert found["three_groups"] == 1
+    assert np.isnan(found["winding_x"])
+    assert measure(NOISE)["three_groups"] == 0
+    assert measure(np.arange(4000) % 3 * 0.2)["three_groups"] == 0  # all on one side
