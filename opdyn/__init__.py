@@ -11,6 +11,7 @@ from opdyn._errors import InputError, RunError
 from opdyn._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from opdyn._assemble.clusters import clusters
     from opdyn._assemble.results import open_results
     from opdyn._assemble.states import apply, final_state
     from opdyn._run.single import advance, classify, run
@@ -33,6 +34,7 @@ __all__ = [
     "advance",
     "apply",
     "classify",
+    "clusters",
     "final_state",
     "open_results",
     "run",
@@ -50,6 +52,7 @@ _HOMES = {
     "advance": "_run.single",
     "apply": "_assemble.states",
     "classify": "_run.single",
+    "clusters": "_assemble.clusters",
     "final_state": "_assemble.states",
     "open_results": "_assemble.results",
     "run": "_run.single",

@@ -27,6 +27,7 @@ ARGUMENTS = {
     "survival": "runs",
     "apply": "function runs",
     "final_state": "run",
+    "clusters": "runs",
     "State": "x y opinion threshold convergence links",
     "Verdict": "kind groups period_x period_y bands",
     "Result": "state verdict steps stopped_by",

@@ -1,0 +1,43 @@
+"""The clusters of final states, as a table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opdyn._assemble.states import apply
+from opdyn._measures.clusters import Clusters, find_clusters
+from opdyn._spec.model import Model
+from opdyn._spec.state import State
+
+
+def clusters(runs: xr.Dataset) -> pd.DataFrame:
+    """A row for each cluster of each finished run: its `position`, `size`, `share` and `width`.
+
+    Before them come the run's name, replicate, parameters and label. The parameter `width` is
+    called `lattice_width` here.
+    """
+    found: list[Clusters] = []
+
+    def keep(model: Model, state: State) -> int:
+        found.append(find_clusters(model, state))
+        return len(found) - 1
+
+    numbers = apply(keep, runs)
+    finished = numbers.notnull().values
+    kept = [found[int(number)] for number in numbers.values[finished]]
+    counts = np.array([len(one.size) for one in kept], int)
+
+    def of_run(name: str) -> np.ndarray:
+        values = runs[name].variable.set_dims(dict(numbers.sizes)).values
+        return values[finished].repeat(counts)
+
+    parameters = [
+        str(n) for n in numbers.coords if n not in ("replicate", "point", "model", "step")
+    ]
+    columns = {name: of_run(name) for name in ("run", "replicate", *parameters, "label")}
+    table = pd.DataFrame(columns).rename(columns={"width": "lattice_width"})
+    for name in Clusters._fields:
+        table[name] = np.concatenate([getattr(one, name) for one in kept] or [[]])
+    agents = np.repeat([one.size.sum() for one in kept], counts)
+    table.insert(len(table.columns) - 1, "share", table["size"] / agents)
+    return table
