@@ -1,48 +1,67 @@
-"""A row a run, for other tools."""
+"""A row a run, for other tools. Only a part of the table is in memory at a time."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+import pyarrow
+import pyarrow.parquet
 
+from opdyn._assemble import netcdf
+from opdyn._assemble.results import run_names
 from opdyn._files.text import replacing
-from opdyn._spec.verdict import MISSING_RUN
+from opdyn._store.view import View
 
 FORMATS = (".csv", ".parquet", ".nc")
-_VERDICT = ["label", "kind", "groups", "period_x", "period_y", "bands", "steps", "stopped_by"]
+_RUNS_AT_A_TIME = 50_000
+_SAMPLES_AT_A_TIME = 1_000_000
 
 
-def export(runs: xr.Dataset, path: Path) -> int:
-    """Returns the number of runs. NetCDF keeps the dataset's own dimensions."""
+def export(view: View, path: Path) -> int:
+    """Returns the number of runs. NetCDF keeps the dataset's box, unless that is mostly empty."""
+    record = view.store.catalogue.shared.record
+    samples = len(record.steps) * len(record.observables) if record else 1
+    size = max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // samples))
     with replacing(path) as draft:
         if draft.suffix == ".nc":
-            runs.to_netcdf(draft, engine="h5netcdf")
-        elif draft.suffix == ".parquet":
-            run_table(runs).to_parquet(draft, index=False)
+            netcdf.write_runs(view, draft, size)
         else:
-            run_table(runs).to_csv(draft, index=False, lineterminator="\n")
-    return int((runs["label"] != MISSING_RUN).sum())
+            write_table(_run_table(view, size), draft)
+    return len(view.layout.entries)
 
 
-def run_table(runs: xr.Dataset) -> pd.DataFrame:
+def write_table(parts: Iterator[pd.DataFrame], path: Path) -> None:
+    """As Parquet or else CSV. There is at least one part, and all have the same columns."""
+    first = next(parts)
+    if path.suffix == ".parquet":
+        table = pyarrow.Table.from_pandas(first, preserve_index=False)
+        with pyarrow.parquet.ParquetWriter(path, table.schema) as writer:
+            writer.write_table(table)
+            for part in parts:
+                writer.write_table(pyarrow.Table.from_pandas(part, table.schema, False))
+    else:
+        first.to_csv(path, index=False, lineterminator="\n")
+        for part in parts:
+            part.to_csv(path, mode="a", header=False, index=False, lineterminator="\n")
+
+
+def _run_table(view: View, size: int) -> Iterator[pd.DataFrame]:
     """Failed runs have a row; missing ones have none. A recorded step is a column."""
-    labels = runs["label"]
-    stored = (labels != MISSING_RUN).values
-
-    def column(values: xr.DataArray) -> np.ndarray:
-        return values.variable.set_dims(dict(labels.sizes)).values[stored]
-
-    parameters = [n for n in runs.coords if n not in ("replicate", "point", "model", "step")]
-    names = ["run", "replicate", *parameters, *_VERDICT, *runs.keys() & {"error"}]
-    columns = {name: column(runs[name]) for name in names}
-    for name, series in runs.items():
-        for step in series["step"].values if "step" in series.dims else ():
-            columns[f"{name}_{step}"] = column(series.sel(step=step))
-    table = pd.DataFrame(columns).astype(dict.fromkeys(("groups", "bands", "steps"), "Int64"))
-    for name in ("period_x", "period_y"):
-        spelt = {p: str(Fraction(p).limit_denominator()) for p in table[name].dropna().unique()}
-        table[name] = table[name].map(spelt).astype("string")
-    table.insert(2, "seed", runs.attrs["seed"])
-    return table
+    shared, parameters = view.store.catalogue.shared, view.parameters()
+    steps = shared.record.steps if shared.record else ()
+    for rows, points in view.in_order(size):
+        columns = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
+        columns["seed"] = np.full(len(rows), shared.seed)
+        columns |= {name: values[points] for name, values in parameters.items()}
+        for name, (values, *_) in view.columns(rows):
+            if values.ndim == 1:
+                columns[name] = values
+            else:
+                columns |= {f"{name}_{step}": v for step, v in zip(steps, values.T, strict=True)}
+        table = pd.DataFrame(columns).astype(dict.fromkeys(("groups", "bands", "steps"), "Int64"))
+        for name in ("period_x", "period_y"):
+            spelt = {p: str(Fraction(p).limit_denominator()) for p in table[name].dropna().unique()}
+            table[name] = table[name].map(spelt).astype("string")
+        yield table

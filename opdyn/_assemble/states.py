@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from opdyn._errors import InputError
+from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import Model, model_from
 from opdyn._spec.state import State
 from opdyn._store.rows import COLUMNS, to_state
@@ -20,14 +21,14 @@ def final_state(run: xr.Dataset) -> State:
     if run["steps"].size != 1:
         left = ", ".join(str(name) for name, size in run["steps"].sizes.items() if size != 1)
         raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")
-    if np.isnan(run["steps"].item()):
-        raise InputError(f"that run is {run['label'].item()}, so it has no final state")
+    if np.isnan(run["steps"].values.item()):
+        raise InputError(f"that run is {run['label'].values.item()}, so it has no final state")
     columns = {name: run[name].values.ravel() for name in COLUMNS if name in run}
     return _state(model_of(run), columns)
 
 
 def model_of(point: xr.Dataset) -> Model:
-    return model_from(json.loads(point["model"].item()))
+    return model_from(json.loads(point["model"].values.item()))
 
 
 def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray:
@@ -36,8 +37,13 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
     It may return a number, text or an array. States are read a few at a time.
     """
     steps = runs["steps"]
+    if steps.size > 2 * MAX_RUNS:
+        raise InputError(
+            f"these runs lie in a box of {steps.size:,} places, which is too large to fill; "
+            "select some points or replicates, as in runs.sel(replicate=[0])"
+        )
     runs = runs if "replicate" in runs.dims else runs.expand_dims("replicate")
-    grid = runs["steps"].transpose(..., "replicate")
+    grid = runs["steps"].transpose(..., "replicate").compute()
     results = np.full(grid.shape, np.nan, object)
     block = max(1, _AGENTS_AT_A_TIME // runs.sizes.get("agent", 1))
     for place in np.ndindex(grid.shape[:-1]):

@@ -5,6 +5,7 @@ from argparse import Namespace
 from opdyn._cli.main import Answer
 from opdyn._files.text import check_output
 from opdyn._store.damage import inspect
+from opdyn._store.lock import current_writer
 from opdyn._store.store import Store
 
 _FILES_SHOWN = 10
@@ -40,11 +41,15 @@ def verify(options: Namespace) -> Answer:
     store = Store(options.store)
     found = inspect(store)
     files = [str(file) for file in found.files]
-    document = {"whole": found.is_clean, "lost_runs": len(found.lost), "damaged_files": files}
+    missing, runs = (store.head["progress"][count] for count in ("missing", "runs"))
+    # While runs are missing, or a sweep is at work, the dataset is expected to lag.
+    unwritten = store.head["published"] is None and not missing and not current_writer(store.path)
+    whole = found.is_clean and not unwritten
+    document = {"whole": whole, "lost_runs": len(found.lost), "damaged_files": files}
     if found.is_clean:
-        missing = store.head["progress"]["missing"]
         remark = f"; its sweep has {missing:,} still to compute" if missing else ""
-        runs = store.head["progress"]["runs"]
-        return Answer(document, f"{store.path}: all {runs:,} runs are whole{remark}")
+        failure = f"{store.path}: its dataset for plain xarray is unfinished; run its sweep again"
+        text = f"{store.path}: all {runs:,} runs are whole{remark}"
+        return Answer(document, text, failure if unwritten else None)
     lines = [f"{len(found.lost):,} runs are lost, and {len(files):,} files are damaged"]
     return Answer(document, "\n  ".join(lines + files[:_FILES_SHOWN]), str(store.damage()))

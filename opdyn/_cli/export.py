@@ -11,15 +11,28 @@ from opdyn._files.text import check_output
 from opdyn._store.store import Store
 from opdyn._store.view import View
 
+_MOST_PLACES_TO_DRAW = 1_000_000
+
 
 def export(options: Namespace) -> Answer:
     check_output(options.to, tables.FORMATS)
-    runs, remark = open_outcomes(options)
-    count = tables.export(runs, options.to)
-    return Answer({"file": str(options.to), "runs": count}, f"{options.to}: {count:,} runs{remark}")
+    store = Store(options.store)
+    count = tables.export(View(store), options.to)
+    text = f"{options.to}: {count:,} runs{_still_missing(store)}"
+    return Answer({"file": str(options.to), "runs": count}, text)
 
 
 def open_outcomes(options: Namespace) -> tuple[xr.Dataset, str]:
-    store = Store(options.store)
+    """In memory, so only the first replicates if a few points have far more than the rest."""
+    view = View(Store(options.store))
+    runs, remark = outcomes(view), _still_missing(view.store)
+    first = max(1, _MOST_PLACES_TO_DRAW // runs["point"].size)
+    if view.layout.is_sparse and first < runs.sizes["replicate"]:
+        runs = runs.isel(replicate=slice(first))
+        remark += f" (at most the first {first:,} of each point)"
+    return runs.compute(), remark
+
+
+def _still_missing(store: Store) -> str:
     missing = store.head["progress"]["missing"]
-    return outcomes(View(store)), f" ({missing:,} more are still missing)" if missing else ""
+    return f" ({missing:,} more are still missing)" if missing else ""

@@ -5,7 +5,6 @@ rewrites no metadata and a damaged `zarr.json` loses nothing.
 """
 
 import contextlib
-import json
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,6 @@ import numpy as np
 import zarr
 from numcodecs import Blosc
 from zarr.storage import LocalStore, StorePath
-
-from opdyn._store.documents import write_whole
 
 _ENDLESS = 1 << 48
 
@@ -97,12 +94,9 @@ class GrowingArray:
                 self.write(length, self._blank()[length % self.chunk_length :])
 
     def describe(self, length: int, meaning: str) -> dict[str, Any]:
-        """Write the metadata that lets any Zarr reader open the array."""
+        """The metadata that lets any Zarr reader open the array."""
         shape = [length, *self._metadata["shape"][1:]]
-        metadata = self._metadata | {"shape": shape, "attributes": {"long_name": meaning}}
-        self.folder.mkdir(exist_ok=True)
-        write_whole(self.folder / "zarr.json", json.dumps(metadata))
-        return metadata
+        return self._metadata | {"shape": shape, "attributes": {"long_name": meaning}}
 
     def _chunk(self, k: int) -> np.ndarray:
         last = self._last_read

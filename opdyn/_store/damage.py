@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._store.documents import HEAD, STUDY, damaged_copies
+from opdyn._store.rewrites import means_the_same
 from opdyn._store.rows import DONE, VOID
 from opdyn._store.store import Store
 
@@ -15,10 +16,15 @@ class Inspection(NamedTuple):
     rows: np.ndarray  # all of the log, with lost runs made void
     lost: np.ndarray  # their positions
     files: list[Path]  # that are unreadable, absent or altered
+    rewritten: list[Path]  # by another program, but with the same meaning
 
     @property
     def is_clean(self) -> bool:
         return not (len(self.lost) or self.files)
+
+    @property
+    def is_as_written(self) -> bool:
+        return self.is_clean and not self.rewritten
 
 
 def inspect(store: Store) -> Inspection:
@@ -35,10 +41,11 @@ def inspect(store: Store) -> Inspection:
     files = damaged_copies(store.path, STUDY) + damaged_copies(store.path, HEAD)
     for array in (store.log.array, *store.arrays.values()):
         files += [file for k, file in array.chunks().items() if k in array.unreadable]
+    rewritten: list[Path] = []
     for name, expected in (store.head["published"] or {}).items():
-        if file_crc(store.path / name) != expected:
-            files.append(store.path / name)
-    return Inspection(rows, np.union1d(unreadable, altered), files)
+        if file_crc(file := store.path / name) != expected:
+            (rewritten if means_the_same(file, expected) else files).append(file)
+    return Inspection(rows, np.union1d(unreadable, altered), files, rewritten)
 
 
 def array_end(rows: np.ndarray, extent: str) -> int:

@@ -1,7 +1,12 @@
-"""Writing the assembled dataset at the top of a store, where plain xarray opens it."""
+"""Writing the assembled dataset at the top of a store, where plain xarray opens it.
 
+It is drafted in full beside the log and only then moved, so a failure leaves the old one.
+"""
+
+import contextlib
 import itertools
 import json
+import math
 import shutil
 from pathlib import Path
 from typing import Any
@@ -9,44 +14,85 @@ from typing import Any
 import numpy as np
 
 from opdyn._spec.verdict import MISSING_RUN
+from opdyn._store.additions import Listing, is_addition, is_array_file, make_room, read_metadata
 from opdyn._store.arrays import array_metadata, open_array
 from opdyn._store.damage import array_end, file_crc
-from opdyn._store.documents import LOG, write_whole
+from opdyn._store.documents import LOG
+from opdyn._store.layout import Spread, block_shape
+from opdyn._store.rewrites import metadata_crc
 from opdyn._store.rows import BITS, COLUMNS
 from opdyn._store.store import Store
 from opdyn._store.view import MEANINGS, Variable, View
 
 _VALUES_PER_CHUNK = 1 << 20
+_VALUES_PER_SPARSE_CHUNK = 1 << 16
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 
 
 def publish(store: Store) -> dict[str, int | None]:
     """Returns the checksum of each file that it wrote."""
-    view, root = View(store), store.path
-    _write_root(root, view.attributes(), {})
-    for folder in root.iterdir():
-        if (folder / "zarr.json").exists() and folder.name not in (LOG, *COLUMNS):
-            shutil.rmtree(folder)
+    root = store.path.absolute()
+    draft = root / LOG / "dataset.partial"
+    shutil.rmtree(draft, ignore_errors=True)
+    try:
+        return _publish(View(store), root, draft)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
+
+def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
     coordinates = view.coordinates()
     variables = itertools.chain(
-        coordinates.items(), view.outcomes(), view.positions(), _start(store)
+        coordinates.items(), view.outcomes(), view.positions(), _start(view.store)
     )
-    arrays = {name: _write_array(root / name, variable) for name, variable in variables}
-    files = [file for name in arrays for file in (root / name).iterdir()]
+    arrays = {name: _write_array(draft / name, variable) for name, variable in variables}
+    derived, checksums = list(arrays), dict[str, int | None]()
+    arrays |= _growing_arrays(view, root)
+    for name, metadata in arrays.items():
+        if not is_addition(root / name):
+            metadata["attributes"] = _attributes(root / name) | metadata["attributes"]
+        _write_metadata(draft / name, metadata)
+        checksums[f"{name}/zarr.json"] = metadata_crc(metadata)
+    _write_metadata(draft / LOG, _GROUP)
 
+    retired = [n for n in MEANINGS.keys() - arrays.keys() if _is_our_array(root / n)]
+    listed = {name: metadata for name, metadata in arrays.items() if "/" not in name}
+    listed |= make_room(root, listed, retired)
+    attributes = _attributes(root) | view.attributes()
+    named = (n for n in str(attributes.get("coordinates", "")).split() if n in listed)
+    attributes["coordinates"] = " ".join(dict.fromkeys([*coordinates, *named]))
+    _write_root(draft / "zarr.json", attributes, listed)
+
+    files = {f.relative_to(draft).as_posix(): f for f in draft.rglob("*") if f.is_file()}
+    checksums = {name: file_crc(file) for name, file in files.items()} | checksums
+    _write_root(draft / "empty.json", attributes, {})
+    for name in arrays:
+        (root / name).mkdir(exist_ok=True)
+    # From here on nothing needs room on the disk. Readers see no mixture of old and new.
+    (draft / "empty.json").replace(root / "zarr.json")
+    for name in (*derived, *retired):
+        for file in filter(is_array_file, (root / name).iterdir()):
+            file.unlink()
+    for name in retired:
+        with contextlib.suppress(OSError):  # it holds something of the user's
+            (root / name).rmdir()
+    for name in sorted(files, key=lambda name: name == "zarr.json"):
+        files[name].replace(root / name)
+    return checksums
+
+
+def _growing_arrays(view: View, root: Path) -> Listing:
+    store, log = view.store, view.store.log
     present = np.bitwise_or.reduce(view.rows["columns"], initial=0)
-    for name, column in COLUMNS.items():
-        if present & BITS[name]:
-            array = store.arrays[name]
-            metadata = array.describe(array_end(view.rows, column.extent), column.meaning)
-            arrays |= {} if column.extent == "sample" else {name: metadata}
-            files.append(array.folder / "zarr.json")
-    store.log.array.describe(store.head["rows"], store.log.MEANING)
-    write_whole(root / LOG / "zarr.json", json.dumps(_GROUP))
-    _write_root(root, view.attributes() | {"coordinates": " ".join(coordinates)}, arrays)
-    files += [folder / "zarr.json" for folder in (root, root / LOG, store.log.array.folder)]
-    return {f.absolute().relative_to(root.absolute()).as_posix(): file_crc(f) for f in files}
+    described = [
+        (store.arrays[name], array_end(view.rows, column.extent), column.meaning)
+        for name, column in COLUMNS.items()
+        if present & BITS[name]
+    ]
+    return {
+        array.folder.relative_to(root).as_posix(): array.describe(length, meaning)
+        for array, length, meaning in (*described, (log.array, store.head["rows"], log.MEANING))
+    }
 
 
 def _start(store: Store) -> list[tuple[str, Variable]]:
@@ -61,24 +107,42 @@ def _start(store: Store) -> list[tuple[str, Variable]]:
 
 
 def _write_array(folder: Path, variable: Variable) -> dict[str, Any]:
+    """Of a box that is mostly empty, only the chunks that hold something."""
     values = variable.values
-    chunks, room = list[int](), _VALUES_PER_CHUNK
-    for length in reversed(values.shape):
-        chunks.insert(0, max(1, min(length, room)))
-        room //= chunks[0]
+    if isinstance(values, Spread):
+        series = values.shape[len(values.layout.shape) :]
+        tile, parts = values.layout.tiling(max(1, _VALUES_PER_SPARSE_CHUNK // math.prod(series)))
+        chunks, fill = tile + series, values.fill
+    else:
+        chunks, parts = block_shape(values.shape, _VALUES_PER_CHUNK), [()] if values.size else []
+        fill = {"O": MISSING_RUN, "f": np.nan, "i": -1}[values.dtype.kind]
     dtype = "string" if values.dtype == object else values.dtype.name
-    fill = {"O": MISSING_RUN, "f": np.nan, "i": -1}[values.dtype.kind]
-    metadata = array_metadata(list(variable.dimensions), list(values.shape), chunks, dtype, fill)
+    shape = list(values.shape)
+    metadata = array_metadata(list(variable.dimensions), shape, list(chunks), dtype, fill)
     meaning = MEANINGS.get(folder.name)
     metadata["attributes"] = {"long_name": meaning} if meaning else {}
-    folder.mkdir(exist_ok=True)
-    write_whole(folder / "zarr.json", json.dumps(metadata))
-    if values.size:
-        open_array(folder, metadata)[...] = values
+    array = open_array(folder, metadata)
+    for part in parts:
+        array[(*part, ...)] = values[part]
     return metadata
 
 
-def _write_root(root: Path, attributes: dict[str, Any], arrays: dict[str, Any]) -> None:
+def _is_our_array(folder: Path) -> bool:
+    return bool(read_metadata(folder)) and not is_addition(folder)
+
+
+def _attributes(folder: Path) -> dict[str, Any]:
+    """As they stand, for the user may have added some."""
+    attributes = read_metadata(folder).get("attributes")
+    return attributes if isinstance(attributes, dict) else {}
+
+
+def _write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "zarr.json").write_text(json.dumps(metadata))
+
+
+def _write_root(file: Path, attributes: dict[str, Any], arrays: Listing) -> None:
     listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
     group = _GROUP | {"attributes": attributes, "consolidated_metadata": listing}
-    write_whole(root / "zarr.json", json.dumps(group, indent=1))
+    file.write_text(json.dumps(group, indent=1))

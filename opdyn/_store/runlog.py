@@ -20,20 +20,28 @@ class RunLog:
         chunks = [_ROWS_PER_CHUNK, len(_FIELDS) + 1]
         self.array = GrowingArray(store / LOG / "runs", ["row", "field"], chunks, "int64", -1)
 
-    def read(self, length: int) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, length: int, fields: np.dtype = ROW) -> tuple[np.ndarray, np.ndarray]:
         """The rows, and the positions of those that are damaged. These come back void."""
-        rows, whole = np.zeros(length, ROW), np.zeros(length, bool)
-        for start in range(0, length, _ROWS_PER_CHUNK):
-            block = self.array.read(start, min(length, start + _ROWS_PER_CHUNK))
-            good = block[:, -1] == _checksums(block[:, :-1], start)
-            whole[start : start + len(block)] = good
-            for name, column in zip(_FIELDS, block.T, strict=False):
-                rows[name][start : start + len(block)] = column * good
-        return rows, np.flatnonzero(~whole)
+        return self.take(np.arange(length), fields)
+
+    def take(self, positions: np.ndarray, fields: np.dtype = ROW) -> tuple[np.ndarray, np.ndarray]:
+        """Like `read`, for the rows at `positions`."""
+        rows, whole = np.zeros(len(positions), fields), np.zeros(len(positions), bool)
+        order = np.argsort(positions, kind="stable")
+        starts = np.arange(0, positions.max(initial=-1) + 1, _ROWS_PER_CHUNK)
+        by_chunk = np.split(order, positions.searchsorted(starts[1:], sorter=order))
+        for start, chosen in zip(starts.tolist(), by_chunk, strict=False):
+            if len(chosen):
+                block = self.array.read(start, start + _ROWS_PER_CHUNK)[positions[chosen] - start]
+                whole[chosen] = good = block[:, -1] == _checksums(block[:, :-1], positions[chosen])
+                for name in set(_FIELDS).intersection(fields.names or ()):
+                    rows[name][chosen] = block[:, _FIELDS.index(name)] * good
+        return rows, positions[~whole]
 
     def write(self, start: int, rows: np.ndarray) -> None:
         block = np.column_stack([rows[name].astype(np.int64) for name in _FIELDS])
-        self.array.write(start, np.column_stack([block, _checksums(block, start)]))
+        checksums = _checksums(block, np.arange(start, start + len(rows)))
+        self.array.write(start, np.column_stack([block, checksums]))
 
     def rewrite(self, rows: np.ndarray, positions: np.ndarray) -> None:
         """Write the chunks that hold `positions` anew."""
@@ -48,6 +56,6 @@ class RunLog:
         return int(whole.max(initial=-1)) + 1
 
 
-def _checksums(block: np.ndarray, start: int) -> np.ndarray:
+def _checksums(block: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """A polynomial in the fields and the row's position, so that a moved row fails too."""
-    return block @ _WEIGHTS[1:] + np.arange(start + 1, start + 1 + len(block)) * _WEIGHTS[0]
+    return block @ _WEIGHTS[1:] + (positions + 1) * _WEIGHTS[0]

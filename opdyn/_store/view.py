@@ -1,7 +1,9 @@
 """The dataset inside a store, as plain arrays: the dimensions that vary, then replicate."""
 
 import base64
+import functools
 import json
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,9 +11,10 @@ import numpy as np
 
 from opdyn._spec.grid import CASE, Grid, is_number
 from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS
-from opdyn._spec.outcome import OUTCOME_MEANINGS, outcome_columns
+from opdyn._spec.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
 from opdyn._spec.record import OBSERVABLES
-from opdyn._store.rows import DONE, FAILED, rows_of
+from opdyn._store.layout import Layout, Spread
+from opdyn._store.rows import DONE, FAILED, latest, rows_of
 from opdyn._store.store import Store
 from opdyn._version import FORMAT_VERSION
 
@@ -22,16 +25,19 @@ MEANINGS = {
     "first_link": "where the run's n_links values begin in link_from and link_to",
     "n_links": "links in the final network",
     "point": "with a hyphen and the replicate, the name of a run",
+    "run": "the name to replay it by",
     "model": "all parameters, as JSON",
     "replicate": "the number of a run at its point",
     "step": "the recorded steps",
     **OBSERVABLES,
 }
+# Enough of a row to put its run in its place, and to read the rest from the log later.
+_KEY = np.dtype([("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("position", "i8")])
 
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
-    values: np.ndarray
+    values: np.ndarray | Spread  # the latter where most of the box is empty
 
 
 def point_name(key: int) -> str:
@@ -40,21 +46,43 @@ def point_name(key: int) -> str:
 
 
 class View:
+    """The entries of `layout` are positions in `keys` and `rows`."""
+
     def __init__(self, store: Store, part: Grid | None = None) -> None:
-        self.store, self.rows = store, store.runs()
-        self._grid = grid = part or store.catalogue.grid
-        if part:
-            self.rows = self.rows[np.isin(self.rows["point"], [cell.key for cell in part.cells])]
-        self._ticks = grid.ticks()
+        self.store, self._grid = store, part or store.catalogue.grid
+        self.dimensions = (*self._grid.dimensions, "replicate")
+        self._ticks = self._grid.ticks()
         numbering = [{value: k for k, value in enumerate(ticks)} for ticks in self._ticks]
-        self._places = [tuple(map(dict.get, numbering, grid.place(cell))) for cell in grid.cells]
-        self.dimensions = (*grid.dimensions, "replicate")
-        replicates = int(self.rows["replicate"].max(initial=-1)) + 1
-        # Each run's position in `rows`, or -1.
-        self.index = np.full((*map(len, self._ticks), replicates), -1, np.int32)
-        spans = rows_of(self.rows, (cell.key for cell in grid.cells))
-        for place, span in zip(self._places, spans, strict=True):
-            self.index[place][self.rows["replicate"][span]] = range(span.start, span.stop)
+        placed = {tuple(map(dict.get, numbering, self._grid.place(c))): c for c in self._grid.cells}
+        corners, shape = sorted(placed), tuple(map(len, self._ticks))
+        self._cells = [placed[corner] for corner in corners]
+        strides = [math.prod(shape[k + 1 :]) for k in range(len(shape))]
+        places = np.array(corners, np.int64) @ np.array(strides, np.int64)
+        self.points = Layout(shape, places, np.arange(len(places)))
+        self.keys = self._read_keys()
+        self.layout = self._lay_out()
+
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        return self.take(slice(None))
+
+    @functools.cached_property
+    def has_failures(self) -> bool:
+        return bool((self.keys["status"] == FAILED).any())
+
+    def take(self, entries: np.ndarray | slice) -> np.ndarray:
+        """Some of `rows`, with no need of memory for the others."""
+        rows, damaged = self.store.log.take(self.keys["position"][entries])
+        if len(damaged):
+            raise self.store.damage()
+        return rows
+
+    def in_order(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Rows as they lie in the box, `size` at a time, each with its entry in `points`."""
+        for start in range(0, len(self.layout.entries) or 1, size):
+            places = self.layout.places[start : start + size] // max(1, self.layout.shape[-1])
+            rows = self.take(self.layout.entries[start : start + size])
+            yield rows, self.points.places.searchsorted(places)
 
     def attributes(self) -> dict[str, Any]:
         catalogue = self.store.catalogue
@@ -69,66 +97,104 @@ class View:
 
     def coordinates(self) -> dict[str, Variable]:
         grid, record = self._grid, self.store.catalogue.shared.record
-        found = {"replicate": Variable(("replicate",), np.arange(self.index.shape[-1]))}
+        found = {"replicate": Variable(("replicate",), np.arange(self.layout.shape[-1]))}
         for name, ticks in zip(grid.dimensions, self._ticks, strict=True):
             found[name] = Variable(
                 (name,), np.arange(len(ticks)) if name == CASE else _array(ticks)
             )
         for position, name in enumerate(grid.coupled):
             found[name] = Variable((CASE,), _array([case[position] for case in self._ticks[0]]))
-        for name, default in DEFAULTS.items():
-            used = name in (*PAPER_PARAMETERS, "density", "interaction") or any(
-                cell.parameters[name] != default for cell in grid.cells
-            )
-            if used and name not in found:
-                found[name] = _squeezed(self._by_cell([cell.value(name) for cell in grid.cells]))
-        found["point"] = self._by_cell([point_name(cell.key) for cell in grid.cells])
-        found["model"] = self._by_cell([json.dumps(cell.parameters) for cell in grid.cells])
+        for name, values in self.parameters().items():
+            if name not in found:
+                found[name] = _squeezed(self._by_point(values))
+        found["point"] = self._by_point(self.point_names())
+        found["model"] = self._by_point(_array([json.dumps(c.parameters) for c in self._cells]))
         if record:
             found["step"] = Variable(("step",), np.array(record.steps))
         return found
 
-    def outcomes(self) -> Iterator[tuple[str, Variable]]:
-        """One at a time, to spare memory."""
-        rows = self.rows
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Those that are in use, with a value for each entry of `points`."""
+        grid, always = self._grid, (*PAPER_PARAMETERS, "density", "interaction")
+        used = (
+            name
+            for name, default in DEFAULTS.items()
+            if name in always or any(cell.parameters[name] != default for cell in self._cells)
+        )
+        names = (*grid.axes, *grid.coupled, *used)
+        found = {name: _array([cell.value(name) for cell in self._cells]) for name in names}
+        if grid.coupled:
+            return {CASE: np.unravel_index(self.points.places, self.points.shape)[0]} | found
+        return found
+
+    def point_names(self) -> np.ndarray:
+        return _array([point_name(cell.key) for cell in self._cells])
+
+    def columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
+        """What is known of these runs, one at a time. A time series has a second dimension."""
+        failed = rows["status"] == FAILED
         for name, column in outcome_columns(rows):
-            yield name, self._by_run(*column)
-        if (failed := rows["status"] == FAILED).any():
-            errors = np.full(len(rows) + 1, "", object)
-            errors[:-1][failed] = [self.store.error(row) for row in rows[failed]]
-            yield "error", Variable(self.dimensions, errors[self.index])
-        yield from self._series()
+            column.values[failed] = column.failed
+            yield name, column
+        if self.has_failures:
+            errors = np.full(len(rows), "", object)
+            errors[failed] = [self.store.error(row) for row in rows[failed]]
+            yield "error", OutcomeColumn(errors, missing="")
+        yield from self._series(rows)
+
+    def outcomes(self) -> Iterator[tuple[str, Variable]]:
+        """The columns of all runs, over the box."""
+        for name, column in self.columns(self.rows):
+            yield name, self.by_run(column.values, column.missing)
 
     def positions(self) -> Iterator[tuple[str, Variable]]:
         """Where plain Zarr readers find each run's final state."""
-        yield "first_agent", self._by_run(self.rows["first_agent"], -1, -1)
-        if self.rows["links"].any():
-            yield "first_link", self._by_run(self.rows["first_link"], -1, -1)
-            yield "n_links", self._by_run(self.rows["links"], -1, -1)
+        rows, fields = self.rows, {"first_agent": "first_agent"}
+        if rows["links"].any():
+            fields |= {"first_link": "first_link", "n_links": "links"}
+        for name, field in fields.items():
+            yield name, self.by_run(np.where(rows["status"] == FAILED, -1, rows[field]), -1)
 
-    def _series(self) -> Iterator[tuple[str, Variable]]:
-        record, rows = self.store.catalogue.shared.record, self.rows
+    def by_run(self, values: np.ndarray, missing: Any) -> Variable:
+        dimensions = (*self.dimensions, "step") if values.ndim == 2 else self.dimensions
+        return _variable(dimensions, Spread(self.layout, values, missing))
+
+    def _by_point(self, values: np.ndarray) -> Variable:
+        if values.dtype != object and len(values) < math.prod(self.points.shape):
+            values = values.astype(float)  # for NaN where no sweep has asked for a point
+        fill = {"O": "none", "f": np.nan}.get(values.dtype.kind, -1)
+        return _variable(self.dimensions[:-1], Spread(self.points, values, fill))
+
+    def _series(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
+        record = self.store.catalogue.shared.record
         if record is None:
             return
-        samples = np.full((len(rows) + 1, len(record.observables), len(record.steps)), np.nan)
+        samples = np.full((len(rows), len(record.observables), len(record.steps)), np.nan)
         for k in np.argsort(rows["first_sample"]):  # in the array's order
             if rows["status"][k] == DONE:
                 samples[k].flat = self.store.values(rows[k])["samples"]
         for position, name in enumerate(record.observables):
-            yield name, Variable((*self.dimensions, "step"), samples[:, position][self.index])
+            yield name, OutcomeColumn(samples[:, position])
 
-    def _by_run(self, values: np.ndarray, failed: Any = np.nan, missing: Any = np.nan) -> Variable:
-        values = np.append(values, np.array([missing], values.dtype))
-        values[:-1][self.rows["status"] == FAILED] = failed
-        return Variable(self.dimensions, values[self.index])
+    def _read_keys(self) -> np.ndarray:
+        keys, damaged = self.store.log.read(self.store.head["rows"], _KEY)
+        if len(damaged):
+            raise self.store.damage()
+        keys["position"] = np.arange(len(keys))
+        keys = latest(keys)
+        return keys[np.isin(keys["point"], [cell.key for cell in self._cells])]
 
-    def _by_cell(self, values: list[Any]) -> Variable:
-        shape = self.index.shape[:-1]
-        which = np.full(shape, -1)
-        for k, place in enumerate(self._places):
-            which[place] = k
-        holes = [None] if (which < 0).any() else []
-        return Variable(self.dimensions[:-1], _array(values + holes)[which.ravel()].reshape(shape))
+    def _lay_out(self) -> Layout:
+        replicates = int(self.keys["replicate"].max(initial=-1)) + 1
+        spans = list(rows_of(self.keys, (cell.key for cell in self._cells)))
+        entries = np.concatenate([np.arange(s.start, s.stop, dtype=np.int32) for s in spans])
+        places = np.repeat(self.points.places * replicates, [s.stop - s.start for s in spans])
+        places += self.keys["replicate"][entries]
+        return Layout((*self.points.shape, replicates), places, entries)
+
+
+def _variable(dimensions: tuple[str, ...], spread: Spread) -> Variable:
+    return Variable(dimensions, spread if spread.layout.is_sparse else spread[()])
 
 
 def _array(values: list[Any]) -> np.ndarray:
@@ -141,6 +207,8 @@ def _array(values: list[Any]) -> np.ndarray:
 def _squeezed(variable: Variable) -> Variable:
     """Without the dimensions along which it does not change."""
     dimensions, values = list(variable.dimensions), variable.values
+    if isinstance(values, Spread):
+        return variable
     for axis in reversed(range(values.ndim)):
         if (values == values.take([0], axis)).all():
             values = values[(slice(None),) * axis + (0, ...)]

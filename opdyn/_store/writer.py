@@ -60,7 +60,7 @@ class Writer:
         self._store = store
         self._ends = {extent: array_end(inspection.rows, extent) for extent in EXTENTS}
         changed = catalogue.as_json() != store.catalogue.as_json()
-        if store.head["published"] and inspection.is_clean and not changed:
+        if store.head["published"] and inspection.is_as_written and not changed:
             return
         self.update_head(published=None)
         store.catalogue = catalogue

@@ -19,11 +19,11 @@ def find_run(store: Store, run: str) -> np.void:
     name, _, replicate = run.strip().lower().rpartition("-")
     if replicate.isdecimal() and name:
         keys = [cell.key for cell in store.catalogue.grid.cells if point_name(cell.key) == name]
-        rows = view.rows[np.isin(view.rows["point"], keys)]
-        for row in rows[rows["replicate"] == min(int(replicate), 2**31 - 1)]:
+        numbered = view.keys["replicate"] == min(int(replicate), 2**31 - 1)
+        for row in view.take(numbered & np.isin(view.keys["point"], keys)):
             return row
-    elif run.strip().isdecimal() and int(run) < len(stored := view.index[view.index >= 0]):
-        return view.rows[stored[int(run)]]
+    elif run.strip().isdecimal() and int(run) < len(view.layout.entries):
+        return view.take(view.layout.entries[[int(run)]])[0]
     raise InputError(f"{store.path}: has no run {run}; `opdyn export` lists them in the column run")
 
 

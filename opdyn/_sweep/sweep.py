@@ -33,7 +33,7 @@ def run_sweep(study: Study, path: Path, open_pool: OpenPool) -> dict[str, Any]:
     wanted = Catalogue.of(study)
     with locked_store(path, wanted) as store:
         with _about(path):
-            catalogue = _extended(store, wanted, study)
+            catalogue = _extended(store, wanted)
             inspection = inspect(store)
             stored = latest(inspection.rows)
             plan = Plan(study, stored)
@@ -64,7 +64,7 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
         return Plan(study, np.zeros(0, ROW))
     store = Store(path)
     with _about(path):
-        _extended(store, Catalogue.of(study), study)
+        _extended(store, Catalogue.of(study))
         return Plan(study, latest(inspect(store).rows))
 
 
@@ -78,10 +78,10 @@ def failure(summary: dict[str, Any]) -> str | None:
     )
 
 
-def _extended(store: Store, wanted: Catalogue, study: Study) -> Catalogue:
+def _extended(store: Store, wanted: Catalogue) -> Catalogue:
     catalogue = store.catalogue.extended(wanted)
     places = math.prod(map(len, catalogue.grid.ticks()))
-    if places * max(study.runs.values()) > 2 * MAX_RUNS:
+    if places > 2 * MAX_RUNS:
         raise InputError(f"with these values its grid has {places:,} places; use a new store")
     return catalogue
 

@@ -13,6 +13,8 @@ from opdyn._workflow.project import Project, ingredient_path, store_path
 if TYPE_CHECKING:
     import xarray as xr
 
+    from opdyn._store.view import View
+
 # Each stage imports its own libraries, since every job is a new process.
 
 
@@ -37,7 +39,7 @@ def closeup(project: Project, kind: str, name: str, output: str) -> None:
     claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
     data = CLOSE_UPS[kind](Source(name, _load(project, name), shared, claims, rare))
     with replacing(Path(output)) as draft:
-        data.to_netcdf(draft, engine="h5netcdf")
+        draft.write_bytes(data.to_netcdf(engine="h5netcdf"))  # HDF5 crashes if a write fails
 
 
 def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
@@ -58,7 +60,7 @@ def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
 def table(project: Project, name: str, csv: str) -> None:
     from opdyn._assemble.export import export
 
-    export(_load(project, name), Path(csv))
+    export(_view(project, name), Path(csv))
 
 
 def report(
@@ -98,10 +100,15 @@ def _load(project: Project, ingredient: str | CloseUp) -> "xr.Dataset":
     if isinstance(ingredient, CloseUp):
         return xr.load_dataset(ingredient_path(ingredient), engine="h5netcdf")
     from opdyn._assemble.results import with_states
+
+    return with_states(_view(project, ingredient))
+
+
+def _view(project: Project, sweep: str) -> "View":
     from opdyn._store.store import Store
     from opdyn._store.view import View
 
-    return with_states(View(Store(store_path(ingredient)), project._as_written(ingredient).grid))
+    return View(Store(store_path(sweep)), project._as_written(sweep).grid)
 
 
 def _write(path: str, text: str) -> None:
