@@ -14,6 +14,7 @@ dependencies:
   - h5py >=3.12
   - jinja2 >=3.1
   - matplotlib-base >=3.10
+  - networkx >=3.4
   - numba >=0.62
   - numcodecs >=0.14
   - numpy >=2.1

@@ -29,6 +29,21 @@ def shell(command, folder, **variables):
     return subprocess.run(command, shell=True, cwd=folder, env=environment, **options)
 
 
+def mutations(data, count, seed=0):
+    """Copies with a few bytes cut out, repeated or replaced by something awkward."""
+    random = np.random.default_rng(seed)
+    awkward = b'" , ; - . : # % { } [ ] & * ! 0 1 9999999999999999999999 1e999 nan \xff \0'.split()
+    awkward += [b"", b" ", b"\n", b"\t", "\u00b2".encode(), "\u0663".encode()]
+    for _ in range(count):
+        mutant = data
+        for _ in range(random.integers(1, 4)):
+            start = random.integers(len(mutant) + 1)
+            end = start + random.choice([0, 0, 1, 1, 1, 5, 40, len(mutant)])
+            choices = [*awkward, mutant[start:end] * 2]
+            mutant = mutant[:start] + choices[random.integers(len(choices))] + mutant[end:]
+        yield mutant
+
+
 @st.composite
 def small_worlds(draw, **parameters):
     """Crowded sites, lattices 1 and 2 across, ties at the threshold, opinions at the wrap."""

@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from opdyn._files.links import read_links
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
 from opdyn._spec.fields import FieldError
 from opdyn._spec.keys import with_canonical_keys
+from opdyn._spec.network_file import NetworkFile
 from opdyn._spec.study import Study, expand
 from opdyn._spec.sweep_file import SweepFile
 
@@ -28,15 +29,32 @@ def read_study(source: Source, runs: int | None = None) -> Study:
 def files_named_in(path: Path) -> list[Path]:
     with settings_from(path) as fields:
         file = SweepFile(**fields)
-    return [path.parent / name.expanduser() for name in (file.initial, file.links) if name]
+    names = (file.initial, file.links and file.links.file)
+    return [_beside(path.parent, name) for name in names if name]
 
 
 def _study(fields: dict[str, Any], folder: Path) -> Study:
     file = SweepFile(**fields)
-    start = StateFile(folder / file.initial.expanduser()) if file.initial else None
-    links = read_links(folder / file.links.expanduser()) if file.links else None
-    if start and links is not None and start.state.links is not None:
+    start = StateFile(_beside(folder, file.initial)) if file.initial else None
+    if start and file.links and start.state.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
-    return (
-        expand(file, start.state, links, start.check_fits) if start else expand(file, None, links)
-    )
+    study = expand(file, start.state, start.check_fits) if start else expand(file, None)
+    return _with_links(study, file.links, folder) if file.links else study
+
+
+def _with_links(study: Study, source: NetworkFile, folder: Path) -> Study:
+    from opdyn._files.networks import read_network  # Arrow is slow to import
+
+    models = [point.model for point in study.points.values()]
+    if not all(model.acquaintances for model in models):
+        raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
+    plain = {"directed": False, "weighted": False}
+    for key in filter(source.hints.get, plain):
+        raise FieldError(("links", key), f"acquaintances cannot be {key}; remove it")
+    path, agents = _beside(folder, source.file), min(model.n_agents for model in models)
+    links = read_network(path, agents=agents, **source.hints | plain).links
+    return replace(study, points={k: replace(p, links=links) for k, p in study.points.items()})
+
+
+def _beside(folder: Path, name: Path) -> Path:
+    return folder / os.path.expanduser(name)  # unlike Path's, it lets an unknown ~name be

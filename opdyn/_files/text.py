@@ -8,11 +8,13 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from opdyn._errors import InputError, RunError
+from opdyn._files.archives import read_bytes
 
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
-# Full-width forms, and the spaces and minus of typeset text.
-_PLAIN = {k: k - 0xFEE0 for k in range(0xFF01, 0xFF5F)} | {0xA0: 32, 0x202F: 32, 0x2212: 45}
+# Full-width forms, the spaces and minus of typeset text, and marks that have no width.
+_PLAIN = {k: chr(k - 0xFEE0) for k in range(0xFF01, 0xFF5F)}
+_PLAIN |= {0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: "", 0x200B: ""}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,25 +24,26 @@ _MARKS = (
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The text in any usual encoding, with plain newlines and spaces."""
+    data = read_bytes(path, max_bytes).data
     try:
-        data = b""
-        if not (too_large := path.stat().st_size > max_bytes):
-            with path.open("rb") as file:
-                data = file.read(max_bytes + 1)  # a pipe has no size
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    if too_large or len(data) > max_bytes:
-        raise InputError(f"{path}: is over the limit of {max_bytes >> 20} MB; use a smaller file")
+        return decoded(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decoded(data: bytes) -> str:
+    """The text in any usual encoding, with plain newlines and spaces."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file; save it as plain text, in UTF-8")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN).rstrip("\x1a")
-    return re.sub(r"(?m)^```\w*$", "", text)  # left over from a copied example
+        raise InputError("is not a text file; save it as plain text or CSV, in UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text if text.isascii() else text.translate(_PLAIN)
+    # Fences are left over from a copied example.
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
 
 
 def check_output(path: Path, suffixes: Collection[str] = ()) -> None:

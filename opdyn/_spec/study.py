@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from opdyn._spec.fields import FieldError, real, under
 from opdyn._spec.grid import Cell, Grid, look_up
 from opdyn._spec.limits import MAX_POINTS, MAX_RUNS, MAX_SAMPLED
@@ -40,7 +38,6 @@ class _Setting(NamedTuple):
 def expand(
     file: SweepFile,
     initial: State | None,
-    links: np.ndarray | None,
     check_initial: Callable[[Model], None] | None = None,
 ) -> Study:
     axes = {name: _axis(name, given) for name, given in file.vary.items()}
@@ -51,7 +48,7 @@ def expand(
 
     fixed = _settings(file.model, "model")
     cases = [_settings(case, "cases", k) for k, case in enumerate(file.cases)] or [[]]
-    shared = Point(Model(), file.seed, file.stop, initial, links, file.record)
+    shared = Point(Model(), file.seed, file.stop, initial, None, file.record)
     cells, points = [], {}
     for case, *varied in itertools.product(cases, *axes.values()):
         model, given = _model(fixed + case + varied, initial)

@@ -11,6 +11,7 @@ from opdyn._spec.fields import FieldError, Real, Whole
 from opdyn._spec.keys import LETTERS
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import DEFAULTS, Model, Seed
+from opdyn._spec.network_file import NetworkSource
 from opdyn._spec.ranges import Range
 from opdyn._spec.record import Record
 from opdyn._spec.stop import Stop
@@ -35,8 +36,8 @@ class SweepFile(Stop):
     """Sets of parameters that move together. Each is crossed with the grid."""
     initial: Path | None = None
     """A state file from which every run starts."""
-    links: Path | None = None
-    """An edge list from which acquaintances start."""
+    links: NetworkSource | None = None
+    """A network from which acquaintances start."""
     record: Record | None = None
     """Observables to measure along the way."""
 

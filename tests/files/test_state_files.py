@@ -1,7 +1,6 @@
 import pytest
 
 import opdyn
-from opdyn._files.links import read_links
 from opdyn._files.states import StateFile, write_state
 
 EXPECTED = opdyn.State([0, 12], [3, 4], [0.25, 0.5])
@@ -84,12 +83,3 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(2 << 30)
     with pytest.raises(opdyn.InputError, match="over the limit"):
         StateFile(tmp_path / "huge.csv")
-
-
-@pytest.mark.parametrize(
-    "content",
-    ["0 1 {}\n2 1 {'weight': 3}\n", "a;b\n1;0\n1;2\n0;1\n", ",Source,Target\n0,0,1\n1,1,2\n"],
-)
-def test_edge_lists_in_the_usual_forms(tmp_path, content):
-    (tmp_path / "links.txt").write_text(content)
-    assert read_links(tmp_path / "links.txt").tolist() == [[0, 1], [1, 2]]

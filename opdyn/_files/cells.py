@@ -1,0 +1,137 @@
+"""A table of millions of cells with rows of any length, as numbers into a list of its words."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from opdyn._errors import InputError
+
+_CHARACTERS_AT_A_TIME = 1 << 22
+_SAMPLE = 1 << 16  # characters that show the delimiter
+_COMMENT = r"^\s*(?:%|//|#(?:$|[^A-Z]|[A-Z]+(?:$|[^A-Z/!?]))).*|\s#\s.*"  # not #N/A or #REF!
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
+EMPTY = 0  # the code of an empty cell, and of one beyond the end of its row
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Row k is `codes[starts[k] :][: widths[k]]`. Blank rows and comments are left out."""
+
+    words: Any  # each distinct text, in an Arrow array
+    numbers: np.ndarray  # what each word stands for, or NaN
+    codes: np.ndarray
+    starts: np.ndarray
+    widths: np.ndarray  # without the empty cells at a row's end
+    lines: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        starts, widths, lines = self.starts[rows], self.widths[rows], self.lines[rows]
+        return replace(self, starts=starts, widths=widths, lines=lines)
+
+    def without_columns(self, count: int) -> Self:
+        return replace(self, starts=self.starts + count, widths=(self.widths - count).clip(0))
+
+    def column(self, k: int) -> np.ndarray:
+        return np.where(self.widths > k, self.codes.take(self.starts + k, mode="clip"), EMPTY)
+
+    def row(self, k: int) -> np.ndarray:
+        return self.codes[self.starts[k] :][: self.widths[k]]
+
+    def flat(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every cell's row, column and code."""
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), self.widths)
+        columns = np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]
+        return rows, columns, self.codes[self.starts[rows] + columns]
+
+    def texts(self, codes: np.ndarray) -> list[str]:
+        return self.words.take(codes).to_pylist()
+
+    def error(self, row: Any, problem: str) -> InputError:
+        """About a row, which the problem follows."""
+        shown = " ".join(self.texts(self.row(row)[:20]))
+        return InputError(f"{shown!r:.40} {problem} (line {self.lines[row]})")
+
+
+def split_cells(text: str) -> Cells:
+    delimiter = _delimiter(text[:_SAMPLE])
+    tokens, widths = [pa.array([""])], []
+    for block in _blocks(text):
+        lines = pc.split_pattern(pa.array([block]), "\n").values
+        if any(mark in block for mark in "#%/"):
+            lines = pc.replace_substring_regex(lines, _COMMENT, "")
+        rows = _split(lines, delimiter, quoted='"' in block)
+        tokens.append(pc.utf8_trim(rows.values, " \t'"))
+        widths.append(np.diff(rows.offsets.to_numpy()))
+    encoded = pa.chunked_array(tokens).dictionary_encode()
+    del tokens
+    words = encoded.chunks[-1].dictionary
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    del encoded
+    pa.default_memory_pool().release_unused()
+    width = np.concatenate(widths)
+    starts = np.cumsum(width, dtype=np.int32) - width + 1
+    filled = np.where(codes == EMPTY, 0, np.arange(1, len(codes) + 1, dtype=np.int32))
+    width = (np.maximum.accumulate(filled, out=filled)[starts + width - 1] - starts).clip(0)
+    lines = np.arange(1, len(width) + 1, dtype=np.int32)
+    return Cells(words, _numbers(words), codes, starts, width, lines)[width > 0]
+
+
+def _blocks(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start + _CHARACTERS_AT_A_TIME)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+def _delimiter(sample: str) -> str:
+    """The first mark that is in the last row or half of all, unless spaces part the numbers."""
+    lines = (re.sub(_COMMENT, "", re.sub(r'"[^"]*"', "q", line)) for line in sample.split("\n"))
+    rows = [line.strip(" ") for line in lines if line.strip(" \t,;|")]
+    for mark in "\t;|,":
+        marked = [row for row in rows if mark in row]
+        spaced = any(re.match(r"\d+[ \t]+(?!\d{3}\b)\d", row.split(mark)[0]) for row in marked)
+        mixed = mark == "\t" and any(re.fullmatch(r"\d+ +\d+", row) for row in rows)
+        usual = marked and (mark in rows[-1] or 2 * len(marked) >= len(rows))
+        if usual and not (spaced or mixed):
+            return mark
+    return " "
+
+
+def _split(lines: Any, delimiter: str, quoted: bool) -> Any:
+    if delimiter == " ":
+        lines = pc.utf8_trim_whitespace(lines)
+    if quoted:
+        return pa.array(_unquoted(lines, delimiter), pa.list_(pa.string()))
+    if delimiter == " ":
+        return pc.ascii_split_whitespace(lines)
+    return pc.split_pattern(lines, delimiter)
+
+
+def _unquoted(lines: Any, delimiter: str) -> list[list[str]]:
+    if delimiter == " ":
+        lines = pc.replace_substring(lines, "\t", " ")
+    try:
+        rows = list(csv.reader(lines.to_pylist(), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"is not a table ({error}); check its quotes") from None
+    if len(rows) != len(lines):
+        raise InputError("has a quote that is not closed on its line; check its quotes")
+    return rows
+
+
+def _numbers(words: Any) -> np.ndarray:
+    plain = pc.replace_substring(words, ",", ".")
+    plain = pc.replace_substring_regex(plain, r"(\d)[ '](\d{3})\b", r"\1\2")
+    numeric = pc.if_else(pc.match_substring_regex(plain, _NUMBER), plain, "nan")
+    numbers = pc.cast(numeric, pa.float64()).to_numpy()
+    return np.where(np.isfinite(numbers), numbers, np.nan)
