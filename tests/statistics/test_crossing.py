@@ -1,0 +1,108 @@
+import runpy
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import ROOT
+
+import opdyn
+
+CHECK = runpy.run_path(str(ROOT / "checks/crossing.py"))
+
+
+def runs_with(counts, replicates=100, rest="flat 2"):
+    """At thresholds 0, 1, 2, ..., so many runs are `flat 1`."""
+    one = np.arange(replicates) < np.array(counts)[:, None]
+    variables = {"label": np.where(one, "flat 1", rest), "groups": 2.0 - one, "steps": 0.0 * one}
+    return xr.Dataset(
+        {name: (("threshold", "replicate"), values) for name, values in variables.items()},
+        {"threshold": range(len(counts)), "replicate": range(replicates)},
+    )
+
+
+def ends(found):
+    return [found[name].item() for name in ("low", "crossing", "high")]
+
+
+@pytest.mark.parametrize(
+    ("curve", "values", "runs", "kind", "widest"),
+    [
+        ("gentle", 11, 200, "share", 2),
+        ("kinked", 21, 30, "share, common starts", 5),
+        ("skewed", 6, 20, "mean of a count", 3),
+    ],
+)
+def test_the_interval_holds_the_truth_and_is_of_use(curve, values, runs, kind, widest):
+    random = np.random.default_rng(0)
+    covered, width = CHECK["coverage"](CHECK["CURVES"][curve], values, runs, kind, 150, random)
+    assert covered >= 0.95
+    assert width <= widest
+
+
+def test_a_label_a_measure_and_a_comparison_agree():
+    runs = runs_with([0, 10, 40, 80, 100])
+    found = opdyn.crossing(runs, "flat 1")
+    assert found["crossing"] == pytest.approx(2.25)
+    assert ends(opdyn.crossing(runs, runs["groups"] == 1)) == ends(found)
+    of_mean = opdyn.crossing(runs.isel(threshold=[3, 0, 4, 1, 2]), "groups", "d", level=1.5)
+    assert of_mean["crossing"] == pytest.approx(2.25)
+
+
+def test_on_a_straight_line_not_knowing_the_shape_costs_less_than_twice_the_width():
+    low, place, high = ends(opdyn.crossing(runs_with(range(1000, 10000, 2000), 10000), "flat 1"))
+    half = 1.96 * np.sqrt(0.25 / 10000) / 0.2
+    assert half < place - low < 2 * half
+    assert half < high - place < 2 * half
+
+
+def test_a_jump_may_be_anywhere_between_two_values():
+    assert ends(opdyn.crossing(runs_with([0, 0, 0, 100, 100]), "flat 1")) == [2, 2.5, 3]
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ([0, 5, 20], [2, np.nan, np.inf]),
+        ([20, 5, 0], [-np.inf, np.nan, 0]),
+        ([100, 100, 100], [-np.inf, np.nan, np.inf]),
+        ([0, 0, 100, 100, 0, 0], [1, np.nan, 4]),
+    ],
+)
+def test_no_number_is_made_up_without_a_single_crossing(counts, expected):
+    np.testing.assert_array_equal(ends(opdyn.crossing(runs_with(counts), "flat 1")), expected)
+
+
+def test_undecided_runs_could_end_either_way_and_missing_ones_do_not_count():
+    runs = runs_with([0, 0, 0, 100, 100])
+    runs["label"] = runs["label"].where(runs["threshold"] != 2, "undecided")
+    found = opdyn.crossing(runs, "flat 1")
+    assert (found["low"], found["high"], found["undecided"]) == (1, 3, 100)
+    runs = runs_with([0, 0, 0, 100, 100])
+    runs["steps"] = runs["steps"].where(runs["threshold"] != 2)
+    found = opdyn.crossing(runs, runs["groups"] == 1)
+    assert (ends(found), found["runs"]) == ([1, 2, 3], 400)
+
+
+def test_cases_can_be_searched_unless_they_are_scattered():
+    runs = runs_with([0, 20, 80, 100]).rename(threshold="case")
+    runs = runs.assign_coords(width=("case", [10, 20, 30, 40]), height=("case", [1, 2, 3, 4]))
+    assert opdyn.crossing(runs, "flat 1", "width")["crossing"] == 25
+    with pytest.raises(opdyn.InputError, match="along: the cases also differ in height"):
+        opdyn.crossing(runs.assign_coords(height=("case", [1, 3, 2, 4])), "flat 1", "width")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("flat1", "d"), "of: .* did you mean flat 1"),
+        (("groups", "d"), "level: give the number"),
+        (("flat 1", "d", 50), "level: a share cannot pass 50"),
+        (("flat 1",), "along: .* choose from lattice, threshold"),
+        (("flat 1", "lattice"), "along: lattice has values that are not numbers"),
+        ((xr.DataArray([True], dims="replicate"), "d"), "of: lacks some of these runs"),
+    ],
+)
+def test_bad_input_names_the_field_and_the_cure(arguments, message):
+    runs = runs_with([0, 100]).expand_dims(lattice=["torus", "rectangle"])
+    with pytest.raises(opdyn.InputError, match=message):
+        opdyn.crossing(runs, *arguments)
