@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from opdyn._assemble.clusters import clusters
     from opdyn._assemble.results import open_results
     from opdyn._assemble.states import apply, final_state
+    from opdyn._pictures import plot
     from opdyn._run.single import advance, classify, run
     from opdyn._spec.model import Model
     from opdyn._spec.point import Result
     from opdyn._spec.state import State
     from opdyn._spec.verdict import Verdict
+    from opdyn._statistics.crossing import crossing
     from opdyn._statistics.shares import shares
     from opdyn._statistics.survival import survival
     from opdyn._sweep.api import sweep
@@ -35,8 +37,10 @@ __all__ = [
     "apply",
     "classify",
     "clusters",
+    "crossing",
     "final_state",
     "open_results",
+    "plot",
     "run",
     "shares",
     "survival",
@@ -53,8 +57,10 @@ _HOMES = {
     "apply": "_assemble.states",
     "classify": "_run.single",
     "clusters": "_assemble.clusters",
+    "crossing": "_statistics.crossing",
     "final_state": "_assemble.states",
     "open_results": "_assemble.results",
+    "plot": "_pictures",
     "run": "_run.single",
     "shares": "_statistics.shares",
     "survival": "_statistics.survival",

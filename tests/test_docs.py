@@ -1,10 +1,13 @@
 """The manual's examples. A block that begins with `# NAME` is a file, or an excerpt of one."""
 
+import functools
 import re
+import shlex
 
 import pytest
 from helpers import ROOT, shell
 
+import opdyn
 from opdyn._files.studies import read_study
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
@@ -25,6 +28,19 @@ def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path):
                 )
                 assert done.returncode == 0, done.stderr
     assert (tmp_path / "phases.png").exists()
+
+
+def test_the_examples_of_plots_run(tmp_path, monkeypatch, client, cli):
+    """In this process, which spares starting workers and importing for each."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(opdyn, "sweep", functools.partial(opdyn.sweep, client=client))
+    names = {}
+    for language, _, text in blocks("docs/plots.md"):
+        if language == "python":
+            exec(text, names)
+        for line in text.splitlines() if language == "sh" else ():
+            assert cli(*shlex.split(line)[1:])[0] == 0
+    assert {file.name for file in tmp_path.glob("*.png")} == {"bifurcation.png", "consensus.png"}
 
 
 @pytest.mark.parametrize("page", ["docs/sweeps.md", "README.md"])

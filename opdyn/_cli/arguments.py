@@ -67,8 +67,17 @@ def parser() -> argparse.ArgumentParser:
     command("status", "status", "show how far a store has come", "STORE")
     export = command("export", "export", "write a table with a row a run", "STORE")
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
-    plot = command("plot", "plot", "draw the shares of classes, or a phase diagram", "STORE")
+    plot = command("plot", "plot", "draw classes, measures, clusters or one run", "STORE")
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
+    plot.add_argument("--x", metavar="NAME", help="a parameter, or step")
+    plot.add_argument(
+        "--y", metavar="NAME", help="a class, a measure, clusters, opinion, or a map's parameter"
+    )
+    plot.add_argument("--by", metavar="NAME", help="a line or a panel for each of its values")
+    plot.add_argument("--color", metavar="NAME", help="the class or measure that a map shows")
+    plot.add_argument(
+        "--where", action="append", default=[], metavar="NAME=VALUE", help="keep only this slice"
+    )
 
     replay = command("replay", "checks", "compute a stored run again, and compare", "STORE")
     replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")

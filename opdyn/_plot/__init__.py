@@ -1,1 +1,1 @@
-"""Drawing. A figure is a function from Datasets to a `Drawing`."""
+"""Drawing. Numbers become `rows`, parameters get `roles`, and a `Picture` shows them."""

@@ -69,7 +69,12 @@ def class_legend(figure: Any, panels: Any, **placement: Any) -> None:
 
 
 def axis_name(parameter: str) -> str:
-    return _NAMES.get(parameter, parameter.replace("_", " "))
+    return _NAMES.get(parameter, literal(parameter.replace("_", " ")))
+
+
+def literal(text: str) -> str:
+    """Matplotlib would take what lies between dollar signs for a formula."""
+    return text.replace("$", r"\$")
 
 
 def runs_text(counts: xr.DataArray) -> str:

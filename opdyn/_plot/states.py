@@ -10,12 +10,11 @@ from matplotlib.figure import Figure, SubplotParams
 from PIL import Image
 
 from opdyn._files.text import replacing
-from opdyn._plot.style import PAGE_WIDTH, PALE, opinion_colours, page, styled
+from opdyn._plot.style import OPINION, PAGE_WIDTH, PALE, opinion_colours, page, styled
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
 from opdyn._spec.state import State
 
-OPINION = r"opinion $\phi$"
 _MAX_DOTS = 50_000
 _FRAME_MS, _LAST_FRAME_MS = 120, 2000
 
@@ -75,6 +74,11 @@ def animate(model: Model, frames: Iterable[tuple[int, State]], path: Path) -> No
 
 
 def _two_views(figure: Figure, model: Model, state: State, title: str) -> None:
+    if state.x is None:
+        from opdyn._plot.networks import network_views  # NetworkX is slow to import
+
+        figure.suptitle("; ".join([title, *network_views(figure, model, state)]))
+        return
     size = float(np.clip(5000 / len(state), 0.5, 20))
     along = "x" if model.width >= model.height else "y"
     is_plane = min(model.width, model.height) > 1

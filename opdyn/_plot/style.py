@@ -1,7 +1,8 @@
 """How every figure looks."""
 
+import io
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -18,6 +19,7 @@ PAGE_WIDTH = 7.0  # inches: two columns of a journal
 INK, GREY, PALE = "#222222", "#777777", "#e6e6e6"
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933")
 MARKERS = "os^Dv<>p"
+OPINION = r"opinion $\phi$"
 
 # From the colour-blind safe palettes of Okabe and Ito, and of Paul Tol. Flat is blue or grey.
 _CLASSES = {
@@ -39,9 +41,11 @@ _CLASSES = {
     "periodic along y": ("#44aa99", "^"),
     "periodic both ways": ("#ccbb44", "*"),
     "periods above 5": ("#999999", "h"),
+    "other classes": ("#bbbbbb", "."),
     "undecided": ("#000000", "x"),
 }
 _SPARE = ("#ddcc77", "#aa4499", "#663333", "#ffaabb", "#bbcc33", "#99ddcc", "#ee8866")
+_MORE_SPARE = ("#225555", "#cc3311", "#ccddaa", "#bbccee", "#666633", "#eeeebb", "#ffcccc")
 _CYCLIC = LinearSegmentedColormap.from_list(  # no white, which would vanish on the page
     "opinion", ["#5e2f63", "#b5532a", "#e0b23f", "#7cc7b4", "#3a7cc0", "#5e2f63"]
 )
@@ -73,6 +77,13 @@ class Drawing(NamedTuple):
     numbers: pd.DataFrame  # what is plotted
 
 
+class _Page(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, even if pyplot was never imported."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        return picture.getvalue()
+
+
 def styled(function: _Function) -> _Function:
     """Draw in this style, and leave the user's own settings alone."""
     return cast(_Function, mpl.rc_context(_SETTINGS)(function))
@@ -80,7 +91,7 @@ def styled(function: _Function) -> _Function:
 
 def page(height: float) -> Any:
     """A Figure. Untyped, since what its `subplots` return depends on their numbers."""
-    return Figure(figsize=(PAGE_WIDTH, height))
+    return _Page(figsize=(PAGE_WIDTH, height))
 
 
 def footnote(figure: Figure, text: str) -> None:
@@ -92,6 +103,19 @@ def look_of(label: str) -> dict[str, Any]:
     number = zlib.crc32(label.encode())
     colour, marker = _CLASSES.get(label, (_SPARE[number % 7], MARKERS[number // 7 % 8]))
     return {"color": colour, "marker": marker}
+
+
+def looks_of(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """As `look_of`, but of two rare classes that would look alike, one takes a free colour."""
+    looks = {label: look_of(label) for label in labels}
+    taken: set[str] = set()
+    for look in looks.values():
+        if look["color"] in taken:
+            used = {one["color"] for one in looks.values()}
+            free = (colour for colour in (*_SPARE, *_MORE_SPARE) if colour not in used)
+            look["color"] = next(free, look["color"])
+        taken.add(look["color"])
+    return looks
 
 
 def opinion_colours(opinions: str) -> Colormap:

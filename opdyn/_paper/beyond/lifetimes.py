@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from opdyn._paper.statistics.bands import conjectured_width
-from opdyn._plot.curves import survival_lines
 from opdyn._plot.shares import runs_text, table
 from opdyn._plot.style import MARKERS, Drawing, footnote, look_of, page, styled
+from opdyn._plot.survival import survival_lines
 from opdyn._statistics.survival import survival
 
 

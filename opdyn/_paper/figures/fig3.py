@@ -4,8 +4,8 @@ import xarray as xr
 
 from opdyn._paper.gallery import panels_of, remark
 from opdyn._plot.shares import class_legend, lumped, runs_text, share_bars, table, undecided_text
-from opdyn._plot.states import OPINION, side_view
-from opdyn._plot.style import Drawing, footnote, page, styled
+from opdyn._plot.states import side_view
+from opdyn._plot.style import OPINION, Drawing, footnote, page, styled
 
 
 @styled

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from opdyn._paper.gallery import class_rows, facts_table, panels_of
-from opdyn._plot.states import OPINION, side_view
-from opdyn._plot.style import Drawing, page, styled
+from opdyn._plot.states import side_view
+from opdyn._plot.style import OPINION, Drawing, page, styled
 
 
 @styled

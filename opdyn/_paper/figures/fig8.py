@@ -15,8 +15,8 @@ from opdyn._paper.gallery import (
     share_text,
 )
 from opdyn._plot.shares import runs_text, table
-from opdyn._plot.states import OPINION, side_view
-from opdyn._plot.style import GREY, INK, SERIES, Drawing, footnote, page, styled
+from opdyn._plot.states import side_view
+from opdyn._plot.style import GREY, INK, OPINION, SERIES, Drawing, footnote, page, styled
 from opdyn._statistics.means import mean
 
 _SHOWN = "abcdefg"

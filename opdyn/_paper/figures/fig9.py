@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opdyn._paper.statistics.schematics import three_point_mean
-from opdyn._plot.states import OPINION
-from opdyn._plot.style import GREY, SERIES, Drawing, page, styled
+from opdyn._plot.style import GREY, OPINION, SERIES, Drawing, page, styled
 
 _SITES = np.arange(-2, 3)
 _CURVES = {

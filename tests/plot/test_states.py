@@ -1,0 +1,44 @@
+from types import SimpleNamespace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import opdyn
+from opdyn._plot.history import history_figure
+from opdyn._plot.layout import node_places
+from opdyn._plot.states import state_figure
+from opdyn._plot.style import opinion_colours
+
+
+@pytest.mark.parametrize("side", [5, 40])
+def test_a_layout_is_repeatable_and_keeps_neighbours_near(side):
+    graph = nx.disjoint_union_all(
+        [nx.grid_2d_graph(side, side), nx.path_graph(4), nx.empty_graph(3)]
+    )
+    links = np.array(graph.edges)
+    places = node_places(len(graph), links)
+    np.testing.assert_array_equal(places, node_places(len(graph), links))
+    assert len(np.unique(places, axis=0)) == len(graph)
+    lengths = np.linalg.norm(places[links[:, 0]] - places[links[:, 1]], axis=1)
+    assert lengths.max() < 2 * np.ptp(places[: side**2], axis=0).max() / side
+
+
+def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
+    model, opinion = opdyn.Model(opinions="line"), np.linspace(0, 1, 20)
+    links = np.array(nx.cycle_graph(20).edges)
+    state = SimpleNamespace(x=None, y=None, opinion=opinion, links=links)
+    web, spread = state_figure(model, opdyn.Result(state, opdyn.Verdict(), 0, "limit")).axes
+    lines, dots = web.collections
+    places = node_places(20, links)
+    np.testing.assert_array_equal(lines.get_segments(), places[links])
+    drawn = sorted(np.c_[dots.get_offsets(), dots.get_facecolor()].tolist())
+    assert drawn == sorted(np.c_[places, opinion_colours("line")(opinion)].tolist())
+    assert sum(bar.get_height() for bar in spread.patches) == 20
+
+
+def test_an_opinion_that_passes_zero_does_not_cross_the_picture():
+    figure = history_figure(opdyn.Model(n_agents=1), [0, 1, 2], [[0.9], [0.98], [0.05]])
+    leaving, returning = figure.axes[0].collections[0].get_segments()
+    np.testing.assert_allclose(leaving[:, 1], [0.9, 0.98, 1.05])
+    np.testing.assert_allclose(returning, [[1, -0.02], [2, 0.05]])
