@@ -13,12 +13,12 @@ _FILES_SHOWN = 10
 
 def replay(options: Namespace) -> Answer:
     from opdyn._cli.single import describe
-    from opdyn._files.states import write_state
+    from opdyn._files.states import check_state_output, write_state
     from opdyn._run.frames import film
     from opdyn._sweep import replay as again
 
     if options.save:
-        check_output(options.save)
+        check_state_output(options.save)
     if options.animate:
         check_output(options.animate, (".gif",))
     store = Store(options.store)

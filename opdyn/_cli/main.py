@@ -1,13 +1,23 @@
 """Runs one command, and prints its answer."""
 
+import contextlib
 import importlib
+import io
 import json
+import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from opdyn._cli.arguments import parser
 from opdyn._errors import RunError
-from opdyn._exits import exit_status
+from opdyn._exits import SWEEP_INTERRUPTED, failure_of, report
+from opdyn._files.text import is_standard_output
+
+_INTERRUPTED = {
+    "sweep": SWEEP_INTERRUPTED,
+    "run": "interrupted; the run did not finish, and nothing was saved",
+}
 
 
 class Answer(NamedTuple):
@@ -17,14 +27,34 @@ class Answer(NamedTuple):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(arguments)
+    options = _parse(sys.argv[1:] if arguments is None else arguments)
+    answers: list[Answer] = []
 
     def command() -> None:
         # Imported only now: each command pays for just the libraries that it needs.
         module = importlib.import_module(f"opdyn._cli.{options.module}")
         answer: Answer = getattr(module, options.command)(options)
-        print(json.dumps(answer.document) if options.json else answer.text)
+        answers.append(answer)
+        document = answer.document | ({"error": answer.failure} if answer.failure else {})
+        files = filter(None, (vars(options).get(flag) for flag in ("to", "save")))
+        stream = sys.stderr if any(map(is_standard_output, files)) else sys.stdout
+        print(json.dumps(document) if options.json else answer.text, file=stream)
         if answer.failure:
             raise RunError(answer.failure)
 
-    return exit_status(command)
+    failure = failure_of(command, _INTERRUPTED.get(options.command, "interrupted"))
+    if options.json and failure and failure.message and not answers:
+        print(json.dumps({"error": failure.message}))
+    return report(failure)
+
+
+def _parse(arguments: Sequence[str]) -> Namespace:
+    complaint = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaint):
+            return parser().parse_args(arguments)
+    except SystemExit as stop:
+        sys.stderr.write(complaint.getvalue())
+        if stop.code and "--json" in arguments:
+            print(json.dumps({"error": complaint.getvalue().partition(": error: ")[2].strip()}))
+        raise

@@ -1,6 +1,7 @@
 """opdyn run and opdyn classify."""
 
 import contextlib
+import logging
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,16 +10,19 @@ from opdyn._cli.arguments import PARAMETERS
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
 from opdyn._files.settings import value_from
-from opdyn._files.states import StateFile, write_state
+from opdyn._files.states import StateFile, check_state_output, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
 from opdyn._run.run import run_point
 from opdyn._spec.fields import FieldError, under
+from opdyn._spec.grid import leaves
+from opdyn._spec.idle import idle_settings
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
 from opdyn._spec.state import State
 from opdyn._spec.stop import Stop
 
+_log = logging.getLogger(__name__)
 _ENDINGS = {
     "proof": "proven flat",
     "winding": "decided by its winding",
@@ -35,8 +39,11 @@ def run(options: Namespace) -> Answer:
         stop = Stop(until=options.until, steps=options.steps, max_steps=options.max_steps)
         initial = options.initial and _state(options.initial, model)
         point, replicate = single.single_run(model, options.seed, options.replicate, initial, stop)
+    given = model.model_dump(exclude_unset=True, warnings=False)
+    for notice in idle_settings(dict(leaves(given)), [point]):
+        _log.warning(notice)
     if options.save:
-        check_output(options.save)
+        check_state_output(options.save)
     if options.plot:
         check_output(options.plot, PICTURE_FORMATS)
     result = run_point(point, replicate)
@@ -78,9 +85,7 @@ def _model(options: Namespace) -> Model:
 
 
 def _state(path: Path, model: Model) -> State:
-    file = StateFile(path)
-    file.check_fits(model)
-    return file.state
+    return StateFile(path).on(model)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from opdyn._errors import InputError
 
 _CHARACTERS_AT_A_TIME = 1 << 22
+_WORDS_AT_A_TIME = 1 << 18
 _SAMPLE = 1 << 16  # characters that show the delimiter
 _COMMENT = r"^\s*(?:%|//|#(?:$|[^A-Z]|[A-Z]+(?:$|[^A-Z/!?]))).*|\s#\s.*"  # not #N/A or #REF!
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
@@ -63,26 +64,53 @@ class Cells:
 
 def split_cells(text: str) -> Cells:
     delimiter = _delimiter(text[:_SAMPLE])
-    tokens, widths = [pa.array([""])], []
+    encoder, widths = _Encoder(), []
     for block in _blocks(text):
         lines = pc.split_pattern(pa.array([block]), "\n").values
         if any(mark in block for mark in "#%/"):
             lines = pc.replace_substring_regex(lines, _COMMENT, "")
         rows = _split(lines, delimiter, quoted='"' in block)
-        tokens.append(pc.utf8_trim(rows.values, " \t'"))
+        encoder.add(pc.ascii_trim(rows.values, " \t'"))
         widths.append(np.diff(rows.offsets.to_numpy()))
-    encoded = pa.chunked_array(tokens).dictionary_encode()
-    del tokens
-    words = encoded.chunks[-1].dictionary
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
-    del encoded
-    pa.default_memory_pool().release_unused()
+    words, numbers, codes = encoder.finish()
     width = np.concatenate(widths)
     starts = np.cumsum(width, dtype=np.int32) - width + 1
     filled = np.where(codes == EMPTY, 0, np.arange(1, len(codes) + 1, dtype=np.int32))
     width = (np.maximum.accumulate(filled, out=filled)[starts + width - 1] - starts).clip(0)
     lines = np.arange(1, len(width) + 1, dtype=np.int32)
-    return Cells(words, _numbers(words), codes, starts, width, lines)[width > 0]
+    return Cells(words, numbers, codes, starts, width, lines)[width > 0]
+
+
+class _Encoder:
+    """Short whole numbers are looked up in a table, which is five times as fast as hashing."""
+
+    def __init__(self) -> None:
+        self._texts = [pa.array([""])]  # so that its code is EMPTY
+        self._values = [np.array([-1], np.int32)]  # -1 for each of the texts
+
+    def add(self, cells: Any) -> None:
+        short = pc.and_(pc.ascii_is_decimal(cells), pc.less(pc.binary_length(cells), 8))
+        self._texts.append(cells.filter(pc.invert(short)))
+        self._values.append(pc.cast(pc.if_else(short, cells, "-1"), pa.int32()).to_numpy())
+
+    def finish(self) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The distinct words, their values, and each cell's position among them."""
+        values, texts = np.concatenate(self._values), pa.chunked_array(self._texts)
+        del self._values, self._texts
+        chunks = texts.dictionary_encode().chunks
+        del texts
+        pa.default_memory_pool().release_unused()
+        words, seen = chunks[-1].dictionary, np.zeros(values.max() + 2, bool)
+        seen[values] = True
+        whole = np.flatnonzero(seen[:-1])
+        codes = (np.cumsum(seen, dtype=np.int32) + (len(words) - 1))[values]
+        codes[values < 0] = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+        parts = (
+            _numbers(words[k : k + _WORDS_AT_A_TIME])
+            for k in range(0, len(words), _WORDS_AT_A_TIME)
+        )
+        numbers = np.concatenate([*parts, whole])
+        return pa.concat_arrays([words, pa.array(whole).cast(pa.string())]), numbers, codes
 
 
 def _blocks(text: str) -> Iterator[str]:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from opdyn._errors import InputError
+from opdyn._files.decoding import decoded
 from opdyn._files.nodes import NamedLinks, as_name
-from opdyn._files.text import decoded
 from opdyn._spec.limits import MAX_AGENTS, MAX_LINKS
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._files.archives import read_bytes
+from opdyn._files.decoding import decoded
 from opdyn._files.link_tables import read_link_table
 from opdyn._files.network_formats import read_known_format
 from opdyn._files.nodes import NamedLinks, number_nodes
-from opdyn._files.text import decoded
 from opdyn._spec.graph import Graph
 from opdyn._spec.limits import MAX_LINKS, MAX_TABLE_FILE_BYTES
 from opdyn._spec.network_file import NetworkFile

@@ -1,22 +1,28 @@
 """State files: a row an agent, with the columns x, y and opinion."""
 
 import csv
-import math
+import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._files.tables import Row, read_rows
-from opdyn._files.text import replacing
+from opdyn._files.agent_tables import AgentTable
+from opdyn._files.tables import read_number
+from opdyn._files.text import PICTURE_FORMATS, check_output, replacing
 from opdyn._spec.fields import GROUPED_DIGITS
-from opdyn._spec.limits import MAX_AGENTS
 from opdyn._spec.model import Model
 from opdyn._spec.state import AgentError, State, check_fits
 
-_COLUMNS = ("x", "y", "opinion", "threshold", "convergence", "acquaintances")
-_ALIASES = {"phi": "opinion", "\u03c6": "opinion", "opinions": "opinion"}
+_log = logging.getLogger(__name__)
+_PICTURES = (*PICTURE_FORMATS, ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
+_OTHER_FORMATS = (
+    *_PICTURES,
+    *(".parquet", ".feather", ".nc", ".h5", ".hdf5", ".zarr", ".npy", ".npz", ".mat", ".pkl"),
+    *(".xls", ".xlsx", ".ods", ".json", ".yaml", ".yml", ".xml", ".html", ".graphml", ".gml"),
+    *(".gz", ".bz2", ".xz", ".zip", ".rds", ".pickle", ".gexf"),
+)
 
 
 class StateFile:
@@ -24,87 +30,80 @@ class StateFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        rows = read_rows(path, MAX_AGENTS, _is_header)
-        header, self._rows = next(rows, None), list(rows)
-        if header is None:
-            raise InputError(f"{path}: has no header; start it with the line x,y,opinion")
-        if not self._rows:
-            raise InputError(f"{path}: has no agents; add a row for each")
-        self._places = self._find_columns(header)
-        self._check_row_lengths(header)
-        columns = {name: self._numbers(name) for name in self._places if name != "acquaintances"}
-        columns.setdefault("y", np.zeros(len(self._rows)))
-        try:
-            self.state = State(**columns, links=self._links())
-        except AgentError as error:
-            raise self._error(self._rows[error.agent], error.problem) from None
+        self._table = table = AgentTable(path)
+        numeric = (name for name in table.names if name != "acquaintances")
+        self._columns = columns = {name: self._numbers(name) for name in numeric}
+        columns.setdefault("y", np.zeros(len(table.rows)))
+        if table.is_from_netlogo:  # whose turtles stand anywhere on a patch
+            columns |= {name: np.floor(columns[name] + 0.5) for name in "xy"}
+        self.is_centred = table.is_from_netlogo and bool(min(columns[n].min() for n in "xy") < 0)
+        corner = [columns[name].min() * self.is_centred for name in "xy"]
+        self.state = self._counted_from(*corner)  # until the lattice is known
 
     def check_fits(self, model: Model) -> None:
-        if "y" not in self._places and model.height > 1:
+        if "y" not in self._table.names and model.height > 1:
             raise InputError(f"{self._path}: has no column y; add it, or set height to 1")
         try:
             check_fits(self.state, model)
         except AgentError as error:
-            raise self._error(self._rows[error.agent], error.problem) from None
+            raise self._table.error(error.agent, error.problem) from None
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
 
-    def _find_columns(self, header: Row) -> dict[str, int]:
-        places = {}
-        for name in _COLUMNS:
-            found = [k for k, cell in enumerate(header.cells) if _meaning(cell) == name]
-            if name in ("x", "y"):  # beside x, a column X is the lattice's width
-                found = [k for k in found if header.cells[k] == name] or found
-            if len(found) > 1:
-                names = " and ".join(header.cells[k] for k in found)
-                raise self._error(header, f"columns {names} both mean {name}; keep one")
-            if found:
-                places[name] = found[0]
-        if "x" not in places:
-            raise self._error(header, "has no column x; name the columns x, y and opinion")
-        return places
+    def on(self, model: Model) -> State:
+        """Places about a centre become sites of this lattice."""
+        self.check_fits(model)
+        if not self.is_centred:
+            return self.state
+        corner = []
+        for name, size in (("x", model.width), ("y", model.height)):
+            places = self._columns[name]
+            corner.append(np.clip(-(size // 2), places.max() - size + 1, places.min()))
+        _log.warning(f"{self._path}: its place ({corner[0]:g}, {corner[1]:g}) is site (0, 0)")
+        return self._counted_from(*corner)
 
-    def _check_row_lengths(self, header: Row) -> None:
-        for row in self._rows:
-            # A decimal comma can also push digits into an extra column that was empty.
-            digits = [cell.isdecimal() for cell in row.cells[self._places["opinion"] :][:2]]
-            split = row.width > header.width and digits == [True, True]
-            if len(row.cells) > len(header.cells) or split:
-                raise self._error(
-                    row,
-                    f"a row has {row.width} values, but the header has {len(header.cells)}; "
-                    "name every column, and if decimals have commas, separate with semicolons",
-                )
-            row.cells.extend([""] * (len(header.cells) - len(row.cells)))
+    def _counted_from(self, x: float, y: float) -> State:
+        places = {"x": self._columns["x"] - x, "y": self._columns["y"] - y}
+        try:
+            return State(**self._columns | places, links=self._links())
+        except AgentError as error:
+            raise self._table.error(error.agent, error.problem) from None
 
     def _numbers(self, name: str) -> np.ndarray:
-        cells = [row.cells[self._places[name]] for row in self._rows]
-        if name in ("x", "y") and not all(re.search(r"[.,]\d{3}$", cell) for cell in cells):
-            for row, cell in zip(self._rows, cells, strict=True):
+        cells = self._table.column(name)
+        is_site = name in ("x", "y") and not self._table.is_from_netlogo
+        if is_site and not all(re.search(r"[.,]\d{3}$", cell) for cell in cells):
+            for agent, cell in enumerate(cells):
                 if GROUPED_DIGITS.fullmatch(cell):
-                    raise self._error(
-                        row, f"{name} {cell} could be read in two ways; use digits only"
+                    raise self._table.error(
+                        agent, f"{name} {cell} could be read in two ways; use digits only"
                     )
-        values = np.array([_number(cell) for cell in cells])
-        for k in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise self._error(self._rows[k], f"{name} is {cells[k]!r:.40}; give a number")
+        values = np.array([read_number(cell) for cell in cells])
+        for k in np.flatnonzero(~np.isfinite(values))[:1].tolist():
+            raise self._table.error(k, f"{name} is {cells[k]!r:.40}; give a number")
         return values
 
     def _links(self) -> np.ndarray | None:
-        if "acquaintances" not in self._places:
+        if "acquaintances" not in self._table.names:
             return None
-        links = []
-        for agent, row in enumerate(self._rows):
-            for other in row.cells[self._places["acquaintances"]].split():
-                if not other.isdecimal() or int(other) == agent or int(other) >= len(self._rows):
-                    raise self._error(
-                        row, f"acquaintance {other!r:.40} should be another agent's row, from 0"
+        links, cells = [], self._table.column("acquaintances")
+        for agent, cell in enumerate(cells):
+            for other in re.findall(r"[^\s,;\[\]]+", cell):
+                number = read_number(other)
+                if not (number.is_integer() and 0 <= number < len(cells) and number != agent):
+                    raise self._table.error(
+                        agent, f"acquaintance {other!r:.40} should be another agent's row, from 0"
                     )
-                links.append((agent, int(other)))
+                links.append((agent, int(number)))
         return np.array(links)
 
-    def _error(self, row: Row, problem: str) -> InputError:
-        return InputError(f"{self._path}: {problem} (line {row.line})")
+
+def check_state_output(path: Path) -> None:
+    """Any name will do, but one that promises another format."""
+    if (suffix := path.suffix.lower()) in _OTHER_FORMATS:
+        picture = "; for a picture, use --plot" if suffix in _PICTURES else ""
+        raise InputError(f"{path}: a state is saved as CSV; end the name with .csv{picture}")
+    check_output(path)
 
 
 def write_state(state: State, path: Path) -> None:
@@ -116,24 +115,8 @@ def write_state(state: State, path: Path) -> None:
             known[other].append(str(one))
         columns["acquaintances"] = [" ".join(others) for others in known]
     with replacing(path) as draft, draft.open("w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        writer = csv.writer(
+            file, "excel-tab" if draft.suffix == ".tsv" else "excel", lineterminator="\n"
+        )
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
-
-
-def _is_header(cells: list[str]) -> bool:
-    meanings = set(map(_meaning, cells))
-    prose = len(meanings - set(_COLUMNS)) > len(meanings) / 2 and "y" not in meanings
-    return "opinion" in meanings and bool(meanings & {"x", "y"}) and not prose
-
-
-def _meaning(cell: str) -> str:
-    name = cell.lower()
-    return _ALIASES.get(name, name)
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(re.sub(r" (?=\d{3}\b)", "", cell).replace(",", "."))
-    except ValueError:
-        return math.nan

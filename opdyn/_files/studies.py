@@ -1,5 +1,6 @@
 """From a sweep file, or a dict of the same shape, to a study."""
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,37 +10,56 @@ from typing import Any
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
 from opdyn._spec.fields import FieldError
+from opdyn._spec.idle import review
 from opdyn._spec.keys import with_canonical_keys
+from opdyn._spec.model import DEFAULTS
 from opdyn._spec.network_file import NetworkFile
 from opdyn._spec.study import Study, expand
 from opdyn._spec.sweep_file import SweepFile
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+_log = logging.getLogger(__name__)
+_KNOWN_KEYS = (*SweepFile.model_fields, *DEFAULTS)
+
 
 def read_study(source: Source, runs: int | None = None) -> Study:
     """`runs` overrides the file's own."""
     override = {} if runs is None else {"runs": SweepFile(runs=runs).runs}
     if isinstance(source, Mapping):
-        return _study(with_canonical_keys(source) | override, Path())
-    with settings_from(Path(source)) as fields:
-        return _study(fields | override, Path(source).parent)
+        return _study(with_canonical_keys(source) | override, Path(), "")
+    with settings_from(Path(source), _KNOWN_KEYS) as fields:
+        return _study(fields | override, Path(source).parent, f"{source}: ")
 
 
 def files_named_in(path: Path) -> list[Path]:
-    with settings_from(path) as fields:
+    with settings_from(path, _KNOWN_KEYS) as fields:
         file = SweepFile(**fields)
     names = (file.initial, file.links and file.links.file)
     return [_beside(path.parent, name) for name in names if name]
 
 
-def _study(fields: dict[str, Any], folder: Path) -> Study:
+def _study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
     file = SweepFile(**fields)
     start = StateFile(_beside(folder, file.initial)) if file.initial else None
     if start and file.links and start.state.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
     study = expand(file, start.state, start.check_fits) if start else expand(file, None)
-    return _with_links(study, file.links, folder) if file.links else study
+    study = _with_start(study, start) if start else study
+    study = _with_links(study, file.links, folder) if file.links else study
+    for notice in review(file, study):
+        _log.warning(prefix + notice)
+    return study
+
+
+def _with_start(study: Study, start: StateFile) -> Study:
+    if not start.is_centred:
+        return study
+    models = {(p.model.width, p.model.height): p.model for p in study.points.values()}
+    if len(models) > 1:
+        raise FieldError(("initial",), "has places about a centre; keep width and height fixed")
+    state = start.on(*models.values())
+    return replace(study, points={k: replace(p, initial=state) for k, p in study.points.items()})
 
 
 def _with_links(study: Study, source: NetworkFile, folder: Path) -> Study:

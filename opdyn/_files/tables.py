@@ -1,15 +1,15 @@
 """Delimited text, as spreadsheets and scripts save it."""
 
 import csv
-import io
 import itertools
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from opdyn._errors import InputError
-from opdyn._files.text import read_text
+from opdyn._files.decoding import read_text
 from opdyn._spec.limits import MAX_TABLE_FILE_BYTES
 
 _DELIMITERS = ",;\t| "
@@ -23,29 +23,44 @@ class Row(NamedTuple):
     width: int  # with them
 
 
-def read_rows(path: Path, max_rows: int, begins: Callable[[list[str]], bool]) -> Iterator[Row]:
-    """The rows from the first that `begins` accepts, which also shows the delimiter."""
+def read_rows(path: Path, max_rows: int, *headers: Callable[[list[str]], bool]) -> list[Row]:
+    """The rows from the header on, which also shows the delimiter. The tests are tried in turn."""
     text = read_text(path, MAX_TABLE_FILE_BYTES)
     if text.count("\n") > max_rows + _MAX_TITLE_LINES:
         raise InputError(f"{path}: is over the limit of {max_rows:,} rows; use a smaller file")
-    lines = io.StringIO(text)
+    lines = text.split("\n")
+    # NumPy writes its header as a comment.
+    top = [re.sub(r"^#\s*(?=[^\d\s])", "", line) for line in lines[:_MAX_TITLE_LINES]]
     try:
-        for skipped, line in enumerate(itertools.islice(lines, _MAX_TITLE_LINES)):
-            line = re.sub(r"^#\s*(?=[^\d\s])", "", line)  # NumPy writes its header as a comment
+        for is_header, (skipped, line) in itertools.product(headers, enumerate(top)):
             for delimiter in _DELIMITERS:
-                if begins(_cells(next(_reader(iter([line]), delimiter), []))):
-                    reader = _reader(itertools.chain([line], lines), delimiter)
-                    rows = (Row(skipped + reader.line_num, _cells(raw), len(raw)) for raw in reader)
-                    yield next(rows)
-                    yield from (
-                        row for row in rows if row.cells and not _COMMENT.match(row.cells[0])
+                cells = _cells(next(_reader([line], delimiter), []))
+                if (delimiter in line or delimiter == " ") and is_header(cells):
+                    reader = _reader([line, *lines[skipped + 1 :]], delimiter)
+                    header, *rows = (
+                        Row(skipped + reader.line_num, _cells(r), len(r)) for r in reader
                     )
-                    return
+                    return [header, *(row for row in rows if _is_data(row, header))]
     except csv.Error as error:
         raise InputError(f"{path}: is not a table ({error}); check its quotes") from None
+    return []
 
 
-def _reader(lines: Iterator[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+def read_number(cell: str) -> float:
+    """NaN if it is none."""
+    try:
+        plain = re.sub(r" (?=\d{3}\b)", "", cell).replace(",", ".")
+        return float(plain[:-1].strip() + "e-2" if plain.endswith("%") else plain)
+    except ValueError:
+        return math.nan
+
+
+def _is_data(row: Row, header: Row) -> bool:
+    """Files joined end to end repeat their header."""
+    return bool(row.cells) and not _COMMENT.match(row.cells[0]) and row.cells != header.cells
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
     if delimiter == " ":
         lines = (re.sub(r"\s+", " ", line.strip()) for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")

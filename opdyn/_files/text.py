@@ -1,72 +1,112 @@
-"""Reading and writing users' files, with errors that name them."""
+"""Writing users' files, so that a failure or a slip of the hand loses nothing."""
 
-import codecs
 import contextlib
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from opdyn._errors import InputError, RunError
-from opdyn._files.archives import read_bytes
 
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
-
-# Full-width forms, the spaces and minus of typeset text, and marks that have no width.
-_PLAIN = {k: chr(k - 0xFEE0) for k in range(0xFF01, 0xFF5F)}
-_PLAIN |= {0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: "", 0x200B: ""}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def read_text(path: Path, max_bytes: int) -> str:
-    data = read_bytes(path, max_bytes).data
-    try:
-        return decoded(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def decoded(data: bytes) -> str:
-    """The text in any usual encoding, with plain newlines and spaces."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("is not a text file; save it as plain text or CSV, in UTF-8")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    text = text if text.isascii() else text.translate(_PLAIN)
-    # Fences are left over from a copied example.
-    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
+_WRITE_BITS = 0o222
+_STANDARD_OUTPUT = 1
+_MAX_LINKS_IN_A_ROW = 8
 
 
 def check_output(path: Path, suffixes: Collection[str] = ()) -> None:
     """Refuse, before the work, a file that could not be written after it."""
-    if suffixes and path.suffix.lower() not in suffixes:
+    is_stream = path.exists() and not path.is_file() and not path.is_dir()
+    unnamed_table = ".csv" in suffixes and not path.suffix and (is_stream or _is_open_file(path))
+    if suffixes and path.suffix.lower() not in suffixes and not unnamed_table:
         raise InputError(f"{path}: unknown format; end the name with {' or '.join(suffixes)}")
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if path.exists():
+        # The administrator may write anything, but the mode still says what is meant.
+        if not (path.stat().st_mode & _WRITE_BITS and os.access(path, os.W_OK)):
+            raise InputError(f"{path}: is read-only; choose another name, or make it writable")
+        return
+    folder = next(parent for parent in _target(path).parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"{path}: cannot write in {folder}; choose another place")
+    if _target(path).is_symlink():
+        raise InputError(f"{path}: is a link that leads in a circle; choose another name")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft, which takes the place of `path` only once it is whole."""
-    draft = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix.lower()}")
+    """Yields a draft, which takes the place of `path` only once it is whole.
+
+    A link stays a link. What cannot be replaced, such as a pipe or a device, is written into.
+    """
+    check_output(path)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
+        with (_renamed if _can_be_replaced(path) else _copied)(path) as draft:
+            yield draft
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise RunError(f"{path}: {error.strerror or error}; mend that and try again") from None
+        cause = os.strerror(error.errno) if error.errno else error
+        raise RunError(f"{path}: {cause}; mend that and try again") from None
+
+
+@contextlib.contextmanager
+def _renamed(path: Path) -> Iterator[Path]:
+    target = _target(path)
+    draft = target.with_name(f".{target.stem[:50]}.{os.getpid()}.partial{path.suffix.lower()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def _copied(path: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="opdyn-") as folder:
+        yield (draft := Path(folder, f"draft{path.suffix.lower()}"))
+        with draft.open("rb") as source, _opened(path) as sink:
+            shutil.copyfileobj(source, sink)
+
+
+def _opened(path: Path) -> BinaryIO:
+    """Standard output is shared, not opened anew, so that what the shell has put there stays."""
+    if is_standard_output(path):
+        return open(_STANDARD_OUTPUT, "wb", closefd=False)
+    return path.open("ab" if _is_open_file(path) else "wb")
+
+
+def is_standard_output(path: Path) -> bool:
+    try:
+        return _is_open_file(path) and os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT))
+    except OSError:
+        return False
+
+
+def _can_be_replaced(path: Path) -> bool:
+    if not path.exists():
+        return True
+    one_name = path.is_file() and path.stat().st_nlink == 1 and not _is_open_file(path)
+    return one_name and os.access(_target(path).parent, os.W_OK)
+
+
+def _is_open_file(path: Path) -> bool:
+    """Whether it leads through a descriptor, as /dev/stdout does."""
+    for _ in range(_MAX_LINKS_IN_A_ROW):
+        if re.fullmatch(r"/dev/fd|/proc/\d+/fd", os.path.realpath(path.parent)):
+            return True
+        if path.is_symlink():
+            path = path.parent / path.readlink()
+    return False
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))

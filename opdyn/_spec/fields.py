@@ -13,6 +13,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from opdyn._errors import InputError, suggestion
 
 GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # is 1.000 one, or a thousand?
+_DEMANDS = {
+    **dict.fromkeys(("model_type", "dict_type"), "a set of `key: value` lines"),
+    **dict.fromkeys(("list_type", "tuple_type"), "a list, in [brackets] or as `- entry` lines"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    "path_type": "the name of one file",
+    "string_type": "text",
+}
 
 
 class FieldError(InputError):
@@ -75,10 +82,14 @@ def _readable(error: ValidationError) -> FieldError:
         return FieldError(path, str(cause))
     if first["type"] == "missing":
         return FieldError(path, "is missing; add it")
-    if first["type"] in ("model_type", "dict_type"):
-        return FieldError(path, f"{first['input']!r:.60} should be a set of `key: value` lines")
     if first["input"] is None:
         return FieldError(path, "has no value; give one, or remove it")
+    if first["type"] == "too_long":
+        have, most = (first["ctx"].get(key) for key in ("actual_length", "max_length"))
+        have = have or len(first["input"])
+        return FieldError(path, f"has {have:,} values, but takes at most {most:,}; use fewer")
+    if first["type"] in _DEMANDS:
+        return FieldError(path, f"{first['input']!r:.60} should be {_DEMANDS[first['type']]}")
     demand = first["msg"].replace("Input should", "it must")
     return FieldError(path, f"{first['input']!r:.60} is not allowed; {demand}")
 
@@ -88,7 +99,8 @@ def real(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         raise ValueError(f"{value!r:.60} is not a number; give one number")
     try:
-        number = float(value)
+        percent = isinstance(value, str) and value.rstrip().endswith("%")
+        number = float(str(value).rstrip()[:-1]) / 100 if percent else float(value)
     except (ValueError, OverflowError):
         cure = "write it with a decimal point and no commas" if "," in str(value) else "give one"
         raise ValueError(f"{value!r:.60} is not a number; {cure}") from None
@@ -101,8 +113,10 @@ def whole(value: Any) -> int:
     """An integer, also when written as 1e3, 100.0 or "100"."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
-    if isinstance(value, str) and value.strip().isdecimal():
+    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
         return int(value)
+    if isinstance(value, str) and "%" in value:
+        raise ValueError(f"{value:.60} is a share, but this is a count; give a whole number")
     if isinstance(value, str) and GROUPED_DIGITS.fullmatch(value.strip()):
         raise ValueError(f"{value} could be read in two ways; write it with digits only")
     if not real(value).is_integer():

@@ -1,6 +1,7 @@
 """The points of a study, and the dimensions along which they lie."""
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -52,17 +53,26 @@ class Grid:
         both._check_the_rest_is_fixed()
         return both.without_repeats()
 
+    def repeats(self, lengths: list[int]) -> Iterator[tuple[str, int, int]]:
+        """For cells that fill a box of these lengths: a dimension, and two places that are one."""
+        for k, (name, length) in enumerate(zip(self.dimensions, lengths, strict=True)):
+            along = self.cells[:: math.prod(lengths[k + 1 :])][:length]
+            first: dict[Any, int] = {}
+            for position, cell in enumerate(along):
+                if (earlier := first.setdefault(self.place(cell)[k], position)) != position:
+                    yield name, earlier, position
+
     def without_repeats(self) -> "Grid":
         cells = {(cell.key, self.place(cell)): cell for cell in self.cells}
         return Grid(self.axes, self.coupled, tuple(cells.values()))
 
     def _check_the_rest_is_fixed(self) -> None:
         varied = [name + "." for name in self.axes + self.coupled]
-        settings = [dict(_leaves(cell.parameters | cell.given)) for cell in self.cells]
+        settings = [dict(leaves(cell.parameters | cell.given)) for cell in self.cells]
         differences = {}
-        for name in dict.fromkeys(name for leaves in settings for name in leaves):
+        for name in dict.fromkeys(name for flat in settings for name in flat):
             if not any(f"{name}.".startswith(v) or v.startswith(f"{name}.") for v in varied):
-                old, *rest = (leaves.get(name) for leaves in settings)
+                old, *rest = (flat.get(name) for flat in settings)
                 if others := [new for new in rest if new != old]:
                     differences[name] = old, others[-1]
         # Agents are counted in two ways. If one is fixed or varied, the other follows from it.
@@ -86,9 +96,9 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float)
 
 
-def _leaves(parameters: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(parameters: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in parameters.items():
         if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{name}.")
+            yield from leaves(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

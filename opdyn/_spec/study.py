@@ -16,7 +16,7 @@ from opdyn._spec.state import State
 from opdyn._spec.sweep_file import SweepFile
 
 _WHOLE = ("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree")
-_RIVALS = {"n_agents": "density", "density": "n_agents"}
+RIVALS = {"n_agents": "density", "density": "n_agents"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Study:
     points: dict[int, Point]
     runs: dict[int, int]
     precision: float | None
+    repeats: tuple[tuple[str, int, int], ...] = ()  # as `Grid.repeats` gives them
 
 
 class _Setting(NamedTuple):
@@ -58,8 +59,10 @@ def expand(
         check_start(point)
         points[point.key] = point
         cells.append(Cell(point.key, model._as_dict(), given))
-    grid = Grid(tuple(axes), coupled, tuple(cells)).without_repeats()
-    return Study(grid, points, dict.fromkeys(points, file.runs), file.precision)
+    grid = Grid(tuple(axes), coupled, tuple(cells))
+    repeats = tuple(grid.repeats([len(cases)] * bool(coupled) + [*map(len, axes.values())]))
+    runs = dict.fromkeys(points, file.runs)
+    return Study(grid.without_repeats(), points, runs, file.precision, repeats)
 
 
 def _settings(values: dict[str, Any], *origin: Any) -> list[_Setting]:
@@ -95,9 +98,9 @@ def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict
     fields: dict[str, Any] = {}
     for name, value, origin in settings:
         if origin[0] != "model" and any(
-            other.name == _RIVALS.get(name) and other.origin[0] == "model" for other in settings
+            other.name == RIVALS.get(name) and other.origin[0] == "model" for other in settings
         ):
-            fields.pop(_RIVALS[name], None)
+            fields.pop(RIVALS[name], None)
         fields = _with(fields, name.split("."), value)
     try:
         model = Model(**fields)

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from opdyn._spec.fields import FieldError, Real, Whole
 from opdyn._spec.keys import LETTERS
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import DEFAULTS, Model, Seed
 from opdyn._spec.network_file import NetworkSource
-from opdyn._spec.ranges import Range
+from opdyn._spec.ranges import Range, dotted_axes
 from opdyn._spec.record import Record
 from opdyn._spec.stop import Stop
 
@@ -51,6 +51,33 @@ class SweepFile(Stop):
         super()._only_known_keys(fields)  # type: ignore[operator]
         sections = ("model", "vary", "cases")
         return {k: v for k, v in fields.items() if v is not None or k not in sections}
+
+    @field_validator("vary")
+    @classmethod
+    def _with_dotted_names(cls, vary: dict[str, Any]) -> dict[str, Any]:
+        axes: dict[str, Any] = {}
+        for name, values in dotted_axes(vary):
+            if name in axes:
+                raise FieldError((name,), "is given twice; keep one")
+            axes[name] = values
+        return axes
+
+    @field_validator("model", "vary", "cases")
+    @classmethod
+    def _only_parameters(cls, section: Any) -> Any:
+        for k, settings in enumerate(section) if isinstance(section, list) else [(None, section)]:
+            place = () if k is None else (k,)
+            for name in settings.keys() & {"seed", "seeds", "replicate", "replicates", "run"}:
+                raise FieldError(
+                    (*place, name),
+                    "is not a parameter; for independent runs at each point, set runs at the top "
+                    "of the file, beside any one seed",
+                )
+            for name in settings.keys() & cls.model_fields.keys() - DEFAULTS.keys():
+                raise FieldError(
+                    (*place, name), "is the same for a whole sweep; move it to the top of the file"
+                )
+        return section
 
     @property
     def stop(self) -> Stop:

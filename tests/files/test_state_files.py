@@ -1,7 +1,13 @@
+import numpy as np
+import pandas as pd
 import pytest
+from helpers import mutations
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import opdyn
 from opdyn._files.states import StateFile, write_state
+from opdyn._files.studies import read_study
 
 EXPECTED = opdyn.State([0, 12], [3, 4], [0.25, 0.5])
 
@@ -11,9 +17,7 @@ def read(tmp_path):
     def read(content, **parameters):
         path = tmp_path / "state.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        file = StateFile(path)
-        file.check_fits(opdyn.Model(**parameters))
-        return file.state
+        return StateFile(path).on(opdyn.Model(**parameters))
 
     return read
 
@@ -33,6 +37,12 @@ def read(tmp_path):
         "```csv\nx,y,opinion\n# a comment\n0,3,\uff10\uff0e25\n12,4,0.5\n```\n",
         "# x y opinion\n0.000e+00 3.0 0.25\n1.200e+01   4.0 0.5\n",
         "x,y,opinion\n0.000,3.000,0.250\n12.000,4.000,0.500\n",
+        '"x" "y" "opinion"\n"1" 0 3 0.25\n"2" 12 4 0.5\n',
+        "x,y,opinion\nann,0,3,25%\nbob,12,4,50%\n",
+        'AgentID,pos,opinion\n1,"(0, 3)",0.25\n2,"(np.int64(12), np.int64(4))",0.5\n',
+        "who,xcor,ycor,opinion\n0,-50,-2,0.25\n1,-38.3,-0.6,0.5\n",
+        "tick,x,y,opinion\n10,0,3,0.25\n10,12,4,0.5\n9,1,1,0.1\n9,2,2,0.2\n",
+        "id,time,x,y,opinion\n0,7,0,3,0.25\n1,8,12,4,0.5\n",
     ],
 )
 def test_files_as_people_save_them_read_like_a_clean_one(read, content):
@@ -54,6 +64,12 @@ def test_files_as_people_save_them_read_like_a_clean_one(read, content):
         ("x;y;opinion\n5;3;0,2\n1.000;3;0,2\n", r"two ways.*line 3"),
         ("x,y,phi,opinion\n0,3,0.1,0.2\n", r"phi and opinion"),
         ("x,opinion\n0,0.2\n", r"no column y"),
+        ("x,y,view\n0,0,0.2\n", r"no column opinion, only x, y, view"),
+        ("y;opinion\n0;0,2\n", r"no column x"),
+        ('pos,opinion\n"(1, 2, 3)",0.2\n', r"pos is .*line 2"),
+        ("Step,x,y,opinion\n0,0,0,0\n0,0,0,0\n1,0,0,0\n", r"column Step has 2 values"),
+        ("RunId,AgentID,x,y,opinion\n0,0,0,0,0\n0,1,0,0,0\n1,0,0,0,0\n", r"RunId has 2 runs"),
+        ("frame,who,x,y,opinion\n0,0,0,0,0\n1,0,0,0,0\n", r"column who names an agent twice"),
         ("0,3,0.25\n", r"no header"),
         ("x,y,opinion\n", r"no agents"),
         (b"PK\x03\x04\0\0", r"not a text file"),
@@ -83,3 +99,74 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(2 << 30)
     with pytest.raises(opdyn.InputError, match="over the limit"):
         StateFile(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize(
+    ("content", "notice"),
+    [
+        ("Step,id,x,y,opinion\n0,0,0,0,0\n5,0,0,0,0\n", "took the 1 agents of the last, 5"),
+        ("xcor,ycor,opinion\n-1,0,0\n", "its place (-50, -5) is site (0, 0)"),
+        ("x,y,opinion,treshold\n0,0,0,0.1\n", "did you mean threshold?"),
+    ],
+)
+def test_what_is_left_out_or_moved_is_mentioned(read, caplog, content, notice):
+    read(content)
+    assert notice in caplog.text
+
+
+def test_a_sweep_places_a_centred_start_on_its_lattice(tmp_path):
+    (tmp_path / "start.csv").write_text("xcor,ycor,opinion\n-1,0,0.5\n")
+    spec = {"initial": tmp_path / "start.csv", "model": {"width": 7, "height": 5}}
+    (point,) = read_study(spec).points.values()
+    assert point.initial == opdyn.State([2], [2], [0.5])
+
+
+def as_mesa(table):
+    places = list(zip(table.x.tolist(), table.y.tolist(), strict=True))
+    last = table.drop(columns=["x", "y"]).assign(pos=places)
+    return pd.concat({0: last.assign(opinion=0), 9: last}, names=["Step", "AgentID"]).to_csv()
+
+
+def as_netlogo(table):
+    centred = table.assign(x=table.x - 2, y=table.y - 1).rename(columns={"x": "xcor", "y": "ycor"})
+    return centred.to_csv(index_label="who", quoting=1)
+
+
+LAYOUTS = {
+    "pandas": lambda table: table.to_csv(),
+    "european": lambda table: table.to_csv(sep=";", decimal=",", index=False),
+    "tabs": lambda table: table.iloc[:, ::-1].to_csv(sep="\t", index=False),
+    "aligned": lambda table: table.to_string(float_format=lambda value: f"{value:.17g}"),
+    "numpy": lambda table: "# " + table.astype(float).to_csv(sep=" ", index=False),
+    "r": lambda table: table.rename(lambda k: str(k + 1)).to_csv(
+        sep=" ", index_label=False, quoting=2
+    ),
+    "mesa": as_mesa,
+    "netlogo": as_netlogo,
+}
+
+
+def random_table(seed, agents):
+    random = np.random.default_rng(seed)
+    x, y = random.integers(0, [5, 3], (agents, 2)).T
+    x[0] = 0  # so that centred places show it
+    table = pd.DataFrame({"x": x, "y": y, "opinion": random.random(agents)})
+    return table.assign(threshold=random.uniform(0.1, 0.4, agents)) if seed % 2 else table
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.integers(1, 9))
+def test_random_states_read_back_the_same(tmp_path_factory, layout, seed, agents):
+    table, path = random_table(seed, agents), tmp_path_factory.getbasetemp() / "state"
+    path.write_text(LAYOUTS[layout](table))
+    assert StateFile(path).on(opdyn.Model(width=5, height=3)) == opdyn.State(**table)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_mutated_file_gives_a_state_or_an_input_error(read, layout):
+    for content in mutations(LAYOUTS[layout](random_table(1, 3).round(2)).encode(), 60):
+        try:
+            assert len(read(content))
+        except opdyn.InputError as error:
+            assert "state.csv" in str(error)

@@ -3,11 +3,13 @@ import json
 import jsonschema
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, mutations
 
 import opdyn
 from opdyn._files.studies import read_study
 from opdyn._spec.sweep_file import json_schema
+
+MULTIPLYING = "a0: &a0 x\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(9))
 
 
 @pytest.fixture
@@ -32,6 +34,102 @@ def test_files_as_people_type_them_give_the_same_points(models, text):
     assert models(text) == [
         opdyn.Model(width=10, convergence=1e-4, threshold=d) for d in (0.1, 0.2, 0.3)
     ]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "{from: 0.3, to: 0.1, step: -0.1}",
+        "[{from: 0.1, to: 0.2, count: 2}, 0.3]",
+        "[10%, 20 %, 30%]",
+        "0.1, 0.2, 0.3",
+        "0.1,0.2,0.3",
+        "[0.1,0.2, !!float 0.3]",
+    ],
+)
+def test_an_axis_can_be_spelt_in_many_ways(models, caplog, values):
+    assert sorted(m.threshold for m in models(f"vary:\n  d: {values}")) == [0.1, 0.2, 0.3]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("values", ["[1,2,5]", "[1, 2, 5]", "[1,2,5,]", "1, 2, 5"])
+def test_whole_numbers_stay_apart(models, caplog, values):
+    assert [m.width for m in models(f"vary:\n  X: {values}")] == [1, 2, 5]
+    assert not caplog.text
+
+
+def test_a_block_may_be_defined_only_to_be_shared(models):
+    text = "base: &base {X: 4, Y: 2}\ncases: [{<<: *base, d: 0.1}, {<<: *base, Y: 3}]"
+    assert [(m.sites, m.threshold) for m in models(text)] == [(8, 0.1), (12, 0.49)]
+
+
+def test_a_nested_axis_is_its_dotted_name():
+    model = {"population": {"firm": {"convergence": 0}}}
+    nested = {"population": {"firm": {"share": [0.1, 0.2]}}, "d": {"uniform": [0.1, 0.2]}}
+    dotted = {"population.firm.share": [0.1, 0.2], "d": [{"uniform": [0.1, 0.2]}]}
+    one, other = (read_study({"model": model, "vary": vary}).grid for vary in (nested, dotted))
+    assert one == other
+    assert len(one.cells) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        ("cases: [{d: 0.1}, {d: 0.2}, {d: 10%}]", "cases: entries 1 and 3 are the same"),
+        ("vary: {X: [3, 4], d: [0.1, 0.2, 0.2]}", "vary.threshold: entries 2 and 3 are the same"),
+        ("vary: {N: [1,500]}", "took 1,500 for 2 values (line 1)"),
+        ("model: {d: 0.1}\nvary: {d: [0.2]}", "model.threshold: has no effect, since vary"),
+        ("model: {N: 9}\ncases: [{density: 2}]", "model.n_agents: has no effect, since every case"),
+        ("model: {X: 3, Y: 1}\nvary: {density: [1, 1.1]}", "1.0 and 1.1 give the same models"),
+        ("model: {interaction: deffuant}\nvary: {lattice: [torus, rectangle]}", "lattice: has no"),
+        ("vary: {acquaintances.shortcuts: [0, 1]}", "no effect unless start is small_world"),
+        ("model: {population: {firm: {share: 0.1}}}", "these agents are like the others"),
+        ("model: {population: {firm: {share: 1e-4, g: 0}}}", "less than one of the 1,000 agents"),
+        ("steps: 5\nrecord: {observables: groups, steps: [6]}", "after 5 are never reached"),
+        ("initial: start.csv\nmodel: {g: 0.5}", "column convergence overrides it"),
+        ("links: net.txt\nmodel: {acquaintances: {start: random}}", "since the links are given"),
+        ("links: net.txt\nmodel: {acquaintances: {degree: 0}}", "rewire it at every meeting"),
+    ],
+)
+def test_a_setting_without_effect_is_mentioned(models, tmp_path, caplog, text, notice):
+    (tmp_path / "start.csv").write_text("x,y,opinion,convergence\n0,0,0.1,1\n")
+    (tmp_path / "net.txt").write_text("0 1\n")
+    models(text)
+    assert notice in caplog.text
+
+
+def test_our_own_sweep_files_draw_no_notice(caplog):
+    for path in [*ROOT.glob("config/*.yaml"), *ROOT.glob("config/beyond/*.yaml")]:
+        read_study(path)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        "vary: {d: [0.1, 0.4]}",
+        "cases: [{d: {uniform: [0.1, 0.2]}}, {X: 5}]",
+        "model: {population: {firm: {share: 1}}}\nvary: {population.firm.threshold: [0.1, 0.2]}",
+    ],
+)
+def test_an_axis_that_a_column_of_the_start_overrides_is_refused(models, tmp_path, axis):
+    (tmp_path / "start.csv").write_text("x,y,opinion,threshold\n0,0,0.1,0.2\n")
+    with pytest.raises(opdyn.InputError, match="column threshold overrides it"):
+        models(f"initial: start.csv\n{axis}")
+
+
+def test_a_mutated_file_gives_a_study_or_an_input_error(tmp_path):
+    whole = (
+        "small: &s {X: 3, Y: 2}\nsteps: 9\ncases:\n- {<<: *s, g: 50%}\n- {N: 7}\nmodel:\n"
+        "  population: {firm: {g: 0}}\nvary:\n  d: [{from: 0.1, to: 0.3, count: 2}, 0.4]\n"
+        "  population.firm.share: 0.2, 0.5\nrecord: {observables: groups, steps: [1, 2]}\n"
+    )
+    for content in mutations(whole.encode(), 150):
+        (tmp_path / "sweep.yaml").write_bytes(content)
+        try:
+            assert read_study(tmp_path / "sweep.yaml").points
+        except opdyn.InputError as error:
+            assert "sweep.yaml" in str(error)
 
 
 def test_cases_are_crossed_with_the_grid(models):
@@ -80,6 +178,34 @@ def test_what_varies_overrides_what_is_fixed(models):
         ("model: {d: 0.3\nruns: 4", r"not valid YAML.*line"),
         ("", r"key: value"),
         ("a: &a [*a]", r"not plain YAML"),
+        ("vary: {density: [0,5, 1,25]}", r"vary.density: the commas in 0,5"),
+        ("vary: {N: [500, 1,000]}", r"vary.n_agents: the commas in 1,000"),
+        ("vary: {N: [1,000,2,000]}", r"the commas in"),
+        ("model: {density: 1,5, X: 4}", r"the commas in 1,5"),
+        ("vary:\n  d: 0,1, 0,2", r"decimal point"),
+        ("runs: 2\nvary:\n  X: !arange [3, 9, 2]", r"vary.width: the tag !arange.*line 3"),
+        ("model: !include other.yaml", r"the tag !include"),
+        *(
+            (f"vary:\n  X: {text}", r"vary.width: .*\{from: 0.1, to: 0.4, step: 0.1\}.*line 2")
+            for text in ("2:2:8", "[2:8]", "2..8", "2-8", "range(2, 8)", "[2, 4, ..., 8]")
+        ),
+        ("vary: {d: {from: 0.1, to: 0.4, step: -0.1}}", r"step: never leads to 0.4"),
+        ("vary: {X: [10%]}", r"is a share"),
+        ("vary: {seed: [1, 2]}", r"vary.seed: .*set runs"),
+        ("cases: [{seed: 1}]", r"cases.seed: .*set runs"),
+        ("model: {steps: 5}", r"model.steps: .*top of the file"),
+        ("unused: &block {X: 3}", r"unused: unknown key"),
+        ("rums: &n 5\nsteps: *n", r"did you mean runs"),
+        ("width: &n 5\nmodel: {height: *n}", r"under model or vary"),
+        (
+            "record: {observables: groups, steps: {from: 0, to: 10000, step: 1}}",
+            r"record.steps: has 10,001 values, but takes at most 10,000; use fewer",
+        ),
+        (MULTIPLYING + "runs: *a9", r"aliases that multiply"),
+        (MULTIPLYING + "? *a9\n: 1", r"aliases that multiply"),
+        (MULTIPLYING + "runs: " + "[" * 300 + "*a9" + "]" * 300, r"not plain YAML"),
+        ("? [a, b]\n: 1", r"as a key"),
+        ("model: {" + "a." * 400 + "b: 1}", r"too long for a key"),
     ],
 )
 def test_a_bad_file_is_named_with_its_field_and_cure(models, text, message):
