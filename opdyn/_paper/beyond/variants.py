@@ -3,7 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from opdyn._plot.shares import SHARE, interval_line, runs_text, table, undecided_text
+from opdyn._paper.figures.share_panels import interval_line
+from opdyn._plot.shares import SHARE, runs_text, table, undecided_text
 from opdyn._plot.style import GREY, Drawing, footnote, look_of, page, styled
 from opdyn._statistics.shares import shares_by
 

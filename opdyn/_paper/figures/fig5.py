@@ -6,14 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._plot.shares import (
-    axis_name,
-    interval_line,
-    runs_text,
-    share_lines,
-    table,
-    undecided_text,
-)
+from opdyn._paper.figures.share_panels import interval_line, share_lines
+from opdyn._plot.shares import axis_name, runs_text, table, undecided_text
 from opdyn._plot.style import GREY, SERIES, Drawing, footnote, page, styled
 from opdyn._statistics.means import mean
 from opdyn._statistics.shares import shares as count_shares

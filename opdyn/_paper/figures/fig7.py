@@ -3,14 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from opdyn._plot.shares import (
-    class_legend,
-    lumped,
-    runs_text,
-    share_lines,
-    table,
-    undecided_text,
-)
+from opdyn._paper.figures.share_panels import class_legend, lumped, share_lines
+from opdyn._plot.shares import runs_text, table, undecided_text
 from opdyn._plot.style import GREY, Drawing, page, styled
 from opdyn._statistics.shares import shares_by
 
