@@ -20,7 +20,7 @@ from opdyn._plot.overview import classes_of, overview
 from opdyn._plot.pages import notes_on_crossings, notes_on_runs, on_a_page, on_axes
 from opdyn._spec.point import Point
 from opdyn._spec.state import State
-from opdyn._statistics.quantities import check_runs
+from opdyn._statistics.quantities import loaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ def plot(
     if isinstance(runs, xr.Dataset) and "crossing" in runs and "along" in runs.attrs:
         picture, notes = picture_of_crossings(runs, choices), notes_on_crossings(runs)
     else:
-        selected, runs = runs, check_runs(runs)
+        selected, runs = runs, loaded(runs)
         is_one_run = "replicate" not in selected.dims and runs["steps"].size == 1
         if of_states in OF_STATES and color is not None:
             raise InputError(f"color: does not go with {y}; leave it out")

@@ -8,6 +8,7 @@ from opdyn._assemble.states import apply
 from opdyn._measures.clusters import Clusters, find_clusters
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
+from opdyn._statistics.quantities import check_runs
 
 
 def clusters(runs: xr.Dataset) -> pd.DataFrame:
@@ -16,6 +17,7 @@ def clusters(runs: xr.Dataset) -> pd.DataFrame:
     Before them come the run's name, replicate, parameters and label. The parameter `width` is
     called `lattice_width` here.
     """
+    check_runs(runs)
     found: list[Clusters] = []
 
     def keep(model: Model, state: State) -> int:

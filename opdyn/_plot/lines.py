@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from opdyn._plot.panels import INTERVALS, Picture
 from opdyn._plot.roles import MAX_LINES, Roles
@@ -20,8 +21,13 @@ _MAX_TRACES = 200
 _RAMP = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
 
-def estimate_line(axes: Any, x: np.ndarray, table: pd.DataFrame, **look: Any) -> Any:
-    """A few intervals are bars, since bands that overlap blend into no line's colour."""
+def estimate_line(
+    axes: Any, x: np.ndarray, table: pd.DataFrame, aside: float = 0, **look: Any
+) -> None:
+    """A few intervals are bars, since bands that overlap blend into no line's colour.
+
+    Bars stand `aside` by so many points, so as not to hide those of another line.
+    """
     if len(x) > MAX_MARKED and look.get("linestyle") != "none":
         axes.fill_between(x, table["low"], table["high"], color=look["color"], alpha=0.13, lw=0)
         known = np.pad(table["mean"].notna(), 1)
@@ -29,9 +35,12 @@ def estimate_line(axes: Any, x: np.ndarray, table: pd.DataFrame, **look: Any) ->
         look |= {"markersize": 2}
     else:
         faint = {"alpha": 0.5, "linewidth": 0.4} if len(x) > MAX_MARKED else {"linewidth": 0.7}
-        axes.vlines(x, table["low"], table["high"], color=look["color"], **faint)
+        bars = axes.vlines(x, table["low"], table["high"], color=look["color"], **faint)
+        bars.set_transform(
+            axes.transData + ScaledTranslation(aside / 72, 0, axes.figure.dpi_scale_trans)
+        )
         look |= {"markersize": float(np.clip(40 / np.sqrt(len(x)), 1.2, 3.5))}
-    return axes.plot(x, table["mean"], **look)[0]
+    axes.plot(x, table["mean"], **look)
 
 
 class Lines(Picture):
@@ -79,8 +88,9 @@ class Lines(Picture):
     def _draw_line(self, axes: Any, line: pd.DataFrame, value: Any) -> None:
         k, count = list(self.series.values).index(value), len(self.series.values)
         look, x = {"color": SERIES[k], "marker": MARKERS[k]}, self.x_of(line)
+        aside = k - (count - 1) / 2
         if self.x.is_text:
-            x = x + 0.5 * (k - (count - 1) / 2) / count
+            x, aside = x + 0.5 * aside / count, 0
         if self.in_time and self.roles.scattered:
             cases = line[CASE].unique()
             chosen = line[line[CASE].isin(cases[:: -(-len(cases) // _MAX_TRACES)])]
@@ -96,7 +106,7 @@ class Lines(Picture):
         else:
             if self.x.is_text or self.roles.scattered:
                 look["linestyle"] = "none"
-            estimate_line(axes, x, line, **look)
+            estimate_line(axes, x, line, aside, **look)
             self.mark_points(axes, x, line, look["color"])
         if self.roles.lines:
             self.legend[shown_text(value)] = Line2D([], [], **look)

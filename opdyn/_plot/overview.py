@@ -17,7 +17,7 @@ from opdyn._plot.shares import table
 from opdyn._plot.style import Drawing
 from opdyn._plot.survival import survival_lines
 from opdyn._spec.outcome import OUTCOME_MEANINGS
-from opdyn._statistics.quantities import check_runs, numbers_in, quantity_of
+from opdyn._statistics.quantities import loaded, numbers_in, quantity_of
 from opdyn._statistics.shares import shares
 from opdyn._statistics.survival import survival
 
@@ -25,7 +25,7 @@ _FURTHER_PANELS = 3
 
 
 def overview(runs: xr.Dataset) -> Drawing:
-    runs = check_runs(runs).drop_dims(["agent", "link"], errors="ignore")
+    runs = loaded(runs).drop_dims(["agent", "link"], errors="ignore")
     runs = runs.squeeze([d for d in runs["steps"].dims if runs.sizes[d] == 1 and d != "replicate"])
     classes = classes_of(runs)
     if isinstance(classes, CommonestMap) and len(classes.panels) == 1:

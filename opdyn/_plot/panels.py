@@ -31,7 +31,7 @@ class Picture:
         self.notes: list[str] = []
         if others := roles.following + roles.scattered:
             self.notes.append("also varying: " + ", ".join(map(rows.name_of, others)))
-        if rows.lacking and roles.x != "step":
+        if rows.lacking and (roles.x != "step" or roles.y):  # a line in time is dotted instead
             self.notes.append(f"{rows.meaning} leaves out runs that have no value")
         self.x = self.scale(roles.x)
         grouped = rows.table.groupby(roles.panels, observed=True) if roles.panels else None
@@ -60,7 +60,9 @@ class Picture:
         table, of = self.rows.table, self.rows.meaning.replace("\n", " ")
         if np.isnan(widest := (table["high"] - table["low"]).max()):
             return
-        if self.rows.is_share:
+        if np.isinf(widest):
+            self.notes.append(f"some {INTERVALS} are open beyond the sweep")
+        elif self.rows.is_share:
             self.notes.append(f"{INTERVALS} are at most {widest:.0f} points wide")
         else:
             self.notes.append(f"{INTERVALS} of {of} are at most {widest:.2g} wide")

@@ -30,6 +30,8 @@ def assign_roles(
     if x is None and best_first:
         x = "step" if "step" in free else best_first[0]
     roles = Roles(x, y, panels=[by] if by else [])
+    if x == CASE and table[CASE].dtype != "category":  # mere numbers, in no meaningful order
+        roles.scattered += rows.of_cases
     for name in best_first:
         if name in (roles.x, roles.y):
             continue

@@ -11,7 +11,7 @@ from opdyn._spec.grid import CASE
 from opdyn._spec.verdict import UNDECIDED
 from opdyn._statistics.parameters import case_parameters, parameter_named, parameters, varied
 from opdyn._statistics.passage import passage
-from opdyn._statistics.quantities import check_runs, quantity_of
+from opdyn._statistics.quantities import loaded, quantity_of
 
 
 def crossing(
@@ -24,7 +24,7 @@ def crossing(
     `low` to `high`, and the counts `runs` and `undecided`. `crossing` is NaN unless the level is
     passed just once, and an end of the interval is infinite if it may lie outside the sweep.
     """
-    runs = check_runs(runs)
+    runs = loaded(runs)
     quantity = quantity_of(runs, of, "of")
     level = _level(level, quantity.is_share)
     along, dimension = _along(runs, along)

@@ -22,10 +22,14 @@ class Quantity(NamedTuple):
     is_class: bool = False  # then an undecided run has 0, though it might have come to have 1
 
 
-def check_runs(runs: Any) -> xr.Dataset:
-    """The runs with all but their states in memory, and with the dimension `replicate`."""
+def check_runs(runs: Any) -> None:
     if not isinstance(runs, xr.Dataset) or not {"label", "steps"} <= set(runs.data_vars):
         raise InputError("runs: give the Dataset that `sweep` or `open_results` returns")
+
+
+def loaded(runs: Any) -> xr.Dataset:
+    """The runs with all but their states in memory, and with the dimension `replicate`."""
+    check_runs(runs)
     if runs["steps"].size > _MAX_PLACES:
         raise InputError(
             f"runs: they lie in a box of {runs['steps'].size:,} places, which is too large to "

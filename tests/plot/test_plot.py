@@ -122,8 +122,9 @@ def test_scattered_cases_are_dots_that_no_line_joins():
     expected = np.c_[d, runs["n_clusters"]][d.argsort()]
     np.testing.assert_array_equal(figure.axes[0].collections[0].get_offsets(), expected)
     assert "also varying: repel.strength" in note(figure)
-    strokes = opdyn.plot(runs, x="threshold").axes[0].collections
-    assert sum(len(one.get_segments()) for one in strokes) == 300
+    for x in ("threshold", "case"):
+        strokes = opdyn.plot(runs, x=x).axes[0].collections
+        assert sum(len(one.get_segments()) for one in strokes) == 300
 
 
 def test_rare_classes_are_lumped_and_not_lost():
