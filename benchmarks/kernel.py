@@ -13,8 +13,8 @@ import opdyn
 from benchmarks.turns import Contestant, race
 from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.walk import walk
-from opdyn._models import reference
-from opdyn._models.starts import begin
+from opdyn._parts import reference
+from opdyn._run.simulation import Simulation
 from opdyn._spec.point import Point
 
 _CHANGES = {
@@ -32,7 +32,7 @@ _CHANGES = {
 
 def ours(runs: int = 1, **parameters: Any) -> Contestant:
     model = opdyn.Model(**parameters)
-    simulations = [begin(Point(model), replicate) for replicate in range(runs)]
+    simulations = [Simulation(Point(model), replicate) for replicate in range(runs)]
 
     def advance(steps: int) -> None:
         for simulation in simulations:
@@ -44,7 +44,7 @@ def ours(runs: int = 1, **parameters: Any) -> Contestant:
 def against_peers() -> None:
     from benchmarks.peers import MesaPeer, NumbaPeer, NumpyPeer  # Mesa is optional
 
-    model, walkers = opdyn.Model(), begin(Point(opdyn.Model()), 0)
+    model, walkers = opdyn.Model(), Simulation(Point(opdyn.Model()), 0)
     floor = Contestant(
         lambda steps: _only_walk(walkers.crowd, walkers.world, steps), model.n_agents
     )

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from opdyn._models.simulation import Simulation
-from opdyn._run import run, stopping
+from opdyn._run import run
+from opdyn._run.simulation import Simulation
 from opdyn._store.rows import Packer
 
 _seconds: Counter[str] = Counter()
@@ -18,8 +18,8 @@ _seconds: Counter[str] = Counter()
 def dask_setup(_worker: object) -> None:
     for part, owner, names in (
         ("kernel", Simulation, ["advance_to"]),
-        ("classifying", stopping, ["read_run", "read_proof"]),
-        ("runs", run, ["run_and_record"]),
+        ("classifying", Simulation, ["read", "read_proof"]),
+        ("runs", run, ["run_point"]),
     ):
         for name in names:
             setattr(owner, name, _timed(part, getattr(owner, name)))

@@ -7,7 +7,7 @@ import random
 import statistics
 import sys
 
-from opdyn._models.reference import difference
+from opdyn._parts.reference import difference
 from opdyn._spec.model import Model
 
 AGENTS, STEPS = 1000, 100_000

@@ -1,7 +1,7 @@
 """Opinion dynamics of random-walking agents on a lattice (Suhan Ree, arXiv:1101.1146).
 
 The names in `__all__` are the public interface. To see the model itself, read
-`_models/reference.py`.
+`_parts/reference.py`.
 """
 
 import importlib
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from opdyn._assemble.results import open_results
     from opdyn._assemble.states import apply, final_state
     from opdyn._pictures import plot
-    from opdyn._run.single import advance, classify, run
+    from opdyn._rules.rule import action, influence, measure, movement, start, stop
+    from opdyn._run.single import LiveRun, advance, classify, run
     from opdyn._spec.model import Model
     from opdyn._spec.point import Result
     from opdyn._spec.state import State
@@ -27,28 +28,42 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "LiveRun",
     "Model",
     "Result",
     "RunError",
     "State",
     "Verdict",
     "__version__",
+    "action",
     "advance",
     "apply",
     "classify",
     "clusters",
     "crossing",
     "final_state",
+    "influence",
+    "measure",
+    "movement",
     "open_results",
     "plot",
     "run",
     "shares",
+    "start",
+    "stop",
     "survival",
     "sweep",
 ]
 
 # Imported on first use, so that quick commands need neither Numba nor xarray.
 _HOMES = {
+    "LiveRun": "_run.single",
+    "action": "_rules.rule",
+    "influence": "_rules.rule",
+    "measure": "_rules.rule",
+    "movement": "_rules.rule",
+    "start": "_rules.rule",
+    "stop": "_rules.rule",
     "Model": "_spec.model",
     "Result": "_spec.point",
     "State": "_spec.state",

@@ -25,7 +25,7 @@ def file_digest(file: str) -> str:
 
 def dynamics_digest() -> str:
     """Of all the code that a worker runs to make a stored result."""
-    return source_digest("_sweep/batch.py", "_version.py")
+    return source_digest("_sweep/batch.py", "_rules/library", "_measures", "_version.py")
 
 
 def sources(*roots: str) -> list[Path]:
@@ -46,7 +46,8 @@ def _imported_by(file: Path) -> list[Path]:
         home = _PACKAGE / module.decode().replace(".", "/")
         members = (home / f"{name}.py" for name in re.findall(r"\w+", names.decode()))
         candidates += [home.with_suffix(".py"), home / "__init__.py", *members]
-    return [path for path in candidates if path.is_file()]
+    # What a reader of files returns has a digest of its own.
+    return [path for path in candidates if path.is_file() and path.parent.name != "_files"]
 
 
 @functools.cache

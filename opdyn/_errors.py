@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """A failure while running. Finished work is kept. The command line exits with 1."""
 
 
+class RuleError(RunError):
+    """A user's rule went wrong during a run."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown word: the nearest known one, or else the list of them."""
     names = {name.lower(): name for name in known}

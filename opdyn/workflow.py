@@ -30,18 +30,18 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Project:
     os.environ["OPDYN_PYTHON"] = "python" if in_conda else sys.executable
     os.environ["OPDYN_HOME"] = str(Path(__file__).parents[1])
     os.environ["OPDYN_JOB"] = str(folder / "workflow/scripts/job.py")
-    os.environ["OPDYN_PROJECT"] = json.dumps([str(folder), dict(config)])
+    os.environ["OPDYN_PROJECT"] = json.dumps([str(folder), dict(config), project._losses])
     return project
 
 
 def run_job(log: str, stage: str, *arguments: str) -> int:
     """For a rule. Progress goes to the terminal, and the outcome to the job's log too."""
-    folder, config = json.loads(os.environ["OPDYN_PROJECT"])
+    folder, *settings = json.loads(os.environ["OPDYN_PROJECT"])
 
     def job() -> None:
         began = time.monotonic()
         try:
-            getattr(stages, stage)(Project(Path(folder), config), *arguments)
+            getattr(stages, stage)(Project(Path(folder), *settings), *arguments)
         except (InputError, RunError) as error:
             Path(log).write_text(f"{error}\n", "utf-8")
             raise

@@ -54,13 +54,13 @@ def computed(monkeypatch):
     """The (threshold, replicate) of every run that the in-process workers compute."""
     from opdyn._run import run
 
-    calls, original = [], run.run_and_record
+    calls, original = [], run.run_point
 
     def counting(point, replicate):
         calls.append((point.model.threshold, replicate))
         return original(point, replicate)
 
-    monkeypatch.setattr(run, "run_and_record", counting)
+    monkeypatch.setattr(run, "run_point", counting)
     return calls
 
 

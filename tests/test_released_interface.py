@@ -9,7 +9,7 @@ import opdyn
 import opdyn.workflow
 from opdyn._cli.arguments import parser
 from opdyn._cluster.jobs import Cluster
-from opdyn._spec.record import OBSERVABLES
+from opdyn._rules.built_in import BUILT_IN
 from opdyn._spec.sweep_file import SweepFile
 from opdyn._workflow.project import Project, Settings
 
@@ -30,11 +30,19 @@ ARGUMENTS = {
     "clusters": "runs",
     "plot": "runs x y by color where ax",
     "crossing": "runs of along level",
+    "LiveRun": "model seed replicate initial",
+    **dict.fromkeys(["influence", "movement", "action", "measure", "start", "stop"], "function"),
     "State": "x y opinion threshold convergence links",
     "Verdict": "kind groups period_x period_y bands",
     "Result": "state verdict steps stopped_by",
 }
-MEMBERS = {"Model": "sites model_copy", "State": "arrays", "Verdict": "label as_dict", "Result": ""}
+MEMBERS = {
+    "Model": "sites model_copy",
+    "State": "arrays to_networkx",
+    "LiveRun": "step state advance",
+    "Verdict": "label as_dict",
+    "Result": "",
+}
 FLAGS = {
     "run": f"{PARAMETERS} seed replicate initial steps until max_steps save plot",
     "classify": PARAMETERS,
@@ -83,7 +91,7 @@ def test_released_keys_remain():
     for spec, keys in KEYS.items():
         assert set(keys.split()) <= spec.model_fields.keys()
     recorded = "n_groups winding_x winding_y local_order global_order band_width three_groups"
-    assert set(recorded.split()) <= OBSERVABLES.keys()
+    assert set(recorded.split()) <= BUILT_IN.keys()
 
 
 def test_what_released_rules_use_remains(tmp_path):

@@ -14,7 +14,7 @@ import xarray as xr
 
 from opdyn._assemble.results import joined_names, labelled, run_names
 from opdyn._store.layout import Block, Layout, Spread, blocks
-from opdyn._store.view import MEANINGS, View
+from opdyn._store.view import View
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +41,8 @@ def write_runs(view: View, path: Path, runs_at_a_time: int) -> None:
             for name, values in columns.items():
                 if name not in file.variables:
                     _create(file, name, (*sizes, "step")[: values.ndim], values.dtype)
+                    if name in view.meanings:
+                        file[name].attrs["long_name"] = view.meanings[name]
                 if values.size:
                     file[name][block] = values
             if raw.error:
@@ -75,9 +77,7 @@ def _listed(view: View, size: int) -> _Parts:
 def _create(file: Any, name: str, dimensions: tuple[str, ...], dtype: np.dtype) -> None:
     kind = h5py.string_dtype() if dtype.kind == "O" else dtype
     fill = np.nan if dtype.kind == "f" else None
-    variable = file.create_variable(name, dimensions, kind, fillvalue=fill)
-    if name in MEANINGS:
-        variable.attrs["long_name"] = MEANINGS[name]
+    file.create_variable(name, dimensions, kind, fillvalue=fill)
 
 
 class _PatientFile(io.FileIO):

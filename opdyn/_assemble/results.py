@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from opdyn._store.layout import Spread, block_shape
-from opdyn._store.rows import BITS, COLUMNS
 from opdyn._store.store import Store
 from opdyn._store.view import MEANINGS, Variable, View, point_name
 
@@ -27,9 +26,10 @@ def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
 
 def with_states(view: View) -> xr.Dataset:
     runs = outcomes(view)
-    present = np.bitwise_or.reduce(view.rows["columns"], initial=0)
-    for name, column in COLUMNS.items():
-        if present & BITS[name] and column.extent != "sample":
+    # Where `final_state` finds a run's network. Unlike an attribute, it is written to no file.
+    runs.encoding = {"source": str(view.store.path.absolute()), "seed": runs.attrs["seed"]}
+    for name, column in view.store.catalogue.schema.present(view.rows).items():
+        if column.extent != "sample":
             padded = _PaddedColumn(view, name)
             chunks = block_shape(
                 padded.shape[:-1], 4 * _VALUES_AT_A_TIME // max(1, padded.shape[-1])
@@ -57,8 +57,8 @@ def labelled(variables: dict[str, Variable], view: View) -> xr.Dataset:
         {name: _for_xarray(variable) for name, variable in view.coordinates().items()},
         view.attributes(),
     )
-    for name in MEANINGS.keys() & runs.variables.keys():
-        runs[name].attrs["long_name"] = MEANINGS[name]
+    for name in view.meanings.keys() & runs.variables.keys():
+        runs[name].attrs["long_name"] = view.meanings[name]
     return runs
 
 
@@ -88,7 +88,8 @@ class _PaddedColumn:
     """A column as a box, with a last dimension as long as the longest run."""
 
     def __init__(self, view: View, name: str) -> None:
-        self._view, self._name, self._column = view, name, COLUMNS[name]
+        schema = view.store.catalogue.schema
+        self._view, self._name, self._column = view, name, schema.columns[name]
         self.shape = (*view.layout.shape, int(view.rows[f"{self._column.extent}s"].max()))
         self.dtype, self.ndim = np.dtype(self._column.dtype), len(self.shape)
 
@@ -98,7 +99,7 @@ class _PaddedColumn:
         rows, store = self._view.rows, self._view.store
         box = np.full((*index.shape, self.shape[-1]), self._column.fill, self.dtype)
         for place in map(tuple, np.argwhere(index >= 0)):
-            if rows["columns"][k := index[place]] & BITS[self._name]:
+            if rows["columns"][k := index[place]] & store.catalogue.schema.bits[self._name]:
                 values = store.values(rows[k])[self._name]  # a run's checksum covers all columns
                 box[place][: len(values)] = values
         return box[..., key[-1]]

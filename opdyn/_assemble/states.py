@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import xarray as xr
 from opdyn._errors import InputError
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import Model, model_from
+from opdyn._spec.scope import Scope, within
 from opdyn._spec.state import State
-from opdyn._store.rows import COLUMNS, to_state
+from opdyn._store.networks import stored_network
+from opdyn._store.schema import is_of_agents, to_state
 
 _AGENTS_AT_A_TIME = 2_000_000
 
@@ -23,12 +26,14 @@ def final_state(run: xr.Dataset) -> State:
         raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")
     if np.isnan(run["steps"].values.item()):
         raise InputError(f"that run is {run['label'].values.item()}, so it has no final state")
-    columns = {name: run[name].values.ravel() for name in COLUMNS if name in run}
-    return _state(model_of(run), columns)
+    columns = {name: run[name].values.ravel() for name in _state_columns(run)}
+    return _state(model_of(run), columns, run, run["replicate"].item())
 
 
 def model_of(point: xr.Dataset) -> Model:
-    return model_from(json.loads(point["model"].values.item()))
+    source = point.encoding.get("source")
+    with within(Scope(stored_graph=lambda digest: source and stored_network(Path(source), digest))):
+        return model_from(json.loads(point["model"].values.item()))
 
 
 def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray:
@@ -51,10 +56,11 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
         finished = np.flatnonzero(np.isfinite(grid.values[place]))
         for start in range(0, len(finished), block):
             model, chosen = model_of(point), finished[start : start + block]
-            part = point[[name for name in COLUMNS if name in point]].isel(replicate=chosen)
+            part = point[_state_columns(point)].isel(replicate=chosen)
             columns = {str(name): part[name].transpose("replicate", ...).values for name in part}
             for k, replicate in enumerate(chosen):
-                state = _state(model, {name: values[k] for name, values in columns.items()})
+                own = {name: values[k] for name, values in columns.items()}
+                state = _state(model, own, runs, part["replicate"].values[k].item())
                 results[(*place, replicate)] = function(model, state)
     values = _as_numbers(results)
     extra = tuple(f"value_{k}" for k in range(values.ndim - grid.ndim))
@@ -62,11 +68,20 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
     return applied if "replicate" in steps.dims else applied.squeeze("replicate")
 
 
-def _state(model: Model, padded: dict[str, np.ndarray]) -> State:
-    columns = {name: values[values >= 0] for name, values in padded.items() if (values >= 0).any()}
+def _state_columns(runs: xr.Dataset) -> list[str]:
+    return [n for n in map(str, runs) if is_of_agents(n) or n in ("link_from", "link_to")]
+
+
+def _state(model: Model, padded: dict[str, np.ndarray], runs: xr.Dataset, replicate: int) -> State:
+    filled = {n: v[np.isfinite(v) if n.startswith("agent_") else v >= 0] for n, v in padded.items()}
     # A network with no links is still a network.
     unlinked = dict.fromkeys(("link_from", "link_to") if model.acquaintances else (), np.zeros(0))
-    return to_state(unlinked | columns)
+    state = to_state(unlinked | {name: values for name, values in filled.items() if len(values)})
+    if model._space != "network" or "seed" not in runs.encoding:
+        return state
+    from opdyn._run.starts import on_its_network  # Numba is slow to import
+
+    return on_its_network(state, model, runs.encoding["seed"], replicate)
 
 
 def _as_numbers(results: np.ndarray) -> np.ndarray:

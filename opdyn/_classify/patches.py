@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._kernel.crowd import DIAL, Crowd, World, difference
+from opdyn._kernel.crowd import Crowd, World, difference
 from opdyn._kernel.jit import compiled, inner
+from opdyn._spec.ticks import DIAL
 
 MIN_AGENTS = 3  # fewer are stragglers
 MAX_SPREAD = 0.36  # of the reach; a wider cluster is a blur, not part of a sheet
@@ -26,15 +27,6 @@ class Patches(NamedTuple):
     size: np.ndarray
     mean: np.ndarray  # in ticks
     spread: np.ndarray  # the standard deviation, in ticks
-
-
-def block_grid(world: World, agents: int, agents_per_block: float) -> tuple[int, int]:
-    """Columns and rows of blocks that are about square and hold about that many agents."""
-    blocks = max(1.0, agents / agents_per_block)
-    short, long = sorted((world.width, world.height))
-    across = max(1, min(short, round(math.sqrt(blocks * short / long) + 0.25)))
-    along = max(1, min(long, int(blocks / across)))
-    return (along, across) if world.width >= world.height else (across, along)
 
 
 def find_patches(crowd: Crowd, world: World, columns: int, rows: int) -> Patches:

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,15 @@ PARAMETERS = {
     "acquaintances": "an evolving network, like '{start: random, degree: 4}'",
     "initial_draw": "the number of one fixed random start",
     "initial_period": "start from a straight sheet of this period, like 2 or 1/2",
+    "network": "stay on a network: complete, a file, or like '{kind: scale_free, degree: 10}'",
+    "roam": "walk on a network, in place of the lattice",
+    "schedule": "synchronous, pairwise, pairwise_by_link or sequential (synchronous)",
+    "mobility": "the mean number of moves a step (1)",
+    "influence": "a rule in place of bounded confidence",
+    "actions": "rules for each agent alone, like wobble,advert",
+    "movement": "a rule in place of the walk, like eight_way",
+    "start": "a rule that makes the first state",
+    "traits": "numbers that rules read, like '{charm: {uniform: [0, 1]}}'",
 }
 
 
@@ -52,7 +62,9 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--replicate", default=0, help="(0)")
     run.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
     run.add_argument("--steps", help="take exactly this many steps")
-    run.add_argument("--until", help="decided, settled or changed (decided)")
+    run.add_argument("--until", help="decided, settled, changed, converged or a rule (decided)")
+    run.add_argument("--tolerance", help="how wide a converged cluster may be (0.0001)")
+    run.add_argument("--measure", metavar="NAMES", help="of the final state, like n_clusters")
     run.add_argument("--max-steps", help="give up here, undecided")
     run.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
     run.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
@@ -83,6 +95,9 @@ def parser() -> argparse.ArgumentParser:
     replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
     replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
     replay.add_argument("--animate", type=_path, metavar="FILE.gif", help="film the run")
+    code = replay.add_mutually_exclusive_group()
+    code.add_argument("--rules", type=_path, metavar="FILE.py", help="the rules that made the run")
+    code.add_argument("--stored-rules", action="store_true", help="run the code in the store")
 
     command("verify", "checks", "look for damage in a store", "STORE")
     audit = command("audit", "sweeps", "count verdicts that change if runs go on", "SWEEP")
@@ -91,8 +106,24 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """Dotted flags come from rules, so no parser can list them."""
+    top = parser()
+    options, rest = top.parse_known_args(arguments)
+    words = [part for word in rest for part in (word.split("=", 1) if word[:2] == "--" else [word])]
+    dotted = dict(zip(words[::2], words[1::2], strict=False))
+    known = all(re.fullmatch(r"--[\w-]+(\.[\w -]+)+", flag) for flag in dotted)
+    if rest and not (known and len(words) == 2 * len(dotted) and "threshold" in options):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.dotted = {flag[2:]: value for flag, value in dotted.items()}
+    return options
+
+
 def _add_parameters(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("parameters")
+    group = command.add_argument_group(
+        "parameters", "A dotted flag sets a part of one, or a rule's own: --wobble.size 0.02"
+    )
+    group.add_argument("--rules", type=_path, metavar="FILE.py", help="run this file of rules")
     for name, meaning in PARAMETERS.items():
         group.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=meaning)
 

@@ -23,13 +23,15 @@ def replay(options: Namespace) -> Answer:
         check_output(options.animate, (".gif",))
     store = Store(options.store)
     row = again.find_run(store, options.run)
-    result = again.replay(store, row)
+    rules = again.stored_rules(store) if options.stored_rules else []
+    rules += again.rules_in(options.rules, store) if options.rules else []
+    result = again.replay(store, row, rules)
     if options.save:
         write_state(result.state, options.save)
     if options.animate:
         from opdyn._plot.states import animate
 
-        point = again.point_of(store, row)
+        point = again.point_of(store, row, rules)
         animate(point.model, film(point, int(row["replicate"]), result.steps), options.animate)
     answer = describe(result)
     return Answer(

@@ -9,7 +9,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from opdyn._cli.arguments import parser
+from opdyn._cli.arguments import parse
 from opdyn._errors import RunError
 from opdyn._exits import SWEEP_INTERRUPTED, failure_of, report
 from opdyn._files.text import is_standard_output
@@ -52,7 +52,7 @@ def _parse(arguments: Sequence[str]) -> Namespace:
     complaint = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaint):
-            return parser().parse_args(arguments)
+            return parse(arguments)
     except SystemExit as stop:
         sys.stderr.write(complaint.getvalue())
         if stop.code and "--json" in arguments:

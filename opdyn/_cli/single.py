@@ -1,20 +1,17 @@
 """opdyn run and opdyn classify."""
 
-import contextlib
 import logging
+import math
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 
-from opdyn._cli.arguments import PARAMETERS
+from opdyn._cli.flags import parameters, reading_flags, structured
 from opdyn._cli.main import Answer
-from opdyn._errors import InputError
-from opdyn._files.settings import value_from
+from opdyn._cli.progress import run_progress
 from opdyn._files.states import StateFile, check_state_output, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
 from opdyn._run.run import run_point
-from opdyn._spec.fields import FieldError, under
 from opdyn._spec.grid import leaves
 from opdyn._spec.idle import idle_settings
 from opdyn._spec.model import Model
@@ -29,16 +26,20 @@ _ENDINGS = {
     "settled": "settled",
     "change": "changed its winding",
     "horizon": "as it stood at the fixed horizon,",
+    "rule": "as it stood when your rule stopped it,",
+    "converged": "converged",
     "limit": "reached the limit, which --max-steps raises,",
 }
 
 
 def run(options: Namespace) -> Answer:
-    with _flag_errors():
-        model = _model(options)
-        stop = Stop(until=options.until, steps=options.steps, max_steps=options.max_steps)
+    with reading_flags(options.rules):
+        lengths = {name: getattr(options, name) for name in ("steps", "max_steps", "tolerance")}
+        model, stop = Model(**parameters(options)), Stop(until=structured(options.until), **lengths)
         initial = options.initial and _state(options.initial, model)
-        point, replicate = single.single_run(model, options.seed, options.replicate, initial, stop)
+        point, replicate = single.single_run(
+            model, options.seed, options.replicate, initial, stop, None, structured(options.measure)
+        )
     given = model.model_dump(exclude_unset=True, warnings=False)
     for notice in idle_settings(dict(leaves(given)), [point]):
         _log.warning(notice)
@@ -46,7 +47,8 @@ def run(options: Namespace) -> Answer:
         check_state_output(options.save)
     if options.plot:
         check_output(options.plot, PICTURE_FORMATS)
-    result = run_point(point, replicate)
+    with run_progress(point) as show:
+        result = run_point(point, replicate, show)
     if options.save:
         write_state(result.state, options.save)
     if options.plot:
@@ -58,8 +60,8 @@ def run(options: Namespace) -> Answer:
 
 
 def classify(options: Namespace) -> Answer:
-    with _flag_errors():
-        model = _model(options)
+    with reading_flags(options.rules):
+        model = Model(**parameters(options))
         state = _state(options.state, model)
         verdict = single.classify(model._with_agents(len(state)), state)
     return Answer(verdict.as_dict() | {"steps": 0}, verdict.label)
@@ -70,28 +72,14 @@ def describe(result: Result) -> Answer:
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
     text = f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {result.steps:,} steps)"
-    return Answer(
-        verdict.as_dict() | {"steps": result.steps, "stopped_by": result.stopped_by}, text
-    )
-
-
-def _model(options: Namespace) -> Model:
-    fields = {}
-    for name in PARAMETERS:
-        if (text := getattr(options, name)) is not None:
-            with under(name):
-                fields[name] = value_from(text) if text.lstrip().startswith("{") else text
-    return Model(**fields)
+    document = verdict.as_dict() | {"steps": result.steps, "stopped_by": result.stopped_by}
+    if result.measures:
+        document["measures"] = {
+            k: v if math.isfinite(v) else None for k, v in result.measures.items()
+        }
+    lines = [f"{name}: {value:.6g}" for name, value in result.measures.items()]
+    return Answer(document, "\n".join([text, *lines]))
 
 
 def _state(path: Path, model: Model) -> State:
     return StateFile(path).on(model)
-
-
-@contextlib.contextmanager
-def _flag_errors() -> Iterator[None]:
-    try:
-        yield
-    except FieldError as error:
-        field, _, problem = str(error).partition(": ")
-        raise InputError(f"--{field.replace('_', '-')}: {problem}") from None

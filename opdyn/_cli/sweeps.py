@@ -20,7 +20,8 @@ def sweep(options: Namespace) -> Answer:
     if options.store is None:
         raise InputError(f"--store is missing; add --store {options.sweep.stem}.zarr")
     done = run_sweep(study, options.store, open_pool)
-    text = f"{options.store}: computed {done['computed']:,} runs\n{summary(done)}"
+    measured = f", and measured {done['measured']:,} stored ones" if done["measured"] else ""
+    text = f"{options.store}: computed {done['computed']:,} runs{measured}\n{summary(done)}"
     return Answer(done, text, failure(done))
 
 
@@ -28,7 +29,7 @@ def audit(options: Namespace) -> Answer:
     from opdyn._sweep.audit import audit_study
 
     study = read_study(options.sweep, options.runs)
-    if next(iter(study.points.values())).stop.until not in ("decided", "settled"):
+    if study.shared.stop.until not in ("decided", "settled", "converged"):
         raise InputError(f"{options.sweep}: stops on no verdict; remove steps or until")
     points = audit_study(study, choose_pool(options.workers, options.scheduler, options.cluster))
     counts = ("runs", "held", "changed", "undecided", "horizon", "unsettled")

@@ -24,16 +24,15 @@ def _listen(orders: queue.SimpleQueue[str]) -> None:
 
 def _warm_up(number: int) -> None:
     """With an empty cache, one worker compiles the classifier while another does the kernel."""
-    from opdyn._models.starts import begin
-    from opdyn._run.stopping import read_run
+    from opdyn._run.simulation import Simulation
     from opdyn._spec.model import Model
     from opdyn._spec.point import Point
 
-    simulation = begin(Point(Model(initial_period="1")), 0)
+    simulation = Simulation(Point(Model(initial_period="1")), 0)
     if number % 2:
-        read_run(simulation)
+        simulation.read()
     else:
-        simulation.advance_to(1)
+        simulation.compile()
 
 
 async def _work(orders: queue.SimpleQueue[str]) -> None:

@@ -2,18 +2,23 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from opdyn._errors import InputError
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
-from opdyn._spec.fields import FieldError
+from opdyn._rules.file import read_rules
+from opdyn._rules.rule import Rule
+from opdyn._spec.fields import FieldError, under
 from opdyn._spec.idle import review
 from opdyn._spec.keys import with_canonical_keys
 from opdyn._spec.model import DEFAULTS
 from opdyn._spec.network_file import NetworkFile
+from opdyn._spec.rules import rulebook
+from opdyn._spec.scope import Scope, within
 from opdyn._spec.study import Study, expand
 from opdyn._spec.sweep_file import SweepFile
 
@@ -33,13 +38,38 @@ def read_study(source: Source, runs: int | None = None) -> Study:
 
 
 def files_named_in(path: Path) -> list[Path]:
+    """But for rules and networks, which count by what they mean and not by when they were saved."""
     with settings_from(path, _KNOWN_KEYS) as fields:
-        file = SweepFile(**fields)
+        file = SweepFile(initial=fields.get("initial"), links=fields.get("links"))
     names = (file.initial, file.links and file.links.file)
     return [_beside(path.parent, name) for name in names if name]
 
 
 def _study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
+    with under("rules"):
+        rules = rulebook([*_named_rules(fields.get("rules"), folder), *_rules_inside(fields)])
+    with within(Scope(folder, rules)):
+        return _expanded(fields, folder, prefix)
+
+
+def _named_rules(given: Any, folder: Path) -> Iterator[Rule]:
+    for entry in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+        if isinstance(entry, str | os.PathLike):
+            yield from read_rules(_beside(folder, Path(entry)))
+        elif not isinstance(entry, Rule):
+            raise InputError(f"{entry!r:.60} is not allowed; name a Python file")
+
+
+def _rules_inside(value: Any) -> Iterator[Rule]:
+    """Those that a Python program gave as functions."""
+    if isinstance(value, Rule):
+        yield value
+    elif type(value) in (dict, list, tuple):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _rules_inside(entry)
+
+
+def _expanded(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
     file = SweepFile(**fields)
     start = StateFile(_beside(folder, file.initial)) if file.initial else None
     if start and file.links and start.state.links is not None:

@@ -1,1 +1,1 @@
-"""Numba loops and random streams. Start at `steps.py`; `_models/reference.py` is its plain twin."""
+"""Tuned loops, and the machine numbers that they work on. Start at `crowd.py`, then `sites.py`."""

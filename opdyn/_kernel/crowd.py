@@ -1,18 +1,11 @@
-"""What the loops work on: the agents and the world, in machine numbers.
-
-An opinion is a whole number of ticks on a dial of 2**30. The circle is the whole dial, so it
-wraps for free. The line is less than half of it, so it never wraps, and needs no code of its own.
-Sums of ticks are exact, so no result depends on the order of agents or on the vector width.
-"""
+"""What the loops work on: the agents and their world, in machine numbers. Opinions are ticks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from opdyn._kernel.jit import hot
-
-DIAL = 1 << 30
-LINE = 500_000_000
+from opdyn._spec.ticks import DIAL
 
 
 class Crowd(NamedTuple):
@@ -30,6 +23,8 @@ class World(NamedTuple):
     width: int
     height: int
     torus: bool
+    scale: int  # ticks from opinion 0 to opinion 1
+    threshold: float
     reach: int  # the threshold, in ticks
     convergence: float
 

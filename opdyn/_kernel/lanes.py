@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 16 if "+avx512f" in _FEATURES else 8  # more than a register holds would spill to memory
+from opdyn._kernel.jit import CPU_FEATURES
+
+LANES = 16 if "+avx512f" in CPU_FEATURES else 8  # more than a register holds would spill to memory
 LANE_BITS = np.uint16 if LANES == 16 else np.uint8  # a number with a bit for each lane
 LOOK_AHEAD = 512  # how far past its end a padded array may be read
 VECTOR = ir.VectorType(ir.IntType(32), LANES)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.crowd import DIAL, Crowd, World
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
     LANES,
@@ -24,6 +24,7 @@ from opdyn._kernel.lanes import (
 )
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
 from opdyn._kernel.records import fetch_ahead, gather_fours, push
+from opdyn._spec.ticks import DIAL
 
 _SEATS = 4
 _TAKEN, _OVERFLOWED = -(1 << 31), 1 << 30

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int32, uint32
 
-from opdyn._kernel.crowd import DIAL, Crowd, World, difference, pulled
+from opdyn._kernel.crowd import Crowd, World, difference, pulled
 from opdyn._kernel.jit import hot
 from opdyn._kernel.lanes import LANES, load, padded_zeros, rounded_share, signed_shift, store, where
+from opdyn._spec.ticks import DIAL
 
 
 class SiteSort(NamedTuple):

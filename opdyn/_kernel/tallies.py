@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.crowd import DIAL, Crowd, World
+from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.lanes import (
     LANES,
@@ -26,6 +26,7 @@ from opdyn._kernel.lanes import (
 )
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
 from opdyn._kernel.records import fetch_ahead, gather_pairs, store_pairs
+from opdyn._spec.ticks import DIAL
 
 _SECTOR = DIAL // 8
 _MOST_AGENTS = 9  # on a site; the differences of more might not add up in 32 bits

@@ -1,13 +1,15 @@
-"""Clusters: the sets of agents that chains of heard opinions join, wherever the agents stand."""
+"""Clusters: the sets of agents that chains of heard opinions join."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # which imports its slow `sparse` only on first use
 
-from opdyn._models.ticks import scale, to_reach, to_ticks
+from opdyn._rules.rule import measure
+from opdyn._spec.meetings import fixed_links
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
+from opdyn._spec.ticks import scale_of, to_reach, to_ticks
 
 
 class Clusters(NamedTuple):
@@ -18,48 +20,55 @@ class Clusters(NamedTuple):
     width: np.ndarray  # of the shortest stretch of opinions that holds it
 
 
-def find_clusters(model: Model, state: State, links: np.ndarray | None = None) -> Clusters:
-    """Two agents are joined if either could hear the other and, given `links`, they are a pair."""
-    ticks = to_ticks(model, state.opinion).astype(np.int64)
+def find_clusters(model: Model, state: State) -> Clusters:
+    """Two agents are joined if either could hear the other and, if they stay put, they meet."""
+    scale, links = scale_of(model.opinions), fixed_links(model, state)
+    ticks = to_ticks(state.opinion, scale).astype(np.int64)
     threshold = model._typical_threshold if state.threshold is None else state.threshold
-    reach = np.broadcast_to(to_reach(model, threshold), ticks.shape)
+    reach = np.broadcast_to(to_reach(threshold, scale), ticks.shape)
     # A line is a short arc of a circle so large that nobody hears the other way round.
-    turn = scale(model) * (1 if model.opinions == "circle" else 3)
+    turn = scale * (1 if model.opinions == "circle" else 3)
     if links is None:
         member = _joined_by_opinion(ticks, reach, turn)
     else:
         member = _joined_by_links(ticks, reach, turn, links)
     position, size, width = _describe(member, ticks, reach, turn)
     order = np.argsort(position, kind="stable")
-    return Clusters(position[order] / scale(model), size[order], width[order] / scale(model))
+    return Clusters(position[order] / scale, size[order], width[order] / scale)
 
 
+@measure
 def n_clusters(model: Model, state: State) -> float:
     """The number of clusters, lone agents included."""
     return len(_shares(model, state))
 
 
+@measure
 def major_clusters(model: Model, state: State, share: float = 0.1) -> float:
     """The number of clusters that hold more than this share of the agents."""
     return int((_shares(model, state) > share).sum())
 
 
+@measure
 def largest_share(model: Model, state: State) -> float:
     """The share of the agents in the largest cluster."""
     return float(_shares(model, state).max())
 
 
+@measure
 def effective_clusters(model: Model, state: State) -> float:
     """One over the sum of the clusters' squared shares."""
     return float(1 / (_shares(model, state) ** 2).sum())
 
 
+@measure
 def entropy(model: Model, state: State) -> float:
     """Shannon's entropy of the clusters' shares, in nats."""
     shares = _shares(model, state)
     return float((shares * np.log(1 / shares)).sum())
 
 
+@measure
 def variance(model: Model, state: State) -> float:
     """The variance of opinions. On a circle, 1 minus the length of their mean as unit vectors."""
     if model.opinions == "circle":

@@ -2,37 +2,40 @@
 
 import numpy as np
 
-from opdyn._classify.patches import block_grid
-from opdyn._kernel.crowd import DIAL, LINE, Crowd, World
+from opdyn._classify.blocks import block_grid
+from opdyn._rules.rule import measure
 from opdyn._spec.model import Model
+from opdyn._spec.state import State
+from opdyn._spec.ticks import DIAL, LINE, scale_of, to_ticks
 
 _AGENTS_PER_BLOCK = 12
 
 
-def global_order(model: Model, crowd: Crowd, world: World) -> float:
-    return float(abs(arrows(model, crowd).mean()))
+@measure
+def global_order(model: Model, state: State) -> float:
+    """agreement among all agents, from 0 to 1"""
+    return float(abs(arrows(model, state).mean()))
 
 
-def local_order(model: Model, crowd: Crowd, world: World) -> float:
-    return float(abs(block_sums(arrows(model, crowd), blocks(crowd, world))).sum() / len(crowd.x))
+@measure
+def local_order(model: Model, state: State) -> float:
+    """agreement within blocks of about 12 agents, from 0 to 1"""
+    if model.network or model.roam:
+        return np.nan
+    return float(abs(block_sums(arrows(model, state), blocks(model, state))).sum() / len(state))
 
 
-def arrows(model: Model, crowd: Crowd, harmonic: int = 1) -> np.ndarray:
+def arrows(model: Model, state: State, harmonic: int = 1) -> np.ndarray:
     """A line is laid along half a circle, so that its ends point opposite ways."""
     turn = DIAL if model.opinions == "circle" else 2 * LINE
-    return np.exp(2j * np.pi * harmonic / turn * crowd.ticks[np.argsort(crowd.agent)])
+    return np.exp(2j * np.pi * harmonic / turn * to_ticks(state.opinion, scale_of(model.opinions)))
 
 
-def blocks(crowd: Crowd, world: World) -> np.ndarray:
-    """Each agent's block of the lattice, in the same order as `arrows`."""
-    columns, rows = block_grid(world, len(crowd.x), _AGENTS_PER_BLOCK)
-    x, y = places(crowd)
-    return y * rows // world.height * columns + x * columns // world.width
-
-
-def places(crowd: Crowd) -> tuple[np.ndarray, np.ndarray]:
-    order = np.argsort(crowd.agent)
-    return crowd.x[order].astype(np.int64), crowd.y[order].astype(np.int64)
+def blocks(model: Model, state: State) -> np.ndarray:
+    """Each agent's block of the lattice."""
+    columns, rows = block_grid(model.width, model.height, len(state) / _AGENTS_PER_BLOCK)
+    x, y = state.x.astype(np.int64), state.y.astype(np.int64)
+    return y * rows // model.height * columns + x * columns // model.width
 
 
 def block_sums(values: np.ndarray, block: np.ndarray) -> np.ndarray:

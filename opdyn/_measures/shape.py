@@ -1,52 +1,82 @@
-"""Observables that rest on the classifier."""
+"""Measures that rest on the classifier."""
 
 import math
 
 import numpy as np
 
-from opdyn._classify.groups import find_groups
-from opdyn._classify.reading import read
-from opdyn._kernel.crowd import DIAL, Crowd, World
-from opdyn._measures.order import arrows, block_sums, blocks, places
+from opdyn._measures.order import arrows, block_sums, blocks
+from opdyn._rules.rule import measure
 from opdyn._spec.model import Model
+from opdyn._spec.state import State
+from opdyn._spec.ticks import DIAL, scale_of, to_reach, to_ticks
+from opdyn._spec.verdict import Verdict
 
 _DISTINCT = DIAL // 10  # the least gap between two of the three groups
 
 
-def n_groups(model: Model, crowd: Crowd, world: World) -> float:
-    return find_groups(crowd.ticks, world.reach).major
+@measure
+def n_groups(model: Model, state: State) -> float:
+    """groups of over 10% of the agents, more than the threshold apart"""
+    return _major_groups(*_ticks_and_reach(model, state))
 
 
-def three_groups(model: Model, crowd: Crowd, world: World) -> float:
-    """Figure 8h: three distinct groups, each within reach of the next, all round the circle."""
-    ordered = np.sort(crowd.ticks)
-    closed = np.diff(ordered, append=ordered[0] + DIAL).max() <= world.reach
-    return float(closed and find_groups(ordered, _DISTINCT).major == 3)
+@measure
+def three_groups(model: Model, state: State) -> float:
+    """1 if three groups hold each other in balance round the circle, else 0"""
+    ticks, reach = _ticks_and_reach(model, state)
+    ordered = np.sort(ticks)
+    closed = np.diff(ordered, append=ordered[0] + DIAL).max() <= reach
+    return float(closed and _major_groups(ordered, _DISTINCT) == 3)
 
 
-def winding_x(model: Model, crowd: Crowd, world: World) -> float:
-    period = read(model, crowd, world).verdict.period_x
+@measure
+def winding_x(model: Model, state: State) -> float:
+    """period along x; NaN while the state is tangled"""
+    period = _verdict(model, state).period_x
     return math.nan if period is None else float(period)
 
 
-def winding_y(model: Model, crowd: Crowd, world: World) -> float:
-    period = read(model, crowd, world).verdict.period_y
+@measure
+def winding_y(model: Model, state: State) -> float:
+    """period along y; NaN while the state is tangled"""
+    period = _verdict(model, state).period_y
     return math.nan if period is None else float(period)
 
 
-def band_width(model: Model, crowd: Crowd, world: World) -> float:
-    """Take away the sheet's slope, then each block's mean. NaN unless there is just one sheet."""
-    verdict = read(model, crowd, world).verdict
+@measure
+def band_width(model: Model, state: State) -> float:
+    """standard deviation of opinions about their sheet, at one place
+
+    Take away the sheet's slope, then each block's mean. NaN unless there is just one sheet.
+    """
+    verdict = Verdict() if model.network or model.roam else _verdict(model, state)
     sheets = verdict.bands or verdict.groups
     if sheets != 1 or verdict.period_x is None or verdict.period_y is None:
         return math.nan
     # This harmonic lays the stripes of a fractional period on top of each other.
     layers = math.lcm(verdict.period_x.denominator, verdict.period_y.denominator)
-    x, y = places(crowd)
-    plane = float(verdict.period_x) * x / world.width + float(verdict.period_y) * y / world.height
-    level = arrows(model, crowd, layers) * np.exp(-2j * np.pi * layers * plane)
-    block = blocks(crowd, world)
+    plane = float(verdict.period_x) * state.x / model.width
+    plane += float(verdict.period_y) * state.y / model.height
+    level = arrows(model, state, layers) * np.exp(-2j * np.pi * layers * plane)
+    block = blocks(model, state)
     angles = np.angle(level * block_sums(level, block)[block].conj())
     freedom = len(block) - len(np.unique(block))
     turn = layers * (2 * np.pi if model.opinions == "circle" else np.pi)
     return math.sqrt((angles**2).sum() / freedom) / turn if freedom else math.nan
+
+
+def _ticks_and_reach(model: Model, state: State) -> tuple[np.ndarray, int]:
+    scale = scale_of(model.opinions)
+    return to_ticks(state.opinion, scale), int(to_reach(model._typical_threshold, scale))
+
+
+def _major_groups(ticks: np.ndarray, reach: int) -> int:
+    from opdyn._classify.groups import find_groups
+
+    return find_groups(ticks, reach).major
+
+
+def _verdict(model: Model, state: State) -> Verdict:
+    from opdyn._classify.reading import verdict_of
+
+    return verdict_of(model, state)

@@ -2,7 +2,7 @@
 
 from opdyn._spec.model import Model
 from opdyn._spec.point import Point
-from opdyn._spec.stop import default_horizon, meeting_time
+from opdyn._spec.stop import default_horizon, meeting_time, steps_a_round
 
 _SECONDS_PER_RUN = 5e-4
 _SECONDS_PER_AGENT_STEP = 3.5e-9
@@ -21,31 +21,60 @@ def expected_bytes(point: Point) -> int:
     model = point.model
     samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
     links = model.acquaintances.degree if model.acquaintances else 0
-    return 100 + model.n_agents * (16 + 16 * model._has_traits + 4 * links) + 8 * samples
+    return (
+        100
+        + model.n_agents * (16 + 16 * model._has_unlike_agents + 8 * len(model.traits) + 4 * links)
+        + 8 * samples
+    )
 
 
 def expected_steps(point: Point) -> float:
     model, limit = point.model, point.stop.limit(point.model)
-    if point.stop.until in (None, "changed"):
+    if point.stop.until not in ("decided", "settled", "converged"):
         return limit
-    if model.interaction == "deffuant":
-        return min(limit, model.n_agents * meeting_time(model))
+    if model._compiled_rules or model.noise or model._has_unlike_agents:
+        return min(limit, default_horizon(model))
+    if not model._has_walkers:
+        rounds = meeting_time(model) * (0.2 if model._space == "complete" else 2)
+        return min(
+            limit,
+            model.n_agents * meeting_time(model)
+            if model._is_deffuant
+            else steps_a_round(model) * rounds,
+        )
+    if model.radius or model.acquaintances or model.roam or model.mobility != 1:
+        return min(limit, default_horizon(model))
     short, long = sorted((model.width, model.height))
     steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
-    if model._has_variants:
-        steps = default_horizon(model)
-    elif point.stop.until == "settled" or not model._can_wind or model._typical_threshold < 1 / 3:
+    if point.stop.until != "decided" or not model._can_wind or model._typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
-    return min(limit, steps)
+    return min(limit, steps_a_round(model) * steps)
 
 
 def _agents_per_step(model: Model) -> float:
     """The work of a step, in units of one agent in the paper's model."""
-    if model.interaction == "deffuant":
-        return 3
-    if model._has_variants:
-        sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
-        return 3000 + model.n_agents * (
-            3 + 4 * sites * model.density + 30 * bool(model.acquaintances)
-        )
-    return 30 + model.n_agents
+    alone = len(model.actions) + (model.noise > 0) + 10.0 * bool(model.acquaintances)
+    if model.movement or model.roam:
+        alone += model.mobility
+    elif model.mobility != 1:
+        alone += 0.05 * model.mobility + (model.mobility % 1 > 0)
+    if model._is_deffuant or model.schedule.startswith("pairwise"):
+        return 3 + 2 * alone + _others(model) * model._has_walkers
+    is_tuned = not (
+        model.influence or model._has_unlike_agents or model.radius or model.acquaintances
+    )
+    if not model._is_synchronous:
+        return 3 + alone + _others(model)
+    hearing = 1 if is_tuned and model._space != "network" else 1 + _others(model)
+    return 30 + model.n_agents * (hearing + alone)
+
+
+def _others(model: Model) -> float:
+    """The work of hearing all whom an agent meets."""
+    each = 0.5 if model.influence else 0.15
+    if model._space == "complete":
+        return each * model.n_agents
+    if model.network:
+        return each * 2 * model.network.link_count(model.n_agents) / model.n_agents
+    sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
+    return sites * (each * model.density + 2 * (model.radius > 0))

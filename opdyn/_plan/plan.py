@@ -17,7 +17,7 @@ from opdyn._store.rows import DONE, FAILED, rows_of
 class Plan:
     def __init__(self, study: Study, stored: np.ndarray) -> None:
         """`stored` has the latest row of each run in the store."""
-        self._points, self._tally = study.points, Tally()
+        self.study, self._tally = study, Tally()
         self.pace = Pace(study.points)
         self.queue = BatchQueue(self.pace)
         self.missing = self.computed = self.failed = 0
@@ -50,7 +50,7 @@ class Plan:
     def progress(self) -> dict[str, Any]:
         classes = self._tally.by_label()
         return {
-            "points": len(self._points),
+            "points": len(self.study.points),
             "runs": sum(classes.values()),
             "missing": self.missing,
             "failed": self.failed,
@@ -59,6 +59,6 @@ class Plan:
 
     def _order_more(self, key: int) -> None:
         if len(due := self._wanted[key].next_round()):
-            self.queue.pieces.append(Piece(self._points[key], due))
+            self.queue.pieces.append(Piece(self.study.points[key], due))
             self.pace.ordered(key, len(due))
             self.missing += len(due)

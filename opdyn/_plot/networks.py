@@ -17,14 +17,14 @@ _BINS = 50
 
 def network_views(figure: Any, model: Model, state: State) -> list[str]:
     """Returns what the title should add."""
-    if state.links is None:
+    if (every := state._links()) is None:
         _histogram(figure.subplots(), model, state)
         return []
     web, spread = figure.subplots(1, 2, width_ratios=[1.3, 1])
     _histogram(spread, model, state)
     nodes = len(state.opinion)
-    places = _places(nodes, state.links.astype(np.int32).tobytes())
-    links = state.links[:: max(1, -(-len(state.links) // _MAX_LINKS))]
+    places = _places(nodes, every.astype(np.int32).tobytes())
+    links = every[:: max(1, -(-len(every) // _MAX_LINKS))]
     alpha = float(np.clip(12 / np.sqrt(len(links) + 1), 0.06, 0.8))
     look = {"color": GREY, "alpha": alpha, "linewidth": 0.2 + alpha / 2, "zorder": 1}
     web.add_collection(LineCollection(places[links], rasterized=len(links) > 2000, **look))
@@ -35,7 +35,7 @@ def network_views(figure: Any, model: Model, state: State) -> list[str]:
     web.scatter(*places[order].T, size, colours, linewidths=0, rasterized=nodes > 2000)
     web.set_aspect("equal", adjustable="datalim")
     web.set_axis_off()
-    return [f"{len(links):,} of {len(state.links):,} links"] * (len(links) < len(state.links))
+    return [f"{len(links):,} of {len(every):,} links"] * (len(links) < len(every))
 
 
 def _histogram(axes: Any, model: Model, state: State) -> None:

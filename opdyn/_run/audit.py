@@ -3,8 +3,8 @@
 import itertools
 from typing import NamedTuple
 
-from opdyn._models.starts import begin
-from opdyn._run.stopping import is_settled, read_run, reading_steps, run_to_stop
+from opdyn._run.simulation import Simulation
+from opdyn._run.stopping import is_settled, reading_steps, run_to_stop
 from opdyn._spec.point import Ending, Point
 from opdyn._spec.verdict import Verdict
 
@@ -21,8 +21,8 @@ class Audited(NamedTuple):
 
 def audit_run(point: Point, replicate: int) -> Audited:
     """Go on to FACTOR times the stopping step, then until settled or FACTOR times the limit."""
-    simulation = begin(point, replicate)
-    verdict, ending = run_to_stop(simulation, point.stop, simulation.advance_to)
+    simulation = Simulation(point, replicate)
+    verdict, ending = run_to_stop(simulation, point.stop)
     stopped = simulation.step
     if ending in ("limit", "horizon"):
         return Audited(verdict, ending, stopped, verdict, False)
@@ -30,7 +30,7 @@ def audit_run(point: Point, replicate: int) -> Audited:
     later = reading_steps(simulation, FACTOR * point.stop.limit(point.model))
     for step in itertools.chain([simulation.step], later):
         simulation.advance_to(step)
-        reading = read_run(simulation)
+        reading = simulation.read()
         if settled := is_settled(point.model, reading, step - stopped):
             break
     return Audited(verdict, ending, stopped, reading.verdict, settled)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from opdyn._models.starts import begin
+from opdyn._run.simulation import Simulation
 from opdyn._spec.point import Point
 from opdyn._spec.state import State
 
@@ -12,7 +12,7 @@ _FRAMES = 60
 
 
 def frames(point: Point, replicate: int, steps: Iterable[int]) -> Iterator[tuple[int, State]]:
-    simulation = begin(point, replicate)
+    simulation = Simulation(point, replicate)
     for step in steps:
         simulation.advance_to(step)
         yield step, simulation.state()

@@ -1,45 +1,60 @@
 """Run one replicate of one point."""
 
+import numbers
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
 import numpy as np
 
-from opdyn._measures import MEASURES
-from opdyn._models.simulation import Simulation
-from opdyn._models.starts import begin
-from opdyn._run.stopping import run_to_stop
+from opdyn._rules.frozen import FrozenRule
+from opdyn._run.simulation import Simulation
+from opdyn._run.stopping import check_stop, run_to_stop
+from opdyn._spec.model import Model
 from opdyn._spec.point import Point, Result
-from opdyn._spec.record import Record
+from opdyn._spec.state import State
 
 
-def run_point(point: Point, replicate: int) -> Result:
-    simulation = begin(point, replicate)
-    verdict, ending = run_to_stop(simulation, point.stop, simulation.advance_to)
-    return Result(simulation.state(), verdict, simulation.step, ending)
+def run_point(
+    point: Point, replicate: int, on_progress: Callable[[int], None] | None = None
+) -> Result:
+    simulation, model, record = Simulation(point, replicate), point.model, point.record
+    simulation.on_progress = on_progress
+    steps, rules = (record.steps, record.observables) if record else ((), ())
+    taken: dict[int, dict[str, float]] = {}
+    simulation.watch(steps, lambda step, state: taken.update({step: measure(rules, model, state)}))
+    verdict, ending = run_to_stop(simulation, point.stop)
+
+    state, last = simulation.state(), simulation.step
+    series = {
+        rule.name: np.array([taken[s][rule.name] if s <= last else np.nan for s in steps])
+        for rule in rules
+    }
+    series = {"step": np.array(steps), **series} if record else {}
+    return Result(state, verdict, last, ending, series, measure(point.measures, model, state))
 
 
-def run_and_record(point: Point, replicate: int) -> tuple[Result, np.ndarray | None]:
-    """Also the recorded values, a row for each observable."""
-    if point.record is None:
-        return run_point(point, replicate), None
-    simulation = begin(point, replicate)
-    recorder = _Recorder(simulation, point.record)
-    verdict, ending = run_to_stop(simulation, point.stop, recorder.advance_to)
-    return Result(simulation.state(), verdict, simulation.step, ending), recorder.samples
+def measure(rules: Iterable[FrozenRule], model: Model, state: State) -> dict[str, float]:
+    values = {}
+    for rule in rules:
+        value = rule(model, state)
+        value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+        if not isinstance(value, numbers.Real | np.bool_):
+            raise rule.fault(f"returned a {type(value).__name__}; return one number")
+        values[rule.name] = float(value)
+    return values
 
 
-class _Recorder:
-    """Advances a simulation, pausing to measure it at the recorded steps."""
-
-    def __init__(self, simulation: Simulation, record: Record) -> None:
-        self._simulation, self._record, self._taken = simulation, record, 0
-        self.samples = np.full((len(record.observables), len(record.steps)), np.nan)
-
-    def advance_to(self, step: int) -> None:
-        simulation, steps = self._simulation, self._record.steps
-        while self._taken < len(steps) and steps[self._taken] <= step:
-            simulation.advance_to(steps[self._taken])
-            self.samples[:, self._taken] = [
-                MEASURES[name](simulation.model, simulation.crowd, simulation.world)
-                for name in self._record.observables
-            ]
-            self._taken += 1
-        simulation.advance_to(step)
+def check_runnable(points: Iterable[Point]) -> None:
+    """Compile the user's rules now: errors come before any run, and workers find the code ready."""
+    kinds: dict[object, Point] = {}
+    for point in points:
+        if point.model._compiled_rules or point.stop.until == "converged":
+            types = (type(v) for rule in point.model._rules for v in rule.parameters.values())
+            kinds.setdefault((point.model._part_names, *types), point)
+    for point in kinds.values():
+        # A start that goes wrong should fail its own run, and not the sweep.
+        simulation = Simulation(
+            replace(point, model=point.model.model_copy(update={"start": None})), 0
+        )
+        check_stop(simulation, point.stop)
+        simulation.compile()

@@ -1,22 +1,28 @@
 """Single runs, for Python programs."""
 
-from typing import Literal
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast
 
-from opdyn._classify.reading import read
-from opdyn._models.starts import begin
-from opdyn._models.ticks import to_crowd, to_world
+from opdyn._classify.reading import verdict_of
+from opdyn._rules.rule import Rule
 from opdyn._run.run import run_point
+from opdyn._run.simulation import Simulation
 from opdyn._spec.fields import Spec
 from opdyn._spec.model import Model, Seed
 from opdyn._spec.point import Point, Result, check_start
+from opdyn._spec.record import Measures, Record
 from opdyn._spec.state import State, check_fits
 from opdyn._spec.stop import Stop
 from opdyn._spec.verdict import Verdict
 
 
-class _Numbers(Spec):
+class _Request(Spec):
     seed: Seed
     replicate: Seed
+    record: Record | None = None
+    measure: Measures = ()
 
 
 def run(
@@ -26,39 +32,82 @@ def run(
     *,
     initial: State | None = None,
     steps: int | None = None,
-    until: Literal["decided", "settled", "changed"] | None = None,
+    until: str | Rule | None = None,
     max_steps: int | None = None,
+    tolerance: float | None = None,
+    record: Mapping[str, Any] | None = None,
+    measure: Sequence[str | Rule] = (),
 ) -> Result:
     """One run: the same, bit for bit, as that replicate of a sweep with that seed.
 
-    It stops when its class is `decided`, unless `until` is `settled` or `changed`,
-    or `steps` fixes its length. At `max_steps` it gives up, undecided.
+    It stops when its class is `decided`, unless `until` is `settled`, `changed`, `converged` or
+    a stop rule, or `steps` fixes its length. At `max_steps` it gives up, undecided.
+    `record` and `measure` are as in a sweep file.
     """
-    stop = Stop(until=until, steps=steps, max_steps=max_steps)
-    return run_point(*single_run(model, seed, replicate, initial, stop))
+    stop = Stop(until=cast(Any, until), steps=steps, max_steps=max_steps, tolerance=tolerance)
+    point, replicate = single_run(model, seed, replicate, initial, stop, record, measure)
+    result = run_point(point, replicate)
+    return replace(result, state=result.state._with(_walk=(point.seed, replicate)))
+
+
+class LiveRun:
+    """A run that goes on when asked. However its steps are cut up, it equals one long `run`."""
+
+    def __init__(
+        self, model: Model, seed: int = 0, replicate: int = 0, *, initial: State | None = None
+    ) -> None:
+        self._simulation = Simulation(*single_run(model, seed, replicate, initial, Stop(steps=0)))
+
+    @property
+    def step(self) -> int:
+        return self._simulation.step
+
+    @property
+    def state(self) -> State:
+        return self._simulation.state()
+
+    def advance(self, steps: int = 1) -> State:
+        """Take so many more steps, and return the state then."""
+        self._simulation.advance_to(self.step + Stop(steps=steps).limit(self._simulation.model))
+        return self.state
+
+    def __repr__(self) -> str:
+        return f"<LiveRun at step {self.step:,} of {self._simulation.model!r}>"
 
 
 def advance(model: Model, state: State, steps: int, seed: int = 0) -> State:
-    """The state after `steps` steps. The walk depends on `seed`, so vary it from call to call."""
-    stop = Stop(steps=steps)
+    """The state after `steps` steps, with the walk that `seed` gives. To go on, use `LiveRun`."""
+    stop, walk = Stop(steps=steps), (_Request(seed=seed, replicate=0).seed, 0)
+    if state._walk == walk:
+        warnings.warn(
+            "this state was reached with the same seed, so its agents will repeat their moves; "
+            "use opdyn.LiveRun to go on with a run, or give another seed",
+            stacklevel=2,
+        )
     model = model._with_agents(len(state))
     check_fits(state, model)
-    simulation = begin(Point(model, _Numbers(seed=seed, replicate=0).seed, stop, state), 0)
+    simulation = Simulation(Point(model, walk[0], stop, state), 0)
     simulation.advance_to(stop.limit(model))
-    return simulation.state()
+    return simulation.state()._with(_walk=walk if simulation.step else state._walk)
 
 
 def classify(model: Model, state: State) -> Verdict:
     """The class of a state as it stands. Unlike `run`, it does not wait to see that it lasts."""
     check_fits(state, model)
-    return read(model, to_crowd(model, state), to_world(model)).verdict
+    return verdict_of(model, state)
 
 
 def single_run(
-    model: Model, seed: int, replicate: int, initial: State | None, stop: Stop
+    model: Model,
+    seed: int,
+    replicate: int,
+    initial: State | None,
+    stop: Stop,
+    record: Any = None,
+    measure: Any = (),
 ) -> tuple[Point, int]:
-    numbers = _Numbers(seed=seed, replicate=replicate)
+    request = _Request(seed=seed, replicate=replicate, record=record, measure=measure)
     model = model._with_agents(len(initial)) if initial else model
-    point = Point(model, numbers.seed, stop, initial)
+    point = Point(model, request.seed, stop, initial, None, request.record, request.measure)
     check_start(point)
-    return point, numbers.replicate
+    return point, request.replicate

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class Graph:
     links: np.ndarray  # int32 pairs, each once and in order; undirected ones lower node first
     weights: np.ndarray | None = None  # positive; None if all are 1
     directed: bool = False  # then a link from i to j means that i hears j
-    names: tuple[str | int, ...] | None = None  # None if nodes are called by their numbers
+    names: tuple[Any, ...] | None = None  # None if nodes are called by their numbers
 
     @classmethod
     def tidy(
@@ -25,7 +26,7 @@ class Graph:
         links: np.ndarray,
         weights: np.ndarray | None = None,
         directed: bool = False,
-        names: tuple[str | int, ...] | None = None,
+        names: tuple[Any, ...] | None = None,
     ) -> "Graph":
         """Drops loops and links of weight 0. A repeated link counts once, with its first weight."""
         one, other = np.asarray(links).reshape(-1, 2).T
@@ -42,6 +43,15 @@ class Graph:
         pairs = np.empty((len(codes), 2), np.int32)
         pairs[:, 0], pairs[:, 1] = codes // nodes, codes % nodes
         return cls(nodes, pairs, weights, directed, names)
+
+    @functools.cached_property
+    def is_connected(self) -> bool:
+        """Whether links lead from every node to every other."""
+        from scipy import sparse  # slow to import, and seldom needed
+
+        entries = np.ones(len(self.links), bool), tuple(self.links.T)
+        matrix = sparse.coo_array(entries, shape=(self.nodes, self.nodes))
+        return sparse.csgraph.connected_components(matrix, self.directed, "strong")[0] == 1
 
     @functools.cached_property
     def digest(self) -> str:

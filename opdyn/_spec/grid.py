@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from opdyn._errors import InputError
+from opdyn._spec.model import DEFAULTS
+from opdyn._spec.parameters import RULE_CODE
 
 CASE = "case"
+_NETWORKS = ("network", "roam")
 
 
 class Cell(NamedTuple):
@@ -20,8 +23,17 @@ class Cell(NamedTuple):
 
     def value(self, name: str) -> Any:
         """A parameter by its dotted name, as a number, a word or None."""
-        value = self.given.get(name, look_up(self.parameters, name))
+        value = self.given.get(name, look_up(DEFAULTS | self.parameters, name))
+        if name in _NETWORKS and value:
+            return value["name"] if "name" in value else _spelt(value)
+        if name == "actions":
+            return ", ".join(value) or None
         return json.dumps(value) if isinstance(value, dict | list) else value
+
+    def dotted_names(self) -> list[str]:
+        """Those of its rules' parameters."""
+        rules = {k: v for k, v in self.parameters.items() if k not in (*DEFAULTS, RULE_CODE)}
+        return [name for name, _ in leaves(rules)]
 
 
 @dataclass(frozen=True)
@@ -64,26 +76,42 @@ class Grid:
 
     def without_repeats(self) -> "Grid":
         cells = {(cell.key, self.place(cell)): cell for cell in self.cells}
+        places: dict[Any, Cell] = {}
+        for (_, place), cell in cells.items():
+            if (other := places.setdefault(place, cell)) is not cell:
+                ours, theirs = (dict(leaves(one.parameters)) for one in (cell, other))
+                name = next((n for n in ours | theirs if ours.get(n) != theirs.get(n)), "")
+                raise InputError(
+                    f"two points lie at {place}, but differ in {name}; list that under vary, "
+                    "or if a network has changed, give it another name or use a new store"
+                )
         return Grid(self.axes, self.coupled, tuple(cells.values()))
 
     def _check_the_rest_is_fixed(self) -> None:
         varied = [name + "." for name in self.axes + self.coupled]
-        settings = [dict(leaves(cell.parameters | cell.given)) for cell in self.cells]
+        settings = [dict(leaves(DEFAULTS | cell.parameters | cell.given)) for cell in self.cells]
         differences = {}
         for name in dict.fromkeys(name for flat in settings for name in flat):
             if not any(f"{name}.".startswith(v) or v.startswith(f"{name}.") for v in varied):
-                old, *rest = (flat.get(name) for flat in settings)
+                holders = [s for s in settings if name in s or not self._may_lack(name)]
+                old, *rest = (flat.get(name) for flat in holders)
                 if others := [new for new in rest if new != old]:
                     differences[name] = old, others[-1]
         # Agents are counted in two ways. If one is fixed or varied, the other follows from it.
         if not {"n_agents", "density"} <= differences.keys():
             differences.pop("n_agents", None)
-        differences.pop("density", None)
+        for name in ("density", *(f"{network}.name" for network in _NETWORKS)):
+            differences.pop(name, None)
         for name, (old, new) in sorted(differences.items(), key=lambda d: d[0] == "n_agents"):
             raise InputError(
                 f"{name} is {old} in the store, but {new} here; "
                 "list it under vary to keep both, or use a new store"
             )
+
+    def _may_lack(self, name: str) -> bool:
+        """A rule's parameter exists only where the rule is used, and so does a kind's."""
+        owner = name.partition(".")[0]
+        return owner not in DEFAULTS or f"{owner}.kind" in self.axes + self.coupled
 
 
 def look_up(parameters: Any, name: str) -> Any:
@@ -94,6 +122,11 @@ def look_up(parameters: Any, name: str) -> Any:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float)
+
+
+def _spelt(network: dict[str, Any]) -> str:
+    details = (f"{name} {value:g}" for name, value in network.items() if name != "kind")
+    return ", ".join([network["kind"], *details])
 
 
 def leaves(parameters: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

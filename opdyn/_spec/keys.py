@@ -10,6 +10,11 @@ LETTERS = {"N": "n_agents", "X": "width", "Y": "height", "d": "threshold", "g": 
 _ALIASES = LETTERS | {"n": "n_agents", "D": "threshold", "G": "convergence"}
 _LONGEST_KEY = 200
 _MOST_VALUES = 5_000_000  # a dict can hold itself, or one list many times over
+_WITH_LETTERS = ("population", "network", "roam")  # a rule's own parameter may be called d
+_OF_NETWORKS = (
+    *("degree", "shortcuts", "blocks", "mixing", "width", "height", "periodic", "nodes", "draw"),
+    *("directed", "weighted"),
+)
 
 
 def canonical(key: Any) -> str:
@@ -22,7 +27,19 @@ def canonical(key: Any) -> str:
         raise FieldError(
             (key,), f"is an agent's place, not a parameter; write {letter} or {LETTERS[letter]}"
         )
-    return ".".join(keyword(_ALIASES.get(part, part)).replace(" ", "_") for part in parts)
+    lettered = len(parts) if keyword(parts[0]) in _WITH_LETTERS else 1
+    parts[:lettered] = (_ALIASES.get(part, part) for part in parts[:lettered])
+    return ".".join(keyword(part).replace(" ", "_") for part in parts)
+
+
+def with_value(fields: Any, path: list[str], value: Any) -> Any:
+    """A copy in which the dotted name `path` has this value."""
+    if not path:
+        return value
+    if isinstance(fields, str) and path[0] in _OF_NETWORKS:  # given by its kind or its file alone
+        fields = {"kind" if path[0] in _OF_NETWORKS[:-2] else "file": fields}
+    fields = fields if isinstance(fields, dict) else {}
+    return fields | {path[0]: with_value(fields.get(path[0]), path[1:], value)}
 
 
 def with_canonical_keys(data: Any) -> Any:

@@ -1,18 +1,20 @@
 """The parameters of one model."""
 
 import functools
-import hashlib
-import json
-import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from opdyn._spec.fields import AnyCase, FieldError, Real, Spec, Whole, real
-from opdyn._spec.limits import MAX_AGENTS, MAX_LINKS, MAX_SEED, MAX_SITES
-from opdyn._spec.variants import Acquaintances, Distribution, Probability, Share
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.combinations import check_agents, check_space
+from opdyn._spec.fields import AnyCase, FieldError, Real, Spec, Whole, real, under
+from opdyn._spec.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED, MAX_SITES
+from opdyn._spec.network import DrawnNetwork, Network
+from opdyn._spec.parameters import RULE_CODE, digest, plain, resolved, rule_parameters
+from opdyn._spec.population import Acquaintances, Distribution, Probability, Share, Trait, centre
+from opdyn._spec.rules import Chosen, check_names
 
 PAPER_PARAMETERS = (
     "n_agents",
@@ -23,14 +25,13 @@ PAPER_PARAMETERS = (
     "lattice",
     "opinions",
 )
-
-
-def _number_or_distribution(value: Any) -> float | Distribution:
-    if isinstance(value, Mapping):
-        value = Distribution(**{str(key): entry for key, entry in value.items()})
-    if isinstance(value, Distribution):
-        return value.anchors[0] if value.is_constant else value
-    return real(value)
+# Those of format 1, which are always stored. Any other is stored only where it is used.
+RELEASED_PARAMETERS = (
+    *PAPER_PARAMETERS,
+    *("density", "interaction", "radius", "noise", "population", "acquaintances"),
+    *("initial_draw", "initial_period"),
+)
+_Schedule = Literal["synchronous", "pairwise", "pairwise_by_link", "sequential"]
 
 
 def _period(value: Any) -> str:
@@ -44,10 +45,6 @@ def _period(value: Any) -> str:
 
 
 Seed = Annotated[Whole, Field(ge=0, le=MAX_SEED)]
-_Trait = Annotated[
-    float | Distribution,
-    PlainValidator(_number_or_distribution, json_schema_input_type=float | Distribution),
-]
 _Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | float)]
 
 
@@ -62,9 +59,9 @@ class Model(Spec):
     """X, the number of sites along x."""
     height: Annotated[Whole, Field(ge=1)] = 10
     """Y, the number of sites along y. 1 is one dimension."""
-    threshold: _Trait = 0.49
+    threshold: Trait = 0.49
     """d: agents hear opinions at most this far from their own."""
-    convergence: _Trait = 1.0
+    convergence: Trait = 1.0
     """g: how far an agent moves toward the mean of what it hears."""
     lattice: Annotated[Literal["torus", "rectangle"], AnyCase] = "torus"
     """A torus wraps; a rectangle has walls."""
@@ -78,7 +75,7 @@ class Model(Spec):
     noise: Probability = 0.0
     """The chance, at each step, that an agent takes a random opinion."""
     population: dict[str, Share] = {}  # noqa: RUF012 (pydantic copies it)
-    """Named shares of agents with their own threshold or convergence."""
+    """Named shares of agents with their own threshold, convergence or traits."""
     acquaintances: Acquaintances | None = None
     """An evolving network whose links count as neighbours."""
 
@@ -87,30 +84,90 @@ class Model(Spec):
     initial_period: _Period | None = None
     """Start from a straight sheet with this period along x."""
 
+    network: Network | None = None
+    """Agents stay on the nodes of this network, and meet their neighbours."""
+    roam: Network | None = None
+    """Agents walk over the nodes of this network, in place of the lattice."""
+    schedule: Annotated[_Schedule, AnyCase] = "synchronous"
+    """Who updates in a step: all, a pair, or one agent who hears all its neighbours."""
+    mobility: Annotated[Real, Field(ge=0, le=MAX_MOBILITY)] = 1.0
+    """The mean number of moves that an agent makes in a step."""
+
+    influence: Chosen | None = None
+    """A rule for how one agent pulls another, in place of bounded confidence."""
+    actions: tuple[Chosen, ...] = ()
+    """Rules for what then happens to each agent alone, in order."""
+    movement: Chosen | None = None
+    """A rule for where an agent goes, in place of the paper's walk."""
+    start: Chosen | None = None
+    """A rule that makes the state at step 0."""
+    traits: dict[str, Trait] = {}  # noqa: RUF012
+    """Named numbers that agents carry and rules read: a value for all, or a distribution."""
+
     @property
     def sites(self) -> int:
-        return self.width * self.height
+        return (self.roam and self.roam.size) or self.width * self.height
+
+    @property
+    def _space(self) -> Literal["lattice", "roam", "network", "complete"]:
+        if self.interaction == "deffuant" or (self.network and self.network.kind == "complete"):
+            return "complete"
+        return "network" if self.network else "roam" if self.roam else "lattice"
+
+    @property
+    def _has_walkers(self) -> bool:
+        return self._space in ("lattice", "roam")
+
+    @property
+    def _is_deffuant(self) -> bool:
+        """On everyone, a random link and a random agent's random neighbour are the same."""
+        in_pairs = self.interaction == "deffuant" or self.schedule.startswith("pairwise")
+        return in_pairs and self._space == "complete"
+
+    @property
+    def _is_synchronous(self) -> bool:
+        return self.schedule == "synchronous" and self.interaction != "deffuant"
+
+    @property
+    def _has_places(self) -> bool:
+        """Deffuant's agents keep the places that the release drew and stored for them."""
+        return self.network is None or self._is_deffuant
 
     @property
     def _can_wind(self) -> bool:
-        return (self.lattice, self.opinions, self.interaction) == ("torus", "circle", "local")
+        return (self.lattice, self.opinions, self._space) == ("torus", "circle", "lattice")
 
     @property
     def _typical_threshold(self) -> float:
-        return _centre(self.threshold)
+        return centre(self.threshold)
 
     @property
     def _typical_convergence(self) -> float:
-        return _centre(self.convergence)
+        return centre(self.convergence)
 
     @property
-    def _has_traits(self) -> bool:
+    def _has_unlike_agents(self) -> bool:
         drawn = (isinstance(trait, Distribution) for trait in (self.threshold, self.convergence))
         return any(drawn) or any(part.share for part in self.population.values())
 
     @property
-    def _has_variants(self) -> bool:
-        return bool(self._has_traits or self.radius or self.acquaintances or self.noise)
+    def _rules(self) -> tuple[FrozenRule, ...]:
+        return tuple(filter(None, (self.influence, *self.actions, self.movement, self.start)))
+
+    @property
+    def _compiled_rules(self) -> tuple[FrozenRule, ...]:
+        return tuple(rule for rule in self._rules if rule is not self.start)
+
+    @property
+    def _part_names(self) -> frozenset[str]:
+        """What sets the code of its runs apart from that of the paper's model."""
+        words = ("lattice", "opinions", "interaction", "schedule")
+        names = {self._identity[name] for name in words if name in self._identity}
+        names |= {"noise", "radius", "acquaintances", "mobility", "traits"} & self._identity.keys()
+        names |= {"initial_period", "roam"} & self._identity.keys()
+        names |= {network.kind for network in (self.network, self.roam) if network}
+        names |= {"unlike agents"} if self._has_unlike_agents else set()
+        return frozenset(names - {"torus", "circle"} | {rule.name for rule in self._rules})
 
     @functools.cached_property
     def _identity(self) -> dict[str, Any]:
@@ -120,14 +177,19 @@ class Model(Spec):
         fields["population"] = {
             name: part for name, part in fields["population"].items() if part["share"]
         }
+        if self._is_deffuant:
+            fields |= {"interaction": "deffuant", "network": None, "schedule": "synchronous"}
+        for name in ("network", "roam"):
+            (fields.get(name) or {}).pop("name", None)  # a file may be renamed
         return {
             name: value
             for name, value in fields.items()
-            if name in PAPER_PARAMETERS or value != DEFAULTS[name]
+            if name in PAPER_PARAMETERS or name not in DEFAULTS or value != DEFAULTS[name]
         }
 
     def _as_dict(self) -> dict[str, Any]:
-        return {name: _plain(getattr(self, name)) for name in DEFAULTS}
+        fields = {name: plain(getattr(self, name)) for name in type(self).model_fields}
+        return in_use(fields) | rule_parameters(self._rules)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Unlike pydantic's own, it checks the changes, and derives the number of agents anew."""
@@ -144,7 +206,12 @@ class Model(Spec):
                 (min(asked),),
                 f"gives {self.n_agents} agents, but the state has {count}; leave it out",
             )
-        return model_from({**self._as_dict(), "n_agents": count})
+        if self.network and self.network.size:
+            raise FieldError(
+                ("network",),
+                f"has {self.n_agents} nodes, but the state has {count} agents; give one a node",
+            )
+        return self.model_copy(update={"n_agents": count})
 
     def __hash__(self) -> int:
         return digest(self._identity)
@@ -152,11 +219,28 @@ class Model(Spec):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity == other._identity
 
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        shown = self._identity.keys() | self.model_fields_set - {"density"}
+        if self._space != "lattice":
+            shown -= {"width", "height", "lattice"}
+        return [(name, value) for name, value in self if name in shown]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, fields: Any) -> Any:
+        fields = resolved(fields, cls.model_fields) if isinstance(fields, Mapping) else fields
+        return super()._only_known_keys(fields)  # type: ignore[operator]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._count_agents()
-        self._check_traits()
-        self._check_extensions()
+        check_agents(self)
+        check_space(self, lambda name: getattr(self, name) != DEFAULTS[name])
+        check_names(self._rules, taken=(*DEFAULTS, RULE_CODE, "none", "x", "y", "d", "g", "n"))
+        if len({action.name for action in self.actions}) < len(self.actions):
+            raise FieldError(("actions",), "lists a rule twice; keep one, or copy and rename it")
+        for name in ("population", "traits"):
+            self.__dict__[name] = dict(sorted(getattr(self, name).items()))
         return self
 
     def _count_agents(self) -> None:
@@ -169,6 +253,12 @@ class Model(Spec):
         implied = round(min(self.density * self.sites, MAX_AGENTS + 1))
         if self.n_agents and "density" in self.model_fields_set and self.n_agents != implied:
             raise FieldError(("density",), "disagrees with n_agents; give only one of them")
+        if self.network and self.density != 1 and not self.n_agents:
+            raise FieldError(("density",), "has no meaning on a network; give n_agents")
+        if self.network and (nodes := self.network.size):
+            if self.n_agents not in (0, nodes) or nodes > MAX_AGENTS:
+                raise FieldError(("network",), f"has {nodes:,} nodes; n_agents must be the same")
+            implied = nodes
         if not self.n_agents and not 1 <= implied <= MAX_AGENTS:
             raise FieldError(
                 ("density",),
@@ -177,75 +267,24 @@ class Model(Spec):
             )
         self.__dict__["n_agents"] = self.n_agents or implied
         self.__dict__["density"] = real(self.n_agents / self.sites)
-
-    def _check_traits(self) -> None:
-        for value in _anchors(self.threshold):
-            self._check_threshold(value, ("threshold",))
-        for value in _anchors(self.convergence):
-            if not 0 <= value <= 1 or self.convergence == 0:
-                raise FieldError(
-                    ("convergence",), f"{value:g} is out of range; it must be above 0, at most 1"
-                )
-        for name, part in self.population.items():
-            if not re.fullmatch(r"\w[\w -]{0,40}", name):  # it may come to name an array's folder
-                raise FieldError(("population", name), "use a short name of letters and digits")
-            if part.threshold is not None:
-                self._check_threshold(part.threshold, ("population", name, "threshold"))
-        if sum(part.share for part in self.population.values()) > 1 + 1e-9:
-            raise FieldError(("population",), "the shares add up to more than 1; lower them")
-        self.__dict__["population"] = dict(sorted(self.population.items()))
-
-    def _check_threshold(self, value: float, path: tuple[str, ...]) -> None:
-        if self.opinions == "circle" and 0.5 <= value <= 1:
-            raise FieldError(
-                path,
-                f"{value:g} is too large for opinions on a circle (it must be below 0.5); "
-                "use opinions: line, or a smaller value",
-            )
-        if not 0 < value <= 1:
-            top = "below 0.5" if self.opinions == "circle" else "at most 1"
-            raise FieldError(path, f"{value:g} is out of range; it must be above 0 and {top}")
-
-    def _check_extensions(self) -> None:
-        if self.acquaintances and self.acquaintances.degree >= self.n_agents:
-            raise FieldError(("acquaintances", "degree"), "must be below n_agents; lower it")
-        if self.initial_period is not None and not self._can_wind:
-            raise FieldError(
-                ("initial_period",), "needs a torus and a circle; remove it, or use those"
-            )
-        if self.acquaintances and self.acquaintances.degree * self.n_agents > MAX_LINKS:
-            raise FieldError(
-                ("acquaintances", "degree"), f"gives over {MAX_LINKS:,} links; lower it"
-            )
-        if self.interaction == "deffuant" and self._has_variants:
-            raise FieldError(
-                ("interaction",), "deffuant takes no variants; remove them, or use local"
-            )
+        for name, nodes in (("network", self.n_agents), ("roam", self.sites)):
+            if isinstance(network := getattr(self, name), DrawnNetwork):
+                with under(name):
+                    network.check_size(nodes)
 
 
-DEFAULTS = {name: field.default for name, field in Model.model_fields.items()}
+DEFAULTS = {name: plain(field.default) for name, field in Model.model_fields.items()}
+
+
+def in_use(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the later parameters that are at their defaults, which older releases lack."""
+    return {
+        name: value
+        for name, value in parameters.items()
+        if name in RELEASED_PARAMETERS or name not in DEFAULTS or value != DEFAULTS[name]
+    }
 
 
 def model_from(parameters: Mapping[str, Any]) -> Model:
     """The inverse of `_as_dict`."""
-    return Model(**{name: value for name, value in parameters.items() if name != "density"})
-
-
-def digest(value: Any) -> int:
-    """A 63-bit name for a JSON value, the same on every machine."""
-    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big") >> 1
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _plain(entry) for name, entry in value.items()}
-    return value.model_dump(mode="json", exclude_none=True) if isinstance(value, Spec) else value
-
-
-def _anchors(trait: float | Distribution) -> tuple[float, ...]:
-    return trait.anchors if isinstance(trait, Distribution) else (trait,)
-
-
-def _centre(trait: float | Distribution) -> float:
-    return sum(trait.anchors) / 2 if isinstance(trait, Distribution) else trait
+    return Model(**{k: v for k, v in in_use(parameters).items() if k != "density"})

@@ -1,46 +1,53 @@
-"""What a sweep writes down along the way."""
+"""What a sweep measures: at the end of each run, and along the way."""
 
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from opdyn._errors import suggestion
-from opdyn._spec.fields import Spec, keyword, whole
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.fields import FieldError, Spec, keyword, whole
 from opdyn._spec.limits import MAX_SAMPLES
+from opdyn._spec.model import DEFAULTS
 from opdyn._spec.ranges import Range, listed
+from opdyn._spec.rules import Chosen, check_names, choose_all
 from opdyn._spec.stop import Step
 
-# Each has a function of the same name in `_measures`.
-OBSERVABLES = {
-    "n_groups": "groups of over 10% of the agents, more than the threshold apart",
-    "winding_x": "period along x; NaN while the state is tangled",
-    "winding_y": "period along y; NaN while the state is tangled",
-    "local_order": "agreement within blocks of about 12 agents, from 0 to 1",
-    "global_order": "agreement among all agents, from 0 to 1",
-    "band_width": "standard deviation of opinions about their sheet, at one place",
-    "three_groups": "1 if three groups hold each other in balance round the circle, else 0",
-}
 _SHORT_NAMES = {"groups": ["n_groups"], "winding": ["winding_x", "winding_y"]}
+# A measure becomes a variable of the dataset, a column of an export and a folder of the store.
+_TAKEN = (
+    *DEFAULTS,
+    *("label", "kind", "groups", "period_x", "period_y", "bands", "steps", "stopped_by", "error"),
+    *("run", "point", "model", "case", "replicate", "seed", "step", "log", "winding", "samples"),
+    *("x", "y", "opinion", "agent", "link", "link_from", "link_to", "n_links", "first_link"),
+    *("first_agent", "agent_threshold", "agent_convergence"),
+)
 
 
-def _names(given: Any) -> list[str]:
-    names: list[str] = []
-    for word in listed(given, whole_numbers=False):
-        name = keyword(str(word)).replace(" ", "_")
-        if name not in OBSERVABLES and name not in _SHORT_NAMES:
-            raise ValueError(f"unknown observable {word!r:.60}; {suggestion(name, OBSERVABLES)}")
-        names += _SHORT_NAMES.get(name, [name])
-    return sorted(set(names))
+def _measures(given: Any) -> tuple[FrozenRule, ...]:
+    entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    rules: list[FrozenRule] = []
+    for entry in entries:
+        if isinstance(entry, str):
+            names = (keyword(word).replace(" ", "_") for word in entry.split(","))
+            entry = [full for name in names for full in _SHORT_NAMES.get(name, [name])]
+        rules += choose_all(entry, "measure")
+    check_names(rules, _TAKEN)
+    if len(set(rules)) > len({rule.name for rule in rules}):
+        raise FieldError((), "lists a measure twice, with other parameters; keep one")
+    return tuple(sorted(set(rules), key=lambda rule: rule.name))
 
 
 def _steps(given: Any) -> list[int]:
     return sorted({whole(step) for step in listed(given, whole_numbers=True)})
 
 
-class Record(Spec):
-    """Observables to measure at chosen steps. Steps after a run's end are left as NaN."""
+Measures = Annotated[tuple[Chosen, ...], BeforeValidator(_measures)]
 
-    observables: Annotated[tuple[str, ...], BeforeValidator(_names)]
+
+class Record(Spec):
+    """Measures to take at chosen steps. Steps after a run's end are left as NaN."""
+
+    observables: Annotated[Measures, Field(min_length=1)]
     steps: Annotated[
         tuple[Step, ...],
         Field(max_length=MAX_SAMPLES),

@@ -1,24 +1,52 @@
-"""When a run ends."""
+"""How a run is asked to end, and how long it may take. `_run/stopping.py` has the rules."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from opdyn._spec.fields import AnyCase, FieldError, Spec, Whole
+from opdyn._errors import InputError
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.fields import FieldError, Real, Spec, Whole, keyword
 from opdyn._spec.limits import MAX_STEPS
 from opdyn._spec.model import Model
+from opdyn._spec.parameters import plain
+from opdyn._spec.rules import check_names, choose
 
 Step = Annotated[Whole, Field(ge=0, le=MAX_STEPS)]
+GOALS = ("decided", "settled", "changed", "converged")
+_TOLERANCE = 1e-4
+
+
+def _goal_or_rule(given: Any) -> str | FrozenRule:
+    if isinstance(given, str) and keyword(given) in GOALS:
+        return keyword(given)
+    try:
+        rule = choose(given, "stop")
+    except InputError as error:
+        if not str(error).startswith("unknown stop"):
+            raise
+        raise InputError(f"{error}; built in are {', '.join(GOALS)}") from None
+    check_names([rule], taken=GOALS)
+    return rule
+
+
+_Until = Annotated[
+    str | FrozenRule,
+    PlainValidator(_goal_or_rule, json_schema_input_type=Literal[*GOALS] | str | dict[str, Any]),
+    PlainSerializer(plain),
+]
 
 
 class Stop(Spec):
-    until: Annotated[Literal["decided", "settled", "changed"], AnyCase] | None = None
-    """Stop once the class is known (the default), the state is straight, or its winding changes."""
+    until: _Until | None = None
+    """decided (the default), settled, changed, converged, or a stop rule of your own."""
     steps: Step | None = None
     """Take exactly this many steps instead, and classify the state that they lead to."""
     max_steps: Step | None = None
     """Give up here. The default grows with the lattice, and as density and convergence fall."""
+    tolerance: Annotated[Real, Field(ge=0, le=1)] | None = None
+    """With until: converged, how wide a cluster may still be. The default is 0.0001."""
 
     @model_validator(mode="after")
     def _one_way_to_stop(self) -> Self:
@@ -26,7 +54,16 @@ class Stop(Spec):
             raise FieldError(("steps",), "fixes a run's length; remove it, or until and max_steps")
         if self.steps is None and self.until is None:
             self.__dict__["until"] = "decided"
+        if self.tolerance is not None and self.until != "converged":
+            raise FieldError(("tolerance",), "has no effect without until: converged; add that")
+        if self.tolerance is None and self.until == "converged":
+            self.__dict__["tolerance"] = _TOLERANCE
         return self
+
+    def with_limit(self, max_steps: int) -> "Stop":
+        if self.steps is not None:
+            return self
+        return Stop(until=self.until, max_steps=max_steps, tolerance=self.tolerance)
 
     def limit(self, model: Model) -> int:
         """The most steps that a run of this model takes."""
@@ -34,23 +71,39 @@ class Stop(Spec):
             return self.steps
         if self.max_steps is not None:
             return self.max_steps
-        if model.interaction == "deffuant":
-            return _rounded(20 * model.n_agents * meeting_time(model) / model._typical_threshold)
+        if model._space == "complete" and not model._is_synchronous:
+            return _steps(model, 20 * meeting_time(model) / model._typical_threshold)
         walls = 4 if model.lattice == "rectangle" else 1
-        crossing = walls * max(model.width, model.height) ** 2
-        return _rounded(10 * crossing + 100_000 + 20 * meeting_time(model))
+        return _steps(model, 10 * walls * crossing_time(model) + 100_000 + 20 * meeting_time(model))
 
 
 def default_horizon(model: Model) -> int:
-    """The length of a run that no rule can stop soundly: time enough to form sheets."""
-    return _rounded(max(model.width, model.height) ** 2 / 2 + meeting_time(model))
+    """The length of a run that no rule can stop soundly: time enough to form sheets or clusters."""
+    if model._space == "lattice":
+        return _steps(model, crossing_time(model) / 2 + meeting_time(model))
+    return _steps(model, crossing_time(model) / 2 + 10 * meeting_time(model))
+
+
+def crossing_time(model: Model) -> float:
+    """Rounds in which a walker gets across its space. In a round, each agent has a turn."""
+    if not model._has_walkers:
+        return 0
+    return (model.sites if model.roam else max(model.width, model.height) ** 2) / _pace(model)
 
 
 def meeting_time(model: Model) -> float:
-    """Steps in which an agent is pulled all the way to its company about 100 times."""
-    company = 1 if model.interaction == "deffuant" else min(1, model.density)
-    return 100 / max(model._typical_convergence * company, 1 / MAX_STEPS)
+    """Rounds in which an agent is pulled all the way to its company about 100 times."""
+    company = min(1, model.density) if model._has_walkers else 1
+    return 100 / max(model._typical_convergence * company * _pace(model), 1 / MAX_STEPS)
 
 
-def _rounded(steps: float) -> int:
-    return min(math.ceil(round(steps, 3)), MAX_STEPS)
+def steps_a_round(model: Model) -> int:
+    return 1 if model._is_synchronous else model.n_agents
+
+
+def _pace(model: Model) -> float:
+    return min(1, model.mobility) or 1
+
+
+def _steps(model: Model, rounds: float) -> int:
+    return math.ceil(round(min(steps_a_round(model) * rounds, MAX_STEPS), 3))

@@ -2,20 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from opdyn._spec.fields import FieldError, real, under
+from opdyn._spec.graph import Graph
 from opdyn._spec.grid import Cell, Grid, look_up
+from opdyn._spec.keys import with_value
 from opdyn._spec.limits import MAX_POINTS, MAX_RUNS, MAX_SAMPLED
-from opdyn._spec.model import Model
+from opdyn._spec.model import DEFAULTS, Model
+from opdyn._spec.parameters import UNUSED_RULE, rule_names
 from opdyn._spec.point import Point, check_start
 from opdyn._spec.ranges import listed
+from opdyn._spec.rules import check_names, is_rule, number_or_text
 from opdyn._spec.state import State
 from opdyn._spec.sweep_file import SweepFile
 
-_WHOLE = ("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree")
+_WHOLE = (
+    *("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree"),
+    *(f"{n}.{k}" for n in ("network", "roam") for k in ("nodes", "width", "height", "blocks")),
+)
 RIVALS = {"n_agents": "density", "density": "n_agents"}
 
 
@@ -28,6 +35,17 @@ class Study:
     runs: dict[int, int]
     precision: float | None
     repeats: tuple[tuple[str, int, int], ...] = ()  # as `Grid.repeats` gives them
+
+    @property
+    def shared(self) -> Point:
+        """Any point, for what they all have in common."""
+        return next(iter(self.points.values()))
+
+    @property
+    def graphs(self) -> list[Graph]:
+        """The user's own networks."""
+        networks = (p.model.network or p.model.roam for p in self.points.values())
+        return list({graph for network in networks if (graph := getattr(network, "graph", None))})
 
 
 class _Setting(NamedTuple):
@@ -49,7 +67,7 @@ def expand(
 
     fixed = _settings(file.model, "model")
     cases = [_settings(case, "cases", k) for k, case in enumerate(file.cases)] or [[]]
-    shared = Point(Model(), file.seed, file.stop, initial, None, file.record)
+    shared = Point(Model(), file.seed, file.stop, initial, None, file.record, file.measure)
     cells, points = [], {}
     for case, *varied in itertools.product(cases, *axes.values()):
         model, given = _model(fixed + case + varied, initial)
@@ -59,6 +77,7 @@ def expand(
         check_start(point)
         points[point.key] = point
         cells.append(Cell(point.key, model._as_dict(), given))
+    _check_rules([*points.values()], itertools.chain(fixed, *cases, *axes.values()))
     grid = Grid(tuple(axes), coupled, tuple(cells))
     repeats = tuple(grid.repeats([len(cases)] * bool(coupled) + [*map(len, axes.values())]))
     runs = dict.fromkeys(points, file.runs)
@@ -93,6 +112,17 @@ def _check_size(file: SweepFile, points: int) -> None:
         )
 
 
+def _check_rules(points: list[Point], settings: Iterable[_Setting]) -> None:
+    """A rule's parameter may lie idle at some points, but not at all."""
+    check_names((rule for point in points for rule in point.rules), taken=())
+    used = {rule.name.lower() for point in points for rule in point.model._rules}
+    shared = {rule.name.lower() for rule in points[0].rules} - used
+    for name, _, origin in settings:
+        if is_rule(owner := name.partition(".")[0]) and owner not in (*used, *DEFAULTS):
+            cannot_vary = "belongs to a measure or a stop, so it cannot vary; set it under model"
+            raise FieldError(origin, cannot_vary if owner in shared else UNUSED_RULE)
+
+
 def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict[str, Any]]:
     """Later settings override earlier ones. Also returns what `Cell.given` needs."""
     fields: dict[str, Any] = {}
@@ -101,26 +131,21 @@ def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict
             other.name == RIVALS.get(name) and other.origin[0] == "model" for other in settings
         ):
             fields.pop(RIVALS[name], None)
-        fields = _with(fields, name.split("."), value)
+        fields = with_value(fields, name.split("."), value)
     try:
-        model = Model(**fields)
+        used = {*DEFAULTS, *rule_names(fields)}
+        model = Model(**{k: v for k, v in fields.items() if k in used or not is_rule(k)})
         model = model._with_agents(len(initial)) if initial else model
     except FieldError as error:
         raise _traced(error, settings) from None
 
     parameters = model._as_dict()
     dotted = (setting for setting in settings if "." in setting.name)
-    given = {name: value for name, value, _ in dotted if look_up(parameters, name) is None}
+    dropped = (setting for setting in dotted if look_up(parameters, setting.name) is None)
+    given = {n: number_or_text(v) if is_rule(n.partition(".")[0]) else v for n, v, _ in dropped}
     if "n_agents" not in fields and not initial:
         given["density"] = real(fields.get("density", 1))
     return model, given
-
-
-def _with(fields: Any, path: list[str], value: Any) -> Any:
-    if not path:
-        return value
-    fields = fields if isinstance(fields, dict) else {}
-    return fields | {path[0]: _with(fields.get(path[0]), path[1:], value)}
 
 
 def _traced(error: FieldError, settings: list[_Setting]) -> FieldError:
@@ -129,6 +154,7 @@ def _traced(error: FieldError, settings: list[_Setting]) -> FieldError:
         parts = tuple(name.split("."))
         if parts[: len(error.path)] == error.path[: len(parts)]:
             misplaced = origin[0] == "model" and isinstance(value, list) and "." not in name
+            misplaced &= name != "actions"
             problem = "is a list; move it under vary" if misplaced else error.problem
             return FieldError(origin + error.path[len(parts) :], problem)
     return FieldError(("model", *error.path), error.problem)

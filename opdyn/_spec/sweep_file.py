@@ -3,17 +3,19 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
-from opdyn._spec.fields import FieldError, Real, Whole
-from opdyn._spec.keys import LETTERS
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.fields import FieldError, Real, Whole, under
+from opdyn._spec.keys import LETTERS, with_value
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import DEFAULTS, Model, Seed
 from opdyn._spec.network_file import NetworkSource
 from opdyn._spec.ranges import Range, dotted_axes
-from opdyn._spec.record import Record
+from opdyn._spec.record import Measures, Record
+from opdyn._spec.rules import with_parameters
 from opdyn._spec.stop import Stop
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -39,7 +41,11 @@ class SweepFile(Stop):
     links: NetworkSource | None = None
     """A network from which acquaintances start."""
     record: Record | None = None
-    """Observables to measure along the way."""
+    """Measures to take along the way."""
+    measure: Measures = ()
+    """Measures to take of each run's final state."""
+    rules: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
+    """A Python file of your own rules, or several. Reading this sweep file runs that code."""
 
     @model_validator(mode="before")
     @classmethod
@@ -79,9 +85,38 @@ class SweepFile(Stop):
                 )
         return section
 
+    @model_validator(mode="after")
+    def _parameters_of_measures_and_stops(self) -> Self:
+        """They stand under `model`, like any rule's, but are no part of it."""
+        model, given = dict(self.model), dict[str, Any]()
+        recorded = self.record.observables if self.record else ()
+        rules = (self.until, *self.measure, *recorded)
+        owners = {rule.name.lower() for rule in rules if isinstance(rule, FrozenRule)}
+        for name in [name for name in model if name.partition(".")[0] in owners]:
+            given = with_value(given, name.split("."), model.pop(name))
+
+        def completed(rule: Any) -> Any:
+            own = isinstance(rule, FrozenRule) and given.get(rule.name.lower())
+            with under("model"):
+                return with_parameters(rule, own) if own else rule
+
+        record = self.record and Record(
+            observables=tuple(map(completed, recorded)), steps=self.record.steps
+        )
+        measure = tuple(map(completed, self.measure))
+        self.__dict__.update(
+            model=model, until=completed(self.until), measure=measure, record=record
+        )
+        for rule in measure:
+            if any(other.name == rule.name and other != rule for other in map(completed, recorded)):
+                raise FieldError(("measure",), f"{rule.name} has other parameters under record")
+        return self
+
     @property
     def stop(self) -> Stop:
-        return Stop(until=self.until, steps=self.steps, max_steps=self.max_steps)
+        return Stop(
+            until=self.until, steps=self.steps, max_steps=self.max_steps, tolerance=self.tolerance
+        )
 
 
 def json_schema() -> dict[str, Any]:

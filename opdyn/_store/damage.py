@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._store.documents import HEAD, STUDY, damaged_copies
+from opdyn._store.networks import is_whole, network_file
 from opdyn._store.rewrites import means_the_same
 from opdyn._store.rows import DONE, VOID
 from opdyn._store.store import Store
@@ -41,6 +42,8 @@ def inspect(store: Store) -> Inspection:
     files = damaged_copies(store.path, STUDY) + damaged_copies(store.path, HEAD)
     for array in (store.log.array, *store.arrays.values()):
         files += [file for k, file in array.chunks().items() if k in array.unreadable]
+    networks = (network_file(store.path, digest) for digest in sorted(store.catalogue.networks))
+    files += [file for file in networks if not is_whole(file)]
     rewritten: list[Path] = []
     for name, expected in (store.head["published"] or {}).items():
         if file_crc(file := store.path / name) != expected:

@@ -20,7 +20,6 @@ from opdyn._store.damage import array_end, file_crc
 from opdyn._store.documents import LOG
 from opdyn._store.layout import Spread, block_shape
 from opdyn._store.rewrites import metadata_crc
-from opdyn._store.rows import BITS, COLUMNS
 from opdyn._store.store import Store
 from opdyn._store.view import MEANINGS, Variable, View
 
@@ -45,7 +44,9 @@ def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
     variables = itertools.chain(
         coordinates.items(), view.outcomes(), view.positions(), _start(view.store)
     )
-    arrays = {name: _write_array(draft / name, variable) for name, variable in variables}
+    arrays = {
+        name: _write_array(draft / name, variable, view.meanings) for name, variable in variables
+    }
     derived, checksums = list(arrays), dict[str, int | None]()
     arrays |= _growing_arrays(view, root)
     for name, metadata in arrays.items():
@@ -83,11 +84,9 @@ def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
 
 def _growing_arrays(view: View, root: Path) -> Listing:
     store, log = view.store, view.store.log
-    present = np.bitwise_or.reduce(view.rows["columns"], initial=0)
     described = [
         (store.arrays[name], array_end(view.rows, column.extent), column.meaning)
-        for name, column in COLUMNS.items()
-        if present & BITS[name]
+        for name, column in store.catalogue.schema.present(view.rows).items()
     ]
     return {
         array.folder.relative_to(root).as_posix(): array.describe(length, meaning)
@@ -106,7 +105,7 @@ def _start(store: Store) -> list[tuple[str, Variable]]:
     ]
 
 
-def _write_array(folder: Path, variable: Variable) -> dict[str, Any]:
+def _write_array(folder: Path, variable: Variable, meanings: dict[str, str]) -> dict[str, Any]:
     """Of a box that is mostly empty, only the chunks that hold something."""
     values = variable.values
     if isinstance(values, Spread):
@@ -119,7 +118,7 @@ def _write_array(folder: Path, variable: Variable) -> dict[str, Any]:
     dtype = "string" if values.dtype == object else values.dtype.name
     shape = list(values.shape)
     metadata = array_metadata(list(variable.dimensions), shape, list(chunks), dtype, fill)
-    meaning = MEANINGS.get(folder.name)
+    meaning = meanings.get(folder.name)
     metadata["attributes"] = {"long_name": meaning} if meaning else {}
     array = open_array(folder, metadata)
     for part in parts:

@@ -2,14 +2,13 @@
 
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from opdyn._spec.outcome import OUTCOME_FIELDS, encode_outcome
 from opdyn._spec.point import Result
-from opdyn._spec.state import State
+from opdyn._store.schema import Schema, Values, to_values
 
 # A store holds positions in these lists, so add to their ends only.
 VOID, DONE, FAILED = range(3)
@@ -21,32 +20,6 @@ ROW = np.dtype(_RUN + OUTCOME_FIELDS + _CONTENTS + _STARTS + _SIZES)
 EXTENTS = ("agent", "link", "sample")
 
 
-class Column(NamedTuple):
-    extent: str
-    dtype: str
-    meaning: str
-
-    @property
-    def fill(self) -> float:
-        """Never a valid value of a state, so that an absent chunk cannot pass for data."""
-        return np.nan if self.dtype == "float64" else -1
-
-
-COLUMNS = {
-    "x": Column("agent", "int32", "final place along x"),
-    "y": Column("agent", "int32", "final place along y"),
-    "opinion": Column("agent", "float64", "final opinion"),
-    "agent_threshold": Column("agent", "float64", "an agent's own threshold"),
-    "agent_convergence": Column("agent", "float64", "an agent's own convergence"),
-    "link_from": Column("link", "int32", "one agent of a final acquaintance"),
-    "link_to": Column("link", "int32", "the other agent of a final acquaintance"),
-    "samples": Column("sample", "float64", "recorded values, by observable and then by step"),
-}
-BITS = {name: 1 << position for position, name in enumerate(COLUMNS)}
-
-Values = dict[str, np.ndarray]
-
-
 class Packed(NamedTuple):
     """Runs ready to be appended. Positions in `rows` count from the start of `values`."""
 
@@ -55,16 +28,16 @@ class Packed(NamedTuple):
     errors: list[str]  # one for each failed row
 
 
-@dataclass
 class Packer:
-    _rows: list[tuple[int, ...]] = field(default_factory=list)
-    _values: list[Values] = field(default_factory=list)
-    _errors: list[str] = field(default_factory=list)
+    def __init__(self, schema: Schema) -> None:
+        self._schema, self._rows = schema, list[tuple[int, ...]]()
+        self._values, self._errors = list[Values](), list[str]()
 
-    def add(self, point: int, replicate: int, result: Result, samples: np.ndarray | None) -> None:
-        values = to_values(result.state, samples)
-        sizes = (len(values.get(name, ())) for name in ("x", "link_from", "samples"))
-        contents = (sum(BITS[name] for name in values), crc(values), 0, 0, 0, *sizes)
+    def add(self, point: int, replicate: int, result: Result) -> None:
+        series = np.ravel([values for name, values in result.series.items() if name != "step"])
+        bits, values = self._schema.pack(to_values(result.state), series, result.measures)
+        sizes = (len(values.get(name, ())) for name in ("opinion", "link_from", "samples"))
+        contents = (bits, crc(values), 0, 0, 0, *sizes)
         self._rows.append((point, replicate, DONE, 0, *encode_outcome(result), *contents))
         self._values.append(values)
 
@@ -75,29 +48,15 @@ class Packer:
 
     def pack(self) -> Packed:
         rows = np.array(self._rows, ROW)
-        return Packed(_end_to_end(rows), _joined(self._values, rows), self._errors)
+        return Packed(_end_to_end(rows), _joined(self._values, rows, self._schema), self._errors)
 
 
-def merged(parts: list[Packed]) -> Packed:
+def merged(parts: list[Packed], schema: Schema) -> Packed:
     rows = np.concatenate([part.rows for part in parts])
     sizes = {f"{e}s": [part.rows[f"{e}s"].sum() for part in parts] for e in EXTENTS}
     errors = [error for part in parts for error in part.errors]
-    return Packed(_end_to_end(rows), _joined([part.values for part in parts], sizes), errors)
-
-
-def to_values(state: State, samples: np.ndarray | None = None) -> Values:
-    arrays = (state.x, state.y, state.opinion, state.threshold, state.convergence)
-    ends = (None, None) if state.links is None else np.ascontiguousarray(state.links.T)
-    recorded = None if samples is None else samples.ravel()
-    named = zip(COLUMNS, (*arrays, *ends, recorded), strict=True)
-    return {name: array for name, array in named if array is not None}
-
-
-def to_state(values: Values) -> State:
-    own = (values.get("agent_threshold"), values.get("agent_convergence"))
-    ends = [values[name] for name in ("link_from", "link_to") if name in values]
-    links = np.column_stack(ends) if ends else None
-    return State(values["x"], values["y"], values["opinion"], *own, links)
+    values = _joined([part.values for part in parts], sizes, schema)
+    return Packed(_end_to_end(rows), values, errors)
 
 
 def crc(values: Values) -> int:
@@ -129,7 +88,7 @@ def _end_to_end(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _joined(parts: list[Values], sizes: Any) -> Values:
+def _joined(parts: list[Values], sizes: Any, schema: Schema) -> Values:
     """A column that only some parts have is filled in for the others."""
     return {
         name: np.concatenate(
@@ -138,6 +97,6 @@ def _joined(parts: list[Values], sizes: Any) -> Values:
                 for part, size in zip(parts, sizes[f"{column.extent}s"], strict=True)
             ]
         )
-        for name, column in COLUMNS.items()
+        for name, column in schema.columns.items()
         if any(name in part for part in parts)
     }

@@ -1,18 +1,25 @@
 """A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from opdyn._errors import RunError
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.graph import Graph
+from opdyn._spec.grid import Cell
+from opdyn._spec.model import Model, model_from
+from opdyn._spec.scope import Scope, within
 from opdyn._store.arrays import GrowingArray
-from opdyn._store.catalogue import Catalogue
+from opdyn._store.catalogue import Catalogue, by_lower_name
 from opdyn._store.documents import HEAD, LOG, STUDY, check_store, read_document
-from opdyn._store.rows import BITS, COLUMNS, Values, crc, latest
+from opdyn._store.networks import stored_network
+from opdyn._store.rows import crc, latest
 from opdyn._store.runlog import RunLog
-from opdyn._version import FORMAT_VERSION
+from opdyn._store.schema import Values
 
 _VALUES_PER_CHUNK = 1 << 18
 
@@ -24,21 +31,28 @@ class Store:
         folder = self.path.absolute()
         self.log = RunLog(folder)
         # The head before the study, which then lists every point that the head counts.
-        self.head = read_document(folder, HEAD) or new_head(self.log.surviving_length())
-        study = read_document(folder, STUDY)
+        head, study = read_document(folder, HEAD), read_document(folder, STUDY)
         if study is None:
             raise RunError(f"{path}: has lost both copies of {LOG}/{STUDY}.json; use a new store")
-        self.catalogue = Catalogue.from_json(study)
-        self.arrays = {
-            name: GrowingArray(
-                folder / LOG / name if column.extent == "sample" else folder / name,
-                [column.extent],
-                [_VALUES_PER_CHUNK],
-                column.dtype,
-                column.fill,
-            )
-            for name, column in COLUMNS.items()
-        }
+        self.arrays: dict[str, GrowingArray] = {}
+        self.adopt(Catalogue.from_json(study))
+        self.head = head or new_head(self.catalogue.format_version, self.log.surviving_length())
+
+    def adopt(self, catalogue: Catalogue) -> None:
+        self.catalogue, folder = catalogue, self.path.absolute()
+        for name, column in catalogue.schema.columns.items():
+            if name not in self.arrays:
+                place = folder / LOG / name if column.extent == "sample" else folder / name
+                layout = [column.extent], [_VALUES_PER_CHUNK], column.dtype, column.fill
+                self.arrays[name] = GrowingArray(place, *layout)
+
+    def model(self, cell: Cell, rules: Iterable[FrozenRule] = ()) -> Model:
+        """It can run if the user's rules are among `rules`."""
+        with within(Scope(rules=by_lower_name(rules), stored_graph=self.network)):
+            return model_from(cell.parameters)
+
+    def network(self, digest: str) -> Graph:
+        return stored_network(self.path, digest)
 
     def runs(self) -> np.ndarray:
         """The row of each stored run, in order of point and replicate."""
@@ -49,14 +63,14 @@ class Store:
 
     def column(self, row: np.void, name: str) -> np.ndarray:
         """One run's part of a column, unchecked."""
-        extent = COLUMNS[name].extent
+        extent = self.catalogue.schema.columns[name].extent
         first = int(row[f"first_{extent}"])
         return self.arrays[name].read(first, first + int(row[f"{extent}s"]))
 
     def whole_values(self, row: np.void) -> Values | None:
         """All of one run's values, or None if they are not what was written."""
-        present = int(row["columns"])
-        values = {name: self.column(row, name) for name, bit in BITS.items() if present & bit}
+        present, bits = int(row["columns"]), self.catalogue.schema.bits
+        values = {name: self.column(row, name) for name, bit in bits.items() if present & bit}
         return values if crc(values) == row["crc"] else None
 
     def values(self, row: np.void) -> Values:
@@ -74,11 +88,11 @@ class Store:
         return RunError(f"{self.path}: is damaged; run its sweep again to recompute what is lost")
 
 
-def new_head(rows: int = 0) -> dict[str, Any]:
+def new_head(format_version: int, rows: int = 0) -> dict[str, Any]:
     """`rows` is the commit point: what lies beyond it in any array is not part of the store."""
     progress = {"points": 0, "runs": 0, "missing": 0, "failed": 0, "classes": {}}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version,
         "rows": rows,
         "errors": [],
         "progress": progress,

@@ -12,11 +12,9 @@ import numpy as np
 from opdyn._spec.grid import CASE, Grid, is_number
 from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS
 from opdyn._spec.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
-from opdyn._spec.record import OBSERVABLES
 from opdyn._store.layout import Layout, Spread
 from opdyn._store.rows import DONE, FAILED, latest, rows_of
 from opdyn._store.store import Store
-from opdyn._version import FORMAT_VERSION
 
 MEANINGS = {
     **OUTCOME_MEANINGS,
@@ -29,7 +27,6 @@ MEANINGS = {
     "model": "all parameters, as JSON",
     "replicate": "the number of a run at its point",
     "step": "the recorded steps",
-    **OBSERVABLES,
 }
 # Enough of a row to put its run in its place, and to read the rest from the log later.
 _KEY = np.dtype([("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("position", "i8")])
@@ -70,6 +67,15 @@ class View:
     def has_failures(self) -> bool:
         return bool((self.keys["status"] == FAILED).any())
 
+    @functools.cached_property
+    def meanings(self) -> dict[str, str]:
+        catalogue = self.store.catalogue
+        measures = {
+            n: rule.meaning or n for n, rule in catalogue.rules.items() if rule.kind == "measure"
+        }
+        finals = {self._final(name): measures[name] for name in catalogue.schema.measures}
+        return MEANINGS | measures | finals
+
     def take(self, entries: np.ndarray | slice) -> np.ndarray:
         """Some of `rows`, with no need of memory for the others."""
         rows, damaged = self.store.log.take(self.keys["position"][entries])
@@ -86,13 +92,15 @@ class View:
 
     def attributes(self) -> dict[str, Any]:
         catalogue = self.store.catalogue
+        texts = [rule.code.text for rule in catalogue.rules.values() if rule.code]
         return {
             "title": "Opinion dynamics of random-walking agents on a lattice",
-            "format_version": FORMAT_VERSION,
+            "format_version": catalogue.format_version,
             "dynamics_version": catalogue.dynamics_version,
             "seed": catalogue.shared.seed,
             **catalogue.shared.stop.model_dump(exclude_none=True),
             "history": json.dumps(catalogue.history),
+            **({"rules": "\n\n\n".join(texts)} if texts else {}),
         }
 
     def coordinates(self) -> dict[str, Variable]:
@@ -115,14 +123,21 @@ class View:
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Those that are in use, with a value for each entry of `points`."""
-        grid, always = self._grid, (*PAPER_PARAMETERS, "density", "interaction")
+        grid, always = self._grid, {*PAPER_PARAMETERS, "density", "interaction"}
+        if all(cell.parameters.get("network") for cell in self._cells):
+            always = {"n_agents", "threshold", "convergence", "opinions"}
         used = (
             name
             for name, default in DEFAULTS.items()
-            if name in always or any(cell.parameters[name] != default for cell in self._cells)
+            if name in always
+            or (
+                (name not in ("n_agents", "density"))
+                and any(cell.parameters.get(name, default) != default for cell in self._cells)
+            )
         )
-        names = (*grid.axes, *grid.coupled, *used)
-        found = {name: _array([cell.value(name) for cell in self._cells]) for name in names}
+        dotted = (name for cell in self._cells for name in cell.dotted_names())
+        names = (*grid.axes, *grid.coupled, *used, *dotted)
+        found = {n: _array([cell.value(n) for cell in self._cells]) for n in dict.fromkeys(names)}
         if grid.coupled:
             return {CASE: np.unravel_index(self.points.places, self.points.shape)[0]} | found
         return found
@@ -140,7 +155,7 @@ class View:
             errors = np.full(len(rows), "", object)
             errors[failed] = [self.store.error(row) for row in rows[failed]]
             yield "error", OutcomeColumn(errors, missing="")
-        yield from self._series(rows)
+        yield from self._measured(rows)
 
     def outcomes(self) -> Iterator[tuple[str, Variable]]:
         """The columns of all runs, over the box."""
@@ -165,16 +180,26 @@ class View:
         fill = {"O": "none", "f": np.nan}.get(values.dtype.kind, -1)
         return _variable(self.dimensions[:-1], Spread(self.points, values, fill))
 
-    def _series(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        record = self.store.catalogue.shared.record
-        if record is None:
-            return
-        samples = np.full((len(rows), len(record.observables), len(record.steps)), np.nan)
-        for k in np.argsort(rows["first_sample"]):  # in the array's order
-            if rows["status"][k] == DONE:
-                samples[k].flat = self.store.values(rows[k])["samples"]
-        for position, name in enumerate(record.observables):
-            yield name, OutcomeColumn(samples[:, position])
+    def _measured(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
+        """The series, then the measures of final states."""
+        record, schema = self.store.catalogue.shared.record, self.store.catalogue.schema
+        recorded, steps = (record.observables, record.steps) if record else ((), ())
+        series = np.full((len(rows), len(recorded), len(steps)), np.nan)
+        finals = {name: np.full(len(rows), np.nan) for name in schema.measures}
+        sampled = np.flatnonzero(rows["samples"] * (rows["status"] == DONE))
+        for k in sampled[np.argsort(rows["first_agent"][sampled])]:  # in the arrays' order
+            series[k].flat, measured = schema.unpack(rows["columns"][k], self.store.values(rows[k]))
+            for name, value in measured.items():
+                finals[name][k] = value
+        for position, rule in enumerate(recorded):
+            yield rule.name, OutcomeColumn(series[:, position])
+        for name, values in finals.items():
+            yield self._final(name), OutcomeColumn(values)
+
+    def _final(self, measure: str) -> str:
+        """If it is recorded too, the series has its name."""
+        recorded = (rule.name for rule in self.store.catalogue.shared.rules)
+        return f"final_{measure}" if measure in recorded else measure
 
     def _read_keys(self) -> np.ndarray:
         keys, damaged = self.store.log.read(self.store.head["rows"], _KEY)

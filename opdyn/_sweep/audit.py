@@ -4,21 +4,26 @@ import time
 from typing import Any
 
 from opdyn._cluster.pools import OpenPool
-from opdyn._digests import dynamics_digest
 from opdyn._plan.cost import expected_seconds
 from opdyn._run.audit import FACTOR, Audited, audit_run
+from opdyn._run.run import check_runnable
 from opdyn._spec.point import Point
 from opdyn._spec.study import Study
-from opdyn._sweep.batch import check_code
 from opdyn._sweep.interrupts import deferred_interrupts
+from opdyn._sweep.parcels import Parcel, parcels, unwrap
 
 
 def audit_study(study: Study, open_pool: OpenPool) -> list[dict[str, Any]]:
     grid = study.grid
-    with deferred_interrupts() as check_interrupt, open_pool() as (client, tend):
+    check_runnable(study.points.values())
+    with (
+        deferred_interrupts() as check_interrupt,
+        open_pool() as (client, tend),
+        parcels(client, study.graphs) as wrap,
+    ):
         batches = {
             key: [
-                client.submit(_audit_batch, dynamics_digest(), point, replicates, pure=False)
+                client.submit(_audit_batch, wrap(point), replicates, pure=False)
                 for replicates in _batches(point, study.runs[key])
             ]
             for key, point in study.points.items()
@@ -40,8 +45,8 @@ def _batches(point: Point, runs: int) -> list[range]:
     return [range(start, min(start + size, runs)) for start in range(0, runs, size)]
 
 
-def _audit_batch(digest: str, point: Point, replicates: range) -> list[Audited]:
-    check_code(digest)
+def _audit_batch(parcel: Parcel, replicates: range) -> list[Audited]:
+    point = unwrap(parcel)
     return [audit_run(point, replicate) for replicate in replicates]
 
 

@@ -1,16 +1,14 @@
-"""What a worker does. It reads and writes no file."""
+"""What a worker does. It reads no file of the user's, and none of the store."""
 
-import pickle
-import socket
 import time
 from typing import NamedTuple
 
-from opdyn._digests import dynamics_digest
-from opdyn._errors import RunError
+from opdyn._errors import RuleError
 from opdyn._spec.point import Piece
 from opdyn._store.rows import Packed, Packer
+from opdyn._store.schema import Schema, to_state
+from opdyn._sweep.parcels import Parcel, unwrap
 
-_DIGEST = dynamics_digest()  # now, before the files can change under a long-lived worker
 _MAX_ERROR_LENGTH = 300
 
 
@@ -19,23 +17,20 @@ class Finished(NamedTuple):
     seconds: dict[int, float]  # by point
 
 
-def compute_batch(digest: str, pickled: bytes, time_allowed: float) -> Finished:
-    """Runs in order until the time is up, so that a wrong guess of their cost does no harm.
+def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
+    """Runs in order until the time is up, so that a wrong guess of their cost does no harm."""
+    schema, pieces = unwrap(parcel)
+    from opdyn._run.run import run_point  # the client seldom needs Numba
 
-    The pieces come as bytes, to be opened only by code that is known to match.
-    """
-    check_code(digest)
-    from opdyn._run.run import run_and_record  # the client never needs Numba
-
-    packer, seconds = Packer(), dict[int, float]()
+    packer, seconds = Packer(schema), dict[int, float]()
     began = clock = time.perf_counter()
-    for point, replicates in pickle.loads(pickled):
+    for point, replicates in pieces:
         for replicate in replicates.tolist():
             try:
-                packer.add(point.key, replicate, *run_and_record(point, replicate))
+                packer.add(point.key, replicate, run_point(point, replicate))
             except Exception as error:
-                message = f"{type(error).__name__}: {error}"[:_MAX_ERROR_LENGTH]
-                packer.add_failure(point.key, replicate, message)
+                kind = "" if isinstance(error, RuleError) else f"{type(error).__name__}: "
+                packer.add_failure(point.key, replicate, f"{kind}{error}"[:_MAX_ERROR_LENGTH])
             before, clock = clock, time.perf_counter()
             seconds[point.key] = seconds.get(point.key, 0) + clock - before
             if clock - began > time_allowed:
@@ -43,16 +38,20 @@ def compute_batch(digest: str, pickled: bytes, time_allowed: float) -> Finished:
     return Finished(packer.pack(), seconds)
 
 
-def check_code(digest: str) -> None:
-    if digest != _DIGEST:
-        raise RunError(
-            f"a worker on {socket.gethostname()} has different dynamics code ({_DIGEST}, not "
-            f"{digest}); install the same opdyn there, and start the worker again"
-        )
+def measure_batch(parcel: Parcel) -> list[dict[str, float]]:
+    """Of stored final states."""
+    runs = unwrap(parcel)
+    from opdyn._run.run import measure
+    from opdyn._run.starts import on_its_network
+
+    return [
+        measure(rules, p.model, on_its_network(to_state(values), p.model, p.seed, replicate))
+        for p, replicate, values, rules in runs
+    ]
 
 
 def failed_batch(pieces: list[Piece], error: str) -> Finished:
-    packer = Packer()
+    packer = Packer(Schema())
     for point, replicates in pieces:
         for replicate in replicates.tolist():
             packer.add_failure(point.key, replicate, error)

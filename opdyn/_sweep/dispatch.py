@@ -1,7 +1,6 @@
 """Keeping workers fed. Only a few batches a worker exist at a time, however large the sweep."""
 
 import contextlib
-import pickle
 import queue
 import time
 import uuid
@@ -9,13 +8,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from opdyn._cluster.pools import Pool
-from opdyn._digests import dynamics_digest
 from opdyn._errors import RunError
 from opdyn._plan.plan import Plan
 from opdyn._spec.point import Piece
 from opdyn._store.rows import Packed, merged
+from opdyn._store.store import Store
 from opdyn._store.writer import Writer
 from opdyn._sweep.batch import Finished, compute_batch, failed_batch, left_over
+from opdyn._sweep.parcels import Wrap, parcels
 from opdyn._sweep.progress import Progress
 
 _BATCHES_PER_SLOT = 2  # one running, one waiting
@@ -24,12 +24,14 @@ _PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
 
 
 def dispatch(
-    plan: Plan, pool: Pool, writer: Writer, name: str, check_interrupt: Callable[[], None]
+    plan: Plan, pool: Pool, store: Store, writer: Writer, check_interrupt: Callable[[], None]
 ) -> None:
     """Compute all that the plan wants, and store each batch as it arrives."""
+    schema = store.catalogue.schema
     with (
-        contextlib.closing(Progress(plan, name)) as progress,
-        contextlib.closing(_BatchesOut(plan, pool.client)) as batches,
+        contextlib.closing(Progress(plan, store.path.name)) as progress,
+        parcels(pool.client, plan.study.graphs) as wrap,
+        contextlib.closing(_BatchesOut(plan, pool.client, lambda p: wrap((schema, p)))) as batches,
     ):
         slots, tended = 0, 0.0
         while plan.missing:
@@ -40,15 +42,15 @@ def dispatch(
             batches.top_up(max(slots, 1))
             if arrived := batches.collect():
                 batches.top_up(max(slots, 1))  # first, so that no worker waits for the disk
-                writer.append(merged(arrived), plan.progress())
+                writer.append(merged(arrived, schema), plan.progress())
             progress.show(slots)
 
 
 class _BatchesOut:
     """The batches that are out with the workers."""
 
-    def __init__(self, plan: Plan, client: Any) -> None:
-        self._plan, self._client = plan, client
+    def __init__(self, plan: Plan, client: Any, wrap: Wrap) -> None:
+        self._plan, self._client, self._wrap = plan, client, wrap
         self._out: dict[Any, list[Piece]] = {}
         self._back: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -63,7 +65,7 @@ class _BatchesOut:
             seconds = min(max(nearest_end / (2 * slots), _SHORTEST), _LONGEST)
             if not (pieces := self._plan.queue.take(seconds)):
                 return
-            arguments = dynamics_digest(), pickle.dumps(pieces), 2 * seconds
+            arguments = self._wrap(pieces), 2 * seconds
             with _scheduler_errors():
                 future = self._client.submit(
                     compute_batch, *arguments, key=f"runs-{uuid.uuid4().hex}"
@@ -92,22 +94,26 @@ class _BatchesOut:
             future.release()
 
     def _result(self, future: Any, pieces: list[Piece]) -> Finished | None:
-        """None if it was lost with its worker on the way here."""
         from distributed import KilledWorker
 
-        try:
-            return future.result(timeout=30) if future.status != "lost" else None
-        except TimeoutError:
-            return None
-        except KilledWorker:
+        if future.status == "error" and isinstance(future.exception(), KilledWorker):
             return failed_batch(pieces, "KilledWorker: too little memory or wall time for a run?")
-        except RunError as error:
-            raise RunError(str(error)) from None
-        except Exception as error:
-            raise RunError(
-                f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; "
-                "check that the scheduler is up, and that it and its workers have this opdyn"
-            ) from error
+        return result_of(future)
+
+
+def result_of(future: Any) -> Any:
+    """None if it was lost with its worker on the way here."""
+    try:
+        return future.result(timeout=30) if future.status != "lost" else None
+    except TimeoutError:
+        return None
+    except RunError as error:
+        raise RunError(str(error)) from None
+    except Exception as error:
+        raise RunError(
+            f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; "
+            "check that the scheduler is up, and that it and its workers have this opdyn"
+        ) from error
 
 
 @contextlib.contextmanager

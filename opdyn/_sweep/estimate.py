@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._errors import InputError
+from opdyn._errors import InputError, RuleError
 from opdyn._plan.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._plan.plan import Plan
-from opdyn._run.run import run_and_record
+from opdyn._run.run import run_point
 from opdyn._spec.point import Point
-from opdyn._spec.stop import Stop
 from opdyn._store.arrays import packed_size
-from opdyn._store.rows import to_values
+from opdyn._store.schema import to_values
 
 _TRIAL_SECONDS = 2.0
 _TRIAL_POINTS = 12
@@ -42,17 +41,16 @@ def _trial(point: Point, seconds: float) -> tuple[float, float] | None:
     expected = expected_seconds(point)
     if expected > 2 * seconds:
         return None
-    if point.stop.steps is None:
-        limit = min(point.stop.limit(point.model), round(20 * expected_steps(point)))
-        point = replace(point, stop=Stop(until=point.stop.until, max_steps=limit))
+    limit = min(point.stop.limit(point.model), round(20 * expected_steps(point)))
+    point = replace(point, stop=point.stop.with_limit(limit))
     try:
-        run_and_record(point, 0)  # compiles
+        run_point(point, 0)  # compiles
         began, results = time.perf_counter(), list[Any]()
         while time.perf_counter() - began < seconds and len(results) < 100:
-            results.append(run_and_record(point, len(results)))
-    except InputError:
+            results.append(run_point(point, len(results)))
+    except (InputError, RuleError):
         return None
     each = (time.perf_counter() - began) / len(results)
-    values = [to_values(result.state, samples) for result, samples in results]
+    values = [to_values(result.state) | dict(result.series) for result in results]
     size = sum(packed_size(np.concatenate([v[name] for v in values])) for name in values[0])
     return each / expected, (size / len(results) + 20) / expected_bytes(point)

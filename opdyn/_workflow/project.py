@@ -1,6 +1,7 @@
 """A working copy of the workflow: its settings, its sweep files, and where results go."""
 
 import functools
+import json
 import math
 import os
 import re
@@ -26,7 +27,7 @@ from opdyn._paper.recipes import (
 from opdyn._plan.cost import expected_seconds
 from opdyn._spec.fields import AnyCase, Spec, Whole, under
 from opdyn._spec.limits import MAX_RUNS
-from opdyn._spec.model import digest
+from opdyn._spec.parameters import digest
 from opdyn._spec.study import Study
 from opdyn._store.documents import HEAD, read_document
 
@@ -52,12 +53,15 @@ class Settings(Spec):
 class Project:
     """The public members are those that the rules use."""
 
-    def __init__(self, folder: Path, config: Mapping[str, Any]) -> None:
+    def __init__(
+        self, folder: Path, config: Mapping[str, Any], losses: dict[str, int] | None = None
+    ) -> None:
         with under("--config"):
             self._settings = Settings(**config)
         if self._settings.scheduler and self._settings.cluster:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
         self._folder = Path(os.path.relpath(folder))  # so that a moved project stays up to date
+        self._losses = losses or {}
         self._studies: dict[str, Study] = {}
         self._files = _sweep_files(self._folder / "config")
 
@@ -73,8 +77,11 @@ class Project:
         return [str(file) for file in (self._file(sweep), *files_named_in(self._file(sweep)))]
 
     def sweep_version(self, sweep: str) -> str:
-        """Changes with the dynamics and with the runs that are wanted."""
-        return f"{dynamics_digest()}-{digest(list(self._study(sweep).runs.items())):x}"
+        """Changes with the dynamics, the rules and the runs wanted, and when the store has gone."""
+        study = self._study(sweep)
+        rules = [[rule.digest, repr(rule)] for rule in study.shared.rules]
+        wanted = digest([list(study.runs.items()), rules])
+        return f"{dynamics_digest()}-{wanted:x}-{self._losses.get(sweep, 0)}"
 
     def sweep_minutes(self, sweep: str, threads: int) -> int:
         """Generous, since a job that is cut off has to queue again."""
@@ -132,12 +139,20 @@ class Project:
         return runs
 
     def _check(self) -> None:
-        """Find bad input before any job starts, and make a sweep due if its store has gone."""
+        """Find bad input before any job starts."""
         beyond = (one for recipe in BEYOND.values() for one in recipe if isinstance(one, str))
         for sweep in (*self._files, *(one for one in beyond if self._file(one).exists())):
             self._as_written(sweep)
-            if read_document(store_path(sweep), HEAD) is None:
-                ingredient_path(sweep).unlink(missing_ok=True)
+            self._losses.setdefault(sweep, _losses(sweep))
+
+
+def _losses(sweep: str) -> int:
+    """How often its store has gone. One more makes the sweep due, and no file is touched for it."""
+    try:
+        before = json.loads(ingredient_path(sweep).read_bytes()).get("stores_lost", 0)
+    except (OSError, ValueError):
+        return 0
+    return before + (read_document(store_path(sweep), HEAD) is None)
 
 
 def _sweep_files(folder: Path) -> dict[str, Path]:

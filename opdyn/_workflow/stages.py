@@ -27,7 +27,8 @@ def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
     done = run_sweep(project._study(name), store_path(name), open_pool)
     if message := failure(done):
         raise RunError(message)
-    _write(manifest, json.dumps({"store": str(store_path(name))} | done, indent=1))
+    store = {"store": str(store_path(name)), "stores_lost": project._losses.get(name, 0)}
+    _write(manifest, json.dumps(store | done, indent=1))
 
 
 def closeup(project: Project, kind: str, name: str, output: str) -> None:
@@ -35,7 +36,7 @@ def closeup(project: Project, kind: str, name: str, output: str) -> None:
     from opdyn._paper.closeups.source import Source, read_rare
     from opdyn._paper.report.claims import read_claims
 
-    shared = next(iter(project._study(name).points.values()))
+    shared = project._study(name).shared
     claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
     data = CLOSE_UPS[kind](Source(name, _load(project, name), shared, claims, rare))
     with replacing(Path(output)) as draft:

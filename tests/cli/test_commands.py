@@ -97,7 +97,7 @@ def test_replay_films_a_run_and_notices_other_dynamics(
     sweep(small | {"steps": 12})
     answer(cli, "replay", store, "--run", 0, "--animate", "run.gif")
     assert Image.open(tmp_path / "run.gif").n_frames == 13
-    monkeypatch.setattr("opdyn._models.ticks.to_reach", lambda *_: 12345678)
+    monkeypatch.setattr("opdyn._parts.world.to_reach", lambda *_: 12345678)
     status, _, errors = cli("replay", store, "--run", 0)
     assert status == 1
     assert "differently" in errors

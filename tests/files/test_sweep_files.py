@@ -174,7 +174,7 @@ def test_what_varies_overrides_what_is_fixed(models):
         ("vary: {d: []}", r"no values"),
         ("until: changed", r"prepared start"),
         ("steps: 5\nuntil: settled", r"steps: "),
-        ("record: {observables: [widht], steps: [1]}", r"unknown observable"),
+        ("record: {observables: [widht], steps: [1]}", r"unknown measure"),
         ("model: {d: 0.3\nruns: 4", r"not valid YAML.*line"),
         ("", r"key: value"),
         ("a: &a [*a]", r"not plain YAML"),

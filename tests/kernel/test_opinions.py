@@ -8,7 +8,7 @@ from helpers import ROOT, distance, shell, small_worlds
 from hypothesis import given, settings
 
 import opdyn
-from opdyn._models import reference
+from opdyn._parts import reference
 from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import opdyn
-from opdyn._models.reference import reachable_sites
+from opdyn._parts.reference import reachable_sites
 from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 

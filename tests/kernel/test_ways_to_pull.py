@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import opdyn
 from opdyn._kernel.seats import pull_seated
+from opdyn._kernel.sites import make_scratch
 from opdyn._kernel.sorting import pull_sorted
-from opdyn._kernel.steps import make_scratch
 from opdyn._kernel.tallies import can_tally, pull_tallied
-from opdyn._models import reference
-from opdyn._models.ticks import scale, to_crowd, to_world
+from opdyn._parts import reference
+from opdyn._parts.world import to_crowd, to_world
 from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
@@ -45,7 +45,7 @@ def left_by_tallies(sites, **parameters):
         for way, crowd in enumerate(crowds)
     ]
     assert len({crowd.ticks.tobytes() for crowd in crowds}) == 1
-    pulled = crowds[TALLIES].ticks / scale(model)
+    pulled = crowds[TALLIES].ticks / to_world(model).scale
     assert distance(model, pulled, reference.pull_opinions(model, state)) < 1e-8
     return left[TALLIES]
 

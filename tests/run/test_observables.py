@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 import opdyn
-from opdyn._measures import MEASURES
-from opdyn._models.ticks import to_crowd, to_world
-from opdyn._spec.record import OBSERVABLES
+from opdyn._rules.built_in import RELEASED_MEASURES
 
 RING = opdyn.Model(width=1000, height=1, density=4)
 X = np.arange(4000) % 1000
@@ -12,8 +10,8 @@ NOISE = np.random.default_rng(0).normal(0, 1, 4000)
 
 
 def measure(opinion, model=RING):
-    crowd = to_crowd(model, opdyn.State(X, 0 * X, opinion % 1))
-    return {name: MEASURES[name](model, crowd, to_world(model)) for name in OBSERVABLES}
+    start = opdyn.State(X, 0 * X, opinion % 1)
+    return opdyn.run(model, initial=start, steps=0, measure=RELEASED_MEASURES).measures
 
 
 def test_a_band_has_its_winding_and_width_and_only_local_order():

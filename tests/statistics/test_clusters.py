@@ -12,6 +12,14 @@ def state_of(opinion, **columns):
     return opdyn.State(np.zeros(len(opinion)), np.zeros(len(opinion)), opinion, **columns)
 
 
+def linked(model, state, links):
+    if links is None:
+        return model
+    graph = nx.empty_graph(len(state))
+    graph.add_edges_from(links.tolist())
+    return opdyn.Model(network=graph, opinions=model.opinions, threshold=model.threshold)
+
+
 def plain_clusters(model, state, links=None):
     """Every pair is compared, and NetworkX finds the components."""
     apart = abs(state.opinion[:, None] - state.opinion)
@@ -45,7 +53,7 @@ def test_clusters_are_the_components_of_who_hears_whom(opinions, kind):
         own = None if kind == "alike" else random.choice([1, 1, 2, 9], agents) / 64
         state = state_of(random.integers(0, 65, agents) / 64, threshold=own)  # many exact ties
         links = random.integers(0, agents, (4 * agents, 2)) if kind == "linked" else None
-        found = find_clusters(model, state, links)
+        found = find_clusters(linked(model, state, links), state)
         plain = [plain_description(model, one) for one in plain_clusters(model, state, links)]
         assert sorted(zip(found.size, found.width.round(7), strict=True)) == sorted(
             (size, round(width, 7)) for size, width, _ in plain
@@ -60,7 +68,7 @@ def test_agents_are_joined_just_when_the_kernel_lets_them_hear(links):
     for other, joined in ((0.4, True), (0.4 + 4e-9, False)):  # in floats, 0.4 - 0.1 > 0.3
         state = state_of([0.1, other])
         assert (opdyn.advance(model, state, 1).opinion[0] > 0.2) == joined
-        assert len(find_clusters(model, state, links).size) == 2 - joined
+        assert len(find_clusters(linked(model, state, links), state).size) == 2 - joined
 
 
 def test_a_cluster_across_zero_is_one_and_a_ring_has_no_position():
@@ -71,7 +79,8 @@ def test_a_cluster_across_zero_is_one_and_a_ring_has_no_position():
 
 
 def test_without_a_link_everyone_is_alone():
-    assert list(find_clusters(opdyn.Model(), state_of([0.5] * 3), np.zeros((0, 2))).size) == [1] * 3
+    model = opdyn.Model(network=nx.empty_graph(3))
+    assert list(find_clusters(model, state_of([0.5] * 3)).size) == [1] * 3
 
 
 @pytest.mark.parametrize("opinions", ["line", "circle"])

@@ -12,6 +12,7 @@ import xarray as xr
 import opdyn
 from opdyn._store.store import Store
 from opdyn._sweep.replay import repeats
+from opdyn._version import FORMAT_VERSION
 
 FROZEN = sorted(Path(__file__).with_name("frozen").glob("*.zip"))
 
@@ -47,7 +48,7 @@ def test_a_released_store_can_grow(frozen, sweep):
 def test_a_newer_format_is_refused(sweep, small, store, cli):
     sweep(small)
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["format_version"] += 1
+    root["attributes"]["format_version"] = FORMAT_VERSION + 1
     (store / "zarr.json").write_text(json.dumps(root))
     for command in (["status"], ["verify"], ["export", "--to", "x.csv"]):
         status, _, errors = cli(*command, store)

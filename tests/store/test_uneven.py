@@ -76,10 +76,10 @@ def test_a_failed_write_of_the_dataset_leaves_the_old_one(sweep, small, store, c
     sweep(small)
     before, write = xr.open_zarr(store).compute(), publish._write_array
 
-    def full_disk(folder, variable):
+    def full_disk(folder, *rest):
         if folder.name == "steps":
             raise OSError(28, "No space left on device")
-        return write(folder, variable)
+        return write(folder, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(opdyn.RunError, match="No space left"):
         patch.setattr(publish, "_write_array", full_disk)

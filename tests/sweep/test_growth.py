@@ -3,6 +3,7 @@ import pytest
 from helpers import assert_same_runs
 
 import opdyn
+from opdyn._parts.noise import noise
 
 
 def test_a_stored_run_is_the_single_run_of_that_replicate(sweep, small):
@@ -75,13 +76,37 @@ def test_a_change_that_would_mix_unlike_results_is_refused(sweep, small, store, 
     assert_same_runs(opdyn.open_results(store), before)
 
 
-def test_changed_code_may_add_to_a_store_only_if_it_repeats_its_runs(sweep, small, monkeypatch):
-    monkeypatch.setattr("opdyn._store.catalogue.dynamics_digest", lambda: "of older code")
+@pytest.fixture
+def edit_the_code(monkeypatch):
+    edits = iter(range(99))
+
+    def edit(*patch):
+        digest = f"after edit {next(edits)}"
+        monkeypatch.setattr("opdyn._store.catalogue.dynamics_digest", lambda: digest)
+        if patch:
+            monkeypatch.setattr(*patch)
+
+    return edit
+
+
+def test_changed_code_may_add_to_a_store_only_if_it_repeats_its_runs(sweep, small, edit_the_code):
     sweep(small)
+    edit_the_code()
     assert sweep(small, runs=13)["steps"].count() == 26
-    monkeypatch.setattr("opdyn._models.ticks.to_reach", lambda *_: 12345678)
+    edit_the_code("opdyn._parts.world.to_reach", lambda *_: 12345678)
     with pytest.raises(opdyn.InputError, match="no longer repeats"):
         sweep(small, runs=14)
+
+
+def test_a_change_to_one_part_is_noticed_wherever_that_part_is_used(sweep, small, edit_the_code):
+    """Runs with noise are the dearest here, so a check of only the cheapest would miss them."""
+    plain, noisy = ({**small, "vary": {"noise": values}} for values in ([0], [0, 0.01]))
+    sweep(plain, runs=40)
+    sweep(noisy, runs=1)
+    edit_the_code("opdyn._parts.compose.noise", lambda chance, key: noise(2 * chance, key))
+    assert sweep(plain, runs=41)["steps"].count() == 42
+    with pytest.raises(opdyn.InputError, match="no longer repeats the stored runs of noise"):
+        sweep(noisy, runs=2)
 
 
 def test_precision_adds_runs_where_the_outcome_is_uncertain(sweep, small, tmp_path):

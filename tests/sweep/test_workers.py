@@ -37,13 +37,13 @@ def test_a_local_cluster_listens_only_on_loopback():
 
 
 def test_a_run_that_raises_is_recorded_and_tried_again(sweep, small, store, computed, monkeypatch):
-    working = run.run_and_record
+    working = run.run_point
 
     def flaky(point, replicate):
         return 1 / 0 if replicate == 5 else working(point, replicate)
 
     with monkeypatch.context() as patch, pytest.raises(opdyn.RunError, match="2 runs failed"):
-        patch.setattr(run, "run_and_record", flaky)
+        patch.setattr(run, "run_point", flaky)
         sweep(small)
     runs = opdyn.open_results(store)
     assert (runs["label"].sel(replicate=5) == "failed").all()
@@ -57,7 +57,7 @@ def test_a_run_that_raises_is_recorded_and_tried_again(sweep, small, store, comp
 
 
 def test_a_worker_with_other_code_computes_nothing(sweep, small, computed, monkeypatch):
-    monkeypatch.setattr("opdyn._sweep.batch._DIGEST", "other")
+    monkeypatch.setattr("opdyn._sweep.parcels._DIGEST", "other")
     with pytest.raises(opdyn.RunError, match="different dynamics code"):
         sweep(small)
     assert not computed

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from opdyn._assemble.states import final_state
-from opdyn._models.starts import begin
-from opdyn._models.ticks import scale
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.statistics.bands import circular_fit
+from opdyn._run.simulation import Simulation
 from opdyn._spec.point import Point
 
 _SAMPLES, _APART = 1000, 100
@@ -51,14 +50,14 @@ def bands(source: Source) -> xr.Dataset:
 
 def _sample(point: Point, replicate: int, period: float) -> tuple[np.ndarray, np.ndarray]:
     """The opinions at the middle site: as they are, and less the drift of the band there."""
-    simulation, width = begin(point, replicate), point.model.width
+    simulation, width = Simulation(point, replicate), point.model.width
     crowd, raw, still = simulation.crowd, [], []
     for k in range(1, _SAMPLES + 1):
         simulation.advance_to(k * _APART)
         away = crowd.x - width // 2
         if not (here := away == 0).any():
             continue
-        level = crowd.ticks / scale(point.model) - period * away / width
+        level = crowd.ticks / simulation.world.scale - period * away / width
         around = np.argsort(np.where(here, width, abs(away)), kind="stable")[:_NEIGHBOURS]
         raw.append(level[here])
         still.append(level[here] - circular_fit(level[around])[0])

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from opdyn._models.starts import begin
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.gallery import Panel, gallery
 from opdyn._paper.report.measures import matches
 from opdyn._run.run import run_point
+from opdyn._run.simulation import Simulation
 from opdyn._spec.stop import Stop
 from opdyn._spec.verdict import UNDECIDED
 from opdyn._statistics.intervals import wilson
@@ -38,7 +38,7 @@ def ends(source: Source) -> xr.Dataset:
     """The first initial condition, its flat end, and its commonest windings."""
     runs = source.runs.isel(initial_draw=0)
     point, period = source.point(runs), runs["period_x"].values
-    panels = [Panel(point.model, begin(point, 0).state(), {"label": "initial condition"})]
+    panels = [Panel(point.model, Simulation(point, 0).state(), {"label": "initial condition"})]
     panels.append(_example(source, runs, "flat 1", runs["label"].values == "flat 1"))
     seen, counts = np.unique(period[runs["kind"].values == "periodic"], return_counts=True)
     commonest = [*seen[np.argsort(-counts, kind="stable")], *(1, -1, 2, -2, 3)]

@@ -5,11 +5,11 @@ import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
 
 from opdyn._measures.shape import three_groups as detect
-from opdyn._models.starts import begin
 from opdyn._paper.closeups.examples import counted
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.gallery import Panel, gallery
 from opdyn._paper.statistics.transients import three_group_spells
+from opdyn._run.simulation import Simulation
 
 _SIGHTINGS = 4  # by the last of them, the groups are fully formed
 _LAST_LOOK = 1_000_000
@@ -34,10 +34,10 @@ def three_groups(source: Source) -> xr.Dataset:
             "outlast_the_limit": int((~broke).sum()),
         }
     for candidate, replicate, note in candidates:
-        simulation, sightings = begin(candidate, replicate), []
+        simulation, sightings = Simulation(candidate, replicate), []
         for step in runs["step"].values[runs["step"].values <= _LAST_LOOK].tolist():
             simulation.advance_to(step)
-            if detect(point.model, simulation.crowd, simulation.world):
+            if detect(point.model, simulation.state()):
                 sightings.append(
                     Panel(point.model, simulation.state(), facts | note | {"step": step})
                 )

@@ -1,0 +1,84 @@
+"""A part is compiled code with its data. Parts are joined by closures, which Numba inlines.
+
+A part of a step is called as `code(run, data, step)`, and a part of one agent's turn as
+`code(run, data, step, i)`. Numbers go in `data`, so that a sweep compiles once.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opdyn._kernel.crowd import Crowd, World
+from opdyn._kernel.jit import hot, loop
+
+NOBODY = -1
+Code = Callable[..., Any]
+
+
+class People(NamedTuple):
+    """What agents carry, by their numbers, and what each has heard in this step."""
+
+    reach: np.ndarray  # the threshold, in ticks
+    convergence: np.ndarray
+    table: np.ndarray  # a row an agent: first_opinion, threshold, convergence, then its traits
+    total: np.ndarray  # of weight x pull, in ticks
+    weight: np.ndarray
+    met: np.ndarray
+    heard: np.ndarray
+
+
+class Run(NamedTuple):
+    crowd: Crowd
+    world: World
+    people: People
+
+
+class Part(NamedTuple):
+    code: Code
+    data: Any = 0
+    proves: bool = True  # it only averages, or only mixes, so groups out of reach stay apart
+    checks: tuple[Callable[[], None], ...] = ()  # called before compiling, for clear errors
+
+
+def joined(code: Code, *parts: Part) -> Part:
+    """A part whose code calls these, and has a tuple of their data."""
+    checks = tuple(check for part in parts for check in part.checks)
+    return Part(code, tuple(p.data for p in parts), all(p.proves for p in parts), checks)
+
+
+def in_order(*parts: Part) -> Part:
+    if len(parts) <= 1:
+        return parts[0] if parts else Part(_nothing)
+    rest = in_order(*parts[1:])
+    return joined(_one_then_another(parts[0].code, rest.code), parts[0], rest)
+
+
+def for_everyone(turn: Part) -> Part:
+    return turn._replace(code=_each_in_turn(turn.code))
+
+
+@hot
+def _nothing(run: Run, data: Any, *when: int) -> None:
+    pass
+
+
+@functools.cache
+def _one_then_another(first: Code, second: Code) -> Code:
+    @hot
+    def both(run: Run, data: Any, *when: int) -> None:
+        first(run, data[0], *when)
+        second(run, data[1], *when)
+
+    return both
+
+
+@functools.cache
+def _each_in_turn(turn: Code) -> Code:
+    @loop
+    def everyone(run: Run, data: Any, step: int) -> None:
+        for i in range(len(run.crowd.ticks)):
+            turn(run, data, step, i)
+
+    return everyone

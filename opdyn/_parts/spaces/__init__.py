@@ -1,0 +1,1 @@
+"""Who meets whom. `space.py` says what a space must offer."""

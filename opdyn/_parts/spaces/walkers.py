@@ -1,0 +1,113 @@
+"""Walkers meet all who are at most `radius` moves away: at 0, those on their own site."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint32
+
+from opdyn._engine.part import NOBODY, Part, Run
+from opdyn._kernel.crowd import Crowd, World
+from opdyn._kernel.jit import hot, in_place, loop
+from opdyn._parts.spaces.space import Space, constant
+
+
+class Sites(NamedTuple):
+    """Who stands where, as a chain for each site."""
+
+    first: np.ndarray
+    following: np.ndarray
+    listed_at: np.ndarray
+
+
+class Nearby(NamedTuple):
+    near: np.ndarray  # filled anew for each agent
+    sites: Sites
+    offsets: np.ndarray
+    radius: int
+
+
+def reference(world: World, x: np.ndarray, y: np.ndarray, radius: int, i: int) -> list[int]:
+    """The agents near i, i included."""
+    dx, dy = abs(x - x[i]), abs(y - y[i])
+    if world.torus:
+        dx, dy = np.minimum(dx, world.width - dx), np.minimum(dy, world.height - dy)
+    return [j for j in range(len(x)) if dx[j] + dy[j] <= radius]
+
+
+def walkers(crowd: Crowd, world: World, radius: int) -> Space:
+    agents = len(crowd.site)
+    first = np.full(world.width * world.height, NOBODY, np.int32)
+    sites = Sites(first, np.zeros(agents, np.int32), crowd.site.copy())
+    _chain_at_the_start(crowd, sites)
+    nearby = Nearby(np.zeros(agents + 1, uint32), sites, _offsets(world, radius), radius)
+    return Space(Part(within_radius, nearby), constant(np.arange(agents, dtype=uint32)))
+
+
+@hot
+def within_radius(run: Run, nearby: Nearby, i: int) -> tuple[int, int]:
+    crowd, world, count = run.crowd, run.world, 0
+    for k in range(len(nearby.offsets)):
+        x, y = crowd.x[i] + nearby.offsets[k, 0], crowd.y[i] + nearby.offsets[k, 1]
+        if world.torus:
+            x += world.width * ((x < 0) - np.int64(x >= world.width))
+            y += world.height * ((y < 0) - np.int64(y >= world.height))
+        elif not (0 <= x < world.width and 0 <= y < world.height):
+            continue
+        j = nearby.sites.first[uint32(y * world.width + x)]
+        while j != NOBODY:
+            nearby.near[uint32(count)] = j
+            j, count = nearby.sites.following[uint32(j)], count + (j != i)
+    return 0, count
+
+
+@hot
+def moves_between(crowd: Crowd, world: World, i: int, j: int) -> int:
+    dx, dy = abs(crowd.x[i] - crowd.x[j]), abs(crowd.y[i] - crowd.y[j])
+    if world.torus:
+        dx, dy = min(dx, world.width - dx), min(dy, world.height - dy)
+    return int(dx + dy)
+
+
+@loop
+def chain_everyone(run: Run, sites: Sites, step: int) -> None:
+    """After all have moved."""
+    _chain(run.crowd, sites)
+
+
+@hot
+def chain_again(run: Run, sites: Sites, step: int, i: int) -> None:
+    """After one has moved."""
+    old, new = sites.listed_at[i], run.crowd.site[i]
+    if sites.first[old] == i:
+        sites.first[old] = sites.following[i]
+    else:
+        before = sites.first[old]
+        while sites.following[before] != i:
+            before = sites.following[before]
+        sites.following[before] = sites.following[i]
+    sites.following[i], sites.first[new], sites.listed_at[i] = sites.first[new], i, new
+
+
+@in_place
+def _chain_at_the_start(crowd: Crowd, sites: Sites) -> None:
+    _chain(crowd, sites)
+
+
+@hot
+def _chain(crowd: Crowd, sites: Sites) -> None:
+    for site in sites.listed_at:
+        sites.first[site] = NOBODY
+    for i in range(len(crowd.site)):
+        site = sites.listed_at[i] = crowd.site[i]
+        sites.following[i], sites.first[site] = sites.first[site], i
+
+
+def _offsets(world: World, radius: int) -> np.ndarray:
+    """The ways to every site in reach: each site once, however small the torus."""
+
+    def along(size: int) -> np.ndarray:
+        back, forth = ((size - 1) // 2, size // 2) if world.torus else (size, size)
+        return np.arange(-min(back, radius), min(forth, radius) + 1)
+
+    ways = np.stack(np.meshgrid(along(world.width), along(world.height)), -1).reshape(-1, 2)
+    return constant(ways[abs(ways).sum(1) <= radius])

@@ -1,0 +1,113 @@
+"""The synchronous schedule: all listen, and only then do all shift their opinions."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint32, uint64
+
+from opdyn._engine.part import Code, Part, Run, in_order, joined
+from opdyn._errors import RuleError
+from opdyn._kernel.jit import hot, loop
+from opdyn._parts.hearing import Hearing, hear_all
+from opdyn._parts.influence import shifted
+from opdyn._parts.spaces.space import Space
+
+
+class _Pairs(NamedTuple):
+    """Working space. The number of agents stands for nobody."""
+
+    last: np.ndarray  # on each site; nobody between steps
+    before: np.ndarray  # the agent before each, on its site
+    ones: np.ndarray
+    others: np.ndarray
+
+
+def in_any_space(space: Space, hearing: Hearing) -> Part:
+    listen = _listen(hear_all(space, hearing))
+    order = Part(listen, space.order)
+    return in_order(joined(listen, space.others, hearing.influence, order), _shift_all(hearing))
+
+
+def on_shared_sites(agents: int, sites: int, hearing: Hearing) -> Part:
+    """The same for walkers who meet on their own site, in about a third of the time."""
+    listen = _listen_in_pairs(hearing.influence.code, hearing.counts)
+    pairs = _Pairs(*(np.full(size, agents, uint32) for size in (sites, *[agents + 1] * 3)))
+    return in_order(joined(listen, Part(listen, pairs), hearing.influence), _shift_all(hearing))
+
+
+@functools.cache
+def _listen(hear: Code) -> Code:
+    @loop
+    def listen(run: Run, data: Any, step: int) -> None:
+        space, influence, order = data
+        for i in order:
+            run.people.total[i], run.people.weight[i] = hear(run, space, influence, np.int64(i))
+
+    return listen
+
+
+@functools.cache
+def _listen_in_pairs(pull: Code, counts: bool) -> Code:
+    @hot
+    def hear(run: Run, influence: Any, i: int, j: int) -> None:
+        share, weight = pull(run, influence, i, j, 1)
+        run.people.total[i] += share
+        run.people.weight[i] += weight
+        if counts:
+            run.people.met[i] += 1
+            run.people.heard[i] += weight > 0
+
+    @loop
+    def listen(run: Run, data: Any, step: int) -> None:
+        """Pairs one apart in their site's chain, then two apart, and so on: no branch to miss."""
+        pairs, influence = data
+        nobody, waiting = len(run.crowd.site), _first_pairs(run.crowd.site, pairs)
+        for i in range(nobody if counts else 0):
+            run.people.met[i] = run.people.heard[i] = 0
+        while waiting:
+            count, waiting = waiting, uint64(0)
+            for k in range(count):
+                i, j = pairs.ones[k], pairs.others[k]
+                hear(run, influence, i, j)
+                hear(run, influence, j, i)
+                pairs.ones[waiting], pairs.others[waiting] = i, pairs.before[j]
+                waiting += uint64(pairs.before[j] != nobody)
+
+    return listen
+
+
+@loop
+def _first_pairs(site: np.ndarray, pairs: _Pairs) -> uint64:
+    nobody, count = len(site), uint64(0)
+    for i in range(len(site)):
+        j = pairs.before[i] = pairs.last[site[i]]
+        pairs.last[site[i]] = pairs.ones[count] = i
+        pairs.others[count] = j
+        count += uint64(j != nobody)
+    for i in range(len(site)):
+        pairs.last[site[i]] = nobody
+    return count
+
+
+def _shift_all(hearing: Hearing) -> Part:
+    return Part(_shift(hearing.fault))
+
+
+@functools.cache
+def _shift(fault: str) -> Code:
+    may_fail = bool(fault)
+
+    @loop
+    def shift(run: Run, data: Any, step: int) -> None:
+        ticks, people, sound = run.crowd.ticks, run.people, True
+        for i in range(len(ticks)):
+            total, weight = people.total[i], people.weight[i]
+            sound &= math.isfinite(total + weight)  # checked afterwards, so that this is vectors
+            ticks[i] = shifted(run.world, ticks[i], total, weight, people.convergence[i])
+            people.total[i] = people.weight[i] = 0
+        if may_fail and not sound:
+            raise RuleError(fault)
+
+    return shift

@@ -1,0 +1,79 @@
+"""Running a user's file of rules."""
+
+import contextlib
+import importlib.util
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+
+from opdyn._errors import InputError
+from opdyn._rules.rule import Rule, collected
+
+
+def read_rules(path: Path) -> list[Rule]:
+    """All the rules that it defines or imports. It may import the files beside it."""
+    try:
+        source = importlib.util.decode_source(_as_utf8(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path}: is not Python text; save it in UTF-8") from None
+    file, module = str(path), ModuleType("_opdyn_rules")
+    module.__file__ = file
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    try:
+        # What it prints must not get into the output of --json.
+        with _beside(path, module), collected() as made, contextlib.redirect_stdout(sys.stderr):
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+    except SyntaxError as error:
+        place = f"{error.filename or file}, line {error.lineno or 1}"
+        raise InputError(f"{place}: {error.msg}; mend the Python there") from None
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        raise InputError(f"{file}, line {lines[-1]}: {type(error).__name__}: {error}") from None
+    rules = [value for value in vars(module).values() if isinstance(value, Rule)]
+    # A second def hides the first, which should be a clash and not a silent choice.
+    rules += [one for one in made if one._function.__qualname__ == one._name]
+    if not rules:
+        raise InputError(f"{path}: has no rules; put a line like @opdyn.influence above each")
+    return rules
+
+
+def _as_utf8(data: bytes) -> bytes:
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return data.decode("utf-16").encode()
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.decode().encode()
+    return data if b"coding" in data[:200] else data.decode("cp1252", "replace").encode()
+
+
+@contextlib.contextmanager
+def _beside(path: Path, module: ModuleType) -> Iterator[None]:
+    """Its neighbours are imported afresh each time, so that an edit to one is always seen."""
+    folder, before = path.parent.resolve(), set(sys.modules)
+    sys.path.insert(0, str(folder))
+    sys.modules[module.__name__] = module  # dataclasses look it up
+    # Python's bytecode cache misses an edit within one second that keeps the file's size.
+    writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = writing
+        del sys.modules[module.__name__]
+        for name in set(sys.modules) - before:
+            top = folder / name.partition(".")[0]
+            file = Path(getattr(sys.modules[name], "__file__", None) or top / "__init__.py")
+            if top.name != "opdyn" and (file == top.with_suffix(".py") or _inside(file, top)):
+                linecache.checkcache(str(file))
+                del sys.modules[name]
+
+
+def _inside(file: Path, package: Path) -> bool:
+    return package.is_dir() and file.is_relative_to(package)
