@@ -65,7 +65,7 @@ class StateFile:
     def _counted_from(self, x: float, y: float) -> State:
         places = {"x": self._columns["x"] - x, "y": self._columns["y"] - y}
         try:
-            return State(**self._columns | places, links=self._links())
+            return State._from_arrays(self._columns | places | {"links": self._links()})
         except AgentError as error:
             raise self._table.error(error.agent, error.problem) from None
 

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -27,7 +25,8 @@ def test_a_layout_is_repeatable_and_keeps_neighbours_near(side):
 def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
     model, opinion = opdyn.Model(opinions="line"), np.linspace(0, 1, 20)
     links = np.array(nx.cycle_graph(20).edges)
-    state = SimpleNamespace(x=None, y=None, opinion=opinion, links=links)
+    ring = opdyn.Model(network=nx.cycle_graph(20), opinions="line")
+    state = opdyn.advance(ring, opdyn.State(opinion=opinion), 0)
     web, spread = state_figure(model, opdyn.Result(state, opdyn.Verdict(), 0, "limit")).axes
     lines, dots = web.collections
     places = node_places(20, links)
