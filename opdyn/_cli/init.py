@@ -6,11 +6,13 @@ from pathlib import Path
 
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
+from opdyn._workflow.names import check_name
 
 _PARTS = ("Snakefile", "workflow", "profiles", "config", "data", "envs")
 
 
 def init(options: Namespace) -> Answer:
+    check_name(options.folder.absolute())
     package = Path(__file__).parents[1]
     # A wheel carries its own copy. In a checkout, the workflow lies beside the package.
     source = package / "_template" if (package / "_template").is_dir() else package.parent

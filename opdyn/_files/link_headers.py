@@ -188,6 +188,12 @@ def _unnamed_ends(table: Table, agents: int | None, sure: bool) -> tuple[int, in
     filled = [k for k in range(min(rows.widths.max(), 9)) if rows.column(k).any()]
     while len(filled) > 2 and filled[0] < len(names) and names[filled[0]] in _INDEXES:
         del filled[0]
+    for k in filled[:2]:
+        if k < len(names) and names[k] in ("type", *_WEIGHTS[:2]):
+            raise InputError(
+                f"has the columns {', '.join(table.header):.80}; "
+                "name those of the two ends source and target, or set columns"
+            )
     if len(filled) < 2:
         raise rows.error(0, "is not a link; put two agents on each line, with a space between")
     if len(filled) > 2 and len(rows) > 2 and filled[0] == 0 and _counts_rows(rows) and not sure:

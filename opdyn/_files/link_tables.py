@@ -19,7 +19,9 @@ _OPENING = 1 << 14  # characters in which comments describe the file
 _MAX_ROWS_ABOVE = 10  # a matrix
 _NOT_A_NODE = "has something that is no node; give each agent a whole number from 0, or a name"
 _EXACT = 2**53  # longer numbers are read as text, since floats would merge them
-_NO_NAME = re.compile(r"n/?a|nan|null|none|[-+]?inf|#.*[/!?].*|\W*|\d+[.,]\d+[.,][\d.,]+", re.I)
+_NO_NAME = re.compile(
+    r"n/?a|nan|null|none|[-+]?inf|#.*[/!?].*|\W*|[\d.]+[,;|].*|\d+\.\d+\.\d{3}", re.I
+)
 _HALF_BRACKETED = re.compile(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}],?")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|count|end|rows?|links|edges|nodes)\W*", re.I)
 
@@ -40,7 +42,12 @@ def read_link_table(text: str, keys: NetworkFile, agents: int | None) -> NamedLi
         return _counted_lists(table)
     if layout == "neighbours" or (not layout and _holds_lists(table, opening)):
         return _lists(table)
-    found = _links(table, _as_stated(find_columns(table, keys, agents), opening, keys), opening)
+    found = _links(
+        table,
+        _as_stated(find_columns(table, keys, agents), opening, keys),
+        opening,
+        keys.weighted is not False,
+    )
     found.directed = found.directed or _stated_direction(opening)
     return found
 
@@ -49,6 +56,8 @@ def _plain(text: str, opening: str) -> str:
     """Without the marks that some programs put round a link."""
     if re.search(r"(?m)^\s*(strict )?(di)?graph\b.*\{", opening):
         raise InputError("is in the DOT language; save it as GraphML, or as a list of links")
+    if re.search(r'(?m)^"\d+[ \t,;]+\d[^"\n]*"$', opening):  # a spreadsheet's single column
+        text = re.sub(r'(?m)^"([^"\n]*)"$', r"\1", text)
     if "{" in opening:  # NetworkX's attributes
         text = re.sub(
             r"\"?\{.*?'weight': (?:np\.\w+\()?([^,})\n]*).*", r"\1", text.replace("{}", "")
@@ -77,7 +86,7 @@ def _as_stated(columns: Columns, opening: str, keys: NetworkFile) -> Columns:
     return columns._replace(spare=None) if keys.weighted is False else columns
 
 
-def _links(table: Table, columns: Columns, opening: str) -> NamedLinks:
+def _links(table: Table, columns: Columns, opening: str, weighted: bool) -> NamedLinks:
     rows = table.rows
     ends = np.column_stack([rows.column(k) for k in columns.ends])
     for row in np.flatnonzero((ends == EMPTY).any(axis=1))[:1]:
@@ -85,8 +94,10 @@ def _links(table: Table, columns: Columns, opening: str) -> NamedLinks:
     _check_last_row(rows, ends)
     found = _named(table, ends, np.arange(len(rows)))
     if columns.weight is not None:
-        codes = rows.column(columns.weight)
-        found.weights = np.where(codes == EMPTY, 1, rows.numbers[codes])
+        if weighted:
+            found.weights = _weights(rows, columns.weight, found.remarks)
+        else:
+            found.remarks.append(f"ignored the weights in column {columns.weight + 1}")
     elif columns.spare is not None:
         found.remarks.append(
             f"ignored column {columns.spare + 1}; if it holds weights, set weighted: true"
@@ -94,6 +105,26 @@ def _links(table: Table, columns: Columns, opening: str) -> NamedLinks:
     if columns.kind is not None:
         found = _with_kinds(found, rows, columns.kind)
     return _two_sided(found) if re.search(r"(?m)^% *bip\b", opening) else found
+
+
+def _weights(rows: Cells, column: int, remarks: list[str]) -> np.ndarray:
+    def cells_like(pattern: str) -> np.ndarray:
+        return pc.match_substring_regex(rows.words, pattern).to_numpy(zero_copy_only=False)[codes]
+
+    codes = rows.column(column)
+    if blank := int((codes == EMPTY).sum()):
+        remarks.append(f"links without a weight, which get 1: {blank:,}")
+    weights = np.where(codes == EMPTY, 1, rows.numbers[codes])
+    for row in np.flatnonzero(np.isnan(weights))[:1]:
+        raise rows.error(row, "has a weight that is no number; give one, or set weighted: false")
+    if (commas := cells_like(",")).any():
+        grouped = cells_like(f"^{GROUPED_DIGITS.pattern}$")
+        is_decimal_comma = (commas & ~grouped).any()
+        for row in np.flatnonzero(grouped & (commas != is_decimal_comma))[:1]:
+            raise rows.error(
+                row, "has a weight that could be read in two ways; write it like 1500.5"
+            )
+    return weights
 
 
 def _check_last_row(rows: Cells, ends: np.ndarray) -> None:

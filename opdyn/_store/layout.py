@@ -24,15 +24,20 @@ class Layout:
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         """The entry at each place in a part of the box, or -1."""
+        if not self.shape:
+            return self.entries[0]
         key = (*key, *[slice(None)] * (len(self.shape) - len(key)))
-        along = [np.arange(length)[part] for length, part in zip(self.shape, key, strict=True)]
-        wanted = np.zeros((), np.int64)
-        for length, positions in zip(self.shape, along, strict=True):
-            wanted = np.add.outer(wanted * length, positions)
-        if not len(self.places):
-            return np.full(wanted.shape, -1)
-        found = self.places.searchsorted(wanted).clip(max=len(self.places) - 1)
-        return np.where(self.places[found] == wanted, self.entries[found], -1)
+        *front, last = (np.arange(n)[part] for n, part in zip(self.shape, key, strict=True))
+        lines = np.zeros((), np.int64)  # where each wanted line along the last dimension begins
+        for length, positions in zip(self.shape[1:], front, strict=True):
+            lines = np.add.outer(lines, positions) * length
+        low, high = (last.min(), last.max() + 1) if last.size else (0, 0)
+        first, end = (self.places.searchsorted(lines.ravel() + k) for k in (low, high))
+        line = np.repeat(np.arange(lines.size), end - first)
+        filled = np.arange(len(line)) + (end - np.cumsum(end - first))[line]
+        part = np.full((lines.size, high - low), -1, np.int32)
+        part[line, self.places[filled] - lines.ravel()[line] - low] = self.entries[filled]
+        return part.take(last - low, axis=1).reshape(lines.shape + last.shape)
 
     def _tiling(self, size: int) -> tuple[tuple[int, ...], list[Block]]:
         """A shape of about `size` places of which few tiles hold every entry, and those tiles."""

@@ -30,6 +30,7 @@ from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.parameters import digest
 from opdyn._spec.study import Study
 from opdyn._store.documents import HEAD, read_document
+from opdyn._workflow.names import check_name
 
 _ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
 _READING = ("_assemble",)
@@ -60,6 +61,7 @@ class Project:
             self._settings = Settings(**config)
         if self._settings.scheduler and self._settings.cluster:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
+        check_name(folder.absolute())
         self._folder = Path(os.path.relpath(folder))  # so that a moved project stays up to date
         self._losses = losses or {}
         self._studies: dict[str, Study] = {}
@@ -142,6 +144,8 @@ class Project:
         """Find bad input before any job starts."""
         beyond = (one for recipe in BEYOND.values() for one in recipe if isinstance(one, str))
         for sweep in (*self._files, *(one for one in beyond if self._file(one).exists())):
+            for file in self.sweep_files(sweep):
+                check_name(Path(file))
             self._as_written(sweep)
             self._losses.setdefault(sweep, _losses(sweep))
 
@@ -159,8 +163,8 @@ def _sweep_files(folder: Path) -> dict[str, Path]:
     files = {}
     for file in sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*.yml")]):
         taken = file.stem in files or file.stem in PAPER.keys() - QUICK_SECONDS.keys()
-        if taken or re.search("[{}]", file.stem):
-            raise InputError(f"{file}: that name is taken, or has braces; rename the file")
+        if taken:
+            raise InputError(f"{file}: that name is taken; rename the file")
         if file.stem != "config":  # by Snakemake's custom, a file for --configfile
             files[file.stem] = file
     return files
