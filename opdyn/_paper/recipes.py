@@ -29,6 +29,12 @@ BEYOND: dict[str, tuple[str | CloseUp, ...]] = {
     "beyond/lifetimes": ("beyond/lifetimes",),
     "beyond/variants": ("beyond/unlike", "beyond/radius", "beyond/acquaintances", "beyond/noise"),
 }
+FIELD: dict[str, tuple[str | CloseUp, ...]] = {
+    "field/bifurcation": ("field/bifurcation",),
+    "field/networks": ("field/networks",),
+    "field/mobility": ("field/mobility",),
+}
+RECIPES = PAPER | BEYOND | FIELD
 
 # The paper's sweeps, each with the core seconds that it may spend at the quick scale.
 QUICK_SECONDS = {
@@ -49,3 +55,4 @@ MOST_QUICK_RUNS = 200
 # What a claim can be measured `of`.
 EVIDENCE: dict[str, str | CloseUp] = {name: name for name in QUICK_SECONDS}
 EVIDENCE["bands"] = CloseUp("bands", "fig8")
+FIELD_EVIDENCE = {"published": "field/published", "networks": "field/networks"}

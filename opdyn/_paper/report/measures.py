@@ -34,6 +34,9 @@ _CLASSES = {
     "three groups": lambda runs: runs["seen"],
     "broken three groups": lambda runs: runs["seen"] & (runs["kind"] != "undecided"),
     "lasting three groups": lambda runs: runs["lifetime"] > 10,
+    "consensus": lambda runs: (runs["kind"] == "flat") & (runs["n_clusters"] == 1),
+    "two clusters": lambda runs: (runs["kind"] == "flat") & (runs["n_clusters"] == 2),
+    "one major cluster": lambda runs: (runs["kind"] == "flat") & (runs["major_clusters"] == 1),
 }
 
 
