@@ -5,6 +5,7 @@ What runs is always rebuilt from this, so nothing can change a result without ch
 
 import ast
 import base64
+import builtins
 import functools
 import importlib
 import io
@@ -107,4 +108,5 @@ def _function(definition: Definition) -> FunctionType:
     else:
         code = marshal.loads(base64.b64decode(definition.bytecode))
     cells = tuple(CellType() for _ in code.co_freevars)
-    return FunctionType(code, {"__name__": __name__}, closure=cells)
+    # C code that imports, as NumPy's does, needs `__builtins__` among its caller's globals.
+    return FunctionType(code, {"__name__": __name__, "__builtins__": builtins}, closure=cells)
