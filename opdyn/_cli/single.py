@@ -3,11 +3,11 @@
 import logging
 import math
 from argparse import Namespace
-from pathlib import Path
 
 from opdyn._cli.flags import parameters, reading_flags, structured
 from opdyn._cli.main import Answer
 from opdyn._cli.progress import run_progress
+from opdyn._errors import InputError
 from opdyn._files.states import StateFile, check_state_output, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
@@ -36,7 +36,7 @@ def run(options: Namespace) -> Answer:
     with reading_flags(options.rules):
         lengths = {name: getattr(options, name) for name in ("steps", "max_steps", "tolerance")}
         model, stop = Model(**parameters(options)), Stop(until=structured(options.until), **lengths)
-        initial = options.initial and _state(options.initial, model)
+        initial = options.initial and _state(StateFile(options.initial, model.traits), model)
         point, replicate = single.single_run(
             model, options.seed, options.replicate, initial, stop, None, structured(options.measure)
         )
@@ -62,7 +62,10 @@ def run(options: Namespace) -> Answer:
 def classify(options: Namespace) -> Answer:
     with reading_flags(options.rules):
         model = Model(**parameters(options))
-        state = _state(options.state, model)
+        file = StateFile(options.state, model.traits)
+        if file.state.x is None and model._has_walkers:
+            raise InputError(f"{options.state}: has no column x; a class needs the agents' places")
+        state = _state(file, model)
         verdict = single.classify(model._with_agents(len(state)), state)
     return Answer(verdict.as_dict() | {"steps": 0}, verdict.label)
 
@@ -81,5 +84,7 @@ def describe(result: Result) -> Answer:
     return Answer(document, "\n".join([text, *lines]))
 
 
-def _state(path: Path, model: Model) -> State:
-    return StateFile(path).on(model)
+def _state(file: StateFile, model: Model) -> State:
+    if graph := getattr(model.network, "graph", None):
+        file.mention_order(graph)
+    return file.on(model)

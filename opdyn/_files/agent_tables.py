@@ -4,6 +4,7 @@ import collections
 import difflib
 import logging
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from opdyn._errors import InputError
@@ -24,8 +25,8 @@ _IDENTITIES = ("agentid", "agent", "who", "uniqueid", "id")
 class AgentTable:
     """`rows` has one for each agent, and `names` are the state's columns that it has."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, traits: Collection[str] = ()) -> None:
+        self._path, self._traits = path, traits
         found = read_rows(path, MAX_AGENTS, _is_header, _is_partial_header)
         if not found:
             raise InputError(f"{path}: has no header; start it with the line x,y,opinion")
@@ -36,13 +37,19 @@ class AgentTable:
         self._check_row_lengths()
         self._split_pairs()
         self.names = self._find_columns()
-        self.is_from_netlogo = self._header.cells[self.names["x"]].lower() in _NETLOGO
+        x_name = self._header.cells[self.names["x"]] if "x" in self.names else ""
+        self.is_from_netlogo = x_name.lower() in _NETLOGO
         self._keep_last_step()
         self._check_agents_come_once()
         self._mention_near_misses()
 
     def column(self, name: str) -> list[str]:
         return self._cells(self.names[name])
+
+    def identities(self) -> dict[str, list[str]]:
+        """The column that names the agents, if there is one."""
+        found = self._among((*_IDENTITIES, "node", "name"))
+        return {self._header.cells[k]: self._cells(k) for k in found[:1]}
 
     def error(self, agent: int, problem: str) -> InputError:
         return self._error(self.rows[agent], problem)
@@ -55,7 +62,7 @@ class AgentTable:
 
     def _among(self, names: tuple[str, ...]) -> list[int]:
         plain = [re.sub(r"[\W_]", "", cell.lower()) for cell in self._header.cells]
-        return [plain.index(name) for name in names if name in plain]
+        return [plain.index(name) for name in names if name in plain and name not in self._traits]
 
     def _might_be_split(self, row: Row) -> bool:
         """Whether a decimal comma could have cut its opinion in two."""
@@ -101,8 +108,8 @@ class AgentTable:
 
     def _find_columns(self) -> dict[str, int]:
         header, places = self._header, {}
-        for name in _COLUMNS:
-            found = [k for k, cell in enumerate(header.cells) if _meaning(cell) == name]
+        for name in (*_COLUMNS, *self._traits):
+            found = [k for k, cell in enumerate(header.cells) if _meaning(cell) == name.lower()]
             if name in ("x", "y"):  # beside x, a column X is the lattice's width
                 exact = ([k for k in found if header.cells[k] == n] for n in (name, f"{name}cor"))
                 found = next(filter(None, exact), found)
@@ -111,7 +118,7 @@ class AgentTable:
                 raise self._error(header, f"columns {names} both mean {name}; keep one")
             if found:
                 places[name] = found[0]
-        for name in ("opinion", "x"):
+        for name in ("opinion", "x") if "y" in places else ("opinion",):
             if name not in places:
                 have = ", ".join(filter(None, header.cells))
                 raise self._error(
@@ -157,7 +164,7 @@ class AgentTable:
             )
 
     def _mention_near_misses(self) -> None:
-        absent = [name for name in _COLUMNS[3:] if name not in self.names]
+        absent = [name for name in (*_COLUMNS[3:], *self._traits) if name not in self.names]
         for cell in self._header.cells:
             for name in difflib.get_close_matches(cell.lower()[:40], absent, 1, 0.8):
                 _log.warning(f"{self._path}: ignored the column {cell}; did you mean {name}?")

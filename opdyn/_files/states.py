@@ -3,6 +3,7 @@
 import csv
 import logging
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from opdyn._files.agent_tables import AgentTable
 from opdyn._files.tables import read_number
 from opdyn._files.text import PICTURE_FORMATS, check_output, replacing
 from opdyn._spec.fields import GROUPED_DIGITS
+from opdyn._spec.graph import Graph
 from opdyn._spec.model import Model
 from opdyn._spec.state import AgentError, State, check_fits
 
@@ -28,20 +30,20 @@ _OTHER_FORMATS = (
 class StateFile:
     """A state, which remembers its lines so as to point at a site off the lattice."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, traits: Collection[str] = ()) -> None:
         self._path = path
-        self._table = table = AgentTable(path)
+        self._table = table = AgentTable(path, traits)
         numeric = (name for name in table.names if name != "acquaintances")
         self._columns = columns = {name: self._numbers(name) for name in numeric}
-        columns.setdefault("y", np.zeros(len(table.rows)))
+        places = {name: columns.pop(name) for name in "xy" if name in columns}
         if table.is_from_netlogo:  # whose turtles stand anywhere on a patch
-            columns |= {name: np.floor(columns[name] + 0.5) for name in "xy"}
-        self.is_centred = table.is_from_netlogo and bool(min(columns[n].min() for n in "xy") < 0)
-        corner = [columns[name].min() * self.is_centred for name in "xy"]
-        self.state = self._counted_from(*corner)  # until the lattice is known
+            places = {name: np.floor(values + 0.5) for name, values in places.items()}
+        self._places, corner = places, {name: values.min() for name, values in places.items()}
+        self.is_centred = table.is_from_netlogo and bool(min(corner.values()) < 0)
+        self.state = self._counted_from(corner if self.is_centred else {})  # see `on`
 
     def check_fits(self, model: Model) -> None:
-        if "y" not in self._table.names and model.height > 1:
+        if self._places.keys() == {"x"} and model._space == "lattice" and model.height > 1:
             raise InputError(f"{self._path}: has no column y; add it, or set height to 1")
         try:
             check_fits(self.state, model)
@@ -53,17 +55,32 @@ class StateFile:
     def on(self, model: Model) -> State:
         """Places about a centre become sites of this lattice."""
         self.check_fits(model)
+        if not self._places and model._has_walkers:
+            _log.warning(f"{self._path}: has no columns x and y, so agents get random places")
         if not self.is_centred:
             return self.state
-        corner = []
-        for name, size in (("x", model.width), ("y", model.height)):
-            places = self._columns[name]
-            corner.append(np.clip(-(size // 2), places.max() - size + 1, places.min()))
-        _log.warning(f"{self._path}: its place ({corner[0]:g}, {corner[1]:g}) is site (0, 0)")
-        return self._counted_from(*corner)
+        sizes = {"x": model.width, "y": model.height}
+        corner = {
+            name: np.clip(-(sizes[name] // 2), places.max() - sizes[name] + 1, places.min())
+            for name, places in self._places.items()
+        }
+        shown = ", ".join(f"{place:g}" for place in corner.values())
+        _log.warning(f"{self._path}: its place ({shown}) is site (0, 0)")
+        return self._counted_from(corner)
 
-    def _counted_from(self, x: float, y: float) -> State:
-        places = {"x": self._columns["x"] - x, "y": self._columns["y"] - y}
+    def mention_order(self, graph: Graph) -> None:
+        """A network's nodes take the rows in order, whatever the rows call themselves."""
+        nodes = [str(name) for name in graph.names or range(graph.nodes)]
+        for column, names in self._table.identities().items():
+            counted = (np.diff([read_number(name) for name in names]) == 1).all()
+            if names != nodes and (set(names) == set(nodes) or not counted):
+                _log.warning(
+                    f"{self._path}: column {column} is ignored, and its rows go to the nodes "
+                    f"{', '.join(nodes[:3]):.60}, ... in turn; sort them in that order"
+                )
+
+    def _counted_from(self, corner: dict[str, float]) -> State:
+        places = {name: values - corner.get(name, 0) for name, values in self._places.items()}
         try:
             return State._from_arrays(self._columns | places | {"links": self._links()})
         except AgentError as error:

@@ -13,6 +13,8 @@ from opdyn._files.states import StateFile
 from opdyn._rules.file import read_rules
 from opdyn._rules.rule import Rule
 from opdyn._spec.fields import FieldError, under
+from opdyn._spec.graph import Graph
+from opdyn._spec.grid import leaves
 from opdyn._spec.idle import review
 from opdyn._spec.keys import with_canonical_keys
 from opdyn._spec.model import DEFAULTS
@@ -71,28 +73,40 @@ def _rules_inside(value: Any) -> Iterator[Rule]:
 
 def _expanded(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
     file = SweepFile(**fields)
-    start = StateFile(_beside(folder, file.initial)) if file.initial else None
+    start = StateFile(_beside(folder, file.initial), _traits(file)) if file.initial else None
     if start and file.links and start.state.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
     study = expand(file, start.state, start.check_fits) if start else expand(file, None)
     study = _with_start(study, start) if start else study
-    study = _with_links(study, file.links, folder) if file.links else study
+    graphs = [graph for graph in study.graphs if study.shared.model.network]
+    if file.links:
+        graphs = [_read_links(study, file.links, folder)]
+        study = _changed(study, links=graphs[0].links)
+    if start and graphs:
+        start.mention_order(graphs[0])
     for notice in review(file, study):
         _log.warning(prefix + notice)
     return study
 
 
+def _traits(file: SweepFile) -> list[str]:
+    settings = (name for part in (file.model, file.vary, *file.cases) for name, _ in leaves(part))
+    return sorted({name.split(".")[1] for name in settings if name.startswith("traits.")})
+
+
 def _with_start(study: Study, start: StateFile) -> Study:
-    if not start.is_centred:
-        return study
-    models = {(p.model.width, p.model.height): p.model for p in study.points.values()}
-    if len(models) > 1:
+    lattices = {(point.model.width, point.model.height) for point in study.points.values()}
+    if start.is_centred and len(lattices) > 1:
         raise FieldError(("initial",), "has places about a centre; keep width and height fixed")
-    state = start.on(*models.values())
-    return replace(study, points={k: replace(p, initial=state) for k, p in study.points.items()})
+    state = start.on(study.shared.model)
+    return study if state is start.state else _changed(study, initial=state)
 
 
-def _with_links(study: Study, source: NetworkFile, folder: Path) -> Study:
+def _changed(study: Study, **shared: Any) -> Study:
+    return replace(study, points={k: replace(p, **shared) for k, p in study.points.items()})
+
+
+def _read_links(study: Study, source: NetworkFile, folder: Path) -> Graph:
     from opdyn._files.networks import read_network  # Arrow is slow to import
 
     models = [point.model for point in study.points.values()]
@@ -102,8 +116,7 @@ def _with_links(study: Study, source: NetworkFile, folder: Path) -> Study:
     for key in filter(source.hints.get, plain):
         raise FieldError(("links", key), f"acquaintances cannot be {key}; remove it")
     path, agents = _beside(folder, source.file), min(model.n_agents for model in models)
-    links = read_network(path, agents=agents, **source.hints | plain).links
-    return replace(study, points={k: replace(p, links=links) for k, p in study.points.items()})
+    return read_network(path, agents=agents, **source.hints | plain)
 
 
 def _beside(folder: Path, name: Path) -> Path:

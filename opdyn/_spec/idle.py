@@ -49,7 +49,8 @@ def idle_settings(names: Iterable[str], points: list[Point]) -> Iterator[str]:
 
 def _why_idle(name: str, point: Point, names: list[str]) -> str | None:
     model, (section, _, key) = point.model, name.partition(".")
-    if cause := _beaten_by_column(name, point):
+    # A trait needs some value even if a column gives it.
+    if section != "traits" and (cause := _beaten_by_column(name, point)):
         return cause
     if model.interaction == "deffuant":
         counted = "n_agents" in names or point.initial
@@ -79,8 +80,10 @@ def _why_share_is_idle(model: Model, name: str) -> str | None:
 
 def _beaten_by_column(name: str, point: Point) -> str | None:
     parts = name.split(".")
-    column = parts[2] if parts[0] == "population" and len(parts) > 2 else parts[0]
-    if point.initial and column in _OWN_COLUMNS and column in point.initial.arrays():
+    parts = parts[2:] if parts[0] == "population" else parts
+    column = next((part for part in parts if part != "traits"), "")
+    own = (*_OWN_COLUMNS, *point.model.traits)
+    if point.initial and column in own and column in point.initial.arrays():
         return f"moves no agent, since the initial state's column {column} overrides it"
     return None
 

@@ -121,6 +121,35 @@ def test_a_sweep_places_a_centred_start_on_its_lattice(tmp_path):
     assert point.initial == opdyn.State([2], [2], [0.5])
 
 
+@pytest.mark.parametrize(
+    "content", ["opinion\n0,25\n0,5\n", "id,age,Opinion\n1,30,0.25\n2,40,0.5\n"]
+)
+def test_opinions_alone_start_on_drawn_places_but_have_no_class(read, cli, tmp_path, content):
+    assert read(content) == opdyn.State(opinion=[0.25, 0.5])
+    assert cli("run", "--initial", "state.csv", "--steps", 0, "--save", "end.csv")[0] == 0
+    end = pd.read_csv(tmp_path / "end.csv")
+    assert (end["opinion"].tolist(), end["x"].nunique()) == ([0.25, 0.5], 2)
+    assert "has no column x" in cli("classify", "state.csv")[2]
+
+
+def test_a_trait_comes_from_its_column_and_is_saved_in_it(tmp_path):
+    (path := tmp_path / "start.csv").write_text("opinion,Age,shoe\n0.1,30,9\n0.2,41,8\n")
+    state = read_study({"initial": path, "model": {"traits": {"age": 0}}}).shared.initial
+    assert state == opdyn.State(opinion=[0.1, 0.2], traits={"age": [30, 41]})
+    write_state(state, path)
+    assert StateFile(path, ["age"]).state == state
+    with pytest.raises(opdyn.InputError, match="column age overrides it"):
+        read_study({"initial": path, "vary": {"traits.age": [1, 2]}})
+
+
+@pytest.mark.parametrize(("first", "second", "mentioned"), [("ann", "bob", 0), ("bob", "ann", 1)])
+def test_rows_out_of_the_networks_order_are_mentioned(tmp_path, caplog, first, second, mentioned):
+    (tmp_path / "start.csv").write_text(f"name,opinion\n{first},0.1\n{second},0.2\n")
+    (tmp_path / "net.csv").write_text("source,target\nbob,ann\n")
+    read_study({"initial": tmp_path / "start.csv", "model": {"network": tmp_path / "net.csv"}})
+    assert caplog.text.count("column name is ignored") == mentioned
+
+
 def as_mesa(table):
     places = list(zip(table.x.tolist(), table.y.tolist(), strict=True))
     last = table.drop(columns=["x", "y"]).assign(pos=places)
