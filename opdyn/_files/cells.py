@@ -158,8 +158,11 @@ def _unquoted(lines: Any, delimiter: str) -> list[list[str]]:
 
 
 def _numbers(words: Any) -> np.ndarray:
-    plain = pc.replace_substring(words, ",", ".")
-    plain = pc.replace_substring_regex(plain, r"(\d)[ '](\d{3})\b", r"\1\2")
-    numeric = pc.if_else(pc.match_substring_regex(plain, _NUMBER), plain, "nan")
-    numbers = pc.cast(numeric, pa.float64()).to_numpy()
+    try:
+        numbers = pc.cast(words, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        plain = pc.replace_substring(words, ",", ".")
+        plain = pc.replace_substring_regex(plain, r"(\d)[ '](\d{3})\b", r"\1\2")
+        numeric = pc.if_else(pc.match_substring_regex(plain, _NUMBER), plain, "nan")
+        numbers = pc.cast(numeric, pa.float64()).to_numpy()
     return np.where(np.isfinite(numbers), numbers, np.nan)

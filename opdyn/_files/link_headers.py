@@ -55,7 +55,7 @@ def split_header(
         _take_counts(table, agents)
         has_header = not table.nodes and _is_header(table.rows)
     if has_header:
-        _take_header(table)
+        _take_header(table, quoted=bool(re.search(r'(?m)^"\w+"\W', opening)))
     if not len(table.rows) or (len(table.rows) == 1 and named_ends(_first_texts(table.rows))):
         raise InputError("has no links; put two agents on each line")
     if not table.header:  # NumPy and SNAP write theirs as a comment
@@ -132,14 +132,17 @@ def _is_header(rows: Cells) -> bool:
     raise rows.error(0, "could be a header or a link; set header: true or header: false")
 
 
-def _take_header(table: Table) -> None:
+def _take_header(table: Table, quoted: bool) -> None:
     rows = table.rows
     table.header, body = _first_texts(rows), rows[1:]
     if np.isnan(rows.numbers[rows.row(0)[:2]]).all():  # files joined end to end repeat it
         body = body[(body.column(0) != rows.column(0)[0]) | (body.column(1) != rows.column(1)[0])]
     if len(body) and len(table.header) == body.widths.min() - 1:
-        is_index = _counts_rows(body) or np.bincount(body.column(0)).max() == 1
-        table.header = [""] * int(is_index) + table.header  # as R writes it
+        # R leaves out the name of its rows' names. People leave out that of a last column.
+        counted = len(body) > 2 and _counts_rows(body) and not _is_chain(body)
+        named = quoted and np.bincount(body.column(0)).max() == 1
+        if (counted or named) and _are_alike(body, 1, 2):
+            table.header = ["", *table.header]
     if not named_ends(table.header):
         table.remarks.append(f"took line {rows.lines[0]} for a header")
     table.rows = body
@@ -153,6 +156,8 @@ def _take_counts(table: Table, agents: int | None) -> None:
     if len(counts) > 4 or not np.isfinite(counts).all() or body.widths.min() < 2:
         return
     if len(counts) > 1 and not np.isin(counts, [len(body), len(body) / 2]).any():
+        return
+    if len(counts) > 2 and counts[0] != counts[1] and counts[1] != len(body):
         return
     ends = body.numbers[np.c_[body.column(0), body.column(1)]]
     needed = ends.max() + (ends.min() <= 0)
@@ -201,11 +206,23 @@ def _unnamed_ends(table: Table, agents: int | None, sure: bool) -> tuple[int, in
         highest = max(agents or 0, 2 * np.nanmax(second, initial=len(rows)))
         named = np.isnan(second).all() and np.isnan(third).all()
         numbered = (third % 1 == 0).all() and 0 <= third.min() < third.max() <= highest
-        if (named or numbered) and not set(names[2:3]) & set(_WEIGHTS):
+        if (named or numbered) and not _is_chain(rows) and not set(names[2:3]) & set(_WEIGHTS):
             raise rows.error(
                 0, "could begin with a row's number; set columns: [1, 2] or columns: [2, 3]"
             )
     return filled[0], filled[1]
+
+
+def _are_alike(rows: Cells, one: int, other: int) -> bool:
+    """Whether two columns could hold the nodes of one network."""
+    first, second = (rows.numbers[rows.column(k)] for k in (one, other))
+    return not (second % 1 > 0).any() and np.isnan(first).any() >= np.isnan(second).all()
+
+
+def _is_chain(rows: Cells) -> bool:
+    """Links from each node to the next, unless the third column makes a tree or a path."""
+    first, second, third = (rows[:-1].numbers[rows[:-1].column(k)] for k in range(3))
+    return (second == first + 1).all() and not ((third <= first) | (third == second + 1)).all()
 
 
 def _counts_rows(rows: Cells) -> bool:

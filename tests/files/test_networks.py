@@ -50,6 +50,7 @@ def read(tmp_path):
         rows(",,{},{}"),
         rows("{} -- {}"),
         rows('"{} {}"'),
+        "source,target\n" + rows("{},{},friend"),
         rows('"{}","{}" # a comment'),
         "a;b\n" + rows("{};{}"),
         "who,whom\n" + rows("{},{}"),
@@ -100,6 +101,13 @@ def test_numbers_from_one_shift_unless_they_fit_the_agents(read, content):
     assert read(content, agents=5).links.tolist() == read(content).links.tolist() == KITE
     assert (read(content, agents=9).links - 1).tolist() == KITE
     assert read(content, agents=9, counted_from=1).links.tolist() == KITE
+
+
+@pytest.mark.parametrize("extra", [["friend"] * 4, [0.5, 1.5, 2, 1], [3, 1, 4, 1]])
+@pytest.mark.parametrize("header", ["", "from to\n"])
+def test_a_chain_is_not_taken_for_numbered_rows(read, header, extra):
+    content = header + "".join(f"{k} {k + 1} {value}\n" for k, value in enumerate(extra))
+    assert read(content).links.tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]
 
 
 def test_the_downloads_of_collections_need_no_unpacking(read):
