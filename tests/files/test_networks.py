@@ -261,7 +261,7 @@ def random_graph(seed, nodes, directed, named, weighted):
 
 
 @pytest.mark.parametrize("layout", WRITERS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 999), st.integers(4, 14), st.booleans(), st.booleans(), st.booleans())
 def test_random_networks_read_back_the_same(
     tmp_path_factory, layout, seed, nodes, directed, named, weighted

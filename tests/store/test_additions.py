@@ -59,9 +59,9 @@ def test_a_variable_keeps_its_coordinates_when_the_grid_grows(sweep, small, stor
 
 def test_a_variable_whose_name_the_sweep_comes_to_need_is_renamed(sweep, small, store, caplog):
     sweep(small | {"steps": 1})
-    xr.Dataset({"noise": ("k", [4, 5]), "error": ("k", [6, 7])}).to_zarr(store, mode="a")
-    sweep(small | {"steps": 1, "vary": small["vary"] | {"noise": [0, 0.5]}})
+    xr.Dataset({"initial_draw": ("k", [4, 5]), "error": ("k", [6, 7])}).to_zarr(store, mode="a")
+    sweep(small | {"steps": 1, "vary": small["vary"] | {"initial_draw": [1, 2]}})
     plain = xr.open_zarr(store)
-    found = [plain[name].values.tolist() for name in ("noise", "noise_old", "error")]
-    assert found == [[0, 0.5], [4, 5], [6, 7]]
-    assert "yours is now noise_old" in caplog.text
+    found = [plain[name].values.tolist() for name in ("initial_draw", "initial_draw_old", "error")]
+    assert found == [[1, 2], [4, 5], [6, 7]]
+    assert "yours is now initial_draw_old" in caplog.text

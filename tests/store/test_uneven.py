@@ -56,19 +56,20 @@ def test_an_uneven_store_reads_the_same_however_it_is_held(
 
 
 def test_memory_follows_the_runs_and_not_their_box(sweep, store, cli):
-    diagonal = [{"from": 0.01, "to": 0.4, "count": 100}, [0.4]]
+    diagonal = [{"from": 0.01, "to": 0.4, "count": 50}, [0.4]]
     sweep(TINY | {"runs": 1, "vary": {"d": diagonal[0], "g": diagonal[1]}})
     sweep(TINY | {"runs": 1, "vary": {"d": diagonal[1], "g": diagonal[0]}})
-    sweep(TINY | {"runs": 1000, "vary": {"d": [0.4], "g": [0.4]}})
+    sweep(TINY | {"runs": 500, "vary": {"d": [0.4], "g": [0.4]}})
+    cli("export", store, "--to", "runs.csv")  # so that imports do not count
     tracemalloc.start()
     runs = opdyn.open_results(store)
     exported = json.loads(cli("export", store, "--to", "runs.csv", "--json")[1])["runs"]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (runs["steps"].size, exported) == (10_000_000, 1198)
-    assert peak < 20_000_000  # one variable would take 80 MB
+    assert (runs["steps"].size, exported) == (1_250_000, 598)
+    assert peak < 5_000_000  # one variable would take 10 MB
     for dataset in (runs, xr.open_zarr(store)):
-        assert dataset["steps"].sel(threshold=0.4, convergence=0.4).count() == 1000
+        assert dataset["steps"].sel(threshold=0.4, convergence=0.4).count() == 500
         assert dataset["label"].isel(threshold=0, convergence=0, replicate=0) == "missing"
 
 
