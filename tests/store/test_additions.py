@@ -58,10 +58,11 @@ def test_a_variable_keeps_its_coordinates_when_the_grid_grows(sweep, small, stor
 
 
 def test_a_variable_whose_name_the_sweep_comes_to_need_is_renamed(sweep, small, store, caplog):
-    sweep(small | {"steps": 1})
+    sweep(small | {"steps": 1})  # its points will have no initial_draw
     xr.Dataset({"initial_draw": ("k", [4, 5]), "error": ("k", [6, 7])}).to_zarr(store, mode="a")
     sweep(small | {"steps": 1, "vary": small["vary"] | {"initial_draw": [1, 2]}})
     plain = xr.open_zarr(store)
-    found = [plain[name].values.tolist() for name in ("initial_draw", "initial_draw_old", "error")]
-    assert found == [[1, 2], [4, 5], [6, 7]]
+    np.testing.assert_array_equal(plain["initial_draw"], [np.nan, 1, 2])
+    found = [plain[name].values.tolist() for name in ("initial_draw_old", "error")]
+    assert found == [[4, 5], [6, 7]]
     assert "yours is now initial_draw_old" in caplog.text
