@@ -38,7 +38,7 @@ def ours(runs: int = 1, **parameters: Any) -> Contestant:
         for simulation in simulations:
             simulation.advance_to(simulation.step + steps)
 
-    return Contestant(advance, runs * (1 if model.interaction == "deffuant" else model.n_agents))
+    return Contestant(advance, runs * (model.n_agents if model._is_synchronous else 1))
 
 
 def against_peers() -> None:

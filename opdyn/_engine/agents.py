@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numba
 from numba.np.unsafe.ndarray import to_fixed_tuple
-from numpy import int64, uint32
+from numpy import int64, uint64
 
 from opdyn._engine.part import Code, Run
 from opdyn._kernel.jit import hot
@@ -27,7 +27,7 @@ class Sight(NamedTuple):
 
 
 @functools.cache
-def sight(traits: tuple[str, ...], has_listened: bool) -> Sight:
+def sight(traits: tuple[str, ...], scale: int, has_listened: bool) -> Sight:
     """Only after the influence does an agent know whom it has `met` and `heard`."""
     counts = ("met", "heard") if has_listened else ()
     fields = ("opinion", "x", "y", "number", "lattice", *counts, *_NUMBERS, *traits)
@@ -37,10 +37,10 @@ def sight(traits: tuple[str, ...], has_listened: bool) -> Sight:
 
     @hot
     def see(run: Run, i: int, number: int) -> Any:
-        crowd, world, at = run.crowd, run.world, uint32(i)
+        crowd, world, at = run.crowd, run.world, uint64(i)
         lattice = Lattice(world.width, world.height, world.torus)
-        plain = (crowd.ticks[at] / world.scale, int64(crowd.x[at]), int64(crowd.y[at]))
-        carried = to_fixed_tuple(run.people.table[uint32(number)], columns)
+        plain = (crowd.ticks[at] / scale, int64(crowd.x[at]), int64(crowd.y[at]))
+        carried = to_fixed_tuple(run.people.table[uint64(number)], columns)
         return agent(*(plain + (int64(number), lattice) + tell(run, at) + carried))  # noqa: RUF005
 
     sample = agent(0.0, 0, 0, 0, Lattice(1, 1, True), *[0] * len(counts), *[0.0] * columns)

@@ -1,7 +1,8 @@
 """A part is compiled code with its data. Parts are joined by closures, which Numba inlines.
 
 A part of a step is called as `code(run, data, step)`, and a part of one agent's turn as
-`code(run, data, step, i)`. Numbers go in `data`, so that a sweep compiles once.
+`code(run, data, step, i)`. Numbers go in `data`, so that a sweep compiles once. An index is
+unsigned where it can be, since Numba then skips the test for a negative one.
 """
 
 import functools
@@ -9,7 +10,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint64
 
+from opdyn._errors import RuleError
 from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot, loop
 
@@ -40,6 +43,7 @@ class Part(NamedTuple):
     data: Any = 0
     proves: bool = True  # it only averages, or only mixes, so groups out of reach stay apart
     checks: tuple[Callable[[], None], ...] = ()  # called before compiling, for clear errors
+    fault: str = ""  # if set, a turn returns a number, and this is the error unless it is 0
 
 
 def joined(code: Code, *parts: Part) -> Part:
@@ -56,7 +60,11 @@ def in_order(*parts: Part) -> Part:
 
 
 def for_everyone(turn: Part) -> Part:
-    return turn._replace(code=_each_in_turn(turn.code))
+    return turn._replace(code=_each_in_turn(turn.code, turn.fault), fault="")
+
+
+def for_one(turn: Part) -> Part:
+    return turn._replace(code=_checked(turn.code, turn.fault), fault="") if turn.fault else turn
 
 
 @hot
@@ -75,10 +83,28 @@ def _one_then_another(first: Code, second: Code) -> Code:
 
 
 @functools.cache
-def _each_in_turn(turn: Code) -> Code:
+def _each_in_turn(turn: Code, fault: str) -> Code:
+    may_fail = bool(fault)
+
     @loop
     def everyone(run: Run, data: Any, step: int) -> None:
+        flawed = 0  # checked afterwards, so that the loop can be vector code
         for i in range(len(run.crowd.ticks)):
-            turn(run, data, step, i)
+            if may_fail:
+                flawed |= turn(run, data, step, uint64(i))
+            else:
+                turn(run, data, step, uint64(i))
+        if flawed:
+            raise RuleError(fault)
 
     return everyone
+
+
+@functools.cache
+def _checked(turn: Code, fault: str) -> Code:
+    @hot
+    def one(run: Run, data: Any, step: int, i: int) -> None:
+        if turn(run, data, step, i):
+            raise RuleError(fault)
+
+    return one

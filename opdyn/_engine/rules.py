@@ -23,15 +23,16 @@ from opdyn._rules.frozen import FrozenRule
 class CompiledRule(NamedTuple):
     function: Compiled
     see: Compiled  # (run, i, number) to the agent that it takes
+    scale: int  # compiled in, since dividing by a circle's is then a mere product
     parameters: tuple[Any, ...]
     check: Callable[[], None]  # raises InputError if it cannot be compiled
     counts: bool  # whether it reads `met` or `heard`
 
 
-def compiled_rule(rule: FrozenRule, traits: tuple[str, ...]) -> CompiledRule:
+def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> CompiledRule:
     rule.check_runnable()
     code, parameters = rule.code or _built_in_code(rule.name), tuple(rule.parameters.values())
-    see, agent = sight(traits, rule.kind != "influence")
+    see, agent = sight(traits, scale, rule.kind != "influence")
     # The kinds of its parameters are in its name, so that each set of them is checked.
     function = _function(code, "".join(type(value).__name__[0] for value in parameters))
 
@@ -53,7 +54,7 @@ def compiled_rule(rule: FrozenRule, traits: tuple[str, ...]) -> CompiledRule:
             raise problem
 
     counts = code.mentions("met") or code.mentions("heard")
-    return CompiledRule(function, see, parameters, check, counts)
+    return CompiledRule(function, see, scale, parameters, check, counts)
 
 
 @functools.cache

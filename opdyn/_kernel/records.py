@@ -1,4 +1,4 @@
-"""Moving the small records that sites keep, of two or four 32-bit words, in and out of lanes.
+"""Moving the small records that sites keep, of one, two or four 32-bit words, in and out of lanes.
 
 Plain loads and shuffles do it: on Zen 5, the CPU's own gather instruction is half as fast.
 """
@@ -30,6 +30,19 @@ def store_pairs(_: Any, pairs: Any, start: Any, low: Any, high: Any) -> Any:
         builder.store(zipped, address(context, builder, pairs, arguments, zipped.type), align=4)
 
     return types.void(pairs, types.intp, lanes_type, lanes_type), build
+
+
+@intrinsic
+def gather(_: Any, table: Any, places: Any, start: Any) -> Any:
+    """The words at the places from `places[start]` on."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = VECTOR(ir.Undefined)
+        for lane, word in enumerate(_load_each(context, builder, signature, arguments, _INT)):
+            lanes = builder.insert_element(lanes, word, _INT(lane))
+        return lanes
+
+    return lanes_type(table, places, types.intp), build
 
 
 @intrinsic

@@ -96,8 +96,8 @@ def _nearby_or_known(run: Run, circle: _Circle, i: int) -> tuple[int, int]:
 
 
 @hot
-def _rewire(run: Run, data: tuple[Ties, Sites, float, uint64], step: int, i: int) -> None:
-    ties, sites, chance, key = data
+def _rewire(run: Run, data: tuple[Ties, Sites, float, uint64], step: int, agent: int) -> None:
+    (ties, sites, chance, key), i = data, int(np.int64(agent))
     if uniform(word(key, step), i) >= chance:
         return
     new, new_distance = _closest_stranger(run.crowd, sites, ties, i)

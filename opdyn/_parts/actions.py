@@ -1,35 +1,32 @@
 """An action: a rule gives an agent its next opinion."""
 
 import functools
-import math
 from typing import Any
 
-import numpy as np
-from numpy import uint32, uint64
+from numpy import uint64
 
-from opdyn._engine.draws import key_for, new_rng
+from opdyn._engine.draws import new_rng
 from opdyn._engine.part import Code, Part, Run
 from opdyn._engine.rules import CompiledRule
-from opdyn._errors import RuleError
 from opdyn._kernel.jit import hot
-from opdyn._parts.influence import on_dial
+from opdyn._kernel.streams import word
+from opdyn._parts.influence import flaws, moved
 
 
 def by_rule(name: str, rule: CompiledRule, key: uint64) -> Part:
-    code = _act(rule.function, rule.see, f"action {name} returned NaN or infinity, not an opinion")
-    return Part(code, (key, rule.parameters), False, (rule.check,))
+    fault = f"action {name} returned NaN or infinity, not an opinion"
+    code = _act(rule.function, rule.see, rule.scale)
+    return Part(code, (key, rule.parameters), False, (rule.check,), fault)
 
 
 @functools.cache
-def _act(rule: Code, see: Code, fault: str) -> Code:
+def _act(rule: Code, see: Code, scale: int) -> Code:
     @hot
-    def act(run: Run, data: Any, step: int, i: int) -> None:
+    def act(run: Run, data: Any, step: int, i: int) -> Any:
         key, parameters = data
-        number = run.crowd.agent[uint32(i)]
-        opinion = rule(see(run, i, number), new_rng(key_for(key, step, number)), step, *parameters)
-        ticks = np.rint(opinion * float(run.world.scale))
-        if not math.isfinite(ticks):
-            raise RuleError(fault)
-        run.crowd.ticks[uint32(i)] = on_dial(run.world, ticks)
+        number = run.crowd.agent[i]
+        opinion = rule(see(run, i, number), new_rng(word(key, step), number), step, *parameters)
+        run.crowd.ticks[i] = moved(scale, 0, opinion * float(scale))
+        return flaws(float(opinion))
 
     return act

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from opdyn._engine.part import Part, Run, for_everyone, in_order
+from opdyn._engine.part import Part, Run, for_everyone, for_one, in_order
 from opdyn._engine.rules import compiled_rule
 from opdyn._parts import actions, influence, movement, synchronous, tuned, turns
 from opdyn._parts.acquaintances import Ties, acquainted, make_ties, rewiring
@@ -31,22 +31,22 @@ class Composition:
         self._model, self._graph, self._key = model, graph, streams.key
         self._crowd, self._world = to_crowd(model, start), to_world(model)
         self._agents, self._alike = len(start), are_alike(self._world, start)
-        traits = tuple(start.traits)
-        self._rules = {rule.name: compiled_rule(rule, traits) for rule in model._compiled_rules}
+        seen = tuple(start.traits), self._world.scale
+        self._rules = {rule.name: compiled_rule(rule, *seen) for rule in model._compiled_rules}
         self.ties = _ties(model, start)
         self._hearing = self._influence()
-        self._is_tuned = self._can_be_tuned()
+        self._tuned = self._tuned_hearing()
 
         step = self._all_at_once() if model._is_synchronous else self._in_turns()
         self.step = step._replace(proves=step.proves and self._alike)
-        people = make_people(self._world, start, needed=bool(self._rules) or not self._is_tuned)
+        people = make_people(self._world, start, needed=bool(self._rules) or not self._tuned)
         self.run = Run(self._crowd, self._world, people)
 
     @property
     def is_the_papers(self) -> bool:
         model = self._model
         walks = model._space == "lattice" and model.mobility == 1
-        return self._is_tuned and walks and not (self._rules or model.noise)
+        return bool(self._tuned) and walks and not (self._rules or model.noise)
 
     @property
     def most_meetings(self) -> int:
@@ -57,15 +57,13 @@ class Composition:
             return 10 + own + (0 if model._is_deffuant else self._agents)
         if model._space == "network" and graph:
             return self._agents + 2 * len(graph.links)
-        linear = self._is_tuned and model._space == "complete"
+        linear = self._tuned and model._space == "complete"
         return self._agents * (own + (10 if linear else self._agents))
 
     def _all_at_once(self) -> Part:
         model, sites = self._model, self._world.width * self._world.height
-        if self._is_tuned and model._space == "complete":
-            hear = tuned.among_everyone(self._agents)
-        elif self._is_tuned:
-            hear = tuned.on_shared_sites(self._agents, sites)
+        if self._tuned:
+            hear = self._tuned
         elif self._meets_on_sites:
             hear = synchronous.on_shared_sites(self._agents, sites, self._hearing)
         else:
@@ -83,7 +81,8 @@ class Composition:
     def _in_turns(self) -> Part:
         moves = self._moves(self._model.mobility)
         moves += [Part(chain_again, self._sites)] if moves else []
-        given = (self._space, self._hearing, in_order(*self._actions(), *moves), self._key("walk"))
+        afterwards = in_order(*map(for_one, self._actions() + moves))
+        given = (self._space, self._hearing, afterwards, self._key("walk"))
         if self._model.schedule == "sequential":
             return turns.sequential(*given)
         if self._model.schedule == "pairwise_by_link" and self._graph:
@@ -103,7 +102,8 @@ class Composition:
             return Hearing(influence.by_rule(self._rules[rule.name]), fault, counts)
         weighted = self._model.network and self._graph and self._graph.weights is not None
         fault = "the weights of an agent's links are too large to add up" if weighted else ""
-        return Hearing(influence.bounded_confidence(), fault, counts)
+        is_plain = self._alike and not (weighted or counts)
+        return Hearing(influence.bounded_confidence(), fault, counts, is_plain)
 
     def _actions(self) -> list[Part]:
         model, parts = self._model, []
@@ -127,12 +127,15 @@ class Composition:
             movement.moving(move, mobility, self._key(f"rule {rule.name}" if rule else "moves"))
         ]
 
-    def _can_be_tuned(self) -> bool:
-        model = self._model
-        plain = self._alike and not (model.influence or self._hearing.counts)
-        return (
-            plain and model._is_synchronous and (self._meets_on_sites or model._space == "complete")
-        )
+    def _tuned_hearing(self) -> Part | None:
+        model, sites = self._model, self._world.width * self._world.height
+        if not (self._hearing.is_plain and model._is_synchronous):
+            return None
+        if model._space == "complete":
+            return tuned.among_everyone(self._agents)
+        if model._space == "network":
+            return tuned.on_a_network(self._space.others.data)
+        return tuned.on_shared_sites(self._agents, sites) if self._meets_on_sites else None
 
     @property
     def _meets_on_sites(self) -> bool:

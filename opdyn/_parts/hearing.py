@@ -17,6 +17,7 @@ class Hearing(NamedTuple):
     influence: Part
     fault: str  # the message for a bad pull or weight; empty if there can be none
     counts: bool  # whether some rule reads `met` or `heard`
+    is_plain: bool = False  # the paper's, among alike agents and with no weights: it can be tuned
 
 
 def hear_all(space: Space, hearing: Hearing) -> Code:

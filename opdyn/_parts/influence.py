@@ -12,9 +12,12 @@ from numpy import uint32
 
 from opdyn._engine.part import Code, Part, Run
 from opdyn._engine.rules import CompiledRule
-from opdyn._kernel.crowd import World, difference
+from opdyn._kernel.branchless import opaque
+from opdyn._kernel.crowd import World, difference, pulled
 from opdyn._kernel.jit import hot
 from opdyn._spec.ticks import DIAL
+
+_PULL_PLACES, _WEIGHT_PLACES = 8, 32
 
 
 def bounded_confidence() -> Part:
@@ -23,47 +26,67 @@ def bounded_confidence() -> Part:
 
 
 def by_rule(rule: CompiledRule) -> Part:
-    return Part(_ask(rule.function, rule.see), rule.parameters, False, (rule.check,))
+    return Part(_ask(rule.function, rule.see, rule.scale), rule.parameters, False, (rule.check,))
 
 
 @hot
-def shifted(world: World, own: int, total: float, weight: float, convergence: float) -> int:
+def shifted(world: World, own: int, total: Any, weight: Any, convergence: float) -> Any:
     """opinion += convergence * sum(weight * pull) / (1 + sum(weight))"""
-    return on_dial(world, own + np.rint(total * (convergence / (1 + weight))))
+    if isinstance(total, float):
+        return moved(world.scale, own, total * (convergence / (1 + weight)))
+    return pulled(own, total, 1 + weight, convergence)  # a mean of opinions needs no edges
 
 
 @hot
-def on_dial(world: World, ticks: float) -> Any:
-    """A circle wraps, and a line stops at its ends."""
-    if world.scale == DIAL:
-        return np.int32(ticks - DIAL * np.floor(ticks / DIAL))
-    return np.int32(min(max(ticks, 0.0), world.scale))
+def moved(scale: int, own: int, change: float) -> Any:
+    """By a number of ticks, rounded. A circle wraps, and a line stops at its ends."""
+    if scale == DIAL:
+        return (own + _low_word(change)) & (DIAL - 1)
+    return min(max(np.int32(own + _low_word(min(max(change, -DIAL), DIAL))), 0), np.int32(scale))
+
+
+@hot
+def flaws(value: float) -> Any:
+    """Zero if it is finite. Unlike a comparison, `|` gathers these cheaply in vector code."""
+    return np.float64(value - value).view(np.int64)
+
+
+@hot
+def _low_word(value: float) -> Any:
+    """That of a double near 2**52 is the nearest integer, which spares a slow conversion."""
+    return np.int32(np.float64(value + 1.5 * 2.0**52).view(np.int64))
 
 
 @hot
 def _within_reach(run: Run, data: Any, i: int, j: int, link: Any) -> tuple[Any, Any]:
-    delta = difference(run.crowd.ticks[uint32(j)], run.crowd.ticks[uint32(i)])
-    near = abs(delta) <= run.people.reach[uint32(i)]  # no branch: it could not be predicted
+    ticks, reach = run.crowd.ticks, run.people.reach[uint32(i)]
+    # Counted from the lowest opinion in reach, one comparison tests both sides.
+    above = (ticks[uint32(j)] + (reach - ticks[uint32(i)])) & (DIAL - 1)
+    near = opaque((above - 2 * reach - 1) >> 63)  # all ones, or 0
+    delta = (above - reach) & near
     if isinstance(link, float):
-        return _weighed(delta, link * near)
-    return delta * near, np.int64(near)
+        weight = _rounded(link * -near, _WEIGHT_PLACES)
+        # Toward zero, so that a mean never leaves the range of its opinions.
+        return np.trunc(delta * weight * 2.0**_PULL_PLACES) / 2.0**_PULL_PLACES, weight
+    return delta, -near
 
 
 @functools.cache
-def _ask(rule: Code, see: Code) -> Code:
+def _ask(rule: Code, see: Code, scale: int) -> Code:
     @hot
     def ask(run: Run, parameters: Any, i: int, j: int, link: Any) -> tuple[float, float]:
-        ticks, scale = run.crowd.ticks, run.world.scale
+        ticks = run.crowd.ticks
         delta = -difference(ticks[uint32(i)], ticks[uint32(j)]) / scale  # half a turn is +0.5
         pull, weight = rule(see(run, i, i), see(run, j, j), delta, *parameters)
         # A NaN stays one through every sum, so one check an agent finds all bad values.
-        return _weighed(np.rint(pull * float(scale)), weight * link if weight >= 0 else math.nan)
+        weight = _rounded(weight * link if weight >= 0 else math.nan, _WEIGHT_PLACES)
+        return _rounded(pull * weight * scale, _PULL_PLACES), weight
 
     return ask
 
 
 @hot
-def _weighed(pull: float, weight: float) -> tuple[float, float]:
-    """Toward zero, so that a mean never leaves the range of its opinions."""
-    weight = np.rint(weight * 2.0**32) * 2.0**-32
-    return np.trunc(pull * weight * 256) / 256, weight
+def _rounded(value: float, places: int) -> float:
+    """Beside a large enough number, the lower binary places drop off."""
+    large = 1.5 * (1 << 52 - places)
+    return value + large - large

@@ -1,18 +1,22 @@
-"""Where agents go. A move is `code(run, data, i, rng)`, and gives the agent's next place."""
+"""Where agents go. A move is `code(run, data, i, rng)`, and gives the agent's next place.
+
+Places are floats here: those wrap without a division, and in vector code. NaN is a bad move.
+"""
 
 import functools
 import math
 from typing import Any
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import int32, int64, uint64
 
-from opdyn._engine.draws import key_for, new_rng
+from opdyn._engine.draws import new_rng
 from opdyn._engine.part import Code, Part, Run
 from opdyn._engine.rules import CompiledRule
-from opdyn._errors import RuleError
 from opdyn._kernel.jit import hot
+from opdyn._kernel.streams import word
 from opdyn._kernel.walk import walk
+from opdyn._parts.influence import flaws
 from opdyn._parts.spaces.network import Neighbours, neighbours
 from opdyn._spec.graph import Graph
 
@@ -24,8 +28,8 @@ def all_walk(moves: int, key: uint64) -> Part:
 
 def moving(move: Part, mobility: float, key: uint64) -> Part:
     """One agent moves: `mobility` rounded down times, and by its fraction's chance once more."""
-    data = (key, int(mobility), mobility % 1, move.data)
-    return move._replace(code=_moving(move.code), data=data)
+    data = (key, mobility, move.data)
+    return move._replace(code=_moving(move.code, mobility == 1), data=data)
 
 
 def the_walk() -> Part:
@@ -39,7 +43,7 @@ def along_links(graph: Graph) -> Part:
 
 def by_rule(name: str, rule: CompiledRule, mixes: bool) -> Part:
     fault = f"movement {name} returned a move that is not two whole numbers"
-    return Part(_ask(rule.function, rule.see, fault), rule.parameters, mixes, (rule.check,))
+    return Part(_ask(rule.function, rule.see), rule.parameters, mixes, (rule.check,), fault)
 
 
 @hot
@@ -50,35 +54,38 @@ def _walk_all(run: Run, data: tuple[uint64, int], step: int) -> None:
 
 
 @functools.cache
-def _moving(move: Code) -> Code:
+def _moving(move: Code, once: bool) -> Code:
     @hot
-    def turn(run: Run, data: Any, step: int, i: int) -> None:
-        key, moves, fraction, its_own = data
-        crowd, at = run.crowd, uint32(i)
-        rng = new_rng(key_for(key, step, crowd.agent[at]))
-        for _ in range(moves + (fraction > 0 and rng.random() < fraction)):
-            x, y = move(run, its_own, at, rng)
-            crowd.x[at], crowd.y[at], crowd.site[at] = x, y, y * run.world.width + x
+    def turn(run: Run, data: Any, step: int, i: int) -> Any:
+        key, mobility, its_own = data
+        crowd, flawed = run.crowd, 0
+        rng = new_rng(word(key, step), crowd.agent[i])
+        for _ in range(1 if once else int(np.ceil(mobility - rng.random()))):
+            x, y = move(run, its_own, i, rng)
+            flawed |= flaws(x + y)
+            u, v = int32(x if x > 0 else 0.0), int32(y if y > 0 else 0.0)
+            crowd.x[i], crowd.y[i], crowd.site[i] = u, v, v * run.world.width + u
+        return flawed
 
     return turn
 
 
 @hot
-def _to_a_distinct_site(run: Run, data: Any, i: int, rng: Any) -> tuple[Any, Any]:
-    x, y, world = int64(run.crowd.x[i]), int64(run.crowd.y[i]), run.world
+def _to_a_distinct_site(run: Run, data: Any, i: int, rng: Any) -> tuple[float, float]:
+    x, y, world = float(run.crowd.x[i]), float(run.crowd.y[i]), run.world
     right, left = _ways(x, world.width, world.torus)
     up, down = _ways(y, world.height, world.torus)
-    across = right + left
-    draw = rng.integers(across + up + down + 1)
-    dx = 2 * (draw < right) - (draw < across)
-    dy = 2 * (draw < across + up) - (draw < across + up + down) - (draw < across)
+    across, moves = right + left, right + left + up + down
+    draw = rng.random() * (moves + 1)
+    dx = 1.0 if draw < right else -1.0 if draw < across else 0.0
+    dy = 0.0 if draw < across else 1.0 if draw < across + up else -1.0 if draw < moves else 0.0
     return _wrapped(x + dx, world.width), _wrapped(y + dy, world.height)
 
 
 @hot
-def _ways(place: Any, size: int, torus: bool) -> tuple[Any, Any]:
+def _ways(place: float, size: int, torus: bool) -> tuple[float, float]:
     """Whether there is another site ahead, and yet another behind."""
-    return int64(size > 1 if torus else place < size - 1), int64(size > 2 if torus else place > 0)
+    return float(size > 1 if torus else place < size - 1), float(size > 2 if torus else place > 0)
 
 
 @hot
@@ -92,33 +99,30 @@ def _to_a_neighbour(run: Run, lists: Neighbours, i: int, rng: Any) -> tuple[Any,
             draw, k = draw - lists.weights[k], k + 1
     else:
         k += rng.integers(end - k + 1)
-    return int64(lists.near[k]) if k < end else node, int64(0)
+    return float(lists.near[k]) if k < end else float(node), 0.0
 
 
 @functools.cache
-def _ask(rule: Code, see: Code, fault: str) -> Code:
+def _ask(rule: Code, see: Code) -> Code:
     @hot
-    def whole(value: Any) -> Any:
-        if isinstance(value, float):  # noqa: SIM102 (Numba drops this branch for integers)
-            if not (abs(value) < 2.0**53 and value == math.floor(value)):
-                raise RuleError(fault)
-        return int64(value)
-
-    @hot
-    def ask(run: Run, parameters: Any, i: int, rng: Any) -> tuple[Any, Any]:
+    def ask(run: Run, parameters: Any, i: int, rng: Any) -> tuple[float, float]:
         crowd, world = run.crowd, run.world
         dx, dy = rule(see(run, i, crowd.agent[i]), rng, *parameters)
-        x, y = crowd.x[i] + whole(dx), crowd.y[i] + whole(dy)
+        x, y = crowd.x[i] + _whole(float(dx)), crowd.y[i] + _whole(float(dy))
         if world.torus:
             return _wrapped(x, world.width), _wrapped(y, world.height)
-        inside = (uint64(x) < uint64(world.width)) & (uint64(y) < uint64(world.height))
-        return (x, y) if inside else (int64(crowd.x[i]), int64(crowd.y[i]))
+        outside = (x < 0) | (x >= world.width) | (y < 0) | (y >= world.height)
+        stays = outside & (not math.isnan(x + y))
+        return (float(crowd.x[i]), float(crowd.y[i])) if stays else (x, y)
 
     return ask
 
 
 @hot
-def _wrapped(place: Any, size: int) -> Any:
-    """Short moves need neither a branch nor a division."""
-    place += size * ((place < 0) - np.int64(place >= size))
-    return place if uint64(place) < uint64(size) else place % size
+def _whole(move: float) -> float:
+    return move if (move == np.floor(move)) & (abs(move) < 2.0**48) else math.nan
+
+
+@hot
+def _wrapped(place: float, size: int) -> float:
+    return place - size * np.floor((place + 0.5) * (1 / size))

@@ -3,7 +3,7 @@
 It would be a rule of four lines, but for the stream of draws that stored runs pin.
 """
 
-from numpy import uint32, uint64
+from numpy import uint64
 
 from opdyn._engine.part import Part, Run
 from opdyn._kernel.jit import hot
@@ -26,6 +26,6 @@ def noise(chance: float, key: uint64) -> Part:
 @hot
 def _scramble(run: Run, data: tuple[float, uint64], step: int, i: int) -> None:
     chance, key = data
-    draw, top = uniform(word(key, step), run.crowd.agent[uint32(i)]), run.world.scale
+    draw, top = uniform(word(key, step), run.crowd.agent[i]), run.world.scale
     if draw < chance:
-        run.crowd.ticks[uint32(i)] = min(int(draw / chance * top), top - 1)
+        run.crowd.ticks[i] = min(int(draw / chance * top), top - 1)

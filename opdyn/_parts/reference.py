@@ -1,6 +1,8 @@
-"""The paper's model in plain Python. The tests hold the kernel to it."""
+"""The model in plain Python: first the paper's, then the other parts. Tests hold the loops to it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+
+import numpy as np
 
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
@@ -34,6 +36,29 @@ def site_mates(state: State, i: int) -> list[int]:
 def reachable_sites(model: Model, x: int, y: int) -> set[tuple[int, int]]:
     """The distinct sites among which an agent picks its next one, uniformly."""
     sites = [(x, y), (x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
+    if model.movement and model.movement.name == "eight_way":
+        sites += [(x + dx, y + dy) for dx in (-1, 1) for dy in (-1, 1)]
     if model.lattice == "torus":
         return {(u % model.width, v % model.height) for u, v in sites}
     return {(u, v) for u, v in sites if 0 <= u < model.width and 0 <= v < model.height}
+
+
+def pull_by_matrix(
+    model: Model,
+    opinion: np.ndarray,
+    meets: np.ndarray,
+    influence: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Any space, schedule and influence: the next opinions, and how many others each agent heard.
+
+    `meets[i, j]` is the weight with which i meets j in this step. Under `pairwise` only one pair
+    has one, and under `sequential` only one row.
+    """
+    delta = opinion[None, :] - opinion[:, None]
+    if model.opinions == "circle":
+        delta = 0.5 - (0.5 - delta) % 1
+    within = abs(delta).round(12) <= model._typical_threshold
+    pulls, weights = influence(delta) if influence else (delta, within)
+    weights = weights * meets * (1 - np.eye(len(opinion)))
+    later = opinion + model._typical_convergence * (weights * pulls).sum(1) / (1 + weights.sum(1))
+    return later % 1 if model.opinions == "circle" else later.clip(0, 1), (weights > 0).sum(1)

@@ -1,7 +1,6 @@
 """The synchronous schedule: all listen, and only then do all shift their opinions."""
 
 import functools
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from opdyn._engine.part import Code, Part, Run, in_order, joined
 from opdyn._errors import RuleError
 from opdyn._kernel.jit import hot, loop
 from opdyn._parts.hearing import Hearing, hear_all
-from opdyn._parts.influence import shifted
+from opdyn._parts.influence import flaws, shifted
 from opdyn._parts.spaces.space import Space
 
 
@@ -51,8 +50,7 @@ def _listen(hear: Code) -> Code:
 @functools.cache
 def _listen_in_pairs(pull: Code, counts: bool) -> Code:
     @hot
-    def hear(run: Run, influence: Any, i: int, j: int) -> None:
-        share, weight = pull(run, influence, i, j, 1)
+    def add(run: Run, i: int, share: Any, weight: Any) -> None:
         run.people.total[i] += share
         run.people.weight[i] += weight
         if counts:
@@ -70,10 +68,12 @@ def _listen_in_pairs(pull: Code, counts: bool) -> Code:
             count, waiting = waiting, uint64(0)
             for k in range(count):
                 i, j = pairs.ones[k], pairs.others[k]
-                hear(run, influence, i, j)
-                hear(run, influence, j, i)
-                pairs.ones[waiting], pairs.others[waiting] = i, pairs.before[j]
-                waiting += uint64(pairs.before[j] != nobody)
+                on_i, on_j = pull(run, influence, i, j, 1), pull(run, influence, j, i, 1)
+                add(run, i, *on_i)
+                add(run, j, *on_j)
+                j = pairs.before[j]
+                pairs.ones[waiting], pairs.others[waiting] = i, j
+                waiting += uint64(j != nobody)
 
     return listen
 
@@ -82,12 +82,17 @@ def _listen_in_pairs(pull: Code, counts: bool) -> Code:
 def _first_pairs(site: np.ndarray, pairs: _Pairs) -> uint64:
     nobody, count = len(site), uint64(0)
     for i in range(len(site)):
-        j = pairs.before[i] = pairs.last[site[i]]
-        pairs.last[site[i]] = pairs.ones[count] = i
+        here = site[i]
+        j = pairs.before[i] = pairs.last[here]
+        pairs.last[here] = pairs.ones[count] = i
         pairs.others[count] = j
         count += uint64(j != nobody)
-    for i in range(len(site)):
-        pairs.last[site[i]] = nobody
+    if len(pairs.last) <= 4 * len(site):
+        for k in range(len(pairs.last)):
+            pairs.last[k] = nobody
+    else:  # mostly empty: wipe only the sites in use
+        for here in site:
+            pairs.last[here] = nobody
     return count
 
 
@@ -101,13 +106,13 @@ def _shift(fault: str) -> Code:
 
     @loop
     def shift(run: Run, data: Any, step: int) -> None:
-        ticks, people, sound = run.crowd.ticks, run.people, True
+        ticks, people, flawed = run.crowd.ticks, run.people, 0
         for i in range(len(ticks)):
             total, weight = people.total[i], people.weight[i]
-            sound &= math.isfinite(total + weight)  # checked afterwards, so that this is vectors
+            flawed |= flaws(total + weight)  # checked afterwards, so that this is vectors
             ticks[i] = shifted(run.world, ticks[i], total, weight, people.convergence[i])
             people.total[i] = people.weight[i] = 0
-        if may_fail and not sound:
+        if may_fail and flawed:
             raise RuleError(fault)
 
     return shift

@@ -11,6 +11,7 @@ from opdyn._kernel.jit import hot
 from opdyn._kernel.streams import uniform, word
 from opdyn._parts.hearing import Hearing, hear_all, shift_one
 from opdyn._parts.spaces.space import Space, constant
+from opdyn._parts.tuned import meet_as_equals
 from opdyn._spec.graph import Graph
 
 
@@ -41,6 +42,7 @@ def by_link(graph: Graph, space: Space, hearing: Hearing, afterwards: Part, key:
 
 def _in_pairs(draw: Part, mutual: bool, hearing: Hearing, afterwards: Part, key: uint64) -> Part:
     meet = _meet(hearing.influence.code, shift_one(hearing.fault), mutual, hearing.counts)
+    meet = meet_as_equals if hearing.is_plain and mutual else meet
     code = _pairwise(draw.code, meet, afterwards.code, mutual)
     return joined(code, Part(code, key), draw, hearing.influence, afterwards)
 
@@ -53,7 +55,7 @@ def _sequential(hear: Code, shift: Code, afterwards: Code) -> Code:
         i = _any_agent(run, word(key, step))
         total, weight = hear(run, space, influence, i)
         shift(run, i, total, weight)
-        afterwards(run, later, step, i)
+        afterwards(run, later, step, uint64(i))
 
     return turn
 
@@ -67,7 +69,7 @@ def _pairwise(draw: Code, meet: Code, afterwards: Code, mutual: bool) -> Code:
         meet(run, influence, i, j, link)
         for agent in (i, j if mutual else NOBODY):
             if agent != NOBODY:
-                afterwards(run, later, step, agent)
+                afterwards(run, later, step, uint64(agent))
 
     return turn
 

@@ -75,8 +75,9 @@ def chain_everyone(run: Run, sites: Sites, step: int) -> None:
 
 
 @hot
-def chain_again(run: Run, sites: Sites, step: int, i: int) -> None:
+def chain_again(run: Run, sites: Sites, step: int, agent: int) -> None:
     """After one has moved."""
+    i = np.int64(agent)
     old, new = sites.listed_at[i], run.crowd.site[i]
     if sites.first[old] == i:
         sites.first[old] = sites.following[i]

@@ -1,0 +1,86 @@
+"""What users' rules, variants and other spaces cost, in yardsticks if there is one."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import opdyn
+from benchmarks.kernel import ours
+from benchmarks.turns import Contestant, race
+from opdyn._run.simulation import Simulation
+from opdyn._spec.point import Point
+
+
+@opdyn.influence
+def restated(me, other, delta):
+    if abs(delta) <= me.threshold:
+        return delta, 1.0
+    return 0.0, 0.0
+
+
+@opdyn.influence
+def repel(me, other, delta, strength=0.1, beyond=0.4):
+    if abs(delta) <= me.threshold:
+        return delta, 1.0
+    if abs(delta) > beyond:
+        return -strength * delta, 1.0
+    return 0.0, 0.0
+
+
+@opdyn.movement
+def drift(me, rng, chance=0.5):
+    return (1, 0) if rng.random() < chance else (0, 0)
+
+
+@opdyn.action
+def advert(me, rng, step, reach=0.01, message=0.8):
+    return message if rng.random() < reach else me.opinion
+
+
+_ALL_THREE = {"influence": repel, "movement": drift, "actions": [advert]}
+_VARIANTS = {
+    "noise": {"noise": 0.001},
+    "unlike agents": {"threshold": {"uniform": [0.3, 0.49]}},
+    "zealots": {"population": {"zealots": {"share": 0.01, "convergence": 0}}},
+    "radius 1": {"radius": 1},
+    "radius 4": {"radius": 4},
+    "acquaintances": {"acquaintances": {"degree": 4}},
+    "density 10": {"density": 10},
+    "density 100, d = 0.15": {"density": 100, "threshold": 0.15},
+    "mobility 0.5": {"mobility": 0.5},
+    "eight-way moves": {"movement": "eight_way"},
+}
+
+
+def rules(unit: dict[str, Contestant]) -> None:
+    cases = {"the paper's model": {}, "restated": {"influence": restated}}
+    cases |= {"repulsion, d = 0.2": {"influence": repel, "threshold": 0.2}}
+    cases |= {"all three": _ALL_THREE, "all three, d = 0.2": _ALL_THREE | {"threshold": 0.2}}
+    race(unit | {name: ours(**changes) for name, changes in cases.items()})
+
+
+def variants(unit: dict[str, Contestant]) -> None:
+    race(unit | {name: ours(**changes) for name, changes in _VARIANTS.items()}, 7, 0.05)
+
+
+def compiling() -> None:
+    """Each in a new process. The first starts from an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        for occasion in ("a new rule of each kind", "the same again"):
+            program = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}; "
+            program += "from benchmarks import engine; engine.time_compiling()"
+            print(f"  {occasion:<28}", end="", flush=True)
+            subprocess.run(
+                [sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1]
+            )
+
+
+def time_compiling() -> None:
+    start = opdyn.State(np.zeros(2), np.zeros(2), [0.1, 0.2])
+    began = time.perf_counter()
+    Simulation(Point(opdyn.Model(n_agents=2, **_ALL_THREE), initial=start), 0).compile()
+    print(f"{time.perf_counter() - began:6.1f} s")
