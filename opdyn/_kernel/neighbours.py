@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint32
 
 from opdyn._kernel.crowd import Crowd, World, pulled
-from opdyn._kernel.jit import compiled, hot, loop
+from opdyn._kernel.jit import compiled, hot, in_place
 from opdyn._kernel.lanes import LANES, padded_zeros, store, where
 from opdyn._kernel.records import gather
 from opdyn._spec.ticks import DIAL
@@ -44,8 +44,8 @@ def make_bundles(starts: np.ndarray, near: np.ndarray, by_degree: np.ndarray) ->
     return Bundles(*fixed, *(padded_zeros(len(nodes)) for _ in range(3)))
 
 
-@loop
-def pull_neighbours(crowd: Crowd, world: World, bundles: Bundles) -> None:
+@in_place
+def pull_neighbours(crowd: Crowd, world: World, bundles: Bundles, step: int) -> None:
     _listen(crowd.ticks, world.reach, bundles)
     for k in range(len(crowd.ticks)):
         i, counted = bundles.nodes[k], bundles.heard[k]

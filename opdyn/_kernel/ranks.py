@@ -10,7 +10,7 @@ import numpy as np
 from numpy import int64, uint32
 
 from opdyn._kernel.crowd import Crowd, World, pulled
-from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.jit import hot, in_place, loop
 from opdyn._kernel.lanes import LANES, load, padded_zeros, store
 from opdyn._spec.ticks import DIAL
 
@@ -33,8 +33,8 @@ def make_ranks(agents: int) -> Ranks:
     return Ranks(np.zeros(room, np.int32), np.zeros(room, int64), low, high, np.zeros(257, uint32))
 
 
-@loop
-def pull_by_rank(crowd: Crowd, world: World, ranks: Ranks) -> None:
+@in_place
+def pull_by_rank(crowd: Crowd, world: World, ranks: Ranks, step: int) -> None:
     if not _nudge_into_order(crowd):
         _sort(crowd, ranks)
     _unroll(crowd.ticks, world.reach, ranks)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import in_place
 from opdyn._kernel.leftovers import Leftovers, make_leftovers
 from opdyn._kernel.order import sort_by_place
 from opdyn._kernel.seats import Seating, make_seating, pull_seated
@@ -39,7 +39,7 @@ def make_scratch(agents: int, sites: int) -> Scratch:
     )
 
 
-@hot
+@in_place
 def pull_on_sites(crowd: Crowd, world: World, scratch: Scratch, step: int) -> None:
     tallies, seating, leftovers, sort, tally_from = scratch
     agents, sites = len(crowd.site), world.width * world.height

@@ -27,6 +27,6 @@ def _act(rule: Code, see: Code, scale: int) -> Code:
         number = run.crowd.agent[i]
         opinion = rule(see(run, i, number), new_rng(word(key, step), number), step, *parameters)
         run.crowd.ticks[i] = moved(scale, 0, opinion * float(scale))
-        return flaws(float(opinion))
+        return flaws(1.0 * opinion)
 
     return act

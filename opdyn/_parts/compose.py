@@ -128,14 +128,14 @@ class Composition:
         ]
 
     def _tuned_hearing(self) -> Part | None:
-        model, sites = self._model, self._world.width * self._world.height
+        model, scene = self._model, (self._crowd, self._world)
         if not (self._hearing.is_plain and model._is_synchronous):
             return None
         if model._space == "complete":
-            return tuned.among_everyone(self._agents)
+            return tuned.among_everyone(*scene)
         if model._space == "network":
-            return tuned.on_a_network(self._space.others.data)
-        return tuned.on_shared_sites(self._agents, sites) if self._meets_on_sites else None
+            return tuned.on_a_network(*scene, self._space.others.data)
+        return tuned.on_shared_sites(*scene) if self._meets_on_sites else None
 
     @property
     def _meets_on_sites(self) -> bool:

@@ -85,7 +85,8 @@ def _to_a_distinct_site(run: Run, data: Any, i: int, rng: Any) -> tuple[float, f
 @hot
 def _ways(place: float, size: int, torus: bool) -> tuple[float, float]:
     """Whether there is another site ahead, and yet another behind."""
-    return float(size > 1 if torus else place < size - 1), float(size > 2 if torus else place > 0)
+    ahead, behind = (size > 1, size > 2) if torus else (place < size - 1, place > 0)
+    return 1.0 * ahead, 1.0 * behind
 
 
 @hot
@@ -108,7 +109,7 @@ def _ask(rule: Code, see: Code) -> Code:
     def ask(run: Run, parameters: Any, i: int, rng: Any) -> tuple[float, float]:
         crowd, world = run.crowd, run.world
         dx, dy = rule(see(run, i, crowd.agent[i]), rng, *parameters)
-        x, y = crowd.x[i] + _whole(float(dx)), crowd.y[i] + _whole(float(dy))
+        x, y = crowd.x[i] + _whole(1.0 * dx), crowd.y[i] + _whole(1.0 * dy)
         if world.torus:
             return _wrapped(x, world.width), _wrapped(y, world.height)
         outside = (x < 0) | (x >= world.width) | (y < 0) | (y >= world.height)

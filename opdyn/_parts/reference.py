@@ -1,4 +1,4 @@
-"""The model in plain Python: first the paper's, then the other parts. Tests hold the loops to it."""
+"""The model in plain Python: the paper's, then the other parts. Tests hold the loops to it."""
 
 from collections.abc import Callable, Iterable
 

@@ -18,10 +18,10 @@ def arrivals(model, x, y):
 
 
 def assert_follows(counts, chances):
-    assert counts.keys() == {site for site, chance in chances.items() if chance}
-    if len(counts) > 1:
-        expected = [AGENTS * chances[site] for site in counts]
-        assert stats.chisquare(list(counts.values()), expected).pvalue > 1e-4
+    possible = [site for site, chance in chances.items() if chance]
+    assert counts.keys() <= set(possible)
+    expected = [AGENTS * chances[site] for site in possible]
+    assert stats.chisquare([counts[site] for site in possible], expected).pvalue > 1e-4
 
 
 def after_one_move(model, chances):
