@@ -12,8 +12,7 @@ from opdyn._files.states import StateFile, check_state_output, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
 from opdyn._run.run import run_point
-from opdyn._spec.grid import leaves
-from opdyn._spec.idle import idle_settings
+from opdyn._spec.idle import review_run
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
 from opdyn._spec.state import State
@@ -40,8 +39,7 @@ def run(options: Namespace) -> Answer:
         point, replicate = single.single_run(
             model, options.seed, options.replicate, initial, stop, None, structured(options.measure)
         )
-    given = model.model_dump(exclude_unset=True, warnings=False)
-    for notice in idle_settings(dict(leaves(given)), [point]):
+    for notice in review_run(point):
         _log.warning(notice)
     if options.save:
         check_state_output(options.save)

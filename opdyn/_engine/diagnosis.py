@@ -18,11 +18,13 @@ _RESULTS = {
 }
 _CAUSES = {
     r"Untyped global name '(\w+)'": "{} cannot be used here; " + _USABLE,
-    r"Unknown attribute '(\w+)' of type Module": "{} is misspelt, or cannot be used here; "
-    + _USABLE,
+    r"Unknown attribute '(\w+)' of type Module": "{} cannot be used here; " + _USABLE,
+    r"module '[\w.]+' has no attribute '(\w+)'": "{} is misspelt, or not in that module",
     r"Unknown attribute '(\w+)' of type": "that value has no {}",
     r"Use of unsupported NumPy function '([\w.]+)'": "{} cannot be used here; " + _USABLE,
-    r"Cannot resolve setattr": "a rule cannot change an agent; return the new value instead",
+    r"(?:Cannot resolve setattr|No definition for lowering Agent).*\.(\w+) = ": (
+        "a rule cannot change an agent's {}; return the new value instead"
+    ),
     r"Can't unify return type": "it does not return the same kind of value on every path",
     r"Cannot unify .* for '(\w+)": "{} is given two different kinds of value; use two names",
     r"Invalid use of (?:float|int)64 with parameters": "a number is called like a function",
@@ -73,6 +75,12 @@ def _place(code: Code, text: str) -> tuple[Definition, int | None]:
             inside = not one.text or 0 <= int(line) - one.line <= one.text.count("\n")
             if inside and one.file.endswith(file.rpartition("/")[2]):
                 return one, int(line)
+    # Some errors name only an attribute.
+    for attribute in re.findall(r"has no attribute '(\w+)'|\)\.(\w+) = ", text):
+        pattern = rf"\.{attribute[0]}\b" if attribute[0] else rf"\.{attribute[1]} *[-+*/]?=[^=]"
+        for one in code.definitions:
+            if found := re.search(pattern, one.text):
+                return one, one.line + one.text.count("\n", 0, found.start())
     return code.definitions[0], None
 
 

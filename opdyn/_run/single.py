@@ -1,5 +1,7 @@
 """Single runs, for Python programs."""
 
+import functools
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,12 +12,15 @@ from opdyn._rules.rule import Rule
 from opdyn._run.run import run_point
 from opdyn._run.simulation import Simulation
 from opdyn._spec.fields import Spec
+from opdyn._spec.idle import review_run
 from opdyn._spec.model import Model, Seed
 from opdyn._spec.point import Point, Result, check_start
 from opdyn._spec.record import Measures, Record
 from opdyn._spec.state import State, check_fits
 from opdyn._spec.stop import Stop
 from opdyn._spec.verdict import Verdict
+
+_say_once = functools.cache(logging.getLogger(__name__).warning)  # runs come in loops
 
 
 class _Request(Spec):
@@ -46,6 +51,8 @@ def run(
     """
     stop = Stop(until=cast(Any, until), steps=steps, max_steps=max_steps, tolerance=tolerance)
     point, replicate = single_run(model, seed, replicate, initial, stop, record, measure)
+    for notice in review_run(point):
+        _say_once(notice)
     result = run_point(point, replicate)
     return replace(result, state=result.state._with(_walk=(point.seed, replicate)))
 

@@ -11,7 +11,7 @@ from opdyn._spec.study import RIVALS, Study
 from opdyn._spec.sweep_file import SweepFile
 
 _MOST_REPEATS_SHOWN = 10
-_OWN_COLUMNS = ("threshold", "convergence")
+_OWN_COLUMNS = ("opinion", "threshold", "convergence")
 
 
 def review(file: SweepFile, study: Study) -> list[str]:
@@ -29,7 +29,13 @@ def review(file: SweepFile, study: Study) -> list[str]:
         *_repeats(study),
         *_idle_axes(study),
         *_unreached_steps(file),
+        *_idle_rules(file, points),
     ]
+
+
+def review_run(point: Point) -> list[str]:
+    given = point.model.model_dump(exclude_unset=True, warnings=False)
+    return list(idle_settings(dict(leaves(given)), [point]))
 
 
 def idle_settings(names: Iterable[str], points: list[Point]) -> Iterator[str]:
@@ -64,6 +70,8 @@ def _why_idle(name: str, point: Point, names: list[str]) -> str | None:
         undrawn = _brings_links(point) or network.start == "empty"
         if key == "degree" and network.degree and undrawn and not network.rewiring:
             return "has no effect, since no link is drawn or rewired"
+    if section == "traits" and not any(rule.digest for rule in point.rules):
+        return "has no effect, since no rule of yours is there to read it"
     if section == "population" and key.endswith(".share"):
         return _why_share_is_idle(model, key.removesuffix(".share"))
     return None
@@ -136,3 +144,8 @@ def _unreached_steps(file: SweepFile) -> Iterator[str]:
     last = file.max_steps if file.steps is None else file.steps
     if file.record and last is not None and file.record.steps[-1] > last:
         yield f"record.steps: those after {last:,} are never reached, and will hold NaN"
+
+
+def _idle_rules(file: SweepFile, points: list[Point]) -> Iterator[str]:
+    if file.rules and not any(rule.digest for point in points for rule in point.rules):
+        yield "rules: none of them is used; name one under model, measure, record or until"

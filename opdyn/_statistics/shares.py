@@ -17,12 +17,15 @@ def shares(runs: xr.Dataset) -> xr.Dataset:
 
 
 def shares_by(labels: xr.DataArray) -> xr.Dataset:
-    seen = set(pd.unique(labels.values.ravel())) - {FAILED_RUN, MISSING_RUN}
+    # A box that is mostly empty is lazy, and too large to hold whole.
+    parts = labels.data.blocks.ravel() if labels.chunks else [labels.values]
+    seen = {name for part in parts for name in pd.unique(np.asarray(part).ravel())}
+    seen -= {FAILED_RUN, MISSING_RUN}
     names = sorted({name for name in seen if isinstance(name, str)} | {UNDECIDED}, key=label_order)
     labels = labels.rename(None)
-    count = xr.concat([(labels == name).sum("replicate") for name in names], "label")
+    count = xr.concat([(labels == name).sum("replicate") for name in names], "label").compute()
     count = count.assign_coords(label=np.array(names, object)).transpose(..., "label")
-    failed = (labels == FAILED_RUN).sum("replicate")
+    failed = (labels == FAILED_RUN).sum("replicate").compute()
     return proportion(count, count.sum("label")).assign(failed=failed).drop_attrs()
 
 

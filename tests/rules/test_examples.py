@@ -13,7 +13,7 @@ EFFECTS = {  # the measure, and which way it goes along the axis
     "repulsion": ("extremists", +1),
     "smooth_confidence": ("major_clusters", +1),
     "friedkin_johnsen": ("variance", +1),
-    "mass_media": ("followers", -1),
+    "mass_media": ("followers", +1),
     "opinion_leaders": ("mean_opinion", +1),
     "leaving": ("variance", -1),
 }

@@ -151,3 +151,9 @@ def test_pulls_that_rounding_would_lose_are_refused(tiny):
 def test_a_normal_law_of_huge_width_is_uniform_over_the_range():
     drawn = opdyn.run(opdyn.Model(threshold={"normal": [0.2, 1e308]}), steps=0).state.threshold
     assert np.histogram(drawn, 5, (0, 0.5))[0].min() > 150
+
+
+def test_a_shares_opinion_that_a_start_overrides_is_not_passed_over(caplog):
+    model = opdyn.Model(population={"firm": {"share": 0.5, "convergence": 0, "opinion": 0.9}})
+    opdyn.run(model, initial=opdyn.State(opinion=[0.1, 0.2]), steps=0)
+    assert "population.firm.opinion: moves no agent, since the initial state's" in caplog.text
