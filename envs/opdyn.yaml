@@ -23,7 +23,7 @@ dependencies:
   - pyarrow >=18
   - pydantic >=2.10
   - pyyaml >=6
-  - scipy >=1.14
+  - scipy >=1.15
   - tqdm >=4.66
   - xarray >=2025.7
   - zarr >=3.1.3

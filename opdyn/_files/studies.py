@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from opdyn._errors import InputError
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
@@ -21,6 +23,7 @@ from opdyn._spec.model import DEFAULTS
 from opdyn._spec.network_file import NetworkFile
 from opdyn._spec.rules import rulebook
 from opdyn._spec.scope import Scope, within
+from opdyn._spec.state import State
 from opdyn._spec.study import Study, expand
 from opdyn._spec.sweep_file import SweepFile
 
@@ -43,8 +46,8 @@ def files_named_in(path: Path) -> list[Path]:
     """But for rules and networks, which count by what they mean and not by when they were saved."""
     with settings_from(path, _KNOWN_KEYS) as fields:
         file = SweepFile(initial=fields.get("initial"), links=fields.get("links"))
-    names = (file.initial, file.links and file.links.file)
-    return [_beside(path.parent, name) for name in names if name]
+    names = (file.initial, getattr(file.links, "file", None))
+    return [_beside(path.parent, name) for name in names if isinstance(name, Path)]
 
 
 def _study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
@@ -73,13 +76,16 @@ def _rules_inside(value: Any) -> Iterator[Rule]:
 
 def _expanded(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
     file = SweepFile(**fields)
-    start = StateFile(_beside(folder, file.initial), _traits(file)) if file.initial else None
-    if start and file.links and start.state.links is not None:
+    start, state = None, file.initial
+    if isinstance(state, Path):
+        start = StateFile(_beside(folder, state), _traits(file))
+        state = start.state
+    if state and state.links is not None and file.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
-    study = expand(file, start.state, start.check_fits) if start else expand(file, None)
+    study = expand(file, state, start.check_fits if start else None)
     study = _with_start(study, start) if start else study
     graphs = [graph for graph in study.graphs if study.shared.model.network]
-    if file.links:
+    if file.links is not None:
         graphs = [_read_links(study, file.links, folder)]
         study = _changed(study, links=graphs[0].links)
     if start and graphs:
@@ -106,17 +112,22 @@ def _changed(study: Study, **shared: Any) -> Study:
     return replace(study, points={k: replace(p, **shared) for k, p in study.points.items()})
 
 
-def _read_links(study: Study, source: NetworkFile, folder: Path) -> Graph:
+def _read_links(study: Study, source: Any, folder: Path) -> Graph:
     from opdyn._files.networks import read_network  # Arrow is slow to import
 
     models = [point.model for point in study.points.values()]
     if not all(model.acquaintances for model in models):
         raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
+    agents = min(model.n_agents for model in models)
+    if isinstance(source, Graph) and (source.directed or source.weights is not None):
+        raise FieldError(("links",), "acquaintances cannot be directed or weighted; remove that")
+    if not isinstance(source, NetworkFile):
+        pairs = source.links if isinstance(source, Graph) else source
+        return Graph.tidy(agents, State(opinion=np.zeros(agents), links=pairs).arrays()["links"])
     plain = {"directed": False, "weighted": False}
     for key in filter(source.hints.get, plain):
         raise FieldError(("links", key), f"acquaintances cannot be {key}; remove it")
-    path, agents = _beside(folder, source.file), min(model.n_agents for model in models)
-    return read_network(path, agents=agents, **source.hints | plain)
+    return read_network(_beside(folder, source.file), agents=agents, **source.hints | plain)
 
 
 def _beside(folder: Path, name: Path) -> Path:

@@ -68,6 +68,13 @@ class Spec(BaseModel):
         return fields
 
 
+def keys_set(value: Any) -> Any:
+    """A Spec as the keys that were given to make it, so that some can be changed."""
+    if isinstance(value, Spec):
+        value = {name: entry for name, entry in value if name in value.model_fields_set}
+    return {k: keys_set(entry) for k, entry in value.items()} if type(value) is dict else value
+
+
 @functools.cache
 def _keys(spec: type[Spec]) -> tuple[str, ...]:
     return tuple(field.alias or name for name, field in spec.model_fields.items())

@@ -19,7 +19,7 @@ def review(file: SweepFile, study: Study) -> list[str]:
     points = list(study.points.values())
     varied: dict[str, tuple[Any, ...]] = {name: ("vary", name) for name in file.vary}
     for k, case in enumerate(file.cases):
-        varied |= {name: ("cases", k, name) for name, _ in leaves(case)}
+        varied |= {name: (*file.origin_of_case(k), name) for name, _ in leaves(case)}
     for name, origin in varied.items():
         if cause := _beaten_by_column(name, points[0]):
             raise FieldError(origin, f"{cause}; remove that column, or do not vary it")

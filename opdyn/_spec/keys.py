@@ -7,6 +7,10 @@ from typing import Any
 from opdyn._spec.fields import FieldError, keyword, under
 
 LETTERS = {"N": "n_agents", "X": "width", "Y": "height", "d": "threshold", "g": "convergence"}
+WHOLE_PARAMETERS = (
+    *("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree"),
+    *(f"{n}.{k}" for n in ("network", "roam") for k in ("nodes", "width", "height", "blocks")),
+)
 _ALIASES = LETTERS | {"n": "n_agents", "D": "threshold", "G": "convergence"}
 _LONGEST_KEY = 200
 _MOST_VALUES = 5_000_000  # a dict can hold itself, or one list many times over

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from opdyn._spec.fields import AnyCase, Spec, Whole
 
@@ -44,10 +45,20 @@ class NetworkFile(Spec):
         return self.model_dump(exclude={"file"}, exclude_none=True)
 
 
-def _path_or_keys(given: Any) -> Any:
-    return given if isinstance(given, Mapping | NetworkFile) else {"file": given}
+def _file_or_links(given: Any) -> Any:
+    if isinstance(given, NetworkFile):
+        return given
+    if isinstance(given, np.ndarray | list | tuple) and len(given) and np.ndim(given[0]) == 1:
+        return given
+    if hasattr(given, "tocoo") or hasattr(given, "adjacency"):
+        from opdyn._spec.foreign import graph_from  # SciPy and NetworkX are slow to import
+
+        return graph_from(given)
+    keys = given if isinstance(given, Mapping) else {"file": given}
+    return NetworkFile(**{str(name): value for name, value in keys.items()})
 
 
+# A file, or in Python also pairs of agents, a NetworkX graph or a SciPy matrix.
 NetworkSource = Annotated[
-    NetworkFile, BeforeValidator(_path_or_keys, json_schema_input_type=Path | NetworkFile)
+    Any, PlainValidator(_file_or_links, json_schema_input_type=Path | NetworkFile)
 ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from opdyn._spec.fields import FieldError, real, under
 from opdyn._spec.graph import Graph
 from opdyn._spec.grid import Cell, Grid, look_up
-from opdyn._spec.keys import with_value
+from opdyn._spec.keys import WHOLE_PARAMETERS, with_value
 from opdyn._spec.limits import MAX_POINTS, MAX_RUNS, MAX_SAMPLED
 from opdyn._spec.model import DEFAULTS, Model
 from opdyn._spec.parameters import UNUSED_RULE, rule_names
@@ -19,10 +19,6 @@ from opdyn._spec.rules import check_names, is_rule, number_or_text
 from opdyn._spec.state import State
 from opdyn._spec.sweep_file import SweepFile
 
-_WHOLE = (
-    *("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree"),
-    *(f"{n}.{k}" for n in ("network", "roam") for k in ("nodes", "width", "height", "blocks")),
-)
 RIVALS = {"n_agents": "density", "density": "n_agents"}
 
 
@@ -62,11 +58,12 @@ def expand(
     axes = {name: _axis(name, given) for name, given in file.vary.items()}
     coupled = tuple(dict.fromkeys(name for case in file.cases for name in case))
     for name in axes.keys() & set(coupled):
-        raise FieldError(("vary", name), "is also in cases; keep it in one place")
+        other = "sample" if file.sample else "cases"
+        raise FieldError(("vary", name), f"is also in {other}; keep it in one place")
     _check_size(file, max(len(file.cases), 1) * math.prod(map(len, axes.values())))
 
     fixed = _settings(file.model, "model")
-    cases = [_settings(case, "cases", k) for k, case in enumerate(file.cases)] or [[]]
+    cases = [_settings(case, *file.origin_of_case(k)) for k, case in enumerate(file.cases)] or [[]]
     shared = Point(Model(), file.seed, file.stop, initial, None, file.record, file.measure)
     cells, points = [], {}
     for case, *varied in itertools.product(cases, *axes.values()):
@@ -90,7 +87,7 @@ def _settings(values: dict[str, Any], *origin: Any) -> list[_Setting]:
 
 def _axis(name: str, given: Any) -> list[_Setting]:
     with under("vary", name):
-        values = listed(given, whole_numbers=name in _WHOLE)
+        values = listed(given, whole_numbers=name in WHOLE_PARAMETERS)
     return [_Setting(name, value, ("vary", name, k)) for k, value in enumerate(values)]
 
 

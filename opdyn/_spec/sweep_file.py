@@ -1,14 +1,15 @@
 """The keys of a sweep file."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.fields import FieldError, Real, Whole, under
+from opdyn._spec.fields import FieldError, Real, Whole, keys_set, under
 from opdyn._spec.keys import LETTERS, with_value
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import DEFAULTS, Model, Seed
@@ -16,9 +17,20 @@ from opdyn._spec.network_file import NetworkSource
 from opdyn._spec.ranges import Range, dotted_axes
 from opdyn._spec.record import Measures, Record
 from opdyn._spec.rules import with_parameters
+from opdyn._spec.sample import Sample
+from opdyn._spec.state import State
 from opdyn._spec.stop import Stop
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def _path_or_state(given: Any) -> Path | State:
+    if not isinstance(given, str | os.PathLike | State):
+        raise ValueError(f"{given!r:.60} should be the name of one file, or in Python a State")
+    return given if isinstance(given, State) else Path(given)
+
+
+_Start = Annotated[Path | State, PlainValidator(_path_or_state, json_schema_input_type=Path)]
 
 
 class SweepFile(Stop):
@@ -36,7 +48,9 @@ class SweepFile(Stop):
     """A list or a range for each parameter of the grid."""
     cases: list[dict[str, Any]] = []  # noqa: RUF012
     """Sets of parameters that move together. Each is crossed with the grid."""
-    initial: Path | None = None
+    sample: Sample | None = None
+    """Cases that are drawn evenly from the spans of some parameters."""
+    initial: _Start | None = None
     """A state file from which every run starts."""
     links: NetworkSource | None = None
     """A network from which acquaintances start."""
@@ -57,6 +71,13 @@ class SweepFile(Stop):
         super()._only_known_keys(fields)  # type: ignore[operator]
         sections = ("model", "vary", "cases")
         return {k: v for k, v in fields.items() if v is not None or k not in sections}
+
+    @field_validator("model", "cases", mode="before")
+    @classmethod
+    def _models_as_keys(cls, section: Any) -> Any:
+        if isinstance(section, list | tuple):
+            return [keys_set(case) if isinstance(case, Model) else case for case in section]
+        return keys_set(section) if isinstance(section, Model) else section
 
     @field_validator("vary")
     @classmethod
@@ -86,6 +107,16 @@ class SweepFile(Stop):
         return section
 
     @model_validator(mode="after")
+    def _sample_as_cases(self) -> Self:
+        if self.sample and self.cases:
+            raise FieldError(("sample",), "does not go with cases; put those values under vary")
+        if self.sample:
+            with under("sample"):
+                self._only_parameters(self.sample.model_extra)  # type: ignore[operator]
+                self.__dict__["cases"] = self.sample.cases(self.seed)
+        return self
+
+    @model_validator(mode="after")
     def _parameters_of_measures_and_stops(self) -> Self:
         """They stand under `model`, like any rule's, but are no part of it."""
         model, given = dict(self.model), dict[str, Any]()
@@ -111,6 +142,10 @@ class SweepFile(Stop):
             if any(other.name == rule.name and other != rule for other in map(completed, recorded)):
                 raise FieldError(("measure",), f"{rule.name} has other parameters under record")
         return self
+
+    def origin_of_case(self, k: int) -> tuple[Any, ...]:
+        """Where in the file it stands."""
+        return ("sample",) if self.sample else ("cases", k)
 
     @property
     def stop(self) -> Stop:
