@@ -11,9 +11,10 @@ from opdyn._errors import InputError, RunError
 from opdyn._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from opdyn._assemble.apply import apply
     from opdyn._assemble.clusters import clusters
     from opdyn._assemble.results import open_results
-    from opdyn._assemble.states import apply, final_state
+    from opdyn._assemble.states import final_state
     from opdyn._pictures import plot
     from opdyn._rules.rule import action, influence, measure, movement, start, stop
     from opdyn._run.single import LiveRun, advance, classify, run
@@ -69,7 +70,7 @@ _HOMES = {
     "State": "_spec.state",
     "Verdict": "_spec.verdict",
     "advance": "_run.single",
-    "apply": "_assemble.states",
+    "apply": "_assemble.apply",
     "classify": "_run.single",
     "clusters": "_assemble.clusters",
     "crossing": "_statistics.crossing",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._assemble.states import apply
+from opdyn._assemble.apply import apply
 from opdyn._measures.clusters import Clusters, find_clusters
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
@@ -38,8 +38,14 @@ def clusters(runs: xr.Dataset) -> pd.DataFrame:
     ]
     columns = {name: of_run(name) for name in ("run", "replicate", *parameters, "label")}
     table = pd.DataFrame(columns).rename(columns={"width": "lattice_width"})
-    for name in Clusters._fields:
-        table[name] = np.concatenate([getattr(one, name) for one in kept] or [[]])
-    agents = np.repeat([one.size.sum() for one in kept], counts)
-    table.insert(len(table.columns) - 1, "share", table["size"] / agents)
-    return table
+    return table.assign(**cluster_columns(kept))
+
+
+def cluster_columns(runs: list[Clusters]) -> dict[str, np.ndarray]:
+    each = {
+        "position": [one.position for one in runs],
+        "size": [one.size for one in runs],
+        "share": [one.size / one.size.sum() for one in runs],
+        "width": [one.width for one in runs],
+    }
+    return {name: np.concatenate(parts or [[]]) for name, parts in each.items()}

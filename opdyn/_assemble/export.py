@@ -1,5 +1,6 @@
 """A row a run, for other tools. Only a part of the table is in memory at a time."""
 
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +16,7 @@ from opdyn._files.text import replacing
 from opdyn._store.view import View
 
 FORMATS = (".csv", ".parquet", ".nc")
+_FORMULA = re.compile(r"[=+@\t\r]|-(?![\d/]+$)")  # but a period like -1/2 is ours
 _RUNS_AT_A_TIME = 50_000
 _SAMPLES_AT_A_TIME = 1_000_000
 
@@ -42,9 +44,18 @@ def write_table(parts: Iterator[pd.DataFrame], path: Path) -> None:
             for part in parts:
                 writer.write_table(pyarrow.Table.from_pandas(part, table.schema, False))
     else:
-        first.to_csv(path, index=False, lineterminator="\n")
-        for part in parts:
+        _without_formulas(first).to_csv(path, index=False, lineterminator="\n")
+        for part in map(_without_formulas, parts):
             part.to_csv(path, mode="a", header=False, index=False, lineterminator="\n")
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """An apostrophe keeps a spreadsheet from computing a name like `=x`."""
+    for name in [name for name, kind in table.dtypes.items() if kind.kind == "O"]:
+        texts = table[name].dropna().unique()
+        if quoted := {text: f"'{text}" for text in texts if _FORMULA.match(text)}:
+            table = table.replace({name: quoted})
+    return table
 
 
 def _run_table(view: View, size: int) -> Iterator[pd.DataFrame]:
@@ -60,8 +71,13 @@ def _run_table(view: View, size: int) -> Iterator[pd.DataFrame]:
                 columns[name] = values
             else:
                 columns |= {f"{name}_{step}": v for step, v in zip(steps, values.T, strict=True)}
-        table = pd.DataFrame(columns).astype(dict.fromkeys(("groups", "bands", "steps"), "Int64"))
-        for name in ("period_x", "period_y"):
-            spelt = {p: str(Fraction(p).limit_denominator()) for p in table[name].dropna().unique()}
-            table[name] = table[name].map(spelt).astype("string")
-        yield table
+        columns |= {name: pd.array(columns[name], "Int64") for name in ("groups", "bands", "steps")}
+        columns |= {name: _as_fractions(columns[name]) for name in ("period_x", "period_y")}
+        yield pd.DataFrame(columns)
+
+
+def _as_fractions(periods: np.ndarray) -> pd.Series:
+    spelt = {
+        p: str(Fraction(p).limit_denominator()) for p in np.unique(periods[~np.isnan(periods)])
+    }
+    return pd.Series(periods).map(spelt).astype("string")

@@ -1,22 +1,20 @@
 """Final states, out of a Dataset."""
 
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from opdyn._errors import InputError
-from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import Model, model_from
 from opdyn._spec.scope import Scope, within
 from opdyn._spec.state import State
 from opdyn._store.networks import stored_network
 from opdyn._store.schema import is_of_agents, to_state
-
-_AGENTS_AT_A_TIME = 2_000_000
+from opdyn._store.store import Store
 
 
 def final_state(run: xr.Dataset) -> State:
@@ -31,41 +29,44 @@ def final_state(run: xr.Dataset) -> State:
 
 
 def model_of(point: xr.Dataset) -> Model:
-    source = point.encoding.get("source")
+    return _model(point["model"].values.item(), point)
+
+
+def stored_state(store: Store, model: Model, row: np.void) -> State:
+    state = to_state(store.values(row))
+    return _on_network(state, model, store.catalogue.shared.seed, int(row["replicate"]))
+
+
+def final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
+    """Of each finished run, with its place along the dimensions of `steps`, replicate last."""
+    steps = runs["steps"].transpose(..., "replicate")
+    for block in _blocks(runs, steps.dims):
+        part = runs.isel(dict(zip(steps.dims, block, strict=True)))
+        finished = part["steps"].transpose(*steps.dims).notnull()
+        if not (places := np.argwhere(finished.values).tolist()):
+            continue
+        texts = part["model"].variable.set_dims(dict(finished.sizes)).values
+        columns = {n: part[n].transpose(*steps.dims, ...).values for n in _state_columns(part)}
+        replicates = part["replicate"].values.tolist()
+        for text, at_point in itertools.groupby(map(tuple, places), texts.__getitem__):
+            model = _model(text, runs)
+            for place in at_point:
+                own = {name: values[place] for name, values in columns.items()}
+                in_all = tuple(k + side.start for k, side in zip(place, block, strict=True))
+                yield in_all, model, _state(model, own, runs, replicates[place[-1]])
+
+
+def _blocks(runs: xr.Dataset, dimensions: tuple[Hashable, ...]) -> Iterator[tuple[slice, ...]]:
+    """The chunks in which states are read, since a part of one costs as much as the whole."""
+    chunks = runs["opinion"].chunksizes if "opinion" in runs else {}
+    edges = (np.cumsum([0, *chunks.get(name, [runs.sizes[name]])]).tolist() for name in dimensions)
+    return itertools.product(*(map(slice, along, along[1:]) for along in edges))
+
+
+def _model(text: str, runs: xr.Dataset) -> Model:
+    source = runs.encoding.get("source")
     with within(Scope(stored_graph=lambda digest: source and stored_network(Path(source), digest))):
-        return model_from(json.loads(point["model"].values.item()))
-
-
-def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray:
-    """`function(model, state)` for each run's final state, and NaN where there is none.
-
-    It may return a number, text or an array. States are read a few at a time.
-    """
-    steps = runs["steps"]
-    if steps.size > 2 * MAX_RUNS:
-        raise InputError(
-            f"these runs lie in a box of {steps.size:,} places, which is too large to fill; "
-            "select some points or replicates, as in runs.sel(replicate=[0])"
-        )
-    runs = runs if "replicate" in runs.dims else runs.expand_dims("replicate")
-    grid = runs["steps"].transpose(..., "replicate").compute()
-    results = np.full(grid.shape, np.nan, object)
-    block = max(1, _AGENTS_AT_A_TIME // runs.sizes.get("agent", 1))
-    for place in np.ndindex(grid.shape[:-1]):
-        point = runs.isel(dict(zip(grid.dims, place, strict=False)))
-        finished = np.flatnonzero(np.isfinite(grid.values[place]))
-        for start in range(0, len(finished), block):
-            model, chosen = model_of(point), finished[start : start + block]
-            part = point[_state_columns(point)].isel(replicate=chosen)
-            columns = {str(name): part[name].transpose("replicate", ...).values for name in part}
-            for k, replicate in enumerate(chosen):
-                own = {name: values[k] for name, values in columns.items()}
-                state = _state(model, own, runs, part["replicate"].values[k].item())
-                results[(*place, replicate)] = function(model, state)
-    values = _as_numbers(results)
-    extra = tuple(f"value_{k}" for k in range(values.ndim - grid.ndim))
-    applied = xr.DataArray(values, grid.coords, grid.dims + extra)
-    return applied if "replicate" in steps.dims else applied.squeeze("replicate")
+        return model_from(json.loads(text))
 
 
 def _state_columns(runs: xr.Dataset) -> list[str]:
@@ -77,20 +78,13 @@ def _state(model: Model, padded: dict[str, np.ndarray], runs: xr.Dataset, replic
     # A network with no links is still a network.
     unlinked = dict.fromkeys(("link_from", "link_to") if model.acquaintances else (), np.zeros(0))
     state = to_state(unlinked | {name: values for name, values in filled.items() if len(values)})
-    if model._space != "network" or "seed" not in runs.encoding:
+    seed = runs.encoding.get("seed")
+    return state if seed is None else _on_network(state, model, seed, replicate)
+
+
+def _on_network(state: State, model: Model, seed: int, replicate: int) -> State:
+    if model._space != "network":
         return state
     from opdyn._run.starts import on_its_network  # Numba is slow to import
 
-    return on_its_network(state, model, runs.encoding["seed"], replicate)
-
-
-def _as_numbers(results: np.ndarray) -> np.ndarray:
-    """If they are all numbers, or arrays of one shape."""
-    if any(isinstance(result, str) for result in results.flat):
-        return results
-    try:
-        stacked = np.array(np.broadcast_arrays(*results.flat))
-    except ValueError:
-        return results
-    same = len({np.shape(r) for r in results.flat if r is not np.nan}) <= 1
-    return stacked.reshape(results.shape + stacked.shape[1:]) if same else results
+    return on_its_network(state, model, seed, replicate)

@@ -77,8 +77,14 @@ def parser() -> argparse.ArgumentParser:
     _add_sweep_options(sweep)
 
     command("status", "status", "show how far a store has come", "STORE")
-    export = command("export", "export", "write a table with a row a run", "STORE")
+    export = command("export", "export", "write the runs as a table", "STORE")
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
+    export.add_argument(
+        "--table",
+        choices=("runs", "states", "clusters", "series"),
+        default="runs",
+        help="a row for each run, agent, cluster or recorded step (runs)",
+    )
     plot = command("plot", "plot", "draw classes, measures, clusters or one run", "STORE")
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
     plot.add_argument("--x", metavar="NAME", help="a parameter, or step")
@@ -94,6 +100,7 @@ def parser() -> argparse.ArgumentParser:
     replay = command("replay", "checks", "compute a stored run again, and compare", "STORE")
     replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
     replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
+    replay.add_argument("--plot", type=_path, metavar="FILE", help="draw opinions against time")
     replay.add_argument("--animate", type=_path, metavar="FILE.gif", help="film the run")
     code = replay.add_mutually_exclusive_group()
     code.add_argument("--rules", type=_path, metavar="FILE.py", help="the rules that made the run")

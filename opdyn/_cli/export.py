@@ -5,6 +5,7 @@ from argparse import Namespace
 import xarray as xr
 
 from opdyn._assemble import export as tables
+from opdyn._assemble import long_tables
 from opdyn._assemble.results import outcomes
 from opdyn._cli.main import Answer
 from opdyn._files.text import check_output
@@ -15,10 +16,14 @@ _MOST_PLACES_TO_DRAW = 1_000_000
 
 
 def export(options: Namespace) -> Answer:
-    check_output(options.to, tables.FORMATS)
-    store = Store(options.store)
-    count = tables.export(View(store), options.to)
-    text = f"{options.to}: {count:,} runs{_still_missing(store)}"
+    is_long = options.table != "runs"
+    check_output(options.to, long_tables.FORMATS if is_long else tables.FORMATS)
+    view = View(Store(options.store))
+    if is_long:
+        count = long_tables.export(view, options.table, options.to)
+    else:
+        count = tables.export(view, options.to)
+    text = f"{options.to}: {count:,} runs{_still_missing(view.store)}"
     return Answer({"file": str(options.to), "runs": count}, text)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opdyn._spec.grid import CASE, Grid, is_number
-from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS
+from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS, Model
 from opdyn._spec.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
 from opdyn._store.layout import Layout, Spread
 from opdyn._store.rows import DONE, FAILED, latest, rows_of
@@ -141,6 +141,10 @@ class View:
         if grid.coupled:
             return {CASE: np.unravel_index(self.points.places, self.points.shape)[0]} | found
         return found
+
+    def model(self, point: int) -> Model:
+        """Of an entry of `points`."""
+        return self.store.model(self._cells[point])
 
     def point_names(self) -> np.ndarray:
         return _array([point_name(cell.key) for cell in self._cells])
