@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from opdyn._cli.main import Answer
-from opdyn._files.text import check_output
+from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._store.damage import inspect
 from opdyn._store.lock import current_writer
 from opdyn._store.store import Store
@@ -15,10 +15,13 @@ def replay(options: Namespace) -> Answer:
     from opdyn._cli.single import describe
     from opdyn._files.states import check_state_output, write_state
     from opdyn._run.frames import film
+    from opdyn._run.starts import graph_of
     from opdyn._sweep import replay as again
 
     if options.save:
         check_state_output(options.save)
+    if options.plot:
+        check_output(options.plot, PICTURE_FORMATS)
     if options.animate:
         check_output(options.animate, (".gif",))
     store = Store(options.store)
@@ -28,12 +31,21 @@ def replay(options: Namespace) -> Answer:
     result = again.replay(store, row, rules)
     if options.save:
         write_state(result.state, options.save)
+    point, replicate = again.point_of(store, row, rules), int(row["replicate"])
+    if options.plot:
+        from opdyn._pictures import recompute_opinions
+        from opdyn._plot.history import history_figure
+        from opdyn._plot.style import save
+
+        steps, opinions, _ = recompute_opinions(point, replicate, result.steps)
+        title = f"{result.verdict.label}, at step {result.steps:,}"
+        save(history_figure(point.model, steps, opinions, title), options.plot)
     if options.animate:
         from opdyn._plot.states import animate
 
-        point = again.point_of(store, row, rules)
-        animate(point.model, film(point, int(row["replicate"]), result.steps), options.animate)
-    answer = describe(result)
+        graph = graph_of(point.model, point.seed, replicate)
+        animate(point.model, film(point, replicate, result.steps), graph, options.animate)
+    answer = describe(point.model, result)
     return Answer(
         answer.document | {"matches": True}, f"{answer.text}\nidentical to the stored run"
     )

@@ -12,11 +12,14 @@ from opdyn._files.states import StateFile, check_state_output, write_state
 from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
 from opdyn._run.run import run_point
+from opdyn._run.starts import graph_of
+from opdyn._run.uncounted import uncounted
 from opdyn._spec.idle import review_run
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
 from opdyn._spec.state import State
 from opdyn._spec.stop import Stop
+from opdyn._spec.verdict import Verdict
 
 _log = logging.getLogger(__name__)
 _ENDINGS = {
@@ -53,8 +56,9 @@ def run(options: Namespace) -> Answer:
         from opdyn._plot.states import state_figure
         from opdyn._plot.style import save
 
-        save(state_figure(point.model, result), options.plot)
-    return describe(result)
+        graph = graph_of(point.model, point.seed, replicate)
+        save(state_figure(point.model, result, graph), options.plot)
+    return describe(point.model, result)
 
 
 def classify(options: Namespace) -> Answer:
@@ -65,11 +69,13 @@ def classify(options: Namespace) -> Answer:
             raise InputError(f"{options.state}: has no column x; a class needs the agents' places")
         state = _state(file, model)
         verdict = single.classify(model._with_agents(len(state)), state)
+    _mention_uncounted(model, state, verdict)
     return Answer(verdict.as_dict() | {"steps": 0}, verdict.label)
 
 
-def describe(result: Result) -> Answer:
+def describe(model: Model, result: Result) -> Answer:
     verdict = result.verdict
+    _mention_uncounted(model, result.state, verdict)
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
     text = f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {result.steps:,} steps)"
@@ -80,6 +86,11 @@ def describe(result: Result) -> Answer:
         }
     lines = [f"{name}: {value:.6g}" for name, value in result.measures.items()]
     return Answer(document, "\n".join([text, *lines]))
+
+
+def _mention_uncounted(model: Model, state: State, verdict: Verdict) -> None:
+    if notice := uncounted(model, state, verdict):
+        _log.warning(notice)
 
 
 def _state(file: StateFile, model: Model) -> State:

@@ -28,7 +28,7 @@ class Picture:
         self.legend: dict[str, Any] = {}
         self.legend_title: str | None = None
         self.colours: tuple[Any, str] | None = None  # for a colour bar, and its name
-        self.notes: list[str] = []
+        self.notes = list(rows.notes)
         if others := roles.following + roles.scattered:
             self.notes.append("also varying: " + ", ".join(map(rows.name_of, others)))
         if rows.lacking and (roles.x != "step" or roles.y):  # a line in time is dotted instead

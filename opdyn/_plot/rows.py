@@ -1,5 +1,6 @@
 """What is drawn, as a table: a row for each mark, with the parameters of its point."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Rows(NamedTuple):
     of_cases: list[str]  # those of them that change together
     meaning: str  # of the columns mean, low and high
     is_share: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def lacking(self) -> bool:
@@ -36,7 +38,8 @@ class Rows(NamedTuple):
 def class_rows(runs: xr.Dataset) -> Rows:
     found = shares(runs)
     percent = 100 * found[["share", "low", "high"]].rename(share="mean")
-    return _rows(percent.assign(count=found["count"], runs=found["runs"]), SHARE, True)
+    rows = _rows(percent.assign(count=found["count"], runs=found["runs"]), SHARE, True)
+    return rows._replace(notes=_on_labels(found["label"].values))
 
 
 def quantity_rows(runs: xr.Dataset, quantity: Quantity) -> Rows:
@@ -47,7 +50,8 @@ def quantity_rows(runs: xr.Dataset, quantity: Quantity) -> Rows:
     if not quantity.is_share:
         return _rows(found, name or "mean")
     found = found.assign(100 * found[["mean", "low", "high"]])
-    return _rows(found, f"{name}: {SHARE}" if name else SHARE, True)
+    rows = _rows(found, f"{name}: {SHARE}" if name else SHARE, True)
+    return rows._replace(notes=_on_labels([quantity.name]))
 
 
 def crossing_rows(found: xr.Dataset) -> Rows:
@@ -95,6 +99,11 @@ def _rows(data: xr.Dataset, meaning: str, is_share: bool = False) -> Rows:
         texts = cases.map(value_text).agg(", ".join, axis=1)
         table[CASE] = _in_order(table[CASE].map(texts)) if texts.is_unique else table[CASE]
     return Rows(table, names, of_cases, meaning, is_share)
+
+
+def _on_labels(labels: Iterable[str]) -> tuple[str, ...]:
+    counts_groups = any(label.startswith("flat ") for label in labels)
+    return ("flat n counts only groups of over 10% of the agents",) * counts_groups
 
 
 def _in_order(texts: Any) -> pd.Categorical:

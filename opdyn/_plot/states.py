@@ -11,6 +11,7 @@ from PIL import Image
 
 from opdyn._files.text import replacing
 from opdyn._plot.style import OPINION, PAGE_WIDTH, PALE, opinion_colours, page, styled
+from opdyn._spec.graph import Graph
 from opdyn._spec.model import Model
 from opdyn._spec.point import Result
 from opdyn._spec.state import State
@@ -49,20 +50,23 @@ def space_view(axes: Any, model: Model, state: State | None, size: float = 2) ->
 
 
 @styled
-def state_figure(model: Model, result: Result) -> Figure:
-    figure = page(3.0)
-    _two_views(figure, model, result.state, f"{result.verdict.label}, at step {result.steps:,}")
+def state_figure(model: Model, result: Result, graph: Graph | None) -> Figure:
+    """`graph` is the network that the agents stand on, or roam."""
+    figure, title = page(3.0), f"{result.verdict.label}, at step {result.steps:,}"
+    _two_views(figure, model, result.state, graph, title)
     return figure
 
 
 @styled
-def animate(model: Model, frames: Iterable[tuple[int, State]], path: Path) -> None:
+def animate(
+    model: Model, frames: Iterable[tuple[int, State]], graph: Graph | None, path: Path
+) -> None:
     pictures = []
     for step, state in frames:
         margins = SubplotParams(left=0.08, right=0.96, bottom=0.15, top=0.88)
         # Fixed, or the axes would shift from frame to frame.
         figure = Figure((PAGE_WIDTH, 3.0), subplotpars=margins, layout="none")  # type: ignore[arg-type]
-        _two_views(figure, model, state, f"step {step:,}")
+        _two_views(figure, model, state, graph, f"step {step:,}")
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
@@ -73,11 +77,11 @@ def animate(model: Model, frames: Iterable[tuple[int, State]], path: Path) -> No
         )
 
 
-def _two_views(figure: Figure, model: Model, state: State, title: str) -> None:
-    if state.x is None:
+def _two_views(figure: Figure, model: Model, state: State, graph: Graph | None, title: str) -> None:
+    if model._space != "lattice":
         from opdyn._plot.networks import network_views  # NetworkX is slow to import
 
-        figure.suptitle("; ".join([title, *network_views(figure, model, state)]))
+        figure.suptitle("; ".join([title, *network_views(figure, model, state, graph)]))
         return
     size = float(np.clip(5000 / len(state), 0.5, 20))
     along = "x" if model.width >= model.height else "y"

@@ -12,6 +12,7 @@ from opdyn._cluster.choice import choose_pool
 from opdyn._cluster.pools import Pool
 from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
+from opdyn._sweep.labels import mention_uncounted
 from opdyn._sweep.sweep import failure, run_sweep
 
 if TYPE_CHECKING:
@@ -28,13 +29,16 @@ def sweep(
 ) -> xr.Dataset:
     """Compute the runs that `store` lacks, and return all that it holds.
 
-    `spec` is a sweep file, or a dict of the same shape; `runs` overrides its own. The work goes
-    to `client`, or else to `workers` local processes, by default one a core. If some runs
-    fail, the rest are stored and RunError is raised.
+    `spec` is a sweep file, or a dict of the same shape; `runs` overrides its own. A dict may
+    hold a Model, a State and arrays in place of their written forms. The work goes to `client`,
+    or else to `workers` local processes, by default one a core. If some runs fail, the
+    rest are stored and RunError is raised.
     """
     if client is not None and workers is not None:
         raise InputError("workers does not go with client; give one of them")
     open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
-    if message := failure(run_sweep(read_study(spec, runs), Path(store).expanduser(), open_pool)):
+    study, path = read_study(spec, runs), Path(store).expanduser()
+    if message := failure(run_sweep(study, path, open_pool)):
         raise RunError(message)
+    mention_uncounted(study, path)
     return open_results(store)

@@ -9,6 +9,10 @@ from opdyn._plot.states import state_figure
 from opdyn._plot.style import opinion_colours
 
 
+def axes_of(model, state, graph):
+    return state_figure(model, opdyn.Result(state, opdyn.Verdict(), 0, "limit"), graph).axes
+
+
 @pytest.mark.parametrize("side", [5, 40])
 def test_a_layout_is_repeatable_and_keeps_neighbours_near(side):
     graph = nx.disjoint_union_all(
@@ -23,17 +27,30 @@ def test_a_layout_is_repeatable_and_keeps_neighbours_near(side):
 
 
 def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
-    model, opinion = opdyn.Model(opinions="line"), np.linspace(0, 1, 20)
-    links = np.array(nx.cycle_graph(20).edges)
+    opinion, links = np.linspace(0, 1, 20), np.array(nx.cycle_graph(20).edges)
     ring = opdyn.Model(network=nx.cycle_graph(20), opinions="line")
-    state = opdyn.advance(ring, opdyn.State(opinion=opinion), 0)
-    web, spread = state_figure(model, opdyn.Result(state, opdyn.Verdict(), 0, "limit")).axes
+    web, spread = axes_of(ring, opdyn.State(opinion=opinion), ring.network.graph)
     lines, dots = web.collections
     places = node_places(20, links)
     np.testing.assert_array_equal(lines.get_segments(), places[links])
     drawn = sorted(np.c_[dots.get_offsets(), dots.get_facecolor()].tolist())
     assert drawn == sorted(np.c_[places, opinion_colours("line")(opinion)].tolist())
     assert sum(bar.get_height() for bar in spread.patches) == 20
+
+
+def test_walkers_stand_apart_and_nearest_to_the_node_that_they_are_on():
+    model, node = opdyn.Model(roam=nx.cycle_graph(12)), np.arange(30) % 7
+    web, _ = axes_of(model, opdyn.State(x=node, opinion=node / 10), model.roam.graph)
+    dots, nodes = web.collections[1], node_places(12, model.roam.graph.links)
+    nearest = np.linalg.norm(dots.get_offsets()[:, None] - nodes, axis=2).argmin(axis=1)
+    np.testing.assert_array_equal(dots.get_facecolor(), opinion_colours("circle")(nearest / 10))
+    assert len(np.unique(dots.get_offsets(), axis=0)) == 30
+
+
+def test_where_everyone_meets_everyone_places_are_not_drawn():
+    state = opdyn.State(x=[0, 1, 2], opinion=[0.1, 0.1, 0.9])
+    [spread] = axes_of(opdyn.Model(interaction="deffuant"), state, None)
+    assert [bar.get_height() for bar in spread.patches if bar.get_height()] == [2, 1]
 
 
 def test_an_opinion_that_passes_zero_does_not_cross_the_picture():
