@@ -12,6 +12,9 @@ paper: .venv/installed  ## the same, with 1,000 runs a point
 beyond: .venv/installed  ## the questions that the paper leaves open
 	$(BIN)/snakemake --cores $(CORES) beyond
 
+field: .venv/installed  ## the field's standard models, held to their published values
+	$(BIN)/snakemake --cores $(CORES) field
+
 test: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
@@ -42,4 +45,4 @@ lock:  ## renew the lock file; needs uv
 	$(BIN)/pip install -q -c requirements.lock -e '.[dev]'
 	touch $@
 
-.PHONY: figures paper beyond test lint audit faults benchmark schema lock
+.PHONY: figures paper beyond field test lint audit faults benchmark schema lock

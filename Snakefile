@@ -2,6 +2,7 @@
 # snakemake --cores 2 --config scale=paper    the same, with 1,000 runs a point
 # snakemake --cores 2 fig5                    one figure
 # snakemake --cores 2 beyond                  the questions that the paper leaves open
+# snakemake --cores 2 field                   the field's standard models and published values
 
 from snakemake.utils import min_version
 
@@ -25,6 +26,12 @@ rule all:
 rule beyond:
     input:
         project.figure_files(project.beyond),
+
+
+rule field:
+    input:
+        project.figure_files(project.field),
+        "results/field_claims.csv",
 
 
 for name in project.paper:

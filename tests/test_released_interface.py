@@ -48,16 +48,17 @@ FLAGS = {
     "classify": PARAMETERS,
     "sweep": "store dry_run runs workers scheduler cluster",
     "audit": "runs workers scheduler cluster",
-    "export": "to",
+    "export": "to table",
     "plot": "to x y by color where",
-    "replay": "run save animate",
+    "replay": "run save animate plot",
     "status": "",
     "verify": "",
     "init": "",
 }
 KEYS = {
     opdyn.Model: PARAMETERS,
-    SweepFile: "runs seed precision model vary cases initial links record until steps max_steps",
+    SweepFile: "runs seed precision model vary cases initial links record until steps max_steps "
+    "measure sample",
     Settings: "scale runs scheduler cluster",
     Cluster: "system jobs cores memory walltime queue account interface host python prologue "
     "directives log_directory",
@@ -97,7 +98,7 @@ def test_released_keys_remain():
 def test_what_released_rules_use_remains(tmp_path):
     used = (
         "paper beyond sweeps own claims rare threads sweep_files sweep_version sweep_minutes "
-        "code_version figure_files figure_inputs caption report_inputs pattern"
+        "code_version figure_files figure_inputs caption report_inputs pattern field field_inputs"
     )
     assert set(used.split()) <= set(dir(Project(tmp_path, {})))
     assert {"load", "run_job"} <= set(opdyn.workflow.__all__)

@@ -6,5 +6,5 @@ vary:
   schedule: [synchronous, pairwise]
   network.kind: [grid, small_world, scale_free]
   n_agents: [64, 256, 1024, 4096]
-  threshold: [0.26, 0.3, 0.33, {from: 0.35, to: 0.55, step: 0.02}]
+  threshold: [0.22, 0.26, 0.3, 0.33, {from: 0.35, to: 0.55, step: 0.02}]
 measure: [n_clusters]

@@ -19,9 +19,12 @@ from opdyn._paper.recipes import (
     BEYOND,
     EVIDENCE,
     FEWEST_RUNS,
+    FIELD,
+    FIELD_EVIDENCE,
     MOST_QUICK_RUNS,
     PAPER,
     QUICK_SECONDS,
+    RECIPES,
     CloseUp,
 )
 from opdyn._plan.cost import expected_seconds
@@ -37,7 +40,14 @@ _READING = ("_assemble",)
 _STAGE_SOURCES = {
     "closeup": (*_READING, "_paper/closeups"),
     "table": _READING,
-    "figure": (*_READING, "_plot", "_paper/figures", "_paper/beyond"),
+    "figure": (
+        *_READING,
+        "_statistics",
+        "_pictures.py",
+        "_paper/figures",
+        "_paper/beyond",
+        "_paper/field",
+    ),
     "report": (*_READING, "_paper/report", "_paper/report/page.html"),
 }
 
@@ -67,10 +77,11 @@ class Project:
         self._studies: dict[str, Study] = {}
         self._files = _sweep_files(self._folder / "config")
 
-        self.paper, self.beyond = list(PAPER), list(BEYOND)
+        self.paper, self.beyond, self.field = list(PAPER), list(BEYOND), list(FIELD)
         self.sweeps = list(self._files)
         self.own = [name for name in self._files if name not in QUICK_SECONDS]
         self.claims = str(self._folder / "data/claims.yaml")
+        self.field_claims = str(self._folder / "data/field_claims.yaml")
         self.rare = str(self._folder / "config/examples/rare.yaml")
         remote = self._settings.scheduler or self._settings.cluster
         self.threads = 1 if remote else _ALL_CORES
@@ -101,7 +112,7 @@ class Project:
         ]
 
     def figure_inputs(self, figure: str) -> list[str]:
-        return [str(ingredient_path(one)) for one in (PAPER | BEYOND).get(figure, (figure,))]
+        return [str(ingredient_path(one)) for one in RECIPES.get(figure, (figure,))]
 
     def caption(self, figure: str) -> str:
         file = self._folder / "workflow/report" / f"{figure}.rst"
@@ -110,6 +121,9 @@ class Project:
 
     def report_inputs(self) -> list[str]:
         return [str(ingredient_path(one)) for one in EVIDENCE.values()]
+
+    def field_inputs(self) -> list[str]:
+        return [str(ingredient_path(one)) for one in FIELD_EVIDENCE.values()]
 
     def pattern(self, names: Iterable[str]) -> str:
         """A wildcard constraint for just these names."""
@@ -142,8 +156,9 @@ class Project:
 
     def _check(self) -> None:
         """Find bad input before any job starts."""
-        beyond = (one for recipe in BEYOND.values() for one in recipe if isinstance(one, str))
-        for sweep in (*self._files, *(one for one in beyond if self._file(one).exists())):
+        recipes = (*BEYOND.values(), *FIELD.values(), FIELD_EVIDENCE.values())
+        further = (one for recipe in recipes for one in recipe if isinstance(one, str))
+        for sweep in (*self._files, *(one for one in further if self._file(one).exists())):
             for file in self.sweep_files(sweep):
                 check_name(Path(file))
             self._as_written(sweep)

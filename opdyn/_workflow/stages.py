@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
 from opdyn._files.text import replacing
-from opdyn._paper.recipes import BEYOND, EVIDENCE, PAPER, QUICK_SECONDS, CloseUp
+from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, QUICK_SECONDS, RECIPES, CloseUp
 from opdyn._workflow.project import Project, ingredient_path, store_path
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from opdyn._store.view import View
@@ -52,7 +53,7 @@ def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
     else:
         module = f"figures.{name}" if name in PAPER else name.replace("/", ".")
         draw = importlib.import_module(f"opdyn._paper.{module}").draw
-        drawing = draw(*(_load(project, one) for one in (PAPER | BEYOND)[name]))
+        drawing = draw(*(_load(project, one) for one in RECIPES[name]))
     save(drawing.figure, Path(png))
     save(drawing.figure, Path(pdf))
     _write(csv, drawing.numbers.to_csv(index=False, lineterminator="\n"))
@@ -67,16 +68,12 @@ def table(project: Project, name: str, csv: str) -> None:
 def report(
     project: Project, html: str, claims_csv: str, counts_csv: str, provenance_json: str
 ) -> None:
-    from opdyn._paper.report.claims import read_claims
-    from opdyn._paper.report.measures import as_table
     from opdyn._paper.report.page import ShownFigure, render
     from opdyn._paper.report.record import class_counts, provenance
-    from opdyn._paper.report.verdicts import judge
 
     sources = {name: _load(project, ingredient) for name, ingredient in EVIDENCE.items()}
     sweeps = {name: sources[name] for name in QUICK_SECONDS}
-    tables = {name: as_table(runs) for name, runs in sources.items()}
-    claims = judge(read_claims(Path(project.claims)), tables)
+    claims = _test_claims(project.claims, sources, claims_csv)
     in_full = all(
         runs["steps"].count("replicate").min() >= max(project._as_written(name).runs.values())
         for name, runs in sweeps.items()
@@ -89,9 +86,24 @@ def report(
         for name in PAPER
     ]
     _write(html, render(figures, claims, made_from))
-    _write(claims_csv, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
     _write(counts_csv, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
     _write(provenance_json, json.dumps(made_from, indent=1) + "\n")
+
+
+def field_claims(project: Project, csv: str) -> None:
+    sources = {name: _load(project, sweep) for name, sweep in FIELD_EVIDENCE.items()}
+    _test_claims(project.field_claims, sources, csv)
+
+
+def _test_claims(file: str, sources: dict[str, "xr.Dataset"], csv: str) -> "pd.DataFrame":
+    from opdyn._paper.report.claims import read_claims
+    from opdyn._paper.report.measures import as_table
+    from opdyn._paper.report.verdicts import judge
+
+    tables = {name: as_table(runs) for name, runs in sources.items()}
+    claims = judge(read_claims(Path(file)), tables)
+    _write(csv, claims.to_csv(index=False, lineterminator="\n", float_format="%.6g"))
+    return claims
 
 
 def _load(project: Project, ingredient: str | CloseUp) -> "xr.Dataset":

@@ -1,6 +1,7 @@
 """The real workflow, in a working copy with a path that is awkward on purpose."""
 
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from helpers import ROOT, shell
 from PIL import Image
 
-from opdyn._paper.recipes import BEYOND, PAPER, QUICK_SECONDS
+from opdyn._paper.recipes import BEYOND, FIELD, PAPER, QUICK_SECONDS
 from opdyn._paper.report.claims import read_claims
 from opdyn._store.status import status
 from opdyn._workflow.project import Project
@@ -27,6 +28,11 @@ TINY = {
     "fig8": "{steps: 50, model: {X: 100, Y: 1}, "
     "cases: [{initial_period: 1, g: 0.1}, {initial_period: 2, g: 0.1}]}",
     "my own": "{model: {X: 30}, vary: {Y: [1, 3], d: [0.2, 0.4]}}",
+}
+TINY_FIELD = {
+    "bifurcation": ("step: 0.005", "step: 0.25"),
+    "networks": (r"256, 1024, 4096\]\n.*", "4096]\n  threshold: [0.45, 0.55]"),
+    "mobility": (r"mobility: .*\n.*", "mobility: [1, 3]\n  threshold: [0.2, 0.4]"),
 }
 
 
@@ -98,6 +104,20 @@ def test_the_figures_beyond_the_paper_are_drawn(folder):
     snakemake(folder, "beyond")
     for name in BEYOND:
         assert len(pd.read_csv(folder / f"results/figures/{name}.csv"))
+
+
+def test_the_field_is_drawn_and_tested_only_when_asked_for(folder):
+    assert not list(folder.glob("results/*/field"))
+    for name, (large, small) in TINY_FIELD.items():
+        file = folder / f"config/field/{name}.yaml"
+        file.write_text(re.sub(large, small, file.read_text()))
+    snakemake(folder, "field")
+    for name in FIELD:
+        assert len(pd.read_csv(folder / f"results/figures/{name}.csv"))
+    claims = pd.read_csv(folder / "results/field_claims.csv")
+    assert len(claims) == len(read_claims(ROOT / "data/field_claims.yaml"))
+    assert set(claims["verdict"]) == {"too few runs"}
+    assert claims["ours"].notna().all()  # each claim has found its runs
 
 
 def test_an_unknown_setting_exits_2_before_any_work(folder):

@@ -10,7 +10,7 @@ rule figure:
     log:
         "results/logs/figure/{figure}.log",
     wildcard_constraints:
-        figure=project.pattern(project.paper + project.beyond + project.own),
+        figure=project.pattern(project.paper + project.beyond + project.field + project.own),
     params:
         version=project.code_version("figure"),
         caption=lambda wildcards: project.caption(wildcards.figure),
@@ -53,3 +53,18 @@ rule claims:
         "../../envs/opdyn.yaml"
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} report {output:q}'
+
+
+rule field_claims:
+    input:
+        project.field_inputs(),
+    output:
+        report("results/field_claims.csv", caption="../report/field/claims.rst", category="Claims"),
+    log:
+        "results/logs/field_claims.log",
+    params:
+        version=project.code_version("report"),
+    conda:
+        "../../envs/opdyn.yaml"
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} field_claims {output:q}'
