@@ -6,9 +6,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from opdyn._cluster.jobs import job_pool, read_cluster
-from opdyn._cluster.pools import OpenPool, available_cores, local_pool, remote_pool
+from opdyn._cluster.cluster_file import read_cluster
+from opdyn._cluster.jobs import job_pool
+from opdyn._cluster.limits import available_cores
+from opdyn._cluster.pools import OpenPool, local_pool, remote_pool
 from opdyn._spec.fields import Spec, Whole
+from opdyn._store.system import check_system
 
 
 class _Local(Spec):
@@ -19,6 +22,7 @@ def choose_pool(
     workers: int | None = None, scheduler: str | None = None, cluster: Path | None = None
 ) -> OpenPool:
     """Checks the options now. The workers start only if there turns out to be work."""
+    check_system()
     if scheduler:
         return functools.partial(remote_pool, scheduler)
     if cluster:

@@ -4,41 +4,46 @@ import asyncio
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from opdyn._cluster.limits import allow_open_files
 from opdyn._cluster.scheduler import own_scheduler, quiet_dask
+from opdyn._cluster.worker import JOINED
 from opdyn._errors import RunError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_FALSE_STARTS_ALLOWED = 3  # in a row
 
 
 class Pool(NamedTuple):
     client: "Client"
-    tend: Callable[[], None] = lambda: None  # replaces lost workers; called about once a second
+    # Called about once a second. Replaces lost workers, and says what ended the last, if it knows.
+    tend: Callable[[], str | None] = lambda: None
 
 
 OpenPool = Callable[[], contextlib.AbstractContextManager[Pool]]
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextlib.contextmanager
 def local_pool(count: int) -> Iterator[Pool]:
     """Plain subprocesses: nothing forks, and the user's script needs no `__main__` guard."""
-    workers = [_LocalWorker(k) for k in range(count)]  # they warm up while the scheduler starts
+    allow_open_files(count)
+    workers = [LocalWorker(k) for k in range(count)]  # they warm up while the scheduler starts
+    last_end = None
 
-    def tend() -> None:
+    def tend() -> str | None:
+        nonlocal last_end
         for worker in workers:
-            worker.keep_at_work(orders)
+            last_end = worker.keep_at_work(orders) or last_end
+        return last_end
 
     with contextlib.ExitStack() as stack:
         try:
@@ -74,33 +79,47 @@ def remote_pool(address: str) -> Iterator[Pool]:
             yield Pool(client)
 
 
-class _LocalWorker:
+class LocalWorker:
     _process: subprocess.Popen[bytes]
     _has_orders: bool
 
     def __init__(self, number: int) -> None:
-        self._number = number
+        self._number, self._false_starts = number, 0
         self._start()
 
-    def keep_at_work(self, orders: str) -> None:
+    def keep_at_work(self, orders: str) -> str | None:
+        """If it had to be started again, returns what ended it."""
         status = self._process.poll()
-        if status is not None and status > 0 and os.name == "posix":  # by itself, not by a signal
-            self._log.seek(0)
-            last_words = self._log.read()[-2000:].decode(errors="replace")
-            raise RunError(f"a worker stopped with status {status}:\n{last_words}")
-        if status is not None:
-            self.stop()
-            self._start()
+        end = None if status is None else self._restart(status)
         if not self._has_orders:
             assert self._process.stdin
             with contextlib.suppress(OSError):  # it died just now, which the next call sees
                 self._process.stdin.write(orders.encode() + b"\n")
             self._has_orders = True
+        return end
 
     def stop(self) -> None:
         with self._process:  # waits for it, and closes its pipe
             self._process.kill()
         self._log.close()
+
+    def _restart(self, status: int) -> str:
+        self._log.seek(0)
+        log = self._log.read().decode(errors="replace")
+        last_words = log.replace(JOINED + "\n", "")[-2000:].strip()
+        if status > 0:
+            raise RunError(f"a worker stopped with status {status}:\n{last_words}")
+        end = f"signal {-status}, {signal.strsignal(-status)}" if status else "its own exit"
+        self._false_starts = 0 if JOINED in log else self._false_starts + 1
+        if self._false_starts == _FALSE_STARTS_ALLOWED:
+            raise RunError(
+                f"a worker died as it started, {self._false_starts} times in a row ({end}); check "
+                "that `opdyn run` works here, and that each worker has 400 MB"
+                + (f":\n{last_words}" if last_words else "")
+            )
+        self.stop()
+        self._start()
+        return end
 
     def _start(self) -> None:
         self._log, self._has_orders = tempfile.TemporaryFile(), False  # noqa: SIM115 (see stop)

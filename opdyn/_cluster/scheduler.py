@@ -16,7 +16,9 @@ _SETTINGS = {
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, which is no cause for alarm
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.scheduler.allowed-failures": 5,
+    "distributed.scheduler.allowed-failures": 2,
+    # A worker holds next to no results, so a pause would free nothing, and never end.
+    "distributed.worker.memory.pause": False,
 }
 
 

@@ -8,17 +8,26 @@ import queue
 import sys
 import threading
 
+from opdyn._errors import RunError
+
+JOINED = "joined the scheduler"
+
 
 def main(number: int) -> None:
     orders: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[orders], daemon=True).start()
-    _warm_up(number)
+    try:
+        _warm_up(number)
+    except RunError as error:
+        sys.exit(str(error))
     asyncio.run(_work(orders))
 
 
 def _listen(orders: queue.SimpleQueue[str]) -> None:
-    for line in sys.stdin:
-        orders.put(line)
+    # Python aborts at its exit if a thread is still reading sys.stdin.
+    with open(sys.stdin.fileno(), closefd=False) as lines:
+        for line in lines:
+            orders.put(line)
     os._exit(0)
 
 
@@ -51,6 +60,7 @@ async def _work(orders: queue.SimpleQueue[str]) -> None:
         dashboard=False,
         dashboard_address="127.0.0.1:0",
     ) as worker:
+        print(JOINED, flush=True)
         await worker.finished()
 
 

@@ -58,9 +58,23 @@ def failed_batch(pieces: list[Piece], error: str) -> Finished:
     return Finished(packer.pack(), {})
 
 
+def run_count(pieces: list[Piece]) -> int:
+    return sum(len(piece.replicates) for piece in pieces)
+
+
+def first_runs(pieces: list[Piece], count: int) -> list[Piece]:
+    first = []
+    for point, replicates in pieces:
+        if count > 0:
+            first.append(Piece(point, replicates[:count]))
+        count -= len(replicates)
+    return first
+
+
 def left_over(pieces: list[Piece], done: int) -> list[Piece]:
     rest = []
     for point, replicates in pieces:
-        rest.append(Piece(point, replicates[done:]))
+        if done < len(replicates):
+            rest.append(Piece(point, replicates[done:]))
         done = max(0, done - len(replicates))
     return rest

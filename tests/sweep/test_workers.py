@@ -1,5 +1,8 @@
+import argparse
 import contextlib
+import io
 import json
+import resource
 import socket
 import subprocess
 import sys
@@ -11,8 +14,11 @@ from distributed import Security
 from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
-from opdyn._cluster.jobs import Cluster, job_class, make_job
-from opdyn._cluster.pools import local_pool
+from opdyn._cluster.choice import worker_count
+from opdyn._cluster.limits import allow_open_files
+from opdyn._cluster.pools import LocalWorker, local_pool
+from opdyn._cluster.worker import JOINED
+from opdyn._kernel import jit
 from opdyn._run import run
 from opdyn._store.status import status
 
@@ -34,6 +40,77 @@ def test_a_local_cluster_listens_only_on_loopback():
         }
         assert pool.client.scheduler.address.startswith("tls://")
     assert listening == {"127.0.0.1"}
+
+
+def stand_in(folder, monkeypatch, script):
+    """A local worker whose interpreter is a shell script."""
+    (folder / "python").write_text(f"#!/bin/sh\n{script}\n")
+    (folder / "python").chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(folder / "python"))
+    return contextlib.closing(ends_of(LocalWorker(0)))
+
+
+def ends_of(worker):
+    try:
+        while True:
+            worker._process.wait()
+            yield worker.keep_at_work("")
+    finally:
+        worker.stop()
+
+
+def test_a_worker_that_always_dies_as_it_starts_is_given_up(tmp_path, monkeypatch):
+    with stand_in(tmp_path, monkeypatch, "ulimit -c 0; kill -ILL $$") as ends:
+        assert [next(ends), next(ends)] == ["signal 4, Illegal instruction"] * 2
+        with pytest.raises(opdyn.RunError, match=r"3 times in a row .signal 4, Illegal instr"):
+            next(ends)
+
+
+def test_a_worker_that_is_killed_at_work_is_started_again(tmp_path, monkeypatch):
+    with stand_in(tmp_path, monkeypatch, f"echo {JOINED}; kill -KILL $$") as ends:
+        assert all(next(ends).startswith("signal 9") for _ in range(5))
+
+
+def test_a_worker_that_may_not_compile_says_so_without_a_traceback(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    with contextlib.closing(ends_of(LocalWorker(0))) as ends, pytest.raises(opdyn.RunError) as stop:
+        next(ends)
+    assert str(stop.value).splitlines()[1:] == [
+        "opdyn's loops exist only as compiled code; unset NUMBA_DISABLE_JIT"
+    ]
+
+
+def test_unlike_cpus_keep_their_compiled_code_apart(tmp_path, monkeypatch):
+    def folder(features):
+        monkeypatch.setattr(jit, "CPU_FEATURES", features)
+        return jit._cache_folder.__wrapped__()
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert folder("+avx2,-avx512f") == folder("+avx2,-avx512f") != folder("+avx2,+avx512f")
+
+
+def test_the_default_number_of_workers_obeys_a_quota(monkeypatch):
+    files = {"/proc/self/cgroup": "0::/", "/sys/fs/cgroup/cpu.max": "100000 100000"}
+    monkeypatch.setattr("dask.system.open", lambda path: io.StringIO(files[path]), raising=False)
+    assert worker_count(None) == 1
+
+
+def test_the_limit_on_open_files_is_raised_or_named(monkeypatch):
+    limits = [(1024, 4096)]
+    monkeypatch.setattr(resource, "getrlimit", lambda _: limits[-1])
+    monkeypatch.setattr(resource, "setrlimit", lambda _, new: limits.append(new))
+    for workers in (2, 300, 1000):
+        allow_open_files(workers)
+    assert limits == [(1024, 4096), (2528, 4096), (4096, 4096)]
+    with pytest.raises(opdyn.RunError, match=r"2,000 workers need .* allows 4,096.*ulimit -Hn"):
+        allow_open_files(2000)
+
+
+def test_windows_is_told_to_use_wsl(sweep, small, store, monkeypatch):
+    monkeypatch.setattr("opdyn._store.system.sys", argparse.Namespace(platform="win32"))
+    for attempt in (lambda: sweep(small), lambda: opdyn.sweep(small, store, workers=1)):
+        with pytest.raises(opdyn.InputError, match="inside WSL"):
+            attempt()
 
 
 def test_a_run_that_raises_is_recorded_and_tried_again(sweep, small, store, computed, monkeypatch):
@@ -106,30 +183,6 @@ def test_a_separate_scheduler_serves_only_clients_with_its_credentials(sweep, sm
         assert "credentials" in attempt.stderr
         assert "Traceback" not in attempt.stderr
     assert status(tmp_path / "no.zarr")["runs"] == 0
-
-
-@pytest.mark.parametrize(
-    ("system", "directive"),
-    [
-        ("slurm", "#SBATCH -p short"),
-        ("pbs", "#PBS -q short"),
-        ("sge", "#$ -q short"),
-        ("lsf", "#BSUB -q short"),
-    ],
-)
-def test_a_job_script_carries_its_queue_and_its_key(client, tmp_path, system, directive):
-    cluster = Cluster(system=system, jobs=1, cores=4, queue="short", log_directory=str(tmp_path))
-    key = {"distributed.comm.tls.worker.key": "two\nlines"}
-
-    job_class(system)
-
-    async def script():
-        return make_job(cluster, "tls://127.0.0.1:1", "job1", key).job_script()
-
-    text = client.sync(script)
-    assert directive in text
-    assert "export DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY='two\nlines'" in text
-    assert "--nworkers 4" in text
 
 
 def test_the_short_fault_campaign_loses_nothing():
