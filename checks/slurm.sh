@@ -92,7 +92,7 @@ stored() { opdyn status long.zarr --json | python -c 'import json, sys; print(js
 until [[ -n $(squeue -h -t TIMEOUT) ]]; do kill -0 $sweep; sleep 2; done
 sleep 3
 at_timeout=$(stored)
-for _ in $(seq 30); do (($(stored) > at_timeout)) && break; sleep 2; done
+for _ in $(seq 45); do (($(stored) > at_timeout)) && break; sleep 2; done
 (($(stored) > at_timeout))
 echo "$at_timeout runs at the wall time, $(stored) with the next job"
 kill $sweep

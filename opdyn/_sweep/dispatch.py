@@ -1,5 +1,7 @@
 """Keeping workers fed. Only a few batches a worker exist at a time, however large the sweep."""
 
+import asyncio
+import concurrent.futures
 import contextlib
 import queue
 import time
@@ -22,6 +24,7 @@ from opdyn._sweep.suspects import Batch, Suspects
 _BATCHES_PER_SLOT = 2  # one running, one waiting
 _SHORTEST, _LONGEST = 0.05, 2.0  # seconds of work in a batch; each costs the client a write
 _PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
+_LONGEST_FETCH = 30  # seconds
 _TEND_EVERY = 1  # second
 _LOSSES_A_WORKER = 10  # batches lost in a row; more than it takes to find one run that kills
 
@@ -137,8 +140,7 @@ class _BatchesOut:
             self._losses += 1
             error = f"KilledWorker{self._because()}: too little memory or wall time for this run?"
             return failed_batch(batch.pieces, error) if self._suspects.convicts(batch) else None
-        finished = result_of(future) if future.done() else None
-        if finished:
+        if finished := result_of(future):
             self._losses = 0
         self._put_back(batch, len(finished.runs.rows) if finished else 0)
         return finished
@@ -165,9 +167,7 @@ def _died_with_its_worker(future: Any, batch: Batch) -> bool:
 def result_of(future: Any) -> Any:
     """None if it was lost with its worker on the way here."""
     try:
-        return future.result(timeout=30) if future.status != "lost" else None
-    except TimeoutError:
-        return None
+        return _fetch(future)
     except RunError as error:
         raise RunError(str(error)) from None
     except Exception as error:
@@ -175,3 +175,18 @@ def result_of(future: Any) -> Any:
             f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; "
             "check that the scheduler is up, and that it and its workers have this opdyn"
         ) from error
+
+
+def _fetch(future: Any) -> Any:
+    """`future.result` would wait for a lost result to be computed again, with no worker left."""
+
+    async def result() -> Any:
+        return await future
+
+    fetching = asyncio.run_coroutine_threadsafe(result(), future.client.loop.asyncio_loop)
+    deadline = time.monotonic() + _LONGEST_FETCH
+    while future.status not in ("lost", "pending") and time.monotonic() < deadline:
+        if concurrent.futures.wait([fetching], _PATIENCE).done:
+            return fetching.result()
+    fetching.cancel()
+    return None

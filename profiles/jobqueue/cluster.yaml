@@ -7,4 +7,5 @@ log_directory: results/logs/jobs
 # queue: short
 # account: my-project
 # interface: ib0  # the network on which nodes reach this machine
+# worker_interface: ib0  # its name on the nodes; seldom needed
 # prologue: [module load python]
