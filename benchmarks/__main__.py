@@ -4,33 +4,42 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, kernel, sweeps, workflow
+from benchmarks import commands, engine, kernel, networks, sweeps, workflow
 
 PARTS = {
     "peers": kernel.against_peers,
     "scaling": kernel.scaling,
+    "compiling": engine.compiling,
+    "file": networks.large_file,
     "commands": commands.start_up,
     "workers": sweeps.against_bare_processes,
     "million": sweeps.many_tiny_runs,
 }
-SCALES = ("quick", "paper")
+# These take the unit in which they report.
+RACES = {
+    "rules": engine.rules,
+    "variants": engine.variants,
+    "everyone": networks.everyone,
+    "networks": networks.scale_free,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="*", choices=[*PARTS, *SCALES], default=[*PARTS, "quick"])
-    parser.add_argument("--against", type=Path, help="a module with start() and advance() to race")
+    usual = [*RACES, *PARTS, "quick"]
+    parser.add_argument("--only", nargs="*", choices=[*usual, "paper"], default=usual)
+    parser.add_argument("--against", type=Path, help="a module whose time is the unit")
     parser.add_argument("--keep", type=Path, help="a folder for the workflow's results")
     options = parser.parse_args()
     for name in options.only:
         print(f"\n== {name}")
-        if name in PARTS:
+        if name in RACES:
+            RACES[name](kernel.yardstick(options.against))
+        elif name in PARTS:
             PARTS[name]()
-            continue
-        with tempfile.TemporaryDirectory() as scratch:
-            workflow.from_nothing(name, Path(options.keep or scratch, name))
-    if options.against:
-        kernel.against_module(options.against)
+        else:
+            with tempfile.TemporaryDirectory() as scratch:
+                workflow.from_nothing(name, Path(options.keep or scratch, name))
 
 
 if __name__ == "__main__":

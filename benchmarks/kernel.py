@@ -63,21 +63,17 @@ def scaling() -> None:
     race({"100 x 10": ours()} | {name: ours(**changes) for name, changes in _CHANGES.items()})
 
 
-def against_module(path: Path) -> None:
-    """It has `start(N, X, Y, seed)` and `advance(state, X, Y, d, g, steps, seed)`."""
-    other = runpy.run_path(str(path))
-    for width, height, d in ((100, 10, 0.49), (100, 10, 0.15), (1000, 1, 0.49), (100, 100, 0.49)):
-        print(f"{width} x {height}, d = {d}")
-        theirs = _contestant(other, width, height, d)
-        race({"opdyn": ours(width=width, height=height, threshold=d), path.stem: theirs}, 15)
+def yardstick(path: Path | None) -> dict[str, Contestant]:
+    """The first contestant of a race, on the paper's model: that module, or else opdyn itself.
 
-
-def _contestant(module: dict[str, Any], width: int, height: int, d: float) -> Contestant:
-    state, seeds = module["start"](width * height, width, height, 0), iter(range(10**9))
-    advance = module["advance"]
-    return Contestant(
-        lambda steps: advance(state, width, height, d, 1, steps, next(seeds)), width * height
-    )
+    The module has `start(N, X, Y, seed)` and `advance(state, X, Y, d, g, steps, seed)`.
+    """
+    if path is None:
+        return {"unit: the paper's model": ours()}
+    module, seeds = runpy.run_path(str(path)), iter(range(10**9))
+    state, advance = module["start"](1000, 100, 10, 0), module["advance"]
+    unit = Contestant(lambda steps: advance(state, 100, 10, 0.49, 1, steps, next(seeds)), 1000)
+    return {f"unit: {path.stem}": unit}
 
 
 def _check_same_model(peer: type) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 class Contestant(NamedTuple):
     advance: Callable[[int], object]  # by so many steps
     agents: int
+    warm_up: int = 100  # steps: it compiles, and leaves the random start behind
 
 
 def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1) -> None:
@@ -22,12 +23,12 @@ def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.
     for name, own in zip(contestants, times.T, strict=True):
         low, middle, high = np.percentile(own / times[:, 0], [0, 50, 100])
         print(
-            f"  {name:<22}{1e9 * np.median(own):9.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
+            f"  {name:<22}{1e9 * np.median(own):10.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
         )
 
 
 def _steps_in(seconds: float, contestant: Contestant) -> int:
-    contestant.advance(100)  # compiles, and leaves the random start behind
+    contestant.advance(contestant.warm_up)
     steps = 1
     while (taken := _timed(contestant, steps)) < seconds / 10:
         steps *= 4
