@@ -5,6 +5,9 @@ import hashlib
 import re
 from pathlib import Path
 
+# What a worker runs to make a stored result. Built-in rules are imported by name.
+DYNAMICS = ("_sweep/batch.py", "_rules/library", "_measures", "_version.py")
+
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^ *from opdyn\.([\w.]+) import \(?([\w\s,]+?)(?:\)|$)", re.MULTILINE)
 
@@ -24,8 +27,7 @@ def file_digest(file: str) -> str:
 
 
 def dynamics_digest() -> str:
-    """Of all the code that a worker runs to make a stored result."""
-    return source_digest("_sweep/batch.py", "_rules/library", "_measures", "_version.py")
+    return source_digest(*DYNAMICS)
 
 
 def sources(*roots: str) -> list[Path]:

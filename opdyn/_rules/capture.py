@@ -124,7 +124,7 @@ def _pickled(value: Any, found: list[tuple[FunctionType, bool]]) -> bytes:
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, one: Any) -> Any:
-            if function := _users_function(one):
+            if function := _users_function(one, beside=found[0][0]):
                 entry = (function, hasattr(one, "py_func"))
                 found.extend([entry] if entry not in found else [])
                 return "function", found.index(entry)
@@ -145,13 +145,16 @@ def _pickled(value: Any, found: list[tuple[FunctionType, bool]]) -> bytes:
     return buffer.getvalue()
 
 
-def _users_function(value: Any) -> FunctionType | None:
+def _users_function(value: Any, beside: FunctionType) -> FunctionType | None:
+    """The rule's own module counts as the user's, even if it is installed."""
     if isinstance(value, Rule):
         return value._function
     if not isinstance(value, FunctionType | type) and callable(value):
         value = getattr(value, "__wrapped__", None)  # by Numba, or by a cache
-    own = isinstance(value, FunctionType) and not _is_in_a_library(value.__code__.co_filename)
-    return value if own else None
+    if not isinstance(value, FunctionType):
+        return None
+    is_beside = value.__globals__ is beside.__globals__
+    return value if is_beside or not _is_in_a_library(value.__code__.co_filename) else None
 
 
 def _is_users_holder(value: Any) -> bool:

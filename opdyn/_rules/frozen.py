@@ -56,7 +56,7 @@ class FrozenRule:
         return RuleError(f"{self.kind} {self.name} {problem}")
 
     def check_runnable(self) -> None:
-        if self.digest and not (self.code and self.may_run):
+        if (self.digest or self.code) and not (self.code and self.may_run):
             raise InputError(
                 f"these runs use the rule {self.name}, and a store's code never runs unasked; "
                 "give --rules FILE, or --stored-rules if you trust the store; "

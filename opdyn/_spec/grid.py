@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from opdyn._errors import InputError
 from opdyn._spec.model import DEFAULTS
+from opdyn._spec.network import KINDS
 from opdyn._spec.parameters import RULE_CODE
 
 CASE = "case"
@@ -125,7 +126,13 @@ def is_number(value: Any) -> bool:
 
 
 def _spelt(network: dict[str, Any]) -> str:
-    details = (f"{name} {value:g}" for name, value in network.items() if name != "kind")
+    """Its kind, and what differs from that kind's defaults."""
+    usual = KINDS[network["kind"]] | {"kind": network["kind"]}
+    details = (
+        f"{name} {value}".removesuffix(".0")
+        for name, value in network.items()
+        if value != usual.get(name)
+    )
     return ", ".join([network["kind"], *details])
 
 

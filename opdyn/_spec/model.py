@@ -268,7 +268,8 @@ class Model(Spec):
         self.__dict__["n_agents"] = self.n_agents or implied
         self.__dict__["density"] = real(self.n_agents / self.sites)
         for name, nodes in (("network", self.n_agents), ("roam", self.sites)):
-            if isinstance(network := getattr(self, name), DrawnNetwork):
+            network = getattr(self, name)
+            if isinstance(network, DrawnNetwork) and self._space != "complete":
                 with under(name):
                     network.check_size(nodes)
 

@@ -73,11 +73,11 @@ class DrawnNetwork(Spec):
         return self.width * self.height if self.width and self.height else self.nodes
 
     def link_count(self, nodes: int) -> int:
-        return round(self._degree * nodes / 2)
+        return round((nodes - 1 if self.kind == "complete" else self._degree) * nodes / 2)
 
     def check_size(self, nodes: int) -> None:
         if self.link_count(nodes) > MAX_LINKS:
-            raise FieldError(("degree",), f"gives over {MAX_LINKS:,} links; lower it")
+            raise InputError(f"has over {MAX_LINKS:,} links; lower its degree or its size")
         if self.kind == "grid" and not self.width and math.isqrt(nodes) ** 2 != nodes:
             raise InputError(f"{nodes} nodes make no square; give the grid's width and height")
         if self.kind != "grid" and self._degree > nodes - 1:

@@ -12,6 +12,8 @@ import opdyn
 from opdyn._rules.capture import capture
 from opdyn._rules.code import plain_function
 from opdyn._rules.file import read_rules
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.rules import freeze
 from opdyn._workflow.project import Project
 
 HARMLESS = [
@@ -91,6 +93,12 @@ def test_a_store_keeps_the_text_and_runs_it_only_when_asked(sweep, study, edit, 
     assert "is not the one" in cli("replay", store, "--run", 4, "--rules", "rules.py")[2]
     assert cli("replay", store, "--run", 4, "--stored-rules")[0] == 0
     assert trace.exists()
+
+
+def test_stored_code_cannot_pass_for_a_built_in_rule(study):
+    stored = freeze(read_rules(study.with_name("rules.py"))[1]).as_json() | {"digest": ""}
+    with pytest.raises(opdyn.InputError, match="never runs unasked"):
+        FrozenRule.from_json("variance", stored)(None, None)
 
 
 def test_a_file_a_script_a_cell_and_flags_give_the_same_runs(sweep, study, store, tmp_path, cli):
