@@ -28,7 +28,7 @@ def graph_from(given: Any) -> Graph:
         directed = (matrix != matrix.T).nnz > 0
     else:
         raise InputError(
-            f"a {type(given).__name__} is not a network; "
+            f"this {type(given).__name__} is not a network; "
             "give a kind, a file, a NetworkX graph or a square SciPy sparse matrix"
         )
     entries = matrix.tocoo()

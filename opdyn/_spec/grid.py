@@ -128,11 +128,8 @@ def is_number(value: Any) -> bool:
 def _spelt(network: dict[str, Any]) -> str:
     """Its kind, and what differs from that kind's defaults."""
     usual = KINDS[network["kind"]] | {"kind": network["kind"]}
-    details = (
-        f"{name} {value}".removesuffix(".0")
-        for name, value in network.items()
-        if value != usual.get(name)
-    )
+    changed = (name for name in network if network[name] != usual.get(name))
+    details = (f"{name} {network[name]}".removesuffix(".0") for name in changed)
     return ", ".join([network["kind"], *details])
 
 

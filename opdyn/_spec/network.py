@@ -94,6 +94,9 @@ class DrawnNetwork(Spec):
     def as_json(self) -> Any:
         return self.model_dump(exclude_none=True)
 
+    def __repr__(self) -> str:
+        return repr(self.as_json())
+
 
 @dataclass(frozen=True)
 class GivenNetwork:
@@ -146,7 +149,7 @@ def network_from(given: Any, agents: int | None) -> DrawnNetwork | GivenNetwork:
         given = {"file": os.fspath(given)}
     if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # one kind of matrix is a dict
         return scope.once(given, lambda: _converted(given))
-    if given.get("kind") == GivenNetwork.kind:
+    if given.get("kind") == GivenNetwork.kind and "digest" in given:
         stored = GivenNetwork(**{name: value for name, value in given.items() if name != "kind"})
         return replace(stored, graph=scope.stored_graph(stored.digest))
     if "file" in given:
