@@ -11,7 +11,7 @@ import xarray as xr
 
 import opdyn
 from opdyn._store.store import Store
-from opdyn._sweep.replay import repeats
+from opdyn._sweep.replay import repeats, stored_rules
 from opdyn._version import FORMAT_VERSION
 
 FROZEN = sorted(Path(__file__).with_name("frozen").glob("*.zip"))
@@ -37,7 +37,7 @@ def test_a_released_store_opens_whole(frozen, cli):
 def test_released_runs_keep_their_bits(frozen):
     """If this fails on purpose, raise DYNAMICS_VERSION."""
     store = Store(frozen / "store.zarr")
-    assert all(repeats(store, row) for row in store.runs())
+    assert all(repeats(store, row, stored_rules(store)) for row in store.runs())
 
 
 def test_a_released_store_can_grow(frozen, sweep):
