@@ -1,5 +1,6 @@
 """The manual's examples. A block that begins with `# NAME` is a file, or an excerpt of one."""
 
+import contextlib
 import functools
 import re
 import shlex
@@ -8,8 +9,10 @@ import pytest
 from helpers import ROOT, shell
 
 import opdyn
+from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
 
+LABEL = r"(?:flat|period) \d[\d/,]*|undecided"
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 
 
@@ -17,17 +20,31 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(?:# (\S+)\n)?(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path):
+def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path, monkeypatch, client, cli):
+    """Commands run in this process, which spares starting workers and importing for each."""
+    shared_pool = functools.partial(contextlib.nullcontext, Pool(client))
+    monkeypatch.setattr("opdyn._cli.sweeps.choose_pool", lambda *options: shared_pool)
+    printed = ""
     for page in ("docs/tutorial.md", "docs/store.md", "docs/interface.md"):
         for language, name, text in blocks(page):
             if language in ("yaml", "python"):
                 (tmp_path / (name or "example.py")).write_text(text)
-            if language in ("sh", "python"):
-                done = shell(
-                    f"set -e\n{text}" if language == "sh" else "python example.py", tmp_path
-                )
+            if language == "python" and not name:
+                done = shell("python example.py", tmp_path)
                 assert done.returncode == 0, done.stderr
-    assert (tmp_path / "phases.png").exists()
+            for line in text.splitlines() if language == "sh" else ():
+                status, output, errors = cli(*shlex.split(line)[1:])
+                assert status == 0, errors
+                printed += output
+    drawn = {file.stem for file in tmp_path.glob("*.png")}
+    assert drawn >= {"run", "phases", "bifurcation", "course", "repel"}
+
+    def forms(text):
+        return {re.sub(r"\d+", "n", label) for label in re.findall(LABEL, text)}
+
+    assert (
+        {"flat n", "period n/n"} <= forms(printed) <= forms((ROOT / "docs/tutorial.md").read_text())
+    )
 
 
 def test_the_examples_of_plots_run(tmp_path, monkeypatch, client, cli):

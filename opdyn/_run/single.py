@@ -11,6 +11,7 @@ from opdyn._classify.reading import verdict_of
 from opdyn._rules.rule import Rule
 from opdyn._run.run import run_point
 from opdyn._run.simulation import Simulation
+from opdyn._run.uncounted import IN_GENERAL, uncounted
 from opdyn._spec.fields import Spec
 from opdyn._spec.idle import review_run
 from opdyn._spec.model import Model, Seed
@@ -54,6 +55,8 @@ def run(
     for notice in review_run(point):
         _say_once(notice)
     result = run_point(point, replicate)
+    if uncounted(point.model, result.state, result.verdict):
+        _say_once(IN_GENERAL)
     return replace(result, state=result.state._with(_walk=(point.seed, replicate)))
 
 

@@ -2,14 +2,20 @@
 
 from opdyn._classify.groups import MAJOR_SHARE
 from opdyn._measures.clusters import find_clusters
+from opdyn._spec.meetings import can_splinter
 from opdyn._spec.model import Model
 from opdyn._spec.state import State
 from opdyn._spec.verdict import Verdict
 
+IN_GENERAL = (
+    f"a label counts only groups of over {MAJOR_SHARE:.0%}, and here it leaves out most of the "
+    "agents; measure n_clusters to count them all"
+)
+
 
 def uncounted(model: Model, state: State, verdict: Verdict) -> str | None:
     """What to tell the user if the label leaves out most of the agents."""
-    if verdict.kind != "flat":
+    if verdict.kind != "flat" or not can_splinter(model):
         return None
     sizes = find_clusters(model, state).size
     left_out = sizes[sizes <= MAJOR_SHARE * len(state)].sum() / len(state)

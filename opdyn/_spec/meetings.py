@@ -24,3 +24,9 @@ def fixed_links(model: Model, state: State) -> np.ndarray | None:
     tree = KDTree(np.column_stack([state.x, state.y]), boxsize=box)
     near = tree.query_pairs(model.radius + 0.5, p=1, output_type="ndarray").astype(np.int32)
     return near if state.links is None else np.concatenate([near, state.links])
+
+
+def can_splinter(model: Model) -> bool:
+    """Whether it can end in six clusters, the fewest that hold most agents at a tenth each."""
+    stays_put = model._space == "network" or not model.mobility
+    return stays_put or model._typical_threshold < 1 / 5

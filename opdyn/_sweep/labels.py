@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opdyn._spec.model import Model
+from opdyn._spec.meetings import can_splinter
 from opdyn._spec.outcome import distinct_verdicts
 from opdyn._spec.study import Study
 from opdyn._store.rows import DONE, rows_of
@@ -14,12 +14,11 @@ from opdyn._store.view import point_name
 
 _log = logging.getLogger(__name__)
 _POINTS = 8
-_ROOM_FOR_SIX = 0.2  # six small clusters can hold most agents, and fit only below this threshold
 
 
 def mention_uncounted(study: Study, path: Path) -> None:
     """At the points with the lowest thresholds, it reads the flat run with the fewest groups."""
-    models = {key: p.model for key, p in study.points.items() if _can_splinter(p.model)}
+    models = {key: p.model for key, p in study.points.items() if can_splinter(p.model)}
     keys = sorted(models, key=lambda key: models[key]._typical_threshold)[:_POINTS]
     if not keys:
         return
@@ -39,8 +38,3 @@ def mention_uncounted(study: Study, path: Path) -> None:
             if notice := uncounted(models[key], state, verdicts[fewest]):
                 _log.warning(f"{path}: in run {point_name(key)}-{row['replicate']}, {notice}")
                 return
-
-
-def _can_splinter(model: Model) -> bool:
-    stays_put = model._space == "network" or not model.mobility
-    return stays_put or model._typical_threshold < _ROOM_FOR_SIX

@@ -2,6 +2,7 @@ import pytest
 from PIL import Image
 
 import opdyn
+from opdyn._run.single import _say_once
 
 CROWD = {"width": 1, "height": 1, "n_agents": 300, "opinions": "line"}
 
@@ -17,6 +18,13 @@ def test_a_label_that_leaves_out_most_agents_draws_a_notice(cli, sweep, caplog, 
     left_out = table["share"][table["share"] <= 0.1].sum()
     assert (f"leaves out {left_out:.0%}" in caplog.text) == (left_out > 0.5) == told
     assert (f"count all {len(table)}" in caplog.text) == told
+
+
+def test_a_loop_over_runs_gets_that_notice_once(caplog):
+    _say_once.cache_clear()
+    for seed in range(3):
+        opdyn.run(opdyn.Model(**CROWD, threshold=0.02), seed)
+    assert caplog.text.count("leaves out most of the agents") == 1
 
 
 def test_a_run_on_a_network_is_plotted_and_filmed(cli, sweep, store, tmp_path):
