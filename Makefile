@@ -1,4 +1,4 @@
-# Each target makes its own environment in .venv. They need only Python 3.11 or later.
+# Each target makes its own environment in .venv. They need only Python 3.11 to 3.13.
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin

@@ -25,8 +25,8 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.15
   - tqdm >=4.66
-  - xarray >=2025.7
-  - zarr >=3.1.3
+  - xarray >=2025.8
+  - zarr >=3.1.6
   - pip
   - pip:
       - snakemake>=9

@@ -10,6 +10,7 @@ from typing import Any
 
 from opdyn._errors import InputError, RunError
 from opdyn._exits import exit_status
+from opdyn._store.system import check_system
 from opdyn._workflow import stages
 from opdyn._workflow.project import Project
 
@@ -20,6 +21,7 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Project:
     """For the Snakefile. Bad input ends Snakemake with one line, and status 2."""
     folder = Path(workflow.basedir)
     try:
+        check_system()
         project = Project(folder, config)
         project._check()
     except InputError as error:

@@ -8,7 +8,7 @@ import pytest
 import opdyn
 import opdyn.workflow
 from opdyn._cli.arguments import parser
-from opdyn._cluster.jobs import Cluster
+from opdyn._cluster.cluster_file import Cluster
 from opdyn._rules.built_in import BUILT_IN
 from opdyn._spec.sweep_file import SweepFile
 from opdyn._workflow.project import Project, Settings

@@ -24,7 +24,7 @@ def final_state(run: xr.Dataset) -> State:
         raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")
     if np.isnan(run["steps"].values.item()):
         raise InputError(f"that run is {run['label'].values.item()}, so it has no final state")
-    columns = {name: run[name].values.ravel() for name in _state_columns(run)}
+    columns = {name: _read_here(run[name]).ravel() for name in _state_columns(run)}
     return _state(model_of(run), columns, run, run["replicate"].item())
 
 
@@ -46,7 +46,7 @@ def final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, Sta
         if not (places := np.argwhere(finished.values).tolist()):
             continue
         texts = part["model"].variable.set_dims(dict(finished.sizes)).values
-        columns = {n: part[n].transpose(*steps.dims, ...).values for n in _state_columns(part)}
+        columns = {n: _read_here(part[n].transpose(*steps.dims, ...)) for n in _state_columns(part)}
         replicates = part["replicate"].values.tolist()
         for text, at_point in itertools.groupby(map(tuple, places), texts.__getitem__):
             model = _model(text, runs)
@@ -67,6 +67,11 @@ def _model(text: str, runs: xr.Dataset) -> Model:
     source = runs.encoding.get("source")
     with within(Scope(stored_graph=lambda digest: source and stored_network(Path(source), digest))):
         return model_from(json.loads(text))
+
+
+def _read_here(column: xr.DataArray) -> np.ndarray:
+    """Dask would send the read to the user's own Client, whose workers may lack the store."""
+    return column.variable.compute(scheduler="threads").values
 
 
 def _state_columns(runs: xr.Dataset) -> list[str]:

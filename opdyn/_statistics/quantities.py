@@ -36,7 +36,11 @@ def loaded(runs: Any) -> xr.Dataset:
             "fill; select some points or replicates, as in runs.isel(replicate=slice(100))"
         )
     states = [name for name in runs if {"agent", "link"} & set(runs[name].dims)]
-    runs = runs.drop_vars(states).compute().assign({name: runs[name].variable for name in states})
+    runs = (
+        runs.drop_vars(states)
+        .compute(scheduler="threads")
+        .assign({name: runs[name].variable for name in states})
+    )
     if not runs["steps"].count():
         raise InputError("runs: none has finished; run the sweep, or select others")
     return runs if "replicate" in runs.dims else runs.expand_dims("replicate")
@@ -103,4 +107,7 @@ def _for_each_run(runs: xr.Dataset, values: xr.DataArray, field: str) -> xr.Data
         names = ", ".join(sorted(map(str, extra)))
         raise InputError(f"{field}: has more than one value a run; select one value of {names}")
     # A comparison is false for a run that is missing, and must not count as an answer.
-    return values.compute().astype(float).where(steps.notnull()).rename(None).drop_attrs()
+    values = values.compute(
+        scheduler="threads"
+    )  # not on the user's Client, which may lack the store
+    return values.astype(float).where(steps.notnull()).rename(None).drop_attrs()

@@ -22,6 +22,10 @@ class Layout:
         self.is_sparse = math.prod(shape) > max(_SMALL_BOX, _MOST_PLACES_AN_ENTRY * len(places))
         self.tiling = functools.cache(self._tiling)  # many variables share a layout
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Without the cache, which cannot be pickled for a Dask worker."""
+        return Layout, (self.shape, self.places, self.entries)
+
     def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         """The entry at each place in a part of the box, or -1."""
         if not self.shape:

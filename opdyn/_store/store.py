@@ -1,6 +1,7 @@
 """A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
 
 import os
+import socket
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,11 @@ class Store:
         return errors[number] if number < len(errors) else "an error that was not kept"
 
     def damage(self) -> RunError:
+        if not self.log.array.folder.parent.exists():
+            return RunError(
+                f"{self.path}: cannot be found from {socket.gethostname()}; if that is a worker "
+                'of your Dask Client, read here instead, with .compute(scheduler="threads")'
+            )
         return RunError(f"{self.path}: is damaged; run its sweep again to recompute what is lost")
 
 
