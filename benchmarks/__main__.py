@@ -9,6 +9,7 @@ from benchmarks import commands, engine, kernel, networks, sweeps, workflow
 PARTS = {
     "peers": kernel.against_peers,
     "scaling": kernel.scaling,
+    "converging": engine.converging,
     "compiling": engine.compiling,
     "file": networks.large_file,
     "commands": commands.start_up,

@@ -67,6 +67,28 @@ def variants(unit: dict[str, Contestant]) -> None:
     race(unit | {name: ours(**changes) for name, changes in _VARIANTS.items()}, 7, 0.05)
 
 
+def converging() -> None:
+    """`until: converged`, against the same runs with their lengths given."""
+    line = {"opinions": "line", "threshold": 0.2}
+    for name, parameters in {
+        "HK, N = 1,000": {"network": "complete"},
+        "HK, N = 100,000": {"network": "complete", "n_agents": 100_000},
+        "HK, scale-free": {"network": "scale_free"},
+        "Deffuant": {"interaction": "deffuant"},
+        "Deffuant, scale-free": {"network": "scale_free", "schedule": "pairwise"},
+        "100 x 10 lattice": {},
+    }.items():
+        model = opdyn.Model(**line, **parameters)
+        steps = [opdyn.run(model, 0, k, until="converged").steps for k in range(5)]
+        times = np.zeros(2)
+        for k, length in list(enumerate(steps)) * 3:
+            for way, stop in enumerate(({"until": "converged"}, {"steps": length})):
+                began = time.perf_counter()
+                opdyn.run(model, 0, k, **stop)
+                times[way] += time.perf_counter() - began
+        print(f"  {name:<22}{1e3 * times[0] / 15:9.1f} ms {times[0] / times[1]:9.2f} x")
+
+
 def compiling() -> None:
     """Each in a new process. The first starts from an empty cache."""
     with tempfile.TemporaryDirectory() as cache:

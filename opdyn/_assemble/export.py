@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from opdyn._assemble import netcdf
 from opdyn._assemble.results import run_names
-from opdyn._files.text import replacing
+from opdyn._files.outputs import replacing
 from opdyn._store.view import View
 
 FORMATS = (".csv", ".parquet", ".nc")

@@ -12,7 +12,7 @@ from opdyn._assemble.export import write_table
 from opdyn._assemble.results import run_names
 from opdyn._assemble.states import stored_state
 from opdyn._errors import InputError
-from opdyn._files.text import replacing
+from opdyn._files.outputs import replacing
 from opdyn._measures.clusters import find_clusters
 from opdyn._spec.outcome import outcome_columns
 from opdyn._store.rows import DONE

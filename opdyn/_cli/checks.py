@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from opdyn._cli.main import Answer
-from opdyn._files.text import PICTURE_FORMATS, check_output
+from opdyn._files.outputs import PICTURE_FORMATS, check_output
 from opdyn._store.damage import inspect
 from opdyn._store.lock import current_writer
 from opdyn._store.store import Store

@@ -8,7 +8,7 @@ from opdyn._assemble import export as tables
 from opdyn._assemble import long_tables
 from opdyn._assemble.results import outcomes
 from opdyn._cli.main import Answer
-from opdyn._files.text import check_output
+from opdyn._files.outputs import check_output
 from opdyn._store.store import Store
 from opdyn._store.view import View
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from opdyn._cli.arguments import parse
 from opdyn._errors import RunError
 from opdyn._exits import SWEEP_INTERRUPTED, failure_of, report
-from opdyn._files.text import is_standard_output
+from opdyn._files.outputs import is_standard_output
 
 _INTERRUPTED = {
     "sweep": SWEEP_INTERRUPTED,

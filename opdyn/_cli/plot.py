@@ -6,7 +6,7 @@ from argparse import Namespace
 from opdyn._cli.export import open_outcomes
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
-from opdyn._files.text import PICTURE_FORMATS, check_output
+from opdyn._files.outputs import PICTURE_FORMATS, check_output
 
 
 def plot(options: Namespace) -> Answer:

@@ -8,8 +8,8 @@ from opdyn._cli.flags import parameters, reading_flags, structured
 from opdyn._cli.main import Answer
 from opdyn._cli.progress import run_progress
 from opdyn._errors import InputError
+from opdyn._files.outputs import PICTURE_FORMATS, check_output
 from opdyn._files.states import StateFile, check_state_output, write_state
-from opdyn._files.text import PICTURE_FORMATS, check_output
 from opdyn._run import single
 from opdyn._run.run import run_point
 from opdyn._run.starts import graph_of

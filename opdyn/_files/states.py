@@ -10,8 +10,8 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._files.agent_tables import AgentTable
+from opdyn._files.outputs import PICTURE_FORMATS, check_output, replacing
 from opdyn._files.tables import read_number
-from opdyn._files.text import PICTURE_FORMATS, check_output, replacing
 from opdyn._spec.fields import GROUPED_DIGITS
 from opdyn._spec.graph import Graph
 from opdyn._spec.model import Model

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubplotParams
 from PIL import Image
 
-from opdyn._files.text import replacing
+from opdyn._files.outputs import replacing
 from opdyn._plot.style import OPINION, PAGE_WIDTH, PALE, opinion_colours, page, styled
 from opdyn._spec.graph import Graph
 from opdyn._spec.model import Model

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from opdyn._files.text import replacing
+from opdyn._files.outputs import replacing
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -57,7 +57,7 @@ def run(
     result = run_point(point, replicate)
     if uncounted(point.model, result.state, result.verdict):
         _say_once(IN_GENERAL)
-    return replace(result, state=result.state._with(_walk=(point.seed, replicate)))
+    return replace(result, state=_walked(result.state, point.seed, replicate, result.steps))
 
 
 class LiveRun:
@@ -66,7 +66,8 @@ class LiveRun:
     def __init__(
         self, model: Model, seed: int = 0, replicate: int = 0, *, initial: State | None = None
     ) -> None:
-        self._simulation = Simulation(*single_run(model, seed, replicate, initial, Stop(steps=0)))
+        point, replicate = single_run(model, seed, replicate, initial, Stop(steps=0))
+        self._simulation, self._walk = Simulation(point, replicate), (point.seed, replicate)
 
     @property
     def step(self) -> int:
@@ -74,7 +75,7 @@ class LiveRun:
 
     @property
     def state(self) -> State:
-        return self._simulation.state()
+        return _walked(self._simulation.state(), *self._walk, self.step)
 
     def advance(self, steps: int = 1) -> State:
         """Take so many more steps, and return the state then."""
@@ -98,7 +99,7 @@ def advance(model: Model, state: State, steps: int, seed: int = 0) -> State:
     check_fits(state, model)
     simulation = Simulation(Point(model, walk[0], stop, state), 0)
     simulation.advance_to(stop.limit(model))
-    return simulation.state()._with(_walk=walk if simulation.step else state._walk)
+    return _walked(simulation.state(), *walk, simulation.step)
 
 
 def classify(model: Model, state: State) -> Verdict:
@@ -121,3 +122,8 @@ def single_run(
     point = Point(model, request.seed, stop, initial, None, request.record, request.measure)
     check_start(point)
     return point, request.replicate
+
+
+def _walked(state: State, seed: int, replicate: int, steps: int) -> State:
+    """It remembers its walk, so that `advance` can tell when that would be repeated."""
+    return state._with(_walk=(seed, replicate)) if steps else state

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
-from opdyn._files.text import replacing
+from opdyn._files.outputs import replacing
 from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, QUICK_SECONDS, RECIPES, CloseUp
 from opdyn._workflow.project import Project, ingredient_path, store_path
 
