@@ -4,14 +4,12 @@
 claims:
   - figure: 1
     says: Opinions 0.2 and 0.8 differ by 0.6 on a line
-    paper: 0.6
     measure: {exact: difference on a line}
-    between: [0.599999999, 0.600000001]
+    equals: 0.6
   - figure: 1
     says: They differ by 0.4 on a circle
-    paper: 0.4
     measure: {exact: difference on a circle}
-    between: [0.399999999, 0.400000001]
+    equals: 0.4
 
   - figure: 2
     says: On a rectangle, a circle of opinions straightens to flat
@@ -300,6 +298,5 @@ claims:
 
   - figure: 9
     says: The three-point mean leaves a straight line where it is
-    paper: 0
     measure: {exact: shift of a straight line}
-    between: [-0.000000001, 0.000000001]
+    equals: 0

@@ -1,10 +1,10 @@
-"""What each figure is drawn from. A new figure is a module in `_figures` and a line here."""
+"""What each figure is drawn from. A new figure is a module in `figures` and a line here."""
 
 from typing import NamedTuple
 
 
 class CloseUp(NamedTuple):
-    """A function of `_closeups`, applied to a sweep."""
+    """A function of `closeups`, applied to a sweep."""
 
     name: str
     sweep: str
@@ -36,23 +36,9 @@ FIELD: dict[str, tuple[str | CloseUp, ...]] = {
 }
 RECIPES = PAPER | BEYOND | FIELD
 
-# The paper's sweeps, each with the core seconds that it may spend at the quick scale.
-QUICK_SECONDS = {
-    "fig2": 0,
-    "fig3": 8,
-    "fig4": 8,
-    "fig5": 50,
-    "fig6": 6,
-    "fig7a": 4,
-    "fig7b": 8,
-    "fig7c": 10,
-    "fig7d": 8,
-    "fig8": 0,
-}
-FEWEST_RUNS = 3
-MOST_QUICK_RUNS = 200
+PAPER_SWEEPS = ("fig2", "fig3", "fig4", "fig5", "fig6", "fig7a", "fig7b", "fig7c", "fig7d", "fig8")
 
 # What a claim can be measured `of`.
-EVIDENCE: dict[str, str | CloseUp] = {name: name for name in QUICK_SECONDS}
+EVIDENCE: dict[str, str | CloseUp] = {name: name for name in PAPER_SWEEPS}
 EVIDENCE["bands"] = CloseUp("bands", "fig8")
 FIELD_EVIDENCE = {"published": "field/published", "networks": "field/networks"}

@@ -1,6 +1,5 @@
 """A working copy of the workflow: its settings, its sweep files, and where results go."""
 
-import functools
 import json
 import math
 import os
@@ -15,15 +14,14 @@ from pydantic import Field
 from opdyn._digests import dynamics_digest, file_digest, source_digest
 from opdyn._errors import InputError
 from opdyn._files.studies import files_named_in, read_study
+from opdyn._paper.quick import quick_runs
 from opdyn._paper.recipes import (
     BEYOND,
     EVIDENCE,
-    FEWEST_RUNS,
     FIELD,
     FIELD_EVIDENCE,
-    MOST_QUICK_RUNS,
     PAPER,
-    QUICK_SECONDS,
+    PAPER_SWEEPS,
     RECIPES,
     CloseUp,
 )
@@ -79,7 +77,7 @@ class Project:
 
         self.paper, self.beyond, self.field = list(PAPER), list(BEYOND), list(FIELD)
         self.sweeps = list(self._files)
-        self.own = [name for name in self._files if name not in QUICK_SECONDS]
+        self.own = [name for name in self._files if name not in PAPER_SWEEPS]
         self.claims = str(self._folder / "data/claims.yaml")
         self.field_claims = str(self._folder / "data/field_claims.yaml")
         self.rare = str(self._folder / "config/examples/rare.yaml")
@@ -139,20 +137,10 @@ class Project:
 
     def _study(self, sweep: str) -> Study:
         study = self._as_written(sweep)
-        if sweep not in QUICK_SECONDS or self._settings.scale == "paper" or self._settings.runs:
+        if sweep not in PAPER_SWEEPS or self._settings.scale == "paper" or self._settings.runs:
             return study
-        return replace(study, runs={k: min(n, self._quick_runs[k]) for k, n in study.runs.items()})
-
-    @functools.cached_property
-    def _quick_runs(self) -> dict[int, int]:
-        """By expected cost, never by the clock. A point that sweeps share gets one count."""
-        runs: dict[int, int] = {}
-        for sweep in QUICK_SECONDS.keys() & self._files.keys():
-            points = self._as_written(sweep).points
-            for key, point in points.items():
-                affordable = int(QUICK_SECONDS[sweep] / len(points) / expected_seconds(point))
-                runs[key] = max(runs.get(key, FEWEST_RUNS), min(affordable, MOST_QUICK_RUNS))
-        return runs
+        quick = {key: quick_runs(sweep, point.model) for key, point in study.points.items()}
+        return replace(study, runs={key: min(n, quick[key]) for key, n in study.runs.items()})
 
     def _check(self) -> None:
         """Find bad input before any job starts."""
@@ -177,7 +165,7 @@ def _losses(sweep: str) -> int:
 def _sweep_files(folder: Path) -> dict[str, Path]:
     files = {}
     for file in sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*.yml")]):
-        taken = file.stem in files or file.stem in PAPER.keys() - QUICK_SECONDS.keys()
+        taken = file.stem in files or file.stem in PAPER.keys() - set(PAPER_SWEEPS)
         if taken:
             raise InputError(f"{file}: that name is taken; rename the file")
         if file.stem != "config":  # by Snakemake's custom, a file for --configfile

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
 from opdyn._files.outputs import replacing
-from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, QUICK_SECONDS, RECIPES, CloseUp
+from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, PAPER_SWEEPS, RECIPES, CloseUp
 from opdyn._workflow.project import Project, ingredient_path, store_path
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def report(
     from opdyn._paper.report.record import class_counts, provenance
 
     sources = {name: _load(project, ingredient) for name, ingredient in EVIDENCE.items()}
-    sweeps = {name: sources[name] for name in QUICK_SECONDS}
+    sweeps = {name: sources[name] for name in PAPER_SWEEPS}
     claims = _test_claims(project.claims, sources, claims_csv)
     in_full = all(
         runs["steps"].count("replicate").min() >= max(project._as_written(name).runs.values())

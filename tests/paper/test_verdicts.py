@@ -65,3 +65,25 @@ def test_the_page_shows_a_contradiction_and_keeps_text_as_text(tmp_path):
     assert "1 differs" in page
     assert "&lt;b&gt;flat" in page
     assert "<script>" not in page
+
+
+@pytest.mark.parametrize(
+    ("test", "words", "expected"),
+    [
+        ({"equals": 0.6}, "is 0.6", "reproduced"),
+        ({"equals": 0.600001}, "is 0.600001", "differs"),
+        ({"between": [0.599999999, 0.600000001], "paper": "0.6"}, "is 0.6", "reproduced"),
+    ],
+)
+def test_an_exact_number(test, words, expected):
+    claim = Claim(figure="1", says="", measure={"exact": "difference on a line"}, **test)
+    (row,) = judge([claim], {}).to_dict("records")
+    assert (row["test"], row["verdict"]) == (f"difference on a line {words}", expected)
+
+
+@pytest.mark.parametrize(("count", "advised"), [(40, True), (1000, False)])
+def test_the_page_names_the_command_that_decides_the_rest(count, advised):
+    claim = Claim(figure="4b", says="", measure={"share": "flat", "of": "a"}, equals=50)
+    table = judge([claim], {"a": runs({"flat 1": count // 2, "period 1": count // 2})})
+    page = render([], table, {"scale": "quick", "runs": count, "undecided": 0, "software": []})
+    assert ("To decide the other 1, run <code>make paper" in page) == advised

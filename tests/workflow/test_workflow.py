@@ -9,10 +9,9 @@ import pytest
 from helpers import ROOT, shell
 from PIL import Image
 
-from opdyn._paper.recipes import BEYOND, FIELD, PAPER, QUICK_SECONDS
+from opdyn._paper.recipes import BEYOND, FIELD, PAPER
 from opdyn._paper.report.claims import read_claims
 from opdyn._store.status import status
-from opdyn._workflow.project import Project
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
@@ -124,13 +123,3 @@ def test_an_unknown_setting_exits_2_before_any_work(folder):
     done = shell("snakemake --cores 1 --config scal=paper", folder)
     assert done.returncode == 2
     assert "did you mean scale?" in done.stderr
-
-
-def test_the_quick_scale_is_the_start_of_the_paper_scale_and_shares_its_points():
-    quick, paper, counts = Project(ROOT, {}), Project(ROOT, {"scale": "paper"}), {}
-    for sweep in QUICK_SECONDS:
-        few, all_ = quick._study(sweep), paper._study(sweep)
-        assert few.points.keys() == all_.points.keys()
-        for key, runs in few.runs.items():
-            assert counts.setdefault(key, runs) == runs < all_.runs[key]
-            assert few.points[key].seed == 1

@@ -55,7 +55,7 @@ class Claim(Spec):
 
     @property
     def published(self) -> str:
-        return self.paper or f"{self.equals:g}%"
+        return self.paper or f"{self.equals:g}{'' if self.measure.exact else '%'}"
 
 
 class _ClaimsFile(Spec):

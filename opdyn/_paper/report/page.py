@@ -34,7 +34,12 @@ def render(figures: list[ShownFigure], claims: pd.DataFrame, provenance: dict[st
         name: int((claims["verdict"] == name).sum()) for name in (REPRODUCED, DIFFERS, TOO_FEW)
     }
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
-        sections=sections, claims=rows, tally=tally, provenance=provenance, alarms=FALSE_ALARMS
+        sections=sections,
+        claims=rows,
+        tally=tally,
+        open_claims=tally[TOO_FEW],
+        provenance=provenance,
+        alarms=FALSE_ALARMS,
     )
 
 

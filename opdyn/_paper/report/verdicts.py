@@ -16,6 +16,7 @@ _PAPER_RUNS = 1000
 _ROUNDING = 0.5  # the paper gives whole percents
 _WIDEST = 5.0  # half of a 95% interval that can confirm a share, in percent
 _LEAST_IN_A_CLASS = 20
+_EXACT = 1e-9  # room for floating point
 
 
 def judge(claims: list[Claim], tables: Tables) -> pd.DataFrame:
@@ -58,7 +59,7 @@ def _trial(
         return DIFFERS, ours
     if ours.thinnest < claim.least_runs or math.isnan(ours.low):
         return TOO_FEW, ours
-    if claim.equals is not None:
+    if claim.equals is not None and not claim.measure.exact:
         gap = strict.minus(percent(claim.equals / 100 * _PAPER_RUNS, _PAPER_RUNS, 1 - alpha))
         differs = gap.low > _ROUNDING or gap.high < -_ROUNDING
         sure = (ours.high - ours.low) / 2 <= min(_WIDEST, max(claim.equals, 1))
@@ -92,6 +93,8 @@ def _variation(claim: Claim, tables: Tables, alpha: float) -> tuple[str, Estimat
 
 
 def _bounds(claim: Claim) -> tuple[float, float]:
+    if claim.equals is not None and claim.measure.exact:
+        return claim.equals - _EXACT, claim.equals + _EXACT
     lowest = -math.inf if claim.above is None else claim.above
     return claim.between or (lowest, math.inf if claim.below is None else claim.below)
 
@@ -110,7 +113,9 @@ def _test_in_words(claim: Claim) -> str:
     for word, other in (("minus", claim.minus), ("over", claim.over)):
         quantity += f", {word} {_in_words(other)}," if other else ""
     lowest, highest = _bounds(claim)
-    if claim.equals is not None:
+    if highest - lowest < 3 * _EXACT:
+        demand = f"{(lowest + highest) / 2:g}"
+    elif claim.equals is not None:
         demand = f"{claim.equals:g}, within both sampling errors and rounding"
     elif claim.between:
         demand = f"between {lowest:.9g} and {highest:.9g}"
