@@ -1,4 +1,6 @@
 import contextlib
+import random
+from unittest import mock
 
 import pytest
 from distributed import Client
@@ -21,14 +23,12 @@ settings.load_profile("seeded")
 def client():
     """Workers inside this process: quick to start, and they see what a test patches."""
     options = {"dashboard_address": "127.0.0.1:0", "set_as_default": False}
-    with Client(
-        processes=False,
-        protocol="tcp",
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        **options,
-    ) as c:
+    options |= {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    # Dask's threads sample each heartbeat with `random`, which Hypothesis blames on a strategy.
+    with (
+        mock.patch("dask.sizeof.random", random.Random()),
+        Client(n_workers=1, threads_per_worker=1, **options) as c,
+    ):
         yield c
 
 
