@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import linecache
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -12,16 +13,17 @@ from types import ModuleType
 from opdyn._errors import InputError
 from opdyn._rules.rule import Rule, collected
 
+# What comes along when code is copied from a page, by the sign of it in a line that Python refuses.
+_PASTED = {
+    r"[\xa0\u202f\u200b]": "it has an invisible kind of space, as from a web page; type it again",
+    r"[\u2018\u2019\u201c\u201d\u2212\u2013]": "use plain quotes and minus signs",
+    r"^\s*(```|>>> |%)": "delete the fences, prompts or notebook commands that came with the code",
+}
+
 
 def read_rules(path: Path) -> list[Rule]:
     """All the rules that it defines or imports. It may import the files beside it."""
-    try:
-        source = importlib.util.decode_source(_as_utf8(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except (SyntaxError, UnicodeError):
-        raise InputError(f"{path}: is not Python text; save it in UTF-8") from None
-    file, module = str(path), ModuleType("_opdyn_rules")
+    source, file, module = _source(path), str(path), ModuleType("_opdyn_rules")
     module.__file__ = file
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
     try:
@@ -30,18 +32,35 @@ def read_rules(path: Path) -> list[Rule]:
             exec(compile(source, file, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
         place = f"{error.filename or file}, line {error.lineno or 1}"
-        raise InputError(f"{place}: {error.msg}; mend the Python there") from None
+        cures = (cure for sign, cure in _PASTED.items() if re.search(sign, error.text or ""))
+        raise InputError(f"{place}: {error.msg}; {next(cures, 'mend the Python there')}") from None
     except InputError:
         raise
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        raise InputError(f"{file}, line {lines[-1]}: {type(error).__name__}: {error}") from None
+        place = f"{file}, line {lines[-1]}" if lines else file
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
     rules = [value for value in vars(module).values() if isinstance(value, Rule)]
     # A second def hides the first, which should be a clash and not a silent choice.
     rules += [one for one in made if one._function.__qualname__ == one._name]
     if not rules:
         raise InputError(f"{path}: has no rules; put a line like @opdyn.influence above each")
     return rules
+
+
+def _source(path: Path) -> str:
+    if path.suffix.lower() == ".ipynb":
+        raise InputError(f"{path}: is a notebook; copy its rules into a .py file")
+    try:
+        source = importlib.util.decode_source(_as_utf8(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path}: is not Python text; save it in UTF-8") from None
+    if "\0" in source:  # Python would not say where
+        line = source.count("\n", 0, source.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: has a NUL character; save it as text, in UTF-8")
+    return source
 
 
 def _as_utf8(data: bytes) -> bytes:
