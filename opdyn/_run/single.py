@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -90,10 +89,9 @@ def advance(model: Model, state: State, steps: int, seed: int = 0) -> State:
     """The state after `steps` steps, with the walk that `seed` gives. To go on, use `LiveRun`."""
     stop, walk = Stop(steps=steps), (_Request(seed=seed, replicate=0).seed, 0)
     if state._walk == walk:
-        warnings.warn(
+        _say_once(
             "this state was reached with the same seed, so its agents will repeat their moves; "
-            "use opdyn.LiveRun to go on with a run, or give another seed",
-            stacklevel=2,
+            "use opdyn.LiveRun to go on with a run, or give another seed"
         )
     model = model._with_agents(len(state))
     check_fits(state, model)

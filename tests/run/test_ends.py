@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import opdyn
 from opdyn._parts.reference import difference, pull_by_matrix
 from opdyn._run.audit import audit_run
+from opdyn._run.single import _say_once
 from opdyn._spec.point import Point
 
 
@@ -125,13 +126,14 @@ def test_a_converged_run_is_the_plain_run_at_the_first_such_step(parameters):
     assert widest(result.state) <= 1e-4 < widest(before.state)
 
 
-def test_a_live_run_equals_one_long_run_and_a_loop_over_advance_warns():
+def test_a_live_run_equals_one_long_run_and_a_loop_over_advance_warns(caplog):
     model = opdyn.Model()
     live = opdyn.LiveRun(model, 3, 1)
     assert [live.advance(n) for n in (1, 2, 30)][-1] == opdyn.run(model, 3, 1, steps=33).state
     once = opdyn.advance(model, live.state, 1)
-    with pytest.warns(UserWarning, match="LiveRun"):
-        opdyn.advance(model, once, 1)
+    _say_once.cache_clear()
+    opdyn.advance(model, once, 1)
+    assert caplog.text.count("use opdyn.LiveRun") == 1
 
 
 def test_values_print_in_a_few_lines():
