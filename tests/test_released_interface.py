@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 
 import pytest
 
@@ -10,6 +11,7 @@ import opdyn.workflow
 from opdyn._cli.arguments import parser
 from opdyn._cluster.cluster_file import Cluster
 from opdyn._rules.built_in import BUILT_IN
+from opdyn._spec.stop import Stop, default_horizon
 from opdyn._spec.sweep_file import SweepFile
 from opdyn._workflow.project import Project, Settings
 
@@ -64,6 +66,55 @@ KEYS = {
     "directives log_directory",
 }
 
+# As release 1.0.0 has them.
+ARGUMENT_DEFAULTS = {
+    "run": {"seed": 0, "replicate": 0, **dict.fromkeys(["initial", "steps", "until", "max_steps"])},
+    "advance": {"seed": 0},
+    "sweep": dict.fromkeys(["client", "workers", "runs"]),
+    "State": dict.fromkeys(["threshold", "convergence", "links"]),
+    "Verdict": {"kind": "undecided", **dict.fromkeys(["groups", "period_x", "period_y", "bands"])},
+}
+KEY_DEFAULTS = {
+    "model": (
+        opdyn.Model,
+        {"n_agents": 1000, "density": 1, "width": 100, "height": 10, "threshold": 0.49}
+        | {"convergence": 1, "lattice": "torus", "opinions": "circle", "interaction": "local"}
+        | {"radius": 0, "noise": 0, "population": {}}
+        | dict.fromkeys(["acquaintances", "initial_draw", "initial_period"]),
+    ),
+    "acquaintances": (
+        lambda: opdyn.Model(acquaintances={}).acquaintances,
+        {"start": "empty", "degree": 4, "rewiring": 1, "shortcuts": 0.1},
+    ),
+    "share": (
+        lambda: opdyn.Model(population={"some": {"share": 0.1}}).population["some"],
+        dict.fromkeys(["threshold", "convergence", "opinion"]),
+    ),
+    "sweep file": (
+        SweepFile,
+        {"runs": 100, "seed": 0, "until": "decided", "model": {}, "vary": {}, "cases": []}
+        | dict.fromkeys(["steps", "max_steps", "precision", "initial", "links", "record"]),
+    ),
+    "workflow": (Settings, {"scale": "quick", **dict.fromkeys(["runs", "scheduler", "cluster"])}),
+    "cluster file": (
+        lambda: Cluster(jobs=1),
+        {"system": "slurm", "cores": 1, "memory": "", "walltime": "01:00:00"}
+        | {"python": sys.executable, "prologue": [], "directives": [], "log_directory": "dask-logs"}
+        | dict.fromkeys(["queue", "account", "interface", "host"]),
+    ),
+}
+# The least that each command needs, and those of its other flags that have a value unasked.
+FLAG_DEFAULTS = {
+    "run": {"seed": 0, "replicate": 0},
+    "classify a.csv": {},
+    "sweep a.yaml": {"dry_run": False},
+    "audit a.yaml": {},
+    "export a.zarr --to a.csv": {"table": "runs"},
+    "plot a.zarr --to a.png": {"where": []},
+    "replay a.zarr --run 0": {},
+    **{f"{command} a": {} for command in ("status", "verify", "init")},
+}
+
 
 def test_nothing_is_public_by_accident():
     assert set(opdyn.__all__) == {*ARGUMENTS, "Model", "InputError", "RunError", "__version__"}
@@ -86,6 +137,32 @@ def test_released_flags_remain(command, flags, capsys):
         parser().parse_args([command, "--help"])
     offered = capsys.readouterr().out.split()
     assert {f"--{flag}".replace("_", "-") for flag in [*flags.split(), "json"]} <= set(offered)
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_released_defaults_remain_and_new_arguments_have_one(name):
+    present = inspect.signature(getattr(opdyn, name)).parameters
+    defaults = ARGUMENT_DEFAULTS.get(name, {})
+    assert {key: present[key].default for key in defaults} == defaults
+    required = {key for key, one in present.items() if one.default is one.empty}
+    assert required <= set(ARGUMENTS[name].split())
+
+
+@pytest.mark.parametrize(("make", "defaults"), KEY_DEFAULTS.values(), ids=KEY_DEFAULTS)
+def test_released_keys_keep_their_defaults(make, defaults):
+    assert {key: getattr(make(), key) for key in defaults} == defaults
+
+
+@pytest.mark.parametrize(("line", "defaults"), FLAG_DEFAULTS.items(), ids=FLAG_DEFAULTS)
+def test_released_flags_keep_their_defaults(line, defaults):
+    words = line.split()
+    options = vars(parser().parse_args(words))
+    unasked = [flag for flag in FLAGS[words[0]].split() if f"--{flag}" not in words]
+    assert {flag: options[flag] for flag in unasked} == dict.fromkeys(unasked) | defaults
+
+
+def test_a_run_has_the_released_limit_and_horizon():
+    assert (Stop().limit(opdyn.Model()), default_horizon(opdyn.Model())) == (202_000, 5100)
 
 
 def test_released_keys_remain():

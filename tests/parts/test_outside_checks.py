@@ -8,6 +8,43 @@ import pytest
 import opdyn
 from opdyn._paper.statistics.windings import gaussian_law
 
+# One crowded site, at steps 0 and 1, from each of five runs of Suhan Ree's own C++ program
+# (github.com/suhanree/OpinionNetwork, commit 712e08b). It prints six digits.
+AUTHORS_SITES = [
+    (
+        {"lattice": "torus", "opinions": "circle", "threshold": 0.49, "convergence": 1},
+        [0.374047, 0.78797, 0.942009, 0.147653],
+        [0.31292, 0.81292, 0.0629199, 0.0629199],
+    ),
+    (
+        {"lattice": "torus", "opinions": "line", "threshold": 0.3, "convergence": 0.5},
+        [0.137649, 0.431486, 0.551295, 0.688927, 0.533082, 0.579537],
+        [0.211108, 0.459241, 0.55408, 0.622896, 0.544973, 0.568201],
+    ),
+    (
+        {"lattice": "rectangle", "opinions": "circle", "threshold": 0.2, "convergence": 0.7},
+        [0.541685, 0.359233, 0.926974, 0.0399198, 0.728606],
+        [0.542728, 0.423091, 0.907042, 0.000388791, 0.731277],
+    ),
+    (
+        {"lattice": "rectangle", "opinions": "line", "threshold": 0.25, "convergence": 1},
+        [0.173481, 0.533347, 0.119139, 0.907826, 0.848551],
+        [0.14631, 0.533347, 0.14631, 0.878188, 0.878188],
+    ),
+    (
+        {"height": 1, "opinions": "circle", "threshold": 0.35, "convergence": 0.1},
+        [0.877402, 0.0216718, 0.521216, 0.758137, 0.0854562, 0.849461, 0.435627],
+        [0.881504, 0.0113471, 0.533206, 0.761594, 0.0687532, 0.849738, 0.449231],
+    ),
+]
+
+
+@pytest.mark.parametrize(("parameters", "before", "after"), AUTHORS_SITES)
+def test_a_site_takes_the_step_that_the_authors_program_took(parameters, before, after):
+    state = opdyn.State([3] * len(before), [0] * len(before), before)
+    later = opdyn.advance(opdyn.Model(**parameters), state, 1)
+    assert later.opinion == pytest.approx(after, abs=2e-6)
+
 
 def spreads(runs, **parameters):
     model = opdyn.Model(opinions="line", **parameters)
