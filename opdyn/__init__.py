@@ -84,7 +84,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _on_first_use(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'opdyn' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"opdyn.{_HOMES[name]}"), name)
@@ -93,3 +93,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+    __getattr__ = _on_first_use

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -104,8 +104,13 @@ class Model(Spec):
     traits: dict[str, Trait] = {}  # noqa: RUF012
     """Named numbers that agents carry and rules read: a value for all, or a distribution."""
 
+    if TYPE_CHECKING:  # it takes what a sweep file does, and not only the fields' own types
+
+        def __init__(self, /, **parameters: Any) -> None: ...
+
     @property
     def sites(self) -> int:
+        """The number of places where a walker can stand."""
         return (self.roam and self.roam.size) or self.width * self.height
 
     @property

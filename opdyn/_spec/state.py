@@ -12,6 +12,8 @@ from opdyn._errors import InputError
 from opdyn._spec.graph import Graph
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from opdyn._spec.model import Model
 
 
@@ -48,6 +50,21 @@ class State:
     traits: Mapping[str, np.ndarray] = field(default_factory=dict)
     _network: Graph | None = field(default=None, kw_only=True)
     _walk = None  # the seed and the replicate that led here, if known
+
+    if TYPE_CHECKING:  # it takes lists too, though it holds arrays
+
+        def __init__(
+            self,
+            x: ArrayLike | None = None,
+            y: ArrayLike | None = None,
+            opinion: ArrayLike = ...,
+            threshold: ArrayLike | None = None,
+            convergence: ArrayLike | None = None,
+            links: ArrayLike | None = None,
+            traits: Mapping[str, ArrayLike] = ...,
+            *,
+            _network: Graph | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if self.opinion is None:
