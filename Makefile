@@ -34,6 +34,15 @@ benchmark: .venv/installed
 	$(BIN)/pip install -q -c requirements.lock -e '.[benchmark]'
 	$(BIN)/python -m benchmarks
 
+site: .venv/installed  ## the manual, in build/site; a broken link is an error
+	$(BIN)/pip install -q -c requirements.lock -e '.[site]'
+	rm -rf build/site
+	$(BIN)/sphinx-build -q --fail-on-warning -c docs/site . build/site
+
+pictures: .venv/installed  ## draw the manual's own pictures again
+	$(BIN)/python docs/site/draw_stopping.py
+	$(BIN)/python docs/site/draw_examples.py
+
 schema: .venv/installed  ## renew the schema of sweep files
 	$(BIN)/python -c 'import json; from opdyn._spec.sweep_file import json_schema; print(json.dumps(json_schema(), indent=1))' > config/sweep.schema.json
 
@@ -45,4 +54,4 @@ lock:  ## renew the lock file; needs uv
 	$(BIN)/pip install -q -c requirements.lock -e '.[dev]'
 	touch $@
 
-.PHONY: figures paper beyond field test lint audit faults benchmark schema lock
+.PHONY: figures paper beyond field test lint audit faults benchmark site pictures schema lock

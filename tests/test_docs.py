@@ -3,41 +3,64 @@
 import contextlib
 import functools
 import re
+import runpy
 import shlex
 
 import pytest
-from helpers import ROOT, shell
+from helpers import ROOT
 
 import opdyn
+from opdyn._cli.arguments import parser
 from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
 
 LABEL = r"(?:flat|period) \d[\d/,]*|undecided"
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")])
 
 
 def blocks(page):
     return re.findall(r"```(\w+)\n(?:# (\S+)\n)?(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path, monkeypatch, client, cli):
-    """Commands run in this process, which spares starting workers and importing for each."""
+@pytest.fixture
+def follow(tmp_path, monkeypatch, client, cli):
+    """Does what pages say, and returns what their commands print.
+
+    All is in this process, which spares starting workers and importing for each block.
+    """
     shared_pool = functools.partial(contextlib.nullcontext, Pool(client))
     monkeypatch.setattr("opdyn._cli.sweeps.choose_pool", lambda *options: shared_pool)
-    printed = ""
-    for page in ("docs/tutorial.md", "docs/store.md", "docs/interface.md"):
-        for language, name, text in blocks(page):
-            if language in ("yaml", "python"):
-                (tmp_path / (name or "example.py")).write_text(text)
-            if language == "python" and not name:
-                done = shell("python example.py", tmp_path)
-                assert done.returncode == 0, done.stderr
-            for line in text.splitlines() if language == "sh" else ():
-                status, output, errors = cli(*shlex.split(line)[1:])
-                assert status == 0, errors
-                printed += output
-    drawn = {file.stem for file in tmp_path.glob("*.png")}
-    assert drawn >= {"run", "phases", "bifurcation", "course", "repel"}
+    monkeypatch.setattr(opdyn, "sweep", functools.partial(opdyn.sweep, client=client))
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        status, output, errors = cli(*shlex.split(line)[1:])
+        assert status == 0, errors
+        return output
+
+    def pages(*names):
+        printed = ""
+        for page in names:
+            variables = {}
+            for number, (language, name, text) in enumerate(blocks(page)):
+                file = tmp_path / (name or f"block{number}.{language}")
+                file.write_text(text)
+                if language == "python" and not name:
+                    variables = runpy.run_path(str(file), variables)
+                if language == "sh":
+                    printed += "".join(map(command, text.splitlines()))
+        return printed
+
+    return pages
+
+
+def drawn(folder):
+    return {file.stem for file in folder.glob("*.png")}
+
+
+def test_the_tutorial_and_the_examples_that_follow_it_run(follow, tmp_path):
+    printed = follow("docs/tutorial.md", "docs/store.md", "docs/interface.md")
+    assert drawn(tmp_path) >= {"run", "phases", "bifurcation", "course", "repel"}
 
     def forms(text):
         return {re.sub(r"\d+", "n", label) for label in re.findall(LABEL, text)}
@@ -47,21 +70,31 @@ def test_the_tutorial_and_the_examples_that_follow_it_run(tmp_path, monkeypatch,
     )
 
 
-def test_the_examples_of_plots_run(tmp_path, monkeypatch, client, cli):
-    """In this process, which spares starting workers and importing for each."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(opdyn, "sweep", functools.partial(opdyn.sweep, client=client))
-    names = {}
-    for language, _, text in blocks("docs/plots.md"):
-        if language == "python":
-            exec(text, names)
-        for line in text.splitlines() if language == "sh" else ():
-            assert cli(*shlex.split(line)[1:])[0] == 0
-    assert {file.name for file in tmp_path.glob("*.png")} == {"bifurcation.png", "consensus.png"}
+@pytest.mark.parametrize(
+    ("page", "pictures"),
+    [
+        ("README.md", {"repel", "phases"}),
+        ("docs/rules.md", {"mine"}),
+        ("docs/plots.md", {"bifurcation", "consensus"}),
+    ],
+)
+def test_a_pages_examples_draw_their_pictures(follow, tmp_path, page, pictures):
+    follow(page)
+    assert drawn(tmp_path) == pictures
 
 
-@pytest.mark.parametrize("page", ["docs/sweeps.md", "README.md"])
-def test_the_sweep_files_are_valid(tmp_path, page):
+def test_the_examples_of_spaces_run(follow, tmp_path, capsys):
+    follow("docs/spaces.md")
+    assert 0 < float(capsys.readouterr().out) < 1
+    sweeps = sorted(tmp_path.glob("*.yaml"))
+    assert sweeps
+    for file in sweeps:
+        first, *_ = read_study(file).points.values()
+        assert opdyn.run(first.model).stopped_by == "proof"
+
+
+def test_the_sweep_files_are_valid(tmp_path):
+    page = "docs/sweeps.md"
     files = [text for language, _, text in blocks(page) if language == "yaml"]
     assert files
     for text in files:
@@ -73,6 +106,18 @@ def test_the_walk_through_a_variant_quotes_the_real_code():
     assert blocks("docs/extending.md")
     for _, name, text in blocks("docs/extending.md"):
         assert text in (ROOT / name).read_text()
+
+
+def test_the_interface_page_has_every_public_name_and_command():
+    page = (ROOT / "docs/interface.md").read_text()
+    assert [name for name in opdyn.__all__ if not re.search(rf"`(opdyn\.)?{name}\b", page)] == []
+    commands = re.findall(r"^    (\w+)", parser().format_help(), re.MULTILINE)
+    assert set(commands) == set(re.findall(r"^\| `opdyn (\w+)", page, re.MULTILINE))
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert f"\nversion: {opdyn.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {opdyn.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
