@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from opdyn._statistics.crossing import crossing
     from opdyn._statistics.shares import shares
     from opdyn._statistics.survival import survival
-    from opdyn._sweep.api import sweep
+    from opdyn._sweep.api import merge, sweep
 
 __all__ = [
     "InputError",
@@ -45,6 +45,7 @@ __all__ = [
     "final_state",
     "influence",
     "measure",
+    "merge",
     "movement",
     "open_results",
     "plot",
@@ -75,6 +76,7 @@ _HOMES = {
     "clusters": "_assemble.clusters",
     "crossing": "_statistics.crossing",
     "final_state": "_assemble.states",
+    "merge": "_sweep.api",
     "open_results": "_assemble.results",
     "plot": "_pictures",
     "run": "_run.single",

@@ -8,6 +8,17 @@ class InputError(ValueError):
     """Bad input, found before any work starts. The command line exits with 2."""
 
 
+class Mismatch(InputError):
+    """Runs that would be unlike those in a store."""
+
+    def __init__(self, what: str, stored: object, new: object, message: str = "") -> None:
+        usual = (
+            f"{what} is {stored} in the store, but {new} here; change it back, or use a new store"
+        )
+        super().__init__(message or usual)
+        self.what, self.stored, self.new = what, stored, new
+
+
 class RunError(RuntimeError):
     """A failure while running. Finished work is kept. The command line exits with 1."""
 

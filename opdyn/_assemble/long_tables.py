@@ -9,8 +9,8 @@ import pandas as pd
 
 from opdyn._assemble.clusters import cluster_columns
 from opdyn._assemble.export import write_table
+from opdyn._assemble.origin import Origin
 from opdyn._assemble.results import run_names
-from opdyn._assemble.states import stored_state
 from opdyn._errors import InputError
 from opdyn._files.outputs import replacing
 from opdyn._measures.clusters import find_clusters
@@ -25,7 +25,7 @@ _LINES_AT_A_TIME = 500_000
 
 def export(view: View, table: str, path: Path) -> int:
     """Returns the number of runs. Failed ones have no rows."""
-    if not (finished := int((view.rows["status"][view.layout.entries] == DONE).sum())):
+    if not (finished := int((~view.index.failed[view.layout.entries]).sum())):
         raise InputError(f"{view.store.path}: has no finished runs; run its sweep")
     parts = {"states": _states, "clusters": _clusters, "series": _series}[table](view)
     with replacing(path) as draft:
@@ -35,26 +35,35 @@ def export(view: View, table: str, path: Path) -> int:
 
 def _states(view: View) -> Iterator[pd.DataFrame]:
     """A column that only some runs have is empty for the others."""
-    present = view.store.catalogue.schema.present(view.rows)
-    names = [name for name, column in present.items() if column.extent == "agent"]
+    origin, present = Origin(view.store, view.index), view.index.columns
+    if view.store.catalogue.drops_states:  # then one run of each point tells its columns
+        for rows in map(view.index.blocks, map(view.index.span, view.index.finished_points)):
+            first = next(row for block in rows for row in block if row["status"] == DONE)
+            present |= sum(view.store.catalogue.schema.bits[n] for n in origin.values(first))
+    columns = view.store.catalogue.schema.present(present)
+    names = [name for name, column in columns.items() if column.extent == "agent"]
 
     def agents_of(row: np.void, point: int) -> _Columns:
-        values, count = view.store.values(row), row["agents"]
-        lacking = np.full(count, np.nan)
+        values = origin.values(row)
+        lacking = np.full(count := len(values["opinion"]), np.nan)
         return {"agent": np.arange(count)} | {name: values.get(name, lacking) for name in names}
 
     places = {name: "Int32" for name in ("x", "y") if name in names}
-    return (part.astype(places) for part in _parts(view, "agents", agents_of))
+    return (part.astype(places) for part in _parts(view, _most_agents(view), agents_of))
 
 
 def _clusters(view: View) -> Iterator[pd.DataFrame]:
-    model_of = functools.lru_cache(maxsize=1)(view.model)
+    origin, model_of = Origin(view.store, view.index), functools.lru_cache(maxsize=1)(view.model)
 
     def clusters_of(row: np.void, point: int) -> _Columns:
-        model = model_of(point)
-        return cluster_columns([find_clusters(model, stored_state(view.store, model, row))])
+        state = origin.state(model := model_of(point), int(row["replicate"]), origin.values(row))
+        return cluster_columns([find_clusters(model, state)])
 
-    return _parts(view, "agents", clusters_of)
+    return _parts(view, _most_agents(view), clusters_of)
+
+
+def _most_agents(view: View) -> int:
+    return int(view.parameters()["n_agents"].max())
 
 
 def _series(view: View) -> Iterator[pd.DataFrame]:
@@ -70,16 +79,16 @@ def _series(view: View) -> Iterator[pd.DataFrame]:
         recorded = values.reshape(len(names), -1)[:, reached]
         return {"step": steps[reached], **dict(zip(names, recorded, strict=True))}
 
-    return _parts(view, "samples", steps_of)
+    return _parts(view, len(steps), steps_of)
 
 
 def _parts(
-    view: View, extent: str, lines_of: Callable[[np.void, int], _Columns]
+    view: View, most_lines: int, lines_of: Callable[[np.void, int], _Columns]
 ) -> Iterator[pd.DataFrame]:
     """Each line begins with its run's name, replicate, varied parameters and label."""
     grid = view.store.catalogue.grid
     varied = {n: v for n, v in view.parameters().items() if n in (*grid.dimensions, *grid.coupled)}
-    for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // int(view.rows[extent].max()))):
+    for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // most_lines)):
         rows, points = rows[done := rows["status"] == DONE], points[done]
         if not len(rows):
             continue

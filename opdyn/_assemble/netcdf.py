@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from opdyn._assemble.results import joined_names, labelled, run_names
-from opdyn._store.layout import Block, Layout, Spread, blocks
+from opdyn._store.layout import Block, Spread, blocks
 from opdyn._store.view import View
 
 _log = logging.getLogger(__name__)
@@ -56,11 +56,8 @@ def _boxed(view: View, size: int) -> _Parts:
     replicates = np.arange(view.layout.shape[-1])
     whole = (slice(None),) * len(view.dimensions)
     for block in blocks(view.layout.shape, size) if len(replicates) else [whole]:
-        entries = view.layout[block]
-        places = np.flatnonzero(entries >= 0)
-        layout = Layout(entries.shape, places, np.arange(len(places)))
-        columns = view.columns(view.take(entries.ravel()[places]))
-        found = {name: Spread(layout, c.values, c.missing)[()] for name, c in columns}
+        rows, layout = view.within(block)
+        found = {name: Spread(layout, c.values, c.missing)[()] for name, c in view.columns(rows)}
         names = joined_names(points[block[:-1]].astype(str)[..., None], replicates[block[-1]])
         yield block, found | {"run": names.astype(object)}
 

@@ -1,12 +1,16 @@
 """Opening a store."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
 
+from opdyn._assemble.origin import Origin
+from opdyn._files.studies import frozen_rules
+from opdyn._rules.frozen import FrozenRule
 from opdyn._store.layout import Spread, block_shape
 from opdyn._store.store import Store
 from opdyn._store.view import MEANINGS, Variable, View, point_name
@@ -14,21 +18,22 @@ from opdyn._store.view import MEANINGS, Variable, View, point_name
 _VALUES_AT_A_TIME = 1 << 20
 
 
-def open_results(store: str | os.PathLike[str]) -> xr.Dataset:
+def open_results(store: str | os.PathLike[str], *, rules: Any = None) -> xr.Dataset:
     """The runs in a store, also while a sweep adds to it. Dimensions: what varies, then replicate.
 
     Final states (`x`, `y`, `opinion`) are read only when used. Beyond a run's last agent,
     places are -1 and opinions are NaN. If most places in the box hold no run, all variables
-    are Dask arrays.
+    are Dask arrays. The store may be zipped. If it kept only verdicts, states that depend on your
+    own rules can be computed again only if you give them as `rules`: a file, or a list.
     """
-    return with_states(View(Store(store)))
+    return with_states(View(Store(store)), frozen_rules(rules))
 
 
-def with_states(view: View) -> xr.Dataset:
+def with_states(view: View, rules: Iterable[FrozenRule] = ()) -> xr.Dataset:
     runs = outcomes(view)
-    # Where `final_state` finds a run's network. Unlike an attribute, it is written to no file.
-    runs.encoding = {"source": str(view.store.path.absolute()), "seed": runs.attrs["seed"]}
-    for name, column in view.store.catalogue.schema.present(view.rows).items():
+    # Unlike an attribute, it is written to no file.
+    runs.encoding = {"origin": Origin(view.store, view.index, rules)}
+    for name, column in view.store.catalogue.schema.present(view.index.columns).items():
         if column.extent != "sample":
             padded = _PaddedColumn(view, name)
             chunks = block_shape(
@@ -41,9 +46,10 @@ def with_states(view: View) -> xr.Dataset:
 
 def outcomes(view: View) -> xr.Dataset:
     """All but the final states."""
-    runs = labelled(dict(view.outcomes()), view)
+    columns = view.columns(view.rows)
+    runs = labelled({name: view.by_run(c.values, c.missing) for name, c in columns}, view)
     if view.layout.is_sparse:
-        names = view.by_run(run_names(view.keys), "")
+        names = view.by_run(run_names(view.rows), "")
     else:
         points = runs["point"].values.astype(str)
         names = Variable(view.dimensions, joined_names(points[..., None], runs["replicate"].values))

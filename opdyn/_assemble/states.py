@@ -3,18 +3,16 @@
 import itertools
 import json
 from collections.abc import Hashable, Iterator
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from opdyn._assemble.origin import Origin
 from opdyn._errors import InputError
 from opdyn._spec.model import Model, model_from
 from opdyn._spec.scope import Scope, within
 from opdyn._spec.state import State
-from opdyn._store.networks import stored_network
 from opdyn._store.schema import is_of_agents, to_state
-from opdyn._store.store import Store
 
 
 def final_state(run: xr.Dataset) -> State:
@@ -30,11 +28,6 @@ def final_state(run: xr.Dataset) -> State:
 
 def model_of(point: xr.Dataset) -> Model:
     return _model(point["model"].values.item(), point)
-
-
-def stored_state(store: Store, model: Model, row: np.void) -> State:
-    state = to_state(store.values(row))
-    return _on_network(state, model, store.catalogue.shared.seed, int(row["replicate"]))
 
 
 def final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
@@ -64,8 +57,8 @@ def _blocks(runs: xr.Dataset, dimensions: tuple[Hashable, ...]) -> Iterator[tupl
 
 
 def _model(text: str, runs: xr.Dataset) -> Model:
-    source = runs.encoding.get("source")
-    with within(Scope(stored_graph=lambda digest: source and stored_network(Path(source), digest))):
+    origin = _origin(runs)
+    with within(Scope(stored_graph=origin.store.network) if origin else Scope()):
         return model_from(json.loads(text))
 
 
@@ -80,16 +73,15 @@ def _state_columns(runs: xr.Dataset) -> list[str]:
 
 def _state(model: Model, padded: dict[str, np.ndarray], runs: xr.Dataset, replicate: int) -> State:
     filled = {n: v[np.isfinite(v) if n.startswith("agent_") else v >= 0] for n, v in padded.items()}
-    # A network with no links is still a network.
-    unlinked = dict.fromkeys(("link_from", "link_to") if model.acquaintances else (), np.zeros(0))
-    state = to_state(unlinked | {name: values for name, values in filled.items() if len(values)})
-    seed = runs.encoding.get("seed")
-    return state if seed is None else _on_network(state, model, seed, replicate)
+    values, origin = {name: part for name, part in filled.items() if len(part)}, _origin(runs)
+    if "opinion" not in values:
+        if origin is None:
+            raise InputError("runs: these have no final states; select from open_results(STORE)")
+        values = origin.dropped_state(model, replicate)
+    if model.acquaintances:  # a network with no links is still a network
+        values = dict.fromkeys(("link_from", "link_to"), np.zeros(0)) | values
+    return origin.state(model, replicate, values) if origin else to_state(values)
 
 
-def _on_network(state: State, model: Model, seed: int, replicate: int) -> State:
-    if model._space != "network":
-        return state
-    from opdyn._run.starts import on_its_network  # Numba is slow to import
-
-    return on_its_network(state, model, seed, replicate)
+def _origin(runs: xr.Dataset) -> Origin | None:
+    return runs.encoding.get("origin")

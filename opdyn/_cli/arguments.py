@@ -74,7 +74,12 @@ def parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "sweeps", "compute the runs that a store lacks", "SWEEP")
     sweep.add_argument("--store", type=_path, help="the folder for the results, like my.zarr")
     sweep.add_argument("--dry-run", action="store_true", help="only estimate time and disk space")
+    sweep.add_argument("--replicates", metavar="FIRST-LAST", help="only these, counted from 0")
     _add_sweep_options(sweep)
+
+    merge = command("merge", "sweeps", "join stores that hold parts of one study")
+    merge.add_argument("stores", nargs="+", type=_path, metavar="STORE", help="folders or zips")
+    merge.add_argument("--store", type=_path, required=True, help="the folder for all their runs")
 
     command("status", "status", "show how far a store has come", "STORE")
     export = command("export", "export", "write the runs as a table", "STORE")

@@ -1,5 +1,6 @@
 """opdyn replay and opdyn verify."""
 
+import os
 from argparse import Namespace
 
 from opdyn._cli.main import Answer
@@ -14,6 +15,7 @@ _FILES_SHOWN = 10
 def replay(options: Namespace) -> Answer:
     from opdyn._cli.single import describe
     from opdyn._files.states import check_state_output, write_state
+    from opdyn._files.studies import frozen_rules
     from opdyn._run.frames import film
     from opdyn._run.starts import graph_of
     from opdyn._sweep import replay as again
@@ -27,11 +29,11 @@ def replay(options: Namespace) -> Answer:
     store = Store(options.store)
     row = again.find_run(store, options.run)
     rules = again.stored_rules(store) if options.stored_rules else []
-    rules += again.rules_in(options.rules, store) if options.rules else []
+    rules += frozen_rules(options.rules)
     result = again.replay(store, row, rules)
     if options.save:
         write_state(result.state, options.save)
-    point, replicate = again.point_of(store, row, rules), int(row["replicate"])
+    point, replicate = again.point_to_replay(store, row, rules), int(row["replicate"])
     if options.plot:
         from opdyn._pictures import recompute_opinions
         from opdyn._plot.history import history_figure
@@ -54,7 +56,7 @@ def replay(options: Namespace) -> Answer:
 def verify(options: Namespace) -> Answer:
     store = Store(options.store)
     found = inspect(store)
-    files = [str(file) for file in found.files]
+    files = [str(store.path / os.path.relpath(str(f), str(store.folder))) for f in found.files]
     missing, runs = (store.head["progress"][count] for count in ("missing", "runs"))
     # While runs are missing, or a sweep is at work, the dataset is expected to lag.
     unwritten = store.head["published"] is None and not missing and not current_writer(store.path)

@@ -16,6 +16,7 @@ from opdyn._files.outputs import is_standard_output
 
 _INTERRUPTED = {
     "sweep": SWEEP_INTERRUPTED,
+    "merge": "interrupted; the same command goes on from the runs that are copied",
     "run": "interrupted; the run did not finish, and nothing was saved",
 }
 

@@ -1,4 +1,4 @@
-"""opdyn sweep and opdyn audit."""
+"""opdyn sweep, merge and audit."""
 
 from argparse import Namespace
 
@@ -7,14 +7,16 @@ from opdyn._cli.status import summary
 from opdyn._cluster.choice import choose_pool, worker_count
 from opdyn._errors import InputError
 from opdyn._files.studies import read_study
+from opdyn._spec.part import limited
 from opdyn._spec.study import Study
 from opdyn._sweep.labels import mention_uncounted
+from opdyn._sweep.merge import merge_stores
 from opdyn._sweep.progress import duration
 from opdyn._sweep.sweep import failure, plan_ahead, run_sweep
 
 
 def sweep(options: Namespace) -> Answer:
-    study = read_study(options.sweep, options.runs)
+    study = limited(read_study(options.sweep, options.runs), options.replicates)
     open_pool = choose_pool(options.workers, options.scheduler, options.cluster)
     if options.dry_run:
         return _dry_run(study, options)
@@ -22,9 +24,14 @@ def sweep(options: Namespace) -> Answer:
         raise InputError(f"--store is missing; add --store {options.sweep.stem}.zarr")
     done = run_sweep(study, options.store, open_pool)
     mention_uncounted(study, options.store)
-    measured = f", and measured {done['measured']:,} stored ones" if done["measured"] else ""
+    measured = f", and added to {done['measured']:,} stored ones" if done["measured"] else ""
     text = f"{options.store}: computed {done['computed']:,} runs{measured}\n{summary(done)}"
     return Answer(done, text, failure(done))
+
+
+def merge(options: Namespace) -> Answer:
+    done = merge_stores(options.stores, options.store)
+    return Answer(done, f"{options.store}: copied {done['copied']:,} runs\n{summary(done)}")
 
 
 def audit(options: Namespace) -> Answer:

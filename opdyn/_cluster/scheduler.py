@@ -42,7 +42,7 @@ def own_scheduler(**listening: Any) -> Iterator[tuple["Client", dict[str, Any]]]
         dask.config.set(_SETTINGS),
         quiet_dask(),
         SpecCluster(scheduler=spec, security=security) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster, set_as_default=False, direct_to_workers=True) as client,
     ):
         yield client, joining
 

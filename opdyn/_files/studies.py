@@ -13,6 +13,7 @@ from opdyn._errors import InputError
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
 from opdyn._rules.file import read_rules
+from opdyn._rules.frozen import FrozenRule
 from opdyn._rules.rule import Rule
 from opdyn._spec.fields import FieldError, under
 from opdyn._spec.graph import Graph
@@ -21,7 +22,7 @@ from opdyn._spec.idle import review
 from opdyn._spec.keys import with_canonical_keys
 from opdyn._spec.model import DEFAULTS
 from opdyn._spec.network_file import NetworkFile
-from opdyn._spec.rules import rulebook
+from opdyn._spec.rules import freeze, rulebook
 from opdyn._spec.scope import Scope, within
 from opdyn._spec.state import State
 from opdyn._spec.study import Study, expand
@@ -48,6 +49,11 @@ def files_named_in(path: Path) -> list[Path]:
         file = SweepFile(initial=fields.get("initial"), links=fields.get("links"))
     names = (file.initial, getattr(file.links, "file", None))
     return [_beside(path.parent, name) for name in names if isinstance(name, Path)]
+
+
+def frozen_rules(given: Any) -> list[FrozenRule]:
+    """Of files, or of rules themselves, as a sweep's key `rules` takes them."""
+    return [freeze(rule) for rule in (*_named_rules(given, Path()), *_rules_inside(given))]
 
 
 def _study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:

@@ -16,16 +16,13 @@ def expected_seconds(point: Point) -> float:
     return overhead + expected_steps(point) * _agents_per_step(model) * _SECONDS_PER_AGENT_STEP
 
 
-def expected_bytes(point: Point) -> int:
+def expected_bytes(point: Point, with_state: bool = True) -> int:
     """In memory. On the disk it is about a third of that."""
     model = point.model
     samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
     links = model.acquaintances.degree if model.acquaintances else 0
-    return (
-        100
-        + model.n_agents * (16 + 16 * model._has_unlike_agents + 8 * len(model.traits) + 4 * links)
-        + 8 * samples
-    )
+    an_agent = 16 + 16 * model._has_unlike_agents + 8 * len(model.traits) + 4 * links
+    return 100 + with_state * model.n_agents * an_agent + 8 * samples
 
 
 def expected_steps(point: Point) -> float:

@@ -6,19 +6,20 @@ from opdyn._plan.cost import expected_bytes
 from opdyn._plan.pace import Pace
 from opdyn._spec.point import Piece
 
-_MAX_BATCH_BYTES = 16 << 20
+_MAX_BATCH_BYTES = 32 << 20
 
 
 class BatchQueue:
-    def __init__(self, pace: Pace) -> None:
-        self._pace, self.pieces = pace, deque[Piece]()
+    def __init__(self, pace: Pace, keeps_states: bool) -> None:
+        self._pace, self._keeps_states, self.pieces = pace, keeps_states, deque[Piece]()
 
     def take(self, seconds: float) -> list[Piece]:
         """About that much work, or at least one run. Empty if none is waiting."""
         batch, room = list[Piece](), _MAX_BATCH_BYTES
         while self.pieces:
             point, replicates = self.pieces[0]
-            each, size = self._pace.seconds_a_run(point.key), expected_bytes(point)
+            each = self._pace.seconds_a_run(point.key)
+            size = expected_bytes(point, self._keeps_states)
             count = min(len(replicates), int(seconds / each), room // size)
             if count <= 0 and batch:
                 break

@@ -1,6 +1,7 @@
 """How many runs have ended in each class."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,17 @@ class Tally:
         return np.where(rows["status"] == DONE, np.array(numbers, np.int16)[which], NO_RESULT)
 
     def add(self, classes: np.ndarray) -> None:
-        self._counts.update(classes[classes != NO_RESULT].tolist())
+        self._counts.update(dict(enumerate(np.bincount(classes[classes != NO_RESULT]).tolist())))
 
-    def by_label(self) -> dict[str, int]:
+    def progress(self, points: int, missing: int, failed: int) -> dict[str, Any]:
+        """As a store's head has it."""
         counts = {label: self._counts[number] for label, number in self._numbers.items()}
-        return {label: counts[label] for label in sorted(counts, key=label_order) if counts[label]}
+        classes = {label: n for label in sorted(counts, key=label_order) if (n := counts[label])}
+        runs = sum(classes.values())
+        return {
+            "points": points,
+            "runs": runs,
+            "missing": missing,
+            "failed": failed,
+            "classes": classes,
+        }

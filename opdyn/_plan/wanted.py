@@ -9,10 +9,11 @@ from opdyn._spec.point import Point
 
 
 class Replicates:
-    def __init__(self, most: int, precision: float | None) -> None:
+    def __init__(self, most: int, precision: float | None, part: range | None) -> None:
         self._most, self._precision = most, precision
+        self._end = min(most, part.stop) if part else None
         self._classes = np.zeros(0, np.int16)  # by replicate
-        self._ordered = 0  # replicates below this are done, queued or running
+        self._ordered = part.start if part else 0  # those below are done, queued or running
         self.pending = 0
 
     def note(self, replicates: np.ndarray, classes: np.ndarray) -> None:
@@ -26,7 +27,8 @@ class Replicates:
             wanted = runs_wanted(self._classes, self._precision, wanted)
         self._extend(wanted)
         # Holes are filled too: the runs that finish first are no fair sample.
-        due = self._ordered + np.flatnonzero(self._classes[self._ordered :] == NO_RESULT)
+        due = np.flatnonzero(self._classes[self._ordered : self._end] == NO_RESULT).astype(np.int32)
+        due += self._ordered
         self._ordered, self.pending = len(self._classes), len(due)
         return due
 

@@ -55,8 +55,12 @@ class FrozenRule:
     def fault(self, problem: str) -> RuleError:
         return RuleError(f"{self.kind} {self.name} {problem}")
 
+    @property
+    def is_runnable(self) -> bool:
+        return self.may_run if self.code else not self.digest
+
     def check_runnable(self) -> None:
-        if (self.digest or self.code) and not (self.code and self.may_run):
+        if not self.is_runnable:
             raise InputError(
                 f"these runs use the rule {self.name}, and a store's code never runs unasked; "
                 "give --rules FILE, or --stored-rules if you trust the store; "

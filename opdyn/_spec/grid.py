@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from opdyn._errors import InputError
+from opdyn._errors import InputError, Mismatch
 from opdyn._spec.model import DEFAULTS
 from opdyn._spec.network import KINDS
 from opdyn._spec.parameters import RULE_CODE
@@ -104,10 +104,8 @@ class Grid:
         for name in ("density", *(f"{network}.name" for network in _NETWORKS)):
             differences.pop(name, None)
         for name, (old, new) in sorted(differences.items(), key=lambda d: d[0] == "n_agents"):
-            raise InputError(
-                f"{name} is {old} in the store, but {new} here; "
-                "list it under vary to keep both, or use a new store"
-            )
+            cure = "list it under vary to keep both, or use a new store"
+            raise Mismatch(name, old, new, f"{name} is {old} in the store, but {new} here; {cure}")
 
     def _may_lack(self, name: str) -> bool:
         """A rule's parameter exists only where the rule is used, and so does a kind's."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from opdyn._rules.frozen import FrozenRule
 from opdyn._spec.fields import FieldError, real, under
 from opdyn._spec.graph import Graph
 from opdyn._spec.grid import Cell, Grid, look_up
@@ -31,11 +32,17 @@ class Study:
     runs: dict[int, int]
     precision: float | None
     repeats: tuple[tuple[str, int, int], ...] = ()  # as `Grid.repeats` gives them
+    keeps_states: bool = True
+    part: range | None = None  # the replicates to compute here, if other sweeps have the rest
 
     @property
     def shared(self) -> Point:
         """Any point, for what they all have in common."""
         return next(iter(self.points.values()))
+
+    @property
+    def rules(self) -> list[FrozenRule]:
+        return list({rule.name: rule for p in self.points.values() for rule in p.rules}.values())
 
     @property
     def graphs(self) -> list[Graph]:
@@ -78,7 +85,9 @@ def expand(
     grid = Grid(tuple(axes), coupled, tuple(cells))
     repeats = tuple(grid.repeats([len(cases)] * bool(coupled) + [*map(len, axes.values())]))
     runs = dict.fromkeys(points, file.runs)
-    return Study(grid.without_repeats(), points, runs, file.precision, repeats)
+    return Study(
+        grid.without_repeats(), points, runs, file.precision, repeats, file.keep == "states"
+    )
 
 
 def _settings(values: dict[str, Any], *origin: Any) -> list[_Setting]:

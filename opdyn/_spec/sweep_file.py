@@ -4,12 +4,12 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.fields import FieldError, Real, Whole, keys_set, under
+from opdyn._spec.fields import AnyCase, FieldError, Real, Whole, keys_set, under
 from opdyn._spec.keys import LETTERS, with_value
 from opdyn._spec.limits import MAX_RUNS
 from opdyn._spec.model import DEFAULTS, Model, Seed
@@ -58,6 +58,8 @@ class SweepFile(Stop):
     """Measures to take along the way."""
     measure: Measures = ()
     """Measures to take of each run's final state."""
+    keep: Annotated[Literal["states", "verdicts"], AnyCase] = "states"
+    """With verdicts, final states are not stored, and are computed again when asked for."""
     rules: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
     """A Python file of your own rules, or several. Reading this sweep file runs that code."""
 

@@ -8,7 +8,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from opdyn._store.documents import LOG, write_whole
+from opdyn._store.documents import write_whole
+from opdyn._store.folders import LOG
 
 _log = logging.getLogger(__name__)
 _OUR_CHUNK_NAMES = {"name": "default", "configuration": {"separator": "."}}
@@ -102,7 +103,7 @@ def _keep_dimension(root: Path, dimension: str, length: int) -> str:
 def _rename_dimension(folder: Path, old: str, new: str) -> None:
     metadata = read_metadata(folder)
     names = [new if name == old else name for name in metadata["dimension_names"]]
-    write_whole(folder / "zarr.json", json.dumps(metadata | {"dimension_names": names}))
+    write_whole(folder / "zarr.json", json.dumps(metadata | {"dimension_names": names}).encode())
 
 
 def _free_name(root: Path, name: str) -> str:

@@ -1,5 +1,6 @@
 """What a store is about: its points, what they share, and who has written to it."""
 
+import functools
 import platform
 import time
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from opdyn._digests import dynamics_digest
-from opdyn._errors import InputError
+from opdyn._errors import Mismatch
 from opdyn._rules.built_in import RELEASED_MEASURES
 from opdyn._rules.frozen import FrozenRule
 from opdyn._spec.grid import Cell, Grid
@@ -22,6 +23,7 @@ from opdyn._spec.scope import Scope, within
 from opdyn._spec.state import State
 from opdyn._spec.stop import Stop
 from opdyn._spec.study import Study
+from opdyn._store.index import Index
 from opdyn._store.schema import Schema
 from opdyn._version import DYNAMICS_VERSION, VERSION
 
@@ -37,6 +39,7 @@ class Catalogue:
     dynamics_version: int
     history: list[dict[str, Any]]
     checked: dict[str, str]  # for each set of parts, the last code known to give its runs
+    drops_states: bool = False  # whether some run may lack its state
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -46,7 +49,13 @@ class Catalogue:
         rules = {rule.name: rule for point in reversed(points) for rule in point.rules}
         shared = replace(points[0], model=Model(), measures=())
         checked = {parts_of(point.model): dynamics_digest() for point in points}
-        return cls(study.grid, shared, schema, rules, DYNAMICS_VERSION, [_provenance()], checked)
+        made_by = DYNAMICS_VERSION, [_provenance()], checked
+        return cls(study.grid, shared, schema, rules, *made_by, not study.keeps_states)
+
+    @functools.cached_property
+    def cells(self) -> dict[int, Cell]:
+        """One for each point, by its key."""
+        return {cell.key: cell for cell in self.grid.cells}
 
     @property
     def format_version(self) -> int:
@@ -55,6 +64,7 @@ class Catalogue:
         newer = (
             self.rules.keys() - set(RELEASED_MEASURES)
             or self.schema != Schema()
+            or self.drops_states
             or self.shared.stop.until == "converged"
             or (initial and initial.x is None)
             or any(cell.parameters.keys() - set(RELEASED_PARAMETERS) for cell in cells)
@@ -67,26 +77,46 @@ class Catalogue:
         named = (c.parameters.get(name) for c in self.grid.cells for name in ("network", "roam"))
         return {network["digest"] for network in named if network and "digest" in network}
 
-    def extended(self, new: "Catalogue", done: np.ndarray) -> "Catalogue":
-        """With the new points too, unless their runs would be unlike the `done` ones."""
+    def extended(self, new: "Catalogue", done: Index | None) -> "Catalogue":
+        """With the new points too, unless their runs would be unlike the `done` ones.
+
+        Without those, every rule counts as used.
+        """
         edited = self._edited_rules(new, done)
-        theirs = new._terms()
-        for name, ours in self._terms().items():
+        theirs = new.terms()
+        for name, ours in self.terms().items():
             if ours != theirs[name]:
-                raise InputError(
-                    f"{name} is {ours} in the store, but {theirs[name]} here; "
-                    "change it back, or use a new store"
-                )
+                raise Mismatch(name, ours, theirs[name])
         kept = tuple(cell for cell in self.grid.cells if not edited & cell.parameters.keys())
-        same_software = {**self.history[-1], "time": ""} == {**new.history[0], "time": ""}
+        last = {**self.history[-1], "time": ""}
+        news = [e for e in new.history if e not in self.history and {**e, "time": ""} != last]
         return replace(
             new,
             grid=replace(self.grid, cells=kept).joined(new.grid),
             schema=self.schema.with_more(new.schema.traits, new.schema.measures),
             rules=self.rules | new.rules,
-            history=self.history if same_software else self.history + new.history,
+            history=self.history + news,
             checked=self.checked | new.checked,
+            drops_states=self.drops_states or new.drops_states,
         )
+
+    def terms(self) -> dict[str, Any]:
+        """What all runs in a store must have in common, in words."""
+        shared = self.shared
+        initial, links, record = shared.initial, shared.links, shared.record
+        terms = {
+            "dynamics_version": self.dynamics_version,
+            "seed": shared.seed,
+            "steps": shared.stop.steps,
+            "until": shared.stop.until and str(shared.stop.until),
+            "tolerance": shared.stop.tolerance,
+            "initial": initial and f"{len(initial)} agents (digest {initial._digest()})",
+            "links": None if links is None else f"{len(links)} links (digest {_digest(links)})",
+            "record.observables": record and [rule.name for rule in record.observables],
+            "record.steps": record
+            and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
+        }
+        return {name: "not set" if term is None else term for name, term in terms.items()}
 
     def as_json(self) -> dict[str, Any]:
         shared = self.shared
@@ -96,6 +126,7 @@ class Catalogue:
             "dynamics_version": self.dynamics_version,
             "history": self.history,
             "checked": self.checked,
+            "drops_states": self.drops_states,
             "seed": shared.seed,
             "stop": shared.stop.model_dump(exclude=later),
             "record": shared.record and shared.record.model_dump(),
@@ -126,55 +157,40 @@ class Catalogue:
             data["dynamics_version"],
             data["history"],
             data.get("checked", {}),
+            data.get("drops_states", False),
         )
 
-    def _edited_rules(self, new: "Catalogue", done: np.ndarray) -> set[str]:
+    def _edited_rules(self, new: "Catalogue", done: Index | None) -> set[str]:
         """A rule may change for as long as no finished run has used it."""
         edited = set()
         for name in self.rules.keys() & new.rules.keys():
             old, now = self.rules[name], new.rules[name]
             if old.digest == now.digest and (old == now or old.kind != "measure"):
                 continue
-            if not self._is_used(old, done):
+            if done is not None and not self._is_used(old, done):
                 edited.add(name.lower())
             elif old.digest == now.digest:
-                raise InputError(
-                    f"{old.kind} {old} is in the store, but {now} is asked for; "
-                    "change it back, or use a new store"
-                )
+                cure = "change it back, or use a new store"
+                asked = f"{old.kind} {old} is in the store, but {now} is asked for; {cure}"
+                raise Mismatch(old.kind, old, now, asked)
             else:
                 cure = "rename it" if self.schema.measures.count(name) else "use a new store"
-                raise InputError(
+                raise Mismatch(
+                    f"the code of {old.kind} {name}",
+                    old.digest,
+                    now.digest,
                     f"the code of {old.kind} {name}, or of a helper or constant that it uses, "
-                    f"has changed since the stored runs were made; change it back, or {cure}"
+                    f"has changed since the stored runs were made; change it back, or {cure}",
                 )
         return edited
 
-    def _is_used(self, rule: FrozenRule, done: np.ndarray) -> bool:
+    def _is_used(self, rule: FrozenRule, done: Index) -> bool:
         if rule.name in (shared.name for shared in self.shared.rules):
-            return len(done) > 0
+            return bool(done.finished_points)
         if rule.name in self.schema.measures:
-            return bool((done["columns"] & self.schema.measure_bit(rule.name)).any())
+            return bool(done.columns & self.schema.measure_bit(rule.name))
         keys = [cell.key for cell in self.grid.cells if rule.name.lower() in cell.parameters]
-        return bool(np.isin(done["point"], keys).any())
-
-    def _terms(self) -> dict[str, Any]:
-        """What all runs in a store must have in common, in words."""
-        shared = self.shared
-        initial, links, record = shared.initial, shared.links, shared.record
-        terms = {
-            "dynamics_version": self.dynamics_version,
-            "seed": shared.seed,
-            "steps": shared.stop.steps,
-            "until": shared.stop.until and str(shared.stop.until),
-            "tolerance": shared.stop.tolerance,
-            "initial": initial and f"{len(initial)} agents (digest {initial._digest()})",
-            "links": None if links is None else f"{len(links)} links (digest {_digest(links)})",
-            "record.observables": record and [rule.name for rule in record.observables],
-            "record.steps": record
-            and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
-        }
-        return {name: "not set" if term is None else term for name, term in terms.items()}
+        return not done.finished_points.isdisjoint(keys)
 
 
 def parts_of(model: Model) -> str:

@@ -1,23 +1,25 @@
 """Finding what has been truncated, altered or lost."""
 
 import zlib
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from opdyn._store.documents import HEAD, STUDY, damaged_copies
-from opdyn._store.networks import is_whole, network_file
+from opdyn._store.folders import Place
+from opdyn._store.index import Index
+from opdyn._store.networks import network_file, read_network
 from opdyn._store.rewrites import means_the_same
 from opdyn._store.rows import DONE, VOID
 from opdyn._store.store import Store
 
 
-class Inspection(NamedTuple):
-    rows: np.ndarray  # all of the log, with lost runs made void
-    lost: np.ndarray  # their positions
-    files: list[Path]  # that are unreadable, absent or altered
-    rewritten: list[Path]  # by another program, but with the same meaning
+@dataclass(frozen=True)
+class Inspection:
+    index: Index
+    lost: np.ndarray  # positions in the log; the index leaves them out
+    files: list[Place]  # that are unreadable, absent or altered
+    rewritten: list[Place]  # by another program, but with the same meaning
 
     @property
     def is_clean(self) -> bool:
@@ -30,32 +32,37 @@ class Inspection(NamedTuple):
 
 def inspect(store: Store) -> Inspection:
     """Reads everything."""
-    rows, unreadable = store.log.read(store.head["rows"])
-    done = np.flatnonzero(rows["status"] == DONE)
-    altered = np.array([k for k in done if store.whole_values(rows[k]) is None], np.int64)
-    if (rows["status"] == VOID).any():  # then some chunks may belong to no run
+    lost, folder = _lost_rows(store), store.folder
+    files = damaged_copies(folder, STUDY) + damaged_copies(folder, HEAD)
+    for array in (store.log.array, *store.arrays.values()):
+        files += [file for k, file in array.chunks().items() if k in array.unreadable]
+    networks = (folder / network_file(digest) for digest in sorted(store.catalogue.networks))
+    files += [file for file in networks if read_network(file) is None]
+    rewritten: list[Place] = []
+    for name, expected in (store.head["published"] or {}).items():
+        if file_crc(file := folder / name) != expected:
+            (rewritten if means_the_same(folder, name, expected) else files).append(file)
+    index = Index(store.log, store.head["rows"], store.catalogue.cells, lost)
+    return Inspection(index, lost, files, rewritten)
+
+
+def _lost_rows(store: Store) -> np.ndarray:
+    lost, has_void = list[int](), False
+    for positions, rows, unreadable in store.log.blocks(store.head["rows"]):
+        with_values = np.flatnonzero((rows["status"] == DONE) & (rows["columns"] != 0))
+        lost += [
+            *unreadable,
+            *(positions[k] for k in with_values if not store.whole_values(rows[k])),
+        ]
+        has_void |= bool((rows["status"] == VOID).any())
+    if has_void:  # then some chunks may belong to no run
         for array in store.arrays.values():
             for k in array.chunks():
                 array.read(k * array.chunk_length, k * array.chunk_length + 1)
-    rows["status"][altered] = VOID
-
-    files = damaged_copies(store.path, STUDY) + damaged_copies(store.path, HEAD)
-    for array in (store.log.array, *store.arrays.values()):
-        files += [file for k, file in array.chunks().items() if k in array.unreadable]
-    networks = (network_file(store.path, digest) for digest in sorted(store.catalogue.networks))
-    files += [file for file in networks if not is_whole(file)]
-    rewritten: list[Path] = []
-    for name, expected in (store.head["published"] or {}).items():
-        if file_crc(file := store.path / name) != expected:
-            (rewritten if means_the_same(file, expected) else files).append(file)
-    return Inspection(rows, np.union1d(unreadable, altered), files, rewritten)
+    return np.unique(np.array(lost, np.int64))
 
 
-def array_end(rows: np.ndarray, extent: str) -> int:
-    return int((rows[f"first_{extent}"] + rows[f"{extent}s"]).max(initial=0))
-
-
-def file_crc(path: Path) -> int | None:
+def file_crc(path: Place) -> int | None:
     try:
         return zlib.crc32(path.read_bytes())
     except OSError:

@@ -1,6 +1,5 @@
 """Where things lie in a box, kept as a list of places: a grown study leaves most of it empty."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -20,11 +19,6 @@ class Layout:
     def __init__(self, shape: tuple[int, ...], places: np.ndarray, entries: np.ndarray) -> None:
         self.shape, self.places, self.entries = shape, places, entries
         self.is_sparse = math.prod(shape) > max(_SMALL_BOX, _MOST_PLACES_AN_ENTRY * len(places))
-        self.tiling = functools.cache(self._tiling)  # many variables share a layout
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """Without the cache, which cannot be pickled for a Dask worker."""
-        return Layout, (self.shape, self.places, self.entries)
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         """The entry at each place in a part of the box, or -1."""
@@ -43,8 +37,10 @@ class Layout:
         part[line, self.places[filled] - lines.ravel()[line] - low] = self.entries[filled]
         return part.take(last - low, axis=1).reshape(lines.shape + last.shape)
 
-    def _tiling(self, size: int) -> tuple[tuple[int, ...], list[Block]]:
+    def tiling(self, size: int) -> tuple[tuple[int, ...], list[Block]]:
         """A shape of about `size` places of which few tiles hold every entry, and those tiles."""
+        if not self.is_sparse:
+            return block_shape(self.shape, size), list(blocks(self.shape, size))
         *front, last = self.shape
         widths = (min(1 << k, last) for k in range(size.bit_length()))
         shapes = {(*block_shape(front, size // width), width) for width in widths}

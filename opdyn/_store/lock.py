@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from opdyn._errors import InputError
-from opdyn._store.documents import LOG
+from opdyn._store.folders import LOG
 from opdyn._store.system import check_system
 
 _PATIENCE = 0.5  # seconds; `current_writer` holds the lock for an instant

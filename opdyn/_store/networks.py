@@ -1,6 +1,5 @@
 """The user's networks. Each is kept once, in a file that is named after its digest."""
 
-import functools
 import json
 import zipfile
 import zlib
@@ -9,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._errors import RunError
 from opdyn._spec.graph import Graph
-from opdyn._store.documents import LOG
+from opdyn._store.folders import LOG, Place
 
 
-def network_file(store: Path, digest: str) -> Path:
-    return store / LOG / "networks" / f"{digest}.npz"
+def network_file(digest: str) -> str:
+    return f"{LOG}/networks/{digest}.npz"
 
 
 def keep_network(store: Path, graph: Graph) -> None:
     """Unless it is there, and whole."""
-    file = network_file(store, graph.digest)
-    if is_whole(file):
+    file = store / network_file(graph.digest)
+    if read_network(file) is not None:
         return
     facts = {"nodes": graph.nodes, "directed": graph.directed, "names": graph.names}
     arrays: dict[str, Any] = {"links": graph.links, "facts": json.dumps(facts).encode()}
@@ -32,25 +30,8 @@ def keep_network(store: Path, graph: Graph) -> None:
     draft.replace(file)
 
 
-def stored_network(store: Path, digest: str) -> Graph:
-    try:
-        return _remembered(network_file(store, digest).absolute())
-    except LookupError:
-        raise RunError(f"{store}: has lost a network; run its sweep again to mend it") from None
-
-
-def is_whole(file: Path) -> bool:
-    return _read(file) is not None
-
-
-@functools.lru_cache(maxsize=4)
-def _remembered(file: Path) -> Graph:
-    if (graph := _read(file)) is None:
-        raise LookupError(file)
-    return graph
-
-
-def _read(file: Path) -> Graph | None:
+def read_network(file: Place) -> Graph | None:
+    """None unless it is whole."""
     try:
         with file.open("rb") as source, np.load(source) as arrays:
             facts = json.loads(arrays["facts"].item())

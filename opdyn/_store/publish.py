@@ -6,7 +6,6 @@ It is drafted in full beside the log and only then moved, so a failure leaves th
 import contextlib
 import itertools
 import json
-import math
 import shutil
 from pathlib import Path
 from typing import Any
@@ -15,15 +14,15 @@ import numpy as np
 
 from opdyn._spec.verdict import MISSING_RUN
 from opdyn._store.additions import Listing, is_addition, is_array_file, make_room, read_metadata
-from opdyn._store.arrays import array_metadata, open_array
-from opdyn._store.damage import array_end, file_crc
-from opdyn._store.documents import LOG
-from opdyn._store.layout import Spread, block_shape
+from opdyn._store.chunks import array_metadata, chunk_name, encode
+from opdyn._store.damage import file_crc
+from opdyn._store.folders import LOG
+from opdyn._store.layout import Block, Spread, block_shape, blocks
 from opdyn._store.rewrites import metadata_crc
 from opdyn._store.store import Store
 from opdyn._store.view import MEANINGS, Variable, View
 
-_VALUES_PER_CHUNK = 1 << 20
+_VALUES_PER_CHUNK = 1 << 18
 _VALUES_PER_SPARSE_CHUNK = 1 << 16
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 
@@ -41,14 +40,13 @@ def publish(store: Store) -> dict[str, int | None]:
 
 def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
     coordinates = view.coordinates()
-    variables = itertools.chain(
-        coordinates.items(), view.outcomes(), view.positions(), _start(view.store)
-    )
-    arrays = {
-        name: _write_array(draft / name, variable, view.meanings) for name, variable in variables
-    }
+    arrays = {name: _write_array(draft / name, v) for name, v in coordinates.items()}
+    arrays |= _write_runs(view, draft)
+    arrays |= {name: _write_array(draft / name, v) for name, v in _start(view.store)}
+    for name, metadata in arrays.items():
+        metadata["attributes"] = {"long_name": view.meanings[name]} if name in view.meanings else {}
     derived, checksums = list(arrays), dict[str, int | None]()
-    arrays |= _growing_arrays(view, root)
+    arrays |= _growing_arrays(view)
     for name, metadata in arrays.items():
         if not is_addition(root / name):
             metadata["attributes"] = _attributes(root / name) | metadata["attributes"]
@@ -82,16 +80,15 @@ def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
     return checksums
 
 
-def _growing_arrays(view: View, root: Path) -> Listing:
+def _growing_arrays(view: View) -> Listing:
     store, log = view.store, view.store.log
-    described = [
-        (store.arrays[name], array_end(view.rows, column.extent), column.meaning)
-        for name, column in store.catalogue.schema.present(view.rows).items()
-    ]
-    return {
-        array.folder.relative_to(root).as_posix(): array.describe(length, meaning)
-        for array, length, meaning in (*described, (log.array, store.head["rows"], log.MEANING))
+    arrays = {
+        name if column.extent != "sample" else f"{LOG}/{name}": store.arrays[name].describe(
+            view.index.ends[column.extent], column.meaning
+        )
+        for name, column in store.catalogue.schema.present(view.index.columns).items()
     }
+    return arrays | {f"{LOG}/runs": log.array.describe(store.head["rows"], log.MEANING)}
 
 
 def _start(store: Store) -> list[tuple[str, Variable]]:
@@ -105,25 +102,57 @@ def _start(store: Store) -> list[tuple[str, Variable]]:
     ]
 
 
-def _write_array(folder: Path, variable: Variable, meanings: dict[str, str]) -> dict[str, Any]:
+def _write_runs(view: View, draft: Path) -> Listing:
+    """A tile of the box at a time, so that memory does not grow with the runs."""
+    record, layout, arrays = view.store.catalogue.shared.record, view.layout, {}
+    size = _VALUES_PER_SPARSE_CHUNK if layout.is_sparse else _VALUES_PER_CHUNK
+    tile, parts = layout.tiling(max(1, size // len(record.steps)) if record else size)
+    for part in parts or [tuple(slice(0, side) for side in tile)]:
+        rows, within = view.within(part)
+        for name, (values, _, missing) in itertools.chain(view.columns(rows), view.positions(rows)):
+            series = values.shape[1:]
+            dimensions = (*view.dimensions, "step") if series else view.dimensions
+            shapes = layout.shape + series, tile + series
+            arrays[name] = _metadata(dimensions, *shapes, values.dtype, missing)
+            _write_chunk(
+                draft / name, Spread(within, values, missing)[()], part, shapes[1], missing
+            )
+    return arrays
+
+
+def _write_array(folder: Path, variable: Variable) -> dict[str, Any]:
     """Of a box that is mostly empty, only the chunks that hold something."""
     values = variable.values
     if isinstance(values, Spread):
-        series = values.shape[len(values.layout.shape) :]
-        tile, parts = values.layout.tiling(max(1, _VALUES_PER_SPARSE_CHUNK // math.prod(series)))
-        chunks, fill = tile + series, values.fill
+        (chunk, parts), fill = values.layout.tiling(_VALUES_PER_SPARSE_CHUNK), values.fill
     else:
-        chunks, parts = block_shape(values.shape, _VALUES_PER_CHUNK), [()] if values.size else []
+        chunk = block_shape(values.shape, _VALUES_PER_CHUNK)
+        parts = list(blocks(values.shape, _VALUES_PER_CHUNK))
         fill = {"O": MISSING_RUN, "f": np.nan, "i": -1}[values.dtype.kind]
-    dtype = "string" if values.dtype == object else values.dtype.name
-    shape = list(values.shape)
-    metadata = array_metadata(list(variable.dimensions), shape, list(chunks), dtype, fill)
-    meaning = meanings.get(folder.name)
-    metadata["attributes"] = {"long_name": meaning} if meaning else {}
-    array = open_array(folder, metadata)
     for part in parts:
-        array[(*part, ...)] = values[part]
-    return metadata
+        _write_chunk(folder, np.asarray(values[part], values.dtype), part, chunk, fill)
+    return _metadata(variable.dimensions, values.shape, chunk, values.dtype, fill)
+
+
+def _write_chunk(
+    folder: Path, values: np.ndarray, part: Block, chunk: tuple[int, ...], fill: Any
+) -> None:
+    if values.size:
+        position = [side.start // length for side, length in zip(part, chunk, strict=False)]
+        name = chunk_name(*position, *[0] * (len(chunk) - len(part)))
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(encode(values, chunk, fill))
+
+
+def _metadata(
+    dimensions: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunk: tuple[int, ...],
+    dtype: np.dtype,
+    fill: Any,
+) -> dict[str, Any]:
+    kind = "string" if dtype.kind == "O" else dtype.name
+    return array_metadata(list(dimensions), list(shape), list(chunk), kind, fill)
 
 
 def _is_our_array(folder: Path) -> bool:

@@ -2,20 +2,20 @@
 
 import json
 import zlib
-from pathlib import Path
 from typing import Any
 
-import zarr
-from zarr.storage import MemoryStore, StorePath
+import numpy as np
 
-from opdyn._store.arrays import array_metadata
+from opdyn._store.chunks import array_metadata, encode
+from opdyn._store.folders import Place
 
 
-def means_the_same(file: Path, expected_crc: int | None) -> bool:
+def means_the_same(store: Place, name: str, expected_crc: int | None) -> bool:
+    file, folder = store / name, store.joinpath(*name.split("/")[:-1])
     try:
-        metadata = json.loads((file.parent / "zarr.json").read_bytes())
+        metadata = json.loads((folder / "zarr.json").read_bytes())
         if metadata["node_type"] == "group":
-            return _is_sound_group(file, metadata)
+            return _is_sound_group(folder, metadata)
         if file.name == "zarr.json":
             return metadata_crc(metadata) == expected_crc
         return not file.exists() and _blank_chunk_crc(metadata) == expected_crc  # Zarr drops those
@@ -33,12 +33,15 @@ def metadata_crc(metadata: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(found | {"attributes": meaning}).encode())
 
 
-def _is_sound_group(file: Path, metadata: dict[str, Any]) -> bool:
+def _is_sound_group(folder: Place, metadata: dict[str, Any]) -> bool:
     """Text that is laid out as ours is, but fails its checksum, was not rewritten by Zarr."""
-    if file.read_text("utf-8") in (json.dumps(metadata), json.dumps(metadata, indent=1)):
+    if (folder / "zarr.json").read_text("utf-8") in (
+        json.dumps(metadata),
+        json.dumps(metadata, indent=1),
+    ):
         return False
     listing = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
-    own = {name: file.parent / name / "zarr.json" for name in listing}
+    own = {name: folder / name / "zarr.json" for name in listing}
     return metadata["zarr_format"] == 3 and all(
         json.loads(path.read_bytes()).get("shape") == listing[name].get("shape")
         for name, path in own.items()
@@ -47,9 +50,6 @@ def _is_sound_group(file: Path, metadata: dict[str, Any]) -> bool:
 
 
 def _blank_chunk_crc(metadata: dict[str, Any]) -> int:
-    written: dict[str, Any] = {}
-    one_chunk = metadata | {"shape": metadata["chunk_grid"]["configuration"]["chunk_shape"]}
-    array = zarr.Array.from_dict(StorePath(MemoryStore(written)), one_chunk)
-    array.with_config({"write_empty_chunks": True})[...] = array.fill_value
-    (chunk,) = written.values()
-    return zlib.crc32(chunk.to_bytes())
+    shape, kind = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata["data_type"]
+    blank = np.full(shape, metadata["fill_value"], object if kind == "string" else kind)
+    return zlib.crc32(encode(blank, blank.shape, None))

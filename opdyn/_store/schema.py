@@ -35,6 +35,8 @@ COLUMNS = {
     "link_to": Column("link", "int32", "the other agent of a final acquaintance"),
     "samples": Column("sample", "float64", "recorded values by name and step, then measures"),
 }
+STATE_BIT = 1 << list(COLUMNS).index("opinion")
+VALUES_PER_CHUNK = 1 << 18
 _FIRST_MEASURE, _BITS = 32, 63
 _OWN = "agent_"
 
@@ -58,8 +60,7 @@ class Schema:
     def measure_bit(self, name: str) -> int:
         return 1 << _FIRST_MEASURE + self.measures.index(name)
 
-    def present(self, rows: np.ndarray) -> dict[str, Column]:
-        bits = np.bitwise_or.reduce(rows["columns"], initial=0)
+    def present(self, bits: int) -> dict[str, Column]:
         return {name: column for name, column in self.columns.items() if bits & self.bits[name]}
 
     def with_more(self, traits: Iterable[str], measures: Iterable[str]) -> "Schema":

@@ -16,35 +16,35 @@ from opdyn._spec.model import Model, model_from
 from opdyn._spec.scope import Scope, within
 from opdyn._store.arrays import GrowingArray
 from opdyn._store.catalogue import Catalogue, by_lower_name
-from opdyn._store.documents import HEAD, LOG, STUDY, check_store, read_document
-from opdyn._store.networks import stored_network
-from opdyn._store.rows import crc, latest
-from opdyn._store.runlog import RunLog
-from opdyn._store.schema import Values
-
-_VALUES_PER_CHUNK = 1 << 18
+from opdyn._store.documents import HEAD, STUDY, read_document, store_folder
+from opdyn._store.folders import LOG
+from opdyn._store.index import Index
+from opdyn._store.networks import network_file, read_network
+from opdyn._store.rows import checksums, crc, has_state, state_crc
+from opdyn._store.runlog import RunLog, damage
+from opdyn._store.schema import VALUES_PER_CHUNK, Values
 
 
 class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        check_store(self.path)
-        folder = self.path.absolute()
+        self.folder = folder = store_folder(self.path)
         self.log = RunLog(folder)
         # The head before the study, which then lists every point that the head counts.
         head, study = read_document(folder, HEAD), read_document(folder, STUDY)
         if study is None:
             raise RunError(f"{path}: has lost both copies of {LOG}/{STUDY}.json; use a new store")
         self.arrays: dict[str, GrowingArray] = {}
+        self._networks: dict[str, Graph] = {}
         self.adopt(Catalogue.from_json(study))
         self.head = head or new_head(self.catalogue.format_version, self.log.surviving_length())
 
     def adopt(self, catalogue: Catalogue) -> None:
-        self.catalogue, folder = catalogue, self.path.absolute()
+        self.catalogue, folder = catalogue, self.folder
         for name, column in catalogue.schema.columns.items():
             if name not in self.arrays:
                 place = folder / LOG / name if column.extent == "sample" else folder / name
-                layout = [column.extent], [_VALUES_PER_CHUNK], column.dtype, column.fill
+                layout = [column.extent], (VALUES_PER_CHUNK,), column.dtype, column.fill
                 self.arrays[name] = GrowingArray(place, *layout)
 
     def model(self, cell: Cell, rules: Iterable[FrozenRule] = ()) -> Model:
@@ -53,14 +53,16 @@ class Store:
             return model_from(cell.parameters)
 
     def network(self, digest: str) -> Graph:
-        return stored_network(self.path, digest)
+        graph = self._networks.get(digest) or read_network(self.folder / network_file(digest))
+        if graph is None:
+            raise RunError(f"{self.path}: has lost a network; run its sweep again to mend it")
+        return self._networks.setdefault(digest, graph)
 
-    def runs(self) -> np.ndarray:
-        """The row of each stored run, in order of point and replicate."""
-        rows, damaged = self.log.read(self.head["rows"])
-        if len(damaged):
+    def index(self) -> Index:
+        index = Index(self.log, self.head["rows"], self.catalogue.cells)
+        if not index.is_whole:
             raise self.damage()
-        return latest(rows)
+        return index
 
     def column(self, row: np.void, name: str) -> np.ndarray:
         """One run's part of a column, unchecked."""
@@ -72,7 +74,7 @@ class Store:
         """All of one run's values, or None if they are not what was written."""
         present, bits = int(row["columns"]), self.catalogue.schema.bits
         values = {name: self.column(row, name) for name, bit in bits.items() if present & bit}
-        return values if crc(values) == row["crc"] else None
+        return values if crc(values) == checksums(row)[1] else None
 
     def values(self, row: np.void) -> Values:
         values = self.whole_values(row)
@@ -80,18 +82,21 @@ class Store:
             raise self.damage()
         return values
 
+    def state_crc(self, row: np.void) -> int:
+        return state_crc(self.values(row)) if has_state(row) else checksums(row)[0]
+
     def error(self, row: np.void) -> str:
         """What a failed run raised."""
         errors, number = self.head["errors"], row["error"]
         return errors[number] if number < len(errors) else "an error that was not kept"
 
     def damage(self) -> RunError:
-        if not self.log.array.folder.parent.exists():
+        if not (self.folder / LOG).exists():
             return RunError(
                 f"{self.path}: cannot be found from {socket.gethostname()}; if that is a worker "
                 'of your Dask Client, read here instead, with .compute(scheduler="threads")'
             )
-        return RunError(f"{self.path}: is damaged; run its sweep again to recompute what is lost")
+        return damage(self.path)
 
 
 def new_head(format_version: int, rows: int = 0) -> dict[str, Any]:

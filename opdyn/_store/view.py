@@ -12,8 +12,8 @@ import numpy as np
 from opdyn._spec.grid import CASE, Grid, is_number
 from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS, Model
 from opdyn._spec.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
-from opdyn._store.layout import Layout, Spread
-from opdyn._store.rows import DONE, FAILED, latest, rows_of
+from opdyn._store.layout import Block, Layout, Spread
+from opdyn._store.rows import DONE, FAILED, has_state
 from opdyn._store.store import Store
 
 MEANINGS = {
@@ -28,8 +28,6 @@ MEANINGS = {
     "replicate": "the number of a run at its point",
     "step": "the recorded steps",
 }
-# Enough of a row to put its run in its place, and to read the rest from the log later.
-_KEY = np.dtype([("point", "i8"), ("replicate", "i4"), ("status", "i1"), ("position", "i8")])
 
 
 class Variable(NamedTuple):
@@ -43,7 +41,7 @@ def point_name(key: int) -> str:
 
 
 class View:
-    """The entries of `layout` are positions in `keys` and `rows`."""
+    """The entries of `layout` are those of `index`."""
 
     def __init__(self, store: Store, part: Grid | None = None) -> None:
         self.store, self._grid = store, part or store.catalogue.grid
@@ -56,16 +54,17 @@ class View:
         strides = [math.prod(shape[k + 1 :]) for k in range(len(shape))]
         places = np.array(corners, np.int64) @ np.array(strides, np.int64)
         self.points = Layout(shape, places, np.arange(len(places)))
-        self.keys = self._read_keys()
+        self.index = store.index()
         self.layout = self._lay_out()
 
     @functools.cached_property
     def rows(self) -> np.ndarray:
-        return self.take(slice(None))
+        """Those of the whole index."""
+        return self.index.take()
 
     @functools.cached_property
     def has_failures(self) -> bool:
-        return bool((self.keys["status"] == FAILED).any())
+        return bool(self.index.failed[self.layout.entries].any())
 
     @functools.cached_property
     def meanings(self) -> dict[str, str]:
@@ -76,19 +75,19 @@ class View:
         finals = {self._final(name): measures[name] for name in catalogue.schema.measures}
         return MEANINGS | measures | finals
 
-    def take(self, entries: np.ndarray | slice) -> np.ndarray:
-        """Some of `rows`, with no need of memory for the others."""
-        rows, damaged = self.store.log.take(self.keys["position"][entries])
-        if len(damaged):
-            raise self.store.damage()
-        return rows
-
     def in_order(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Rows as they lie in the box, `size` at a time, each with its entry in `points`."""
         for start in range(0, len(self.layout.entries) or 1, size):
             places = self.layout.places[start : start + size] // max(1, self.layout.shape[-1])
-            rows = self.take(self.layout.entries[start : start + size])
+            rows = self.index.take(self.layout.entries[start : start + size])
             yield rows, self.points.places.searchsorted(places)
+
+    def within(self, block: Block) -> tuple[np.ndarray, Layout]:
+        """The rows in a part of the box, and where in that part they lie."""
+        entries = self.layout[block]
+        places = np.flatnonzero(entries >= 0)
+        layout = Layout(entries.shape, places, np.arange(len(places)))
+        return self.index.take(entries.ravel()[places]), layout
 
     def attributes(self) -> dict[str, Any]:
         catalogue = self.store.catalogue
@@ -161,18 +160,14 @@ class View:
             yield "error", OutcomeColumn(errors, missing="")
         yield from self._measured(rows)
 
-    def outcomes(self) -> Iterator[tuple[str, Variable]]:
-        """The columns of all runs, over the box."""
-        for name, column in self.columns(self.rows):
-            yield name, self.by_run(column.values, column.missing)
-
-    def positions(self) -> Iterator[tuple[str, Variable]]:
+    def positions(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
         """Where plain Zarr readers find each run's final state."""
-        rows, fields = self.rows, {"first_agent": "first_agent"}
-        if rows["links"].any():
+        present = self.store.catalogue.schema.present(self.index.columns)
+        fields = {"first_agent": "first_agent"} if "opinion" in present else {}
+        if self.index.ends["link"]:
             fields |= {"first_link": "first_link", "n_links": "links"}
         for name, field in fields.items():
-            yield name, self.by_run(np.where(rows["status"] == FAILED, -1, rows[field]), -1)
+            yield name, OutcomeColumn(np.where(has_state(rows), rows[field], -1), missing=-1)
 
     def by_run(self, values: np.ndarray, missing: Any) -> Variable:
         dimensions = (*self.dimensions, "step") if values.ndim == 2 else self.dimensions
@@ -191,7 +186,9 @@ class View:
         series = np.full((len(rows), len(recorded), len(steps)), np.nan)
         finals = {name: np.full(len(rows), np.nan) for name in schema.measures}
         sampled = np.flatnonzero(rows["samples"] * (rows["status"] == DONE))
-        for k in sampled[np.argsort(rows["first_agent"][sampled])]:  # in the arrays' order
+        for k in sampled[
+            np.lexsort([rows[f"first_{e}"][sampled] for e in ("sample", "agent")])
+        ]:  # in the arrays' order
             series[k].flat, measured = schema.unpack(rows["columns"][k], self.store.values(rows[k]))
             for name, value in measured.items():
                 finals[name][k] = value
@@ -205,20 +202,13 @@ class View:
         recorded = (rule.name for rule in self.store.catalogue.shared.rules)
         return f"final_{measure}" if measure in recorded else measure
 
-    def _read_keys(self) -> np.ndarray:
-        keys, damaged = self.store.log.read(self.store.head["rows"], _KEY)
-        if len(damaged):
-            raise self.store.damage()
-        keys["position"] = np.arange(len(keys))
-        keys = latest(keys)
-        return keys[np.isin(keys["point"], [cell.key for cell in self._cells])]
-
     def _lay_out(self) -> Layout:
-        replicates = int(self.keys["replicate"].max(initial=-1)) + 1
-        spans = list(rows_of(self.keys, (cell.key for cell in self._cells)))
+        spans = [self.index.span(cell.key) for cell in self._cells]
+        lasts = np.array([span.stop - 1 for span in spans if span.start < span.stop], np.int64)
+        replicates = int(self.index.replicates(lasts).max(initial=-1)) + 1
         entries = np.concatenate([np.arange(s.start, s.stop, dtype=np.int32) for s in spans])
         places = np.repeat(self.points.places * replicates, [s.stop - s.start for s in spans])
-        places += self.keys["replicate"][entries]
+        places += self.index.replicates(slice(None))[entries]
         return Layout((*self.points.shape, replicates), places, entries)
 
 

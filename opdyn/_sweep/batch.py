@@ -3,10 +3,15 @@
 import time
 from typing import NamedTuple
 
+import numpy as np
+
+from opdyn._assemble.recompute import recomputed_state
 from opdyn._errors import RuleError
-from opdyn._spec.point import Piece
-from opdyn._store.rows import Packed, Packer
-from opdyn._store.schema import Schema, to_state
+from opdyn._rules.frozen import FrozenRule
+from opdyn._spec.point import Piece, Point
+from opdyn._store.packing import Packed, Packer
+from opdyn._store.rows import has_state
+from opdyn._store.schema import Schema, Values, to_state
 from opdyn._sweep.parcels import Parcel, unwrap
 
 _MAX_ERROR_LENGTH = 300
@@ -17,9 +22,24 @@ class Finished(NamedTuple):
     seconds: dict[int, float]  # by point
 
 
+class Amendment(NamedTuple):
+    """A stored run, and what it should gain."""
+
+    point: Point
+    row: np.void
+    values: Values
+    measures: list[FrozenRule]
+    keep_state: bool
+
+
+class Amended(NamedTuple):
+    state: Values | None
+    measures: dict[str, float]
+
+
 def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
     """Runs in order until the time is up, so that a wrong guess of their cost does no harm."""
-    schema, pieces = unwrap(parcel)
+    schema, keep_states, pieces = unwrap(parcel)
     from opdyn._run.run import run_point  # the client seldom needs Numba
 
     packer, seconds = Packer(schema), dict[int, float]()
@@ -27,7 +47,7 @@ def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
     for point, replicates in pieces:
         for replicate in replicates.tolist():
             try:
-                packer.add(point.key, replicate, run_point(point, replicate))
+                packer.add(point.key, replicate, run_point(point, replicate), keep_states)
             except Exception as error:
                 kind = "" if isinstance(error, RuleError) else f"{type(error).__name__}: "
                 packer.add_failure(point.key, replicate, f"{kind}{error}"[:_MAX_ERROR_LENGTH])
@@ -38,16 +58,16 @@ def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
     return Finished(packer.pack(), seconds)
 
 
-def measure_batch(parcel: Parcel) -> list[dict[str, float]]:
-    """Of stored final states."""
-    runs = unwrap(parcel)
+def amend_batch(parcel: Parcel) -> list[Amended]:
+    amendments, amended = unwrap(parcel), []
     from opdyn._run.run import measure
     from opdyn._run.starts import on_its_network
 
-    return [
-        measure(rules, p.model, on_its_network(to_state(values), p.model, p.seed, replicate))
-        for p, replicate, values, rules in runs
-    ]
+    for point, row, stored, rules, keep_state in amendments:
+        values = stored if has_state(row) else recomputed_state(point, row)
+        state = on_its_network(to_state(values), point.model, point.seed, int(row["replicate"]))
+        amended.append(Amended(values if keep_state else None, measure(rules, point.model, state)))
+    return amended
 
 
 def failed_batch(pieces: list[Piece], error: str) -> Finished:

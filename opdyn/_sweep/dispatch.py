@@ -13,7 +13,7 @@ from opdyn._cluster.pools import Pool
 from opdyn._cluster.roster import Roster, scheduler_errors
 from opdyn._errors import RunError
 from opdyn._plan.plan import Plan
-from opdyn._store.rows import Packed, merged
+from opdyn._store.packing import Packed
 from opdyn._store.store import Store
 from opdyn._store.writer import Writer
 from opdyn._sweep.batch import Finished, compute_batch, failed_batch, left_over
@@ -22,7 +22,9 @@ from opdyn._sweep.progress import Progress
 from opdyn._sweep.suspects import Batch, Suspects
 
 _BATCHES_PER_SLOT = 2  # one running, one waiting
-_SHORTEST, _LONGEST = 0.05, 2.0  # seconds of work in a batch; each costs the client a write
+_SHORTEST, _LONGEST = 0.05, 10.0  # seconds of work in a batch; an interruption loses that much
+_BATCHES_A_SECOND = 50  # the most that one client should have to take in
+_BYTES_A_COMMIT = 64 << 20
 _PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
 _LONGEST_FETCH = 30  # seconds
 _TEND_EVERY = 1  # second
@@ -33,11 +35,11 @@ def dispatch(
     plan: Plan, pool: Pool, store: Store, writer: Writer, check_interrupt: Callable[[], None]
 ) -> None:
     """Compute all that the plan wants, and store each batch as it arrives."""
-    schema = store.catalogue.schema
+    shared = store.catalogue.schema, plan.study.keeps_states
     with (
         contextlib.closing(Progress(plan, store.path.name)) as progress,
         parcels(pool.client, plan.study.graphs) as wrap,
-        contextlib.closing(_BatchesOut(plan, pool, lambda p: wrap((schema, p)))) as batches,
+        contextlib.closing(_BatchesOut(plan, pool, lambda p: wrap((*shared, p)))) as batches,
     ):
         tended = 0.0
         while plan.missing:
@@ -50,7 +52,7 @@ def dispatch(
                 try:
                     batches.top_up()  # first, so that no worker waits for the disk
                 finally:
-                    writer.append(merged(arrived, schema), plan.progress())
+                    writer.append(arrived, progress=plan.progress())
             progress.show(batches.roster.slots)
 
 
@@ -93,17 +95,17 @@ class _BatchesOut:
             self._send_suspects()
 
     def collect(self) -> list[Packed]:
-        futures = []
+        arrived = list[Packed]()
         with contextlib.suppress(queue.Empty):
-            futures.append(self._back.get(timeout=_PATIENCE))
+            future = self._back.get(timeout=_PATIENCE)
             while True:
-                futures.append(self._back.get_nowait())
-        arrived = []
-        for future in futures:
-            if (batch := self._out.pop(future, None)) and (finished := self._settle(future, batch)):
-                self._plan.record(finished.runs.rows, finished.seconds)
-                arrived.append(finished.runs)
-            future.release()
+                if (batch := self._out.pop(future, None)) and (done := self._settle(future, batch)):
+                    self._plan.record(done.runs.rows, done.seconds)
+                    arrived.append(done.runs)
+                future.release()
+                if sum(runs.size for runs in arrived) > _BYTES_A_COMMIT:
+                    break
+                future = self._back.get_nowait()
         return arrived
 
     def close(self) -> None:
@@ -112,12 +114,17 @@ class _BatchesOut:
 
     def _send_batches(self, slots: int) -> None:
         while len(self._out) < _BATCHES_PER_SLOT * slots:
-            # Small at first, for early results, and at the end, so that all finish together.
-            nearest_end = min(self._plan.pace.work_done + 1, self._plan.pace.work_left / 2)
-            seconds = min(max(nearest_end / (2 * slots), _SHORTEST), _LONGEST)
+            seconds = self._batch_seconds(slots)
             if not (pieces := self._plan.queue.take(seconds)):
                 return
             self._send(Batch(pieces), seconds)
+
+    def _batch_seconds(self, slots: int) -> float:
+        """Short at first, for early results, and at the end, so that all finish together."""
+        pace = self._plan.pace
+        grown = max((pace.seconds_spent + 1) / (2 * slots), slots / _BATCHES_A_SECOND)
+        last = pace.seconds_left / (4 * slots)
+        return min(max(min(grown, last), _SHORTEST), _LONGEST)
 
     def _send_suspects(self) -> None:
         self.roster.refresh()  # or a run could be blamed for a worker that was dead already

@@ -31,7 +31,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     for point, replicates in pieces:
         slowness, packing = trials.get(point.key) or usual
         seconds += len(replicates) * expected_seconds(point) * slowness
-        size += len(replicates) * expected_bytes(point) * packing
+        size += len(replicates) * expected_bytes(point, plan.study.keeps_states) * packing
     wall = _START_SECONDS + seconds / min(workers, plan.missing) if pieces else 0
     return {"seconds": round(wall), "core_seconds": round(seconds), "bytes": round(size)}
 

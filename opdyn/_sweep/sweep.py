@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,51 +17,46 @@ from opdyn._spec.study import Study
 from opdyn._store.catalogue import Catalogue
 from opdyn._store.damage import inspect
 from opdyn._store.documents import is_store
+from opdyn._store.index import Index
 from opdyn._store.networks import keep_network
-from opdyn._store.publish import publish
-from opdyn._store.rows import DONE, FAILED, ROW, latest
 from opdyn._store.store import Store
 from opdyn._store.writer import Writer, check_place, locked_store
+from opdyn._sweep.amending import Amendments
 from opdyn._sweep.dispatch import dispatch
 from opdyn._sweep.interrupts import deferred_interrupts
-from opdyn._sweep.measuring import add_measures, unmeasured
+from opdyn._sweep.merge import borrow
 from opdyn._sweep.spot_check import spot_checked
 
 _QUICK_TO_PUBLISH = 200_000  # rows; a larger store is left unpublished after Ctrl-C
 
 
-def run_sweep(study: Study, path: Path, open_pool: OpenPool) -> dict[str, Any]:
-    """Returns the store's progress, the runs `computed` and `measured` now, and any `errors`."""
+def run_sweep(
+    study: Study, path: Path, open_pool: OpenPool, donors: Iterable[Path] = ()
+) -> dict[str, Any]:
+    """Returns the store's progress, the runs `computed` and `measured` now, and any `errors`.
+
+    Runs that one of the `donors` has already are copied from there.
+    """
     _check_runnable(study)
-    wanted, measures = Catalogue.of(study), study.shared.measures
+    wanted = Catalogue.of(study)
     with locked_store(path, wanted) as store:
         for graph in study.graphs:
             keep_network(path, graph)
-        with _about(path):
-            inspection = inspect(store)
-            stored = latest(inspection.rows)
-            catalogue = _extended(store, wanted, stored)
-            plan = Plan(study, stored)
-            catalogue = spot_checked(store, stored[stored["status"] == DONE], study, catalogue)
-        writer = Writer(store, catalogue, inspection)
-        lacking = unmeasured(store, stored, measures)
-        del inspection, stored
-        if plan.progress() != store.head["progress"]:
-            writer.update_head(progress=plan.progress())
+        writer, plan, amendments = _prepare(study, store, wanted, donors)
         try:
-            if plan.missing or len(lacking):
+            if plan.missing or len(amendments):
                 with deferred_interrupts() as check_interrupt, open_pool() as pool:
                     # First, so that the row of a run that is computed again stays its last.
-                    add_measures(store, lacking, measures, pool, writer, check_interrupt)
+                    amendments.make(pool, writer, check_interrupt)
                     dispatch(plan, pool, store, writer, check_interrupt)
         except (KeyboardInterrupt, RunError):
             if store.head["rows"] < _QUICK_TO_PUBLISH:
-                writer.update_head(published=publish(store))
+                writer.publish()
             raise
-        if store.head["published"] is None:
-            writer.update_head(published=publish(store))
+        writer.publish()
         errors = _errors(store, study) if plan.failed else []
-    return plan.progress() | {"computed": plan.computed, "measured": len(lacking), "errors": errors}
+    counts = {"computed": plan.computed, "measured": len(amendments), "errors": errors}
+    return plan.progress() | counts
 
 
 def plan_ahead(study: Study, path: Path | None) -> Plan:
@@ -69,12 +65,12 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
     if path is not None:
         check_place(path)
     if path is None or not is_store(path):
-        return Plan(study, np.zeros(0, ROW))
+        return Plan(study, [])
     store = Store(path)
     with _about(path):
-        stored = latest(inspect(store).rows)
-        _extended(store, Catalogue.of(study), stored)
-        return Plan(study, stored)
+        index = inspect(store).index
+        _extended(store, Catalogue.of(study), index)
+        return Plan(study, index.blocks())
 
 
 def failure(summary: dict[str, Any]) -> str | None:
@@ -95,8 +91,27 @@ def _check_runnable(study: Study) -> None:
         check_runnable(points)
 
 
-def _extended(store: Store, wanted: Catalogue, stored: np.ndarray) -> Catalogue:
-    catalogue = store.catalogue.extended(wanted, stored[stored["status"] == DONE])
+def _prepare(
+    study: Study, store: Store, wanted: Catalogue, donors: Iterable[Path]
+) -> tuple[Writer, Plan, Amendments]:
+    """Every refusal comes before the first write."""
+    with _about(store.path):
+        inspection = inspect(store)
+        index = inspection.index
+        catalogue, plan = _extended(store, wanted, index), Plan(study, index.blocks())
+        used = frozenset().union(*(point.model._part_names for point in study.points.values()))
+        checked = catalogue.checked | spot_checked(store, index, study.rules, used)
+    writer = Writer(store, replace(catalogue, checked=checked), inspection)
+    if plan.missing and sum(borrow(donor, study, store, writer) for donor in donors):
+        plan = Plan(study, (index := store.index()).blocks())
+    # A merge counts what is missing against `planned`.
+    planned = {"planned": min(study.runs.values())} if study.part else {}
+    writer.update_head(progress=plan.progress(), **planned)
+    return writer, plan, Amendments(store, index, study)
+
+
+def _extended(store: Store, wanted: Catalogue, index: Index) -> Catalogue:
+    catalogue = store.catalogue.extended(wanted, index)
     places = math.prod(map(len, catalogue.grid.ticks()))
     if places > 2 * MAX_RUNS:
         raise InputError(f"with these values its grid has {places:,} places; use a new store")
@@ -104,8 +119,9 @@ def _extended(store: Store, wanted: Catalogue, stored: np.ndarray) -> Catalogue:
 
 
 def _errors(store: Store, study: Study) -> list[str]:
-    rows = store.runs()
-    failed = rows[(rows["status"] == FAILED) & np.isin(rows["point"], list(study.points))]
+    index = store.index()
+    failed = index.take(index.failed)
+    failed = failed[np.isin(failed["point"], list(study.points))]
     return list(dict.fromkeys(map(store.error, failed)))
 
 

@@ -31,7 +31,8 @@ HARMS = {
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("opdyn._store.store._VALUES_PER_CHUNK", 480)  # four runs
+    for module in ("store", "writer"):
+        monkeypatch.setattr(f"opdyn._store.{module}.VALUES_PER_CHUNK", 480)  # four runs
     monkeypatch.setattr("opdyn._store.runlog._ROWS_PER_CHUNK", 10)
 
 

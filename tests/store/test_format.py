@@ -37,7 +37,7 @@ def test_a_released_store_opens_whole(frozen, cli):
 def test_released_runs_keep_their_bits(frozen):
     """If this fails on purpose, raise DYNAMICS_VERSION."""
     store = Store(frozen / "store.zarr")
-    assert all(repeats(store, row, stored_rules(store)) for row in store.runs())
+    assert all(repeats(store, row, stored_rules(store)) for row in store.index().take())
 
 
 def test_a_released_store_can_grow(frozen, sweep):

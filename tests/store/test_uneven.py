@@ -75,7 +75,7 @@ def test_memory_follows_the_runs_and_not_their_box(sweep, store, cli):
 
 def test_a_failed_write_of_the_dataset_leaves_the_old_one(sweep, small, store, cli, monkeypatch):
     sweep(small)
-    before, write = xr.open_zarr(store).compute(), publish._write_array
+    before, write = xr.open_zarr(store).compute(), publish._write_chunk
 
     def full_disk(folder, *rest):
         if folder.name == "steps":
@@ -83,7 +83,7 @@ def test_a_failed_write_of_the_dataset_leaves_the_old_one(sweep, small, store, c
         return write(folder, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(opdyn.RunError, match="No space left"):
-        patch.setattr(publish, "_write_array", full_disk)
+        patch.setattr(publish, "_write_chunk", full_disk)
         sweep(small, runs=13)
     xr.testing.assert_identical(xr.open_zarr(store).compute(), before)
     status, _, errors = cli("verify", store)

@@ -82,7 +82,8 @@ def edit_the_code(monkeypatch):
 
     def edit(*patch):
         digest = f"after edit {next(edits)}"
-        monkeypatch.setattr("opdyn._store.catalogue.dynamics_digest", lambda: digest)
+        for module in ("_store.catalogue", "_sweep.spot_check"):
+            monkeypatch.setattr(f"opdyn.{module}.dynamics_digest", lambda: digest)
         if patch:
             monkeypatch.setattr(*patch)
 
