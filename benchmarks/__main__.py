@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, engine, kernel, networks, sweeps, workflow
+from benchmarks import commands, engine, kernel, networks, stand_ins, sweeps, workflow
 
 PARTS = {
     "peers": kernel.against_peers,
@@ -15,6 +15,8 @@ PARTS = {
     "commands": commands.start_up,
     "workers": sweeps.against_bare_processes,
     "million": sweeps.many_tiny_runs,
+    "client": sweeps.workers_a_client,
+    "cluster": stand_ins.three_hundred,
 }
 # These take the unit in which they report.
 RACES = {

@@ -1,20 +1,35 @@
-"""What a sweep costs beyond its runs."""
+"""What a sweep costs beyond its runs. The client's process is also the scheduler's."""
 
-import contextlib
 import json
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 _BARE = (
     "import opdyn; m = opdyn.Model(threshold=0.25)\nfor r in range({}, {}, 2): opdyn.run(m, 0, r)"
 )
+_METERED = """
+import resource, sys
+from opdyn._cli.main import main
+
+assert main(sys.argv[1:]) == 0
+own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+print(own.ru_utime + own.ru_stime, workers.ru_utime + workers.ru_stime, 1024 * own.ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    files: int
+    disk: int
+    client: float  # seconds of CPU
+    workers: float
+    memory: float  # the client's most
 
 
 def against_bare_processes(runs: int = 20_000, turns: int = 3) -> None:
@@ -26,42 +41,47 @@ def against_bare_processes(runs: int = 20_000, turns: int = 3) -> None:
         assert [process.wait() for process in pair] == [0, 0]
         bare = time.perf_counter() - began
         sweep = _sweep({"runs": runs, "model": {"threshold": 0.25}})
-        shares.append(bare / sweep["seconds"])
-        print(
-            f"  {runs:,} runs: bare {bare:.1f} s, sweep {sweep['seconds']:.1f} s; client and "
-            f"scheduler used {sweep['client_cpu']:.1f} s of CPU, "
-            f"{sweep['starting_cpu']:.1f} s of it to start"
-        )
+        shares.append(bare / sweep.seconds)
+        print(f"  {runs:,} runs: bare {bare:.1f} s, sweep {sweep.seconds:.1f} s")
     low, middle, high = np.percentile(shares, [0, 50, 100])
     print(f"  {middle:.0%} of the bare speed ({low:.0%} to {high:.0%})")
 
 
-def many_tiny_runs() -> None:
-    for runs in (100_000, 1_000_000):
-        found = _sweep({"runs": runs, "steps": 10, "model": {"width": 4, "height": 2}})
+def many_tiny_runs(runs: int = 1_000_000) -> None:
+    cost = _sweep({"runs": runs, "steps": 10, "model": {"width": 4, "height": 2}})
+    print(
+        f"  {runs:,} runs: {cost.seconds:.0f} s, client {cost.memory / 1e6:.0f} MB, "
+        f"{cost.files:,} files"
+    )
+
+
+def workers_a_client(runs: int = 150_000) -> None:
+    """Two long runs show what the client pays just for starting, and for waiting that long."""
+    _sweep({"runs": 2})  # compiles
+    costs = {keep: _sweep({"runs": runs, "keep": keep}) for keep in ("states", "verdicts")}
+    shortest = min(cost.seconds for cost in costs.values())
+    start, trial = (_sweep({"runs": 2, "steps": steps}) for steps in (1, 2_000_000))
+    steps = 2_000_000 * (shortest - start.seconds) / (trial.seconds - start.seconds)
+    idle = _sweep({"runs": 2, "steps": int(steps)})
+    print(f"  two long runs: {idle.seconds:.0f} s, client {idle.client:.2f} s of CPU")
+    a_second = (idle.client - start.client) / (idle.seconds - start.seconds)
+    for keep, cost in costs.items():
+        net = cost.client - idle.client - a_second * (cost.seconds - idle.seconds)
         print(
-            f"  {runs:>9,} runs: {found['seconds']:.0f} s, client {found['memory'] / 1e6:.0f} MB, "
-            f"{found['files']:,} files"
+            f"  {runs:,} runs, {keep}: {cost.seconds:.0f} s, {cost.disk / 1e6:,.0f} MB in "
+            f"{cost.files:,} files; workers {cost.workers:.0f} s of CPU, client "
+            f"{cost.client:.2f} s, or {net:.2f} s net: a ratio of {cost.workers / net:.0f}"
         )
 
 
-def _sweep(spec: dict[str, Any]) -> dict[str, float]:
-    found = {"memory": 0.0}
+def _sweep(spec: dict[str, Any]) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sweep.yaml").write_text(json.dumps(spec))
-        command = ["-m", "opdyn", "sweep", "sweep.yaml", "--store", "s.zarr", "--workers", "2"]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        began, client = (
-            time.perf_counter(),
-            psutil.Popen([sys.executable, *command], cwd=folder, **quiet),
+        command = ["-c", _METERED, "sweep", "sweep.yaml", "--store", "s.zarr", "--workers", "2"]
+        began = time.perf_counter()
+        done = subprocess.run(
+            [sys.executable, *command], cwd=folder, capture_output=True, text=True, check=True
         )
-        while client.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                found["memory"] = max(found["memory"], client.memory_info().rss)
-                found["client_cpu"] = sum(client.cpu_times()[:2])
-                if not Path(folder, "s.zarr/x").exists():
-                    found["starting_cpu"] = found["client_cpu"]
-            time.sleep(0.05)
-        assert client.returncode == 0
-        found["seconds"] = time.perf_counter() - began
-        return found | {"files": sum(path.is_file() for path in Path(folder, "s.zarr").rglob("*"))}
+        seconds = time.perf_counter() - began
+        sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
+    return Cost(seconds, len(sizes), sum(sizes), *map(float, done.stdout.split()[-3:]))

@@ -23,8 +23,9 @@ ARGUMENTS = {
     "run": "model seed replicate initial steps until max_steps",
     "advance": "model state steps seed",
     "classify": "model state",
-    "sweep": "spec store client workers runs",
-    "open_results": "store",
+    "sweep": "spec store client workers runs replicates",
+    "merge": "stores store",
+    "open_results": "store rules",
     "shares": "runs",
     "survival": "runs",
     "apply": "function runs",
@@ -48,7 +49,8 @@ MEMBERS = {
 FLAGS = {
     "run": f"{PARAMETERS} seed replicate initial steps until max_steps save plot",
     "classify": PARAMETERS,
-    "sweep": "store dry_run runs workers scheduler cluster",
+    "sweep": "store dry_run runs workers scheduler cluster replicates",
+    "merge": "store",
     "audit": "runs workers scheduler cluster",
     "export": "to table",
     "plot": "to x y by color where",
@@ -60,7 +62,7 @@ FLAGS = {
 KEYS = {
     opdyn.Model: PARAMETERS,
     SweepFile: "runs seed precision model vary cases initial links record until steps max_steps "
-    "measure sample",
+    "measure sample keep",
     Settings: "scale runs scheduler cluster",
     Cluster: "system jobs cores memory walltime queue account interface host python prologue "
     "directives log_directory",

@@ -1,5 +1,6 @@
 """Runs done and time left: a bar on a terminal, a few plain lines in a log."""
 
+import logging
 import sys
 import time
 
@@ -7,6 +8,7 @@ from tqdm import tqdm
 
 from opdyn._plan.plan import Plan
 
+_log = logging.getLogger(__name__)
 _FIRST_LINE_AFTER = 15  # seconds; later lines come ever more seldom
 
 
@@ -27,7 +29,7 @@ class Progress:
             self._bar.n = min(1, plan.pace.work_done / (plan.pace.work_done + plan.pace.work_left))
             self._bar.set_description_str(text)
         elif elapsed >= self._next_line:
-            print(text, file=sys.stderr, flush=True)
+            _tell(text)
             self._next_line = 2 * elapsed + _FIRST_LINE_AFTER
 
     def close(self) -> None:
@@ -42,6 +44,14 @@ class Progress:
         if done == before:
             return "starting"
         return f"about {duration(left * (elapsed - since) / (done - before))} left"
+
+
+def _tell(text: str) -> None:
+    """Left to itself, logging shows only warnings, and a batch job's log would stay empty."""
+    if _log.hasHandlers():
+        _log.info(text)
+    else:
+        print(text, file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:

@@ -1,0 +1,121 @@
+"""A simulation of a large cluster: real Dask workers that sleep in place of computing.
+
+The client, the scheduler, TLS and the store are real, and results have their true size.
+"""
+
+import asyncio
+import contextlib
+import functools
+import json
+import multiprocessing
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import opdyn
+from opdyn._cluster.limits import allow_open_files
+from opdyn._cluster.pools import Pool
+from opdyn._cluster.scheduler import own_scheduler, quiet_dask
+from opdyn._files.studies import read_study
+from opdyn._store.packing import Packed, Packer
+from opdyn._store.schema import VALUES_PER_CHUNK, Schema
+from opdyn._sweep import batch
+from opdyn._sweep.parcels import Parcel, unwrap
+from opdyn._sweep.sweep import run_sweep
+
+WORKERS = 300
+_SECONDS_A_RUN = 0.003  # about the default point's
+_MOST_MEMORY = 8 << 30  # of data, for each process
+
+
+def three_hundred() -> None:
+    for keep, runs in (("states", 1_000_000), ("verdicts", 10_000_000)):
+        with tempfile.TemporaryDirectory() as folder:
+            for again in (False, True) if keep == "verdicts" else (False,):
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                    found = fresh.submit(_client, Path(folder), keep, runs).result()
+                print(f"  {'the same again' if again else f'{runs:,} runs, {keep}'}: {found}")
+
+
+def _client(folder: Path, keep: str, runs: int) -> str:
+    naps, began = folder / "naps.txt", time.monotonic()
+    study = read_study({"runs": runs, "keep": keep})
+    done = run_sweep(study, folder / "s.zarr", functools.partial(_pool, naps))
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    found = f"{time.monotonic() - began:.0f} s in all, client {memory / 1e6:.0f} MB"
+    if not done["computed"]:
+        return found
+    starts, lengths = np.loadtxt(naps).T
+    span = (starts + lengths).max() - starts.min()
+    return (
+        f"{found}; simulated workers busy for {lengths.sum() / WORKERS / span:.0%} of {span:.0f} s"
+    )
+
+
+@contextlib.contextmanager
+def _pool(naps: Path) -> Iterator[Pool]:
+    allow_open_files(2 * WORKERS)
+    with own_scheduler(host="127.0.0.1") as (client, settings):
+        orders = json.dumps([client.scheduler.address, settings, str(naps)])
+        command = [sys.executable, "-m", "benchmarks.stand_ins"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as crew:
+            try:
+                print(orders, file=crew.stdin, flush=True)
+                client.wait_for_workers(WORKERS, timeout=300)
+                yield Pool(client)
+            finally:
+                crew.kill()
+
+
+@functools.cache
+def _sample(keep_states: bool) -> Packed:
+    """Real runs, enough to fill a chunk."""
+    packer, model = Packer(Schema()), opdyn.Model()
+    for replicate in range(VALUES_PER_CHUNK // model.n_agents + 1):
+        packer.add(0, replicate, opdyn.run(model, 0, replicate), keep_states)
+    return packer.pack()
+
+
+def _sleep_through(naps: str, parcel: Parcel, time_allowed: float) -> batch.Finished:
+    _, keep_states, pieces = unwrap(parcel)
+    replicates = np.concatenate([piece.replicates for piece in pieces])
+    replicates = replicates[: int(time_allowed / _SECONDS_A_RUN) + 1]
+    key, sample = pieces[0].point.key, _sample(keep_states)
+    with open(naps, "a") as file:
+        print(time.monotonic(), seconds := len(replicates) * _SECONDS_A_RUN, file=file)
+    time.sleep(seconds)
+
+    rows = np.resize(sample.rows, len(replicates))
+    rows["point"], rows["replicate"] = key, replicates
+    rows["first_agent"] = np.cumsum(rows["agents"]) - rows["agents"]
+    count = -(-int(rows["agents"].sum()) // VALUES_PER_CHUNK)
+    # Copies, as pickle would send one object only once.
+    chunks = {n: [bytes(memoryview(c[0])) for _ in range(count)] for n, c in sample.chunks.items()}
+    return batch.Finished(Packed(rows, {}, chunks, []), {key: seconds})
+
+
+async def _serve() -> None:
+    import dask
+    from distributed import Security, Worker
+
+    address, settings, naps = json.loads(sys.stdin.readline())
+    dask.config.set(settings)
+    batch.compute_batch = functools.partial(_sleep_through, naps)
+    _sample(True), _sample(False)
+    options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "dashboard": False}
+    options |= {"dashboard_address": "127.0.0.1:0", "security": Security()}
+    workers = [await Worker(address, **options) for _ in range(WORKERS)]
+    await workers[0].finished()
+
+
+if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
+    with quiet_dask():
+        asyncio.run(_serve())
