@@ -2,20 +2,18 @@
 
 import shlex
 from argparse import Namespace
-from pathlib import Path
 
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
 from opdyn._workflow.names import check_name
+from opdyn._workflow.places import template
 
 _PARTS = ("Snakefile", "workflow", "profiles", "config", "data", "envs")
 
 
 def init(options: Namespace) -> Answer:
     check_name(options.folder.absolute())
-    package = Path(__file__).parents[1]
-    # A wheel carries its own copy. In a checkout, the workflow lies beside the package.
-    source = package / "_template" if (package / "_template").is_dir() else package.parent
+    source = template()
     found = (path for part in _PARTS for path in (source / part, *(source / part).rglob("*")))
     files = [path for path in found if path.is_file() and "__pycache__" not in path.parts]
     copies = {options.folder / file.relative_to(source): file.read_bytes() for file in files}

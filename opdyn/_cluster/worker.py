@@ -14,6 +14,7 @@ JOINED = "joined the scheduler"
 
 
 def main(number: int) -> None:
+    gc.set_threshold(50_000)  # importing makes many objects, and little garbage
     orders: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[orders], daemon=True).start()
     try:
@@ -51,6 +52,7 @@ async def _work(orders: queue.SimpleQueue[str]) -> None:
     address, settings = json.loads(orders.get())
     dask.config.set(settings)
     gc.freeze()  # so that collections skip the libraries' objects
+    gc.set_threshold(700)
     async with Worker(
         address,
         security=Security(),

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -23,7 +22,6 @@ from opdyn._paper.recipes import (
     PAPER,
     PAPER_SWEEPS,
     RECIPES,
-    CloseUp,
 )
 from opdyn._plan.cost import expected_seconds
 from opdyn._spec.fields import AnyCase, Spec, Whole, under
@@ -32,8 +30,11 @@ from opdyn._spec.parameters import digest
 from opdyn._spec.study import Study
 from opdyn._store.documents import HEAD, read_document
 from opdyn._workflow.names import check_name
+from opdyn._workflow.places import Places, ingredient_path
 
 _ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
+_SECONDS_A_CORE = 15  # of work; about ten times what a worker takes to start
+_AN_HOUR = 3600
 _READING = ("_assemble",)
 _STAGE_SOURCES = {
     "closeup": (*_READING, "_paper/closeups"),
@@ -63,26 +64,37 @@ class Project:
     """The public members are those that the rules use."""
 
     def __init__(
-        self, folder: Path, config: Mapping[str, Any], losses: dict[str, int] | None = None
+        self, where: Path | Places, config: Mapping[str, Any], losses: dict[str, int] | None = None
     ) -> None:
         with under("--config"):
             self._settings = Settings(**config)
         if self._settings.scheduler and self._settings.cluster:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
-        check_name(folder.absolute())
-        self._folder = Path(os.path.relpath(folder))  # so that a moved project stays up to date
-        self._losses = losses or {}
+        places = where if isinstance(where, Places) else Places(where, where / "config")
+        check_name(places.folder.absolute())
+        self._places, self._losses = places, losses or {}
         self._studies: dict[str, Study] = {}
-        self._files = _sweep_files(self._folder / "config")
+        self._files = _sweep_files(places.config)
 
         self.paper, self.beyond, self.field = list(PAPER), list(BEYOND), list(FIELD)
         self.sweeps = list(self._files)
         self.own = [name for name in self._files if name not in PAPER_SWEEPS]
-        self.claims = str(self._folder / "data/claims.yaml")
-        self.field_claims = str(self._folder / "data/field_claims.yaml")
-        self.rare = str(self._folder / "config/examples/rare.yaml")
-        remote = self._settings.scheduler or self._settings.cluster
-        self.threads = 1 if remote else _ALL_CORES
+        self.claims = str(places.folder / "data/claims.yaml")
+        self.field_claims = str(places.folder / "data/field_claims.yaml")
+        self.rare = str(places.config / "examples/rare.yaml")
+
+    def threads(self, job: Any) -> int:
+        """By a job's wildcards. Short ones run side by side, since workers are slow to start."""
+        if not _is_close_up(job) and (self._settings.scheduler or self._settings.cluster):
+            return 1
+        if job.sweep in self.own:  # it may well be the only job
+            return _ALL_CORES
+        return min(math.ceil(self._job_seconds(job) / _SECONDS_A_CORE), _ALL_CORES)
+
+    def priority(self, job: Any) -> int:
+        """The longest first, so that short jobs fill the gaps, and copy the points they share."""
+        # Snakemake takes the greatest sum, so one wide job must outweigh several narrow ones.
+        return math.ceil(min(self._job_seconds(job), _AN_HOUR)) ** 2 * min(self.threads(job), 2)
 
     def sweep_files(self, sweep: str) -> list[str]:
         return [str(file) for file in (self._file(sweep), *files_named_in(self._file(sweep)))]
@@ -96,9 +108,7 @@ class Project:
 
     def sweep_minutes(self, sweep: str, threads: int) -> int:
         """Generous, since a job that is cut off has to queue again."""
-        study = self._study(sweep)
-        seconds = sum(expected_seconds(study.points[key]) * n for key, n in study.runs.items())
-        return 10 + math.ceil(5 * seconds / threads / 60)
+        return 10 + math.ceil(5 * self._seconds(sweep) / threads / 60)
 
     def code_version(self, stage: str) -> str:
         """Snakemake does not notice when an imported module changes."""
@@ -113,7 +123,7 @@ class Project:
         return [str(ingredient_path(one)) for one in RECIPES.get(figure, (figure,))]
 
     def caption(self, figure: str) -> str:
-        file = self._folder / "workflow/report" / f"{figure}.rst"
+        file = self._places.folder / "workflow/report" / f"{figure}.rst"
         own = figure in self.own or not file.exists()
         return "The classes in this sweep." if own else file.read_text("utf-8")
 
@@ -128,7 +138,7 @@ class Project:
         return "|".join(map(re.escape, names)) or "(?!)"
 
     def _file(self, sweep: str) -> Path:
-        return self._files.get(sweep, self._folder / "config" / f"{sweep}.yaml")
+        return self._files.get(sweep, self._places.config / f"{sweep}.yaml")
 
     def _as_written(self, sweep: str) -> Study:
         if sweep not in self._studies:
@@ -142,6 +152,14 @@ class Project:
         quick = {key: quick_runs(sweep, point.model) for key, point in study.points.items()}
         return replace(study, runs={key: min(n, quick[key]) for key, n in study.runs.items()})
 
+    def _seconds(self, sweep: str) -> float:
+        study = self._study(sweep)
+        return sum(expected_seconds(study.points[key]) * n for key, n in study.runs.items())
+
+    def _job_seconds(self, job: Any) -> float:
+        """The close-up of the bands takes as many steps as their sweep. The others are short."""
+        return 1 if _is_close_up(job) and job.name != "bands" else self._seconds(job.sweep)
+
     def _check(self) -> None:
         """Find bad input before any job starts."""
         recipes = (*BEYOND.values(), *FIELD.values(), FIELD_EVIDENCE.values())
@@ -150,16 +168,20 @@ class Project:
             for file in self.sweep_files(sweep):
                 check_name(Path(file))
             self._as_written(sweep)
-            self._losses.setdefault(sweep, _losses(sweep))
+            self._losses.setdefault(sweep, self._count_losses(sweep))
+
+    def _count_losses(self, sweep: str) -> int:
+        """How often its store has gone. One more makes the sweep due, with no file touched."""
+        manifest = ingredient_path(sweep, self._places.results)
+        try:
+            before = json.loads(manifest.read_bytes()).get("stores_lost", 0)
+        except (OSError, ValueError):
+            return 0
+        return before + (read_document(self._places.store(sweep), HEAD) is None)
 
 
-def _losses(sweep: str) -> int:
-    """How often its store has gone. One more makes the sweep due, and no file is touched for it."""
-    try:
-        before = json.loads(ingredient_path(sweep).read_bytes()).get("stores_lost", 0)
-    except (OSError, ValueError):
-        return 0
-    return before + (read_document(store_path(sweep), HEAD) is None)
+def _is_close_up(wildcards: Any) -> bool:
+    return hasattr(wildcards, "name")
 
 
 def _sweep_files(folder: Path) -> dict[str, Path]:
@@ -171,14 +193,3 @@ def _sweep_files(folder: Path) -> dict[str, Path]:
         if file.stem != "config":  # by Snakemake's custom, a file for --configfile
             files[file.stem] = file
     return files
-
-
-def store_path(sweep: str) -> Path:
-    """Not a declared output, since Snakemake deletes those before a job and after a failure."""
-    return Path(f"results/stores/{sweep}.zarr")
-
-
-def ingredient_path(ingredient: str | CloseUp) -> Path:
-    if isinstance(ingredient, CloseUp):
-        return Path(f"results/closeups/{ingredient.name}/{ingredient.sweep}.nc")
-    return Path(f"results/sweeps/{ingredient}.json")

@@ -1,60 +1,66 @@
 """What each rule does, given its wildcards and then its outputs."""
 
+import functools
 import importlib
 import json
+import os
+import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from opdyn._errors import RunError
 from opdyn._files.outputs import replacing
 from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, PAPER_SWEEPS, RECIPES, CloseUp
-from opdyn._workflow.project import Project, ingredient_path, store_path
+from opdyn._workflow.places import ingredient_path
+from opdyn._workflow.project import Project
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from opdyn._cluster.pools import OpenPool
     from opdyn._store.view import View
 
 # Each stage imports its own libraries, since every job is a new process.
 
 
 def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
-    from opdyn._cluster.choice import choose_pool
     from opdyn._sweep.sweep import failure, run_sweep
 
-    settings = project._settings
-    open_pool = choose_pool(int(threads), settings.scheduler, settings.cluster)
-    done = run_sweep(project._study(name), store_path(name), open_pool)
+    store = project._places.store(name)
+    done = run_sweep(project._study(name), store, _pool(project, int(threads)))
     if message := failure(done):
         raise RunError(message)
-    store = {"store": str(store_path(name)), "stores_lost": project._losses.get(name, 0)}
-    _write(manifest, json.dumps(store | done, indent=1))
+    about = {"store": str(store), "stores_lost": project._losses.get(name, 0)}
+    _write(manifest, json.dumps(about | done, indent=1))
 
 
-def closeup(project: Project, kind: str, name: str, output: str) -> None:
+def closeup(project: Project, kind: str, name: str, output: str, threads: str = "1") -> None:
     from opdyn._paper.closeups.registry import CLOSE_UPS
     from opdyn._paper.closeups.source import Source, read_rare
     from opdyn._paper.report.claims import read_claims
 
     shared = project._study(name).shared
     claims, rare = read_claims(Path(project.claims)), read_rare(Path(project.rare))
-    data = CLOSE_UPS[kind](Source(name, _load(project, name), shared, claims, rare))
+    data = CLOSE_UPS[kind](Source(name, _load(project, name), shared, claims, rare, int(threads)))
     with replacing(Path(output)) as draft:
         draft.write_bytes(data.to_netcdf(engine="h5netcdf"))  # HDF5 crashes if a write fails
 
 
 def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
-    from opdyn._plot.overview import overview
     from opdyn._plot.style import save
 
     if name in project.own:
+        from opdyn._plot.overview import overview
+
         drawing = overview(_load(project, name))
     else:
         module = f"figures.{name}" if name in PAPER else name.replace("/", ".")
         draw = importlib.import_module(f"opdyn._paper.{module}").draw
         drawing = draw(*(_load(project, one) for one in RECIPES[name]))
     save(drawing.figure, Path(png))
+    drawing.figure.set_layout_engine(None)  # it is laid out now, which took half of the time
     save(drawing.figure, Path(pdf))
     _write(csv, drawing.numbers.to_csv(index=False, lineterminator="\n"))
 
@@ -79,10 +85,9 @@ def report(
         for name, runs in sweeps.items()
     )
     made_from = provenance(sweeps, "paper" if in_full and not project._settings.runs else "quick")
+    pictures = project._places.results / "figures"
     figures = [
-        ShownFigure(
-            name.removeprefix("fig"), Path(f"results/figures/{name}.png"), project.caption(name)
-        )
+        ShownFigure(name.removeprefix("fig"), pictures / f"{name}.png", project.caption(name))
         for name in PAPER
     ]
     _write(html, render(figures, claims, made_from))
@@ -93,6 +98,22 @@ def report(
 def field_claims(project: Project, csv: str) -> None:
     sources = {name: _load(project, sweep) for name, sweep in FIELD_EVIDENCE.items()}
     _test_claims(project.field_claims, sources, csv)
+
+
+def _pool(project: Project, threads: int) -> "OpenPool":
+    from opdyn._cluster.choice import choose_pool
+    from opdyn._cluster.cluster_file import read_cluster
+    from opdyn._cluster.jobs import job_pool
+
+    settings = project._settings
+    if settings.cluster and os.environ["OPDYN_PYTHON"] != sys.executable:
+        # A conda environment has only the libraries. Its jobs find opdyn as this one did.
+        cluster = read_cluster(settings.cluster)
+        if cluster.python == sys.executable:
+            export = f"export PYTHONPATH={shlex.quote(os.pathsep.join(sys.path))}"
+            prologue = [*cluster.prologue, export]
+            return functools.partial(job_pool, cluster.model_copy(update={"prologue": prologue}))
+    return choose_pool(threads, settings.scheduler, settings.cluster)
 
 
 def _test_claims(file: str, sources: dict[str, "xr.Dataset"], csv: str) -> "pd.DataFrame":
@@ -111,7 +132,9 @@ def _load(project: Project, ingredient: str | CloseUp) -> "xr.Dataset":
     import xarray as xr
 
     if isinstance(ingredient, CloseUp):
-        return xr.load_dataset(ingredient_path(ingredient), engine="h5netcdf")
+        return xr.load_dataset(
+            ingredient_path(ingredient, project._places.results), engine="h5netcdf"
+        )
     from opdyn._assemble.results import with_states
 
     return with_states(_view(project, ingredient))
@@ -121,7 +144,7 @@ def _view(project: Project, sweep: str) -> "View":
     from opdyn._store.store import Store
     from opdyn._store.view import View
 
-    return View(Store(store_path(sweep)), project._as_written(sweep).grid)
+    return View(Store(project._places.store(sweep)), project._as_written(sweep).grid)
 
 
 def _write(path: str, text: str) -> None:

@@ -1,3 +1,9 @@
+from snakemake.rules import Rule
+
+# Early releases of Snakemake 9 take only a number.
+longest_first = project.priority if hasattr(Rule, "expand_priority") else 0
+
+
 # The store is results/stores/{sweep}.zarr. Only a small manifest is declared,
 # because Snakemake deletes a job's outputs before it runs and after it fails.
 rule sweep:
@@ -10,6 +16,7 @@ rule sweep:
     params:
         version=lambda wildcards: project.sweep_version(wildcards.sweep),
     threads: project.threads
+    priority: longest_first
     resources:
         mem_mb=lambda wildcards, threads: 1000 + 400 * threads,
         runtime=lambda wildcards, threads: project.sweep_minutes(wildcards.sweep, threads),
@@ -31,7 +38,9 @@ rule closeup:
         "results/logs/closeup/{name}/{sweep}.log",
     params:
         version=project.code_version("closeup"),
+    threads: project.threads
+    priority: longest_first
     conda:
         "../../envs/opdyn.yaml"
     shell:
-        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {output:q}'
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {output:q} {threads}'

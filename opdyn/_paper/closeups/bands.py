@@ -1,5 +1,6 @@
 """Opinions at one site of a band, sampled as in Figure 8a-g."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,13 @@ from opdyn._assemble.states import final_state
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.statistics.bands import circular_fit
 from opdyn._run.simulation import Simulation
-from opdyn._spec.point import Point
 
 _SAMPLES, _APART = 1000, 100
 _NEIGHBOURS = 40  # their mean says where the band is; its own noise adds about 1% to sigma
 _MOST_RUNS = 30
 _MOST_SHOWN = 5000
+
+_Samples = tuple[np.ndarray, np.ndarray]
 
 
 def bands(source: Source) -> xr.Dataset:
@@ -27,11 +29,9 @@ def bands(source: Source) -> xr.Dataset:
     kept = (runs["period_x"] == runs["initial_period"].astype(float)).transpose("case", ...).values
     sigma = np.full((2, *kept.shape), np.nan)
     shown = np.full((2, len(kept), _MOST_SHOWN), np.nan)
-    for case, replicate in np.argwhere(kept).tolist():
-        run = runs.isel(case=case, replicate=replicate)
-        # Another seed, or the walk would repeat its first steps.
-        point = replace(source.point(run), seed=source.shared.seed + 1, initial=final_state(run))
-        for k, opinions in enumerate(_sample(point, replicate, float(run["period_x"]))):
+    places = np.argwhere(kept).tolist()
+    for (case, replicate), samples in zip(places, _samples(source, runs, places), strict=True):
+        for k, opinions in enumerate(samples):
             centre, sigma[k, case, replicate] = circular_fit(opinions)
             if replicate == kept[case].argmax():
                 offsets = (opinions[:_MOST_SHOWN] - centre + 0.5) % 1 - 0.5
@@ -48,9 +48,22 @@ def bands(source: Source) -> xr.Dataset:
     )
 
 
-def _sample(point: Point, replicate: int, period: float) -> tuple[np.ndarray, np.ndarray]:
+def _samples(source: Source, runs: xr.Dataset, places: list[list[int]]) -> list[_Samples]:
+    """Threads will do, since compiled steps release the GIL."""
+    runs, simulations, periods = runs.compute(), [], []
+    for case, replicate in places:
+        run = runs.isel(case=case, replicate=replicate)
+        # Another seed, or the walk would repeat its first steps.
+        point = replace(source.point(run), seed=source.shared.seed + 1, initial=final_state(run))
+        simulations.append(Simulation(point, replicate))
+        periods.append(float(run["period_x"]))
+    with ThreadPoolExecutor(source.threads) as pool:
+        return list(pool.map(_sample, simulations, periods))
+
+
+def _sample(simulation: Simulation, period: float) -> _Samples:
     """The opinions at the middle site: as they are, and less the drift of the band there."""
-    simulation, width = Simulation(point, replicate), point.model.width
+    width = simulation.model.width
     crowd, raw, still = simulation.crowd, [], []
     for k in range(1, _SAMPLES + 1):
         simulation.advance_to(k * _APART)

@@ -34,6 +34,7 @@ class Source:
     shared: Point
     claims: list[Claim]
     rare: list[Rare]
+    threads: int
 
     def point(self, runs: xr.Dataset) -> Point:
         return replace(self.shared, model=model_of(runs), record=None)

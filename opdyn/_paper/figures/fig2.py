@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from opdyn._paper.gallery import facts_table, panels_of, rows_of, share_text
+from opdyn._paper.figures.class_panels import share_text
+from opdyn._paper.gallery import facts_table, panels_of, rows_of
 from opdyn._plot.states import side_view, space_view
 from opdyn._plot.style import OPINION, Drawing, page, styled
 

@@ -2,8 +2,9 @@
 
 import xarray as xr
 
+from opdyn._paper.figures.class_panels import remark
 from opdyn._paper.figures.share_panels import class_legend, lumped, share_bars
-from opdyn._paper.gallery import panels_of, remark
+from opdyn._paper.gallery import panels_of
 from opdyn._plot.shares import runs_text, table, undecided_text
 from opdyn._plot.states import side_view
 from opdyn._plot.style import OPINION, Drawing, footnote, page, styled

@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from opdyn._paper.gallery import class_rows, facts_table, panels_of
+from opdyn._paper.figures.class_panels import class_rows
+from opdyn._paper.gallery import facts_table, panels_of
 from opdyn._plot.states import side_view
 from opdyn._plot.style import OPINION, Drawing, page, styled
 

@@ -6,14 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._paper.gallery import (
-    Panel,
-    facts_table,
-    model_and_state,
-    panels_of,
-    remark,
-    share_text,
-)
+from opdyn._paper.figures.class_panels import remark, share_text
+from opdyn._paper.gallery import Panel, facts_table, model_and_state, panels_of
 from opdyn._plot.shares import runs_text, table
 from opdyn._plot.states import side_view
 from opdyn._plot.style import GREY, INK, OPINION, SERIES, Drawing, footnote, page, styled
