@@ -34,8 +34,7 @@ benchmark: .venv/installed
 	$(BIN)/pip install -q -c requirements.lock -e '.[benchmark]'
 	$(BIN)/python -m benchmarks
 
-site: .venv/installed  ## the manual, in build/site; a broken link is an error
-	$(BIN)/pip install -q -c requirements.lock -e '.[site]'
+site: .venv/site-installed  ## the manual, in build/site; a broken link is an error
 	rm -rf build/site
 	$(BIN)/sphinx-build -q --fail-on-warning -c docs/site . build/site
 
@@ -52,6 +51,10 @@ lock:  ## renew the lock file; needs uv
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c requirements.lock -e '.[dev]'
+	touch $@
+
+.venv/site-installed: .venv/installed
+	$(BIN)/pip install -q -c requirements.lock -e '.[site]'
 	touch $@
 
 .PHONY: figures paper beyond field test lint audit faults benchmark site pictures schema lock

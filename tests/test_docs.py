@@ -73,7 +73,7 @@ def test_the_tutorial_and_the_examples_that_follow_it_run(follow, tmp_path):
 @pytest.mark.parametrize(
     ("page", "pictures"),
     [
-        ("README.md", {"repel", "phases"}),
+        ("README.md", {"camps", "phases"}),
         ("docs/rules.md", {"mine"}),
         ("docs/plots.md", {"bifurcation", "consensus"}),
     ],

@@ -34,7 +34,7 @@ def gallery(page: str) -> str:
     for name in re.findall(r"\]\((\w+)\.py\)", page):
         rules, sweep = ((ROOT / f"examples/{name}.{kind}").read_text() for kind in ("py", "yaml"))
         idea = ast.get_docstring(ast.parse(rules))
-        text += f"\n## `{name}`\n\n{idea}\n\n![{idea}](../docs/figures/examples/{name}.png)\n\n"
+        text += f"\n## `{name}`\n\n![{idea}](../docs/figures/examples/{name}.png)\n\n"
         text += f"```python\n{rules}```\n\n```yaml\n{sweep}```\n"
     return text
 

@@ -12,7 +12,7 @@ release = opdyn.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "additions"]
 
 root_doc = "README"
-include_patterns = ["*.md", "docs/**", "examples", "examples/*.md", "docs"]
+include_patterns = ["*.md", "docs/**", "examples/*.md"]
 myst_heading_anchors = 3
 
 default_role = "literal"  # docstrings mark code as Markdown does
