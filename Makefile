@@ -34,7 +34,7 @@ benchmark: .venv/installed
 	$(BIN)/pip install -q -c requirements.lock -e '.[benchmark]'
 	$(BIN)/python -m benchmarks
 
-site: .venv/site-installed  ## the manual, in build/site; a broken link is an error
+site: .venv/installed  ## the manual, in build/site; a broken link is an error
 	rm -rf build/site
 	$(BIN)/sphinx-build -q --fail-on-warning -c docs/site . build/site
 
@@ -50,11 +50,7 @@ lock:  ## renew the lock file; needs uv
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c requirements.lock -e '.[dev]'
-	touch $@
-
-.venv/site-installed: .venv/installed
-	$(BIN)/pip install -q -c requirements.lock -e '.[site]'
+	$(BIN)/pip install -q -c requirements.lock -e '.[dev,site]'
 	touch $@
 
 .PHONY: figures paper beyond field test lint audit faults benchmark site pictures schema lock
