@@ -110,6 +110,7 @@ FLAG_DEFAULTS = {
     "run": {"seed": 0, "replicate": 0},
     "classify a.csv": {},
     "sweep a.yaml": {"dry_run": False},
+    "merge a.zarr --store b.zarr": {},
     "audit a.yaml": {},
     "export a.zarr --to a.csv": {"table": "runs"},
     "plot a.zarr --to a.png": {"where": []},
