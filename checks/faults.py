@@ -1,6 +1,6 @@
-"""The fault campaign: interrupt a sweep at a seeded moment, then give the same command again.
+"""The fault campaign: interrupt a sweep or a merge at a seeded moment, then give the command again.
 
-The second call must finish, compute just the runs that were not yet stored, and give the bits
+The second call must finish, add just the runs that were not yet stored, and give the bits
 of an undisturbed sweep. Usage: python checks/faults.py [--rounds N] [--seed S]
 """
 
@@ -25,12 +25,15 @@ import psutil
 import xarray as xr
 
 import opdyn
+from opdyn._cluster.pools import local_pool
 from opdyn._store.damage import inspect
 from opdyn._store.documents import HEAD, read_document
 from opdyn._store.store import Store
 
 FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
-SWEEP = "runs: 150\nseed: 7\nvary: {threshold: [0.3, 0.49]}\nmodel: {width: 80, height: 8}\n"
+JOBS = ("states", "verdicts", "merge")
+# Workers pack the large states into chunks, and the client packs the small ones.
+SWEEP = {"runs": 150, "seed": 7, "steps": 100, "vary": {"width": [20, 400]}, "model": {"Y": 25}}
 RUNS = 300
 STORE = "results/stores/trial.zarr"
 MANIFEST = "results/sweeps/trial.json"
@@ -38,16 +41,20 @@ OPDYN = [sys.executable, "-m", "opdyn"]
 
 
 class Trial:
-    def __init__(self, fault: str, seed: str, folder: Path) -> None:
-        self.fault, self.random, self.folder = fault, random.Random(seed), folder
+    def __init__(self, fault: str, job: str, seed: str, folder: Path, given: Path) -> None:
+        """`given` has the undisturbed sweep, whole and in parts."""
+        self.fault, self.job, self.random = fault, job, random.Random(seed)
+        self.folder, self.reference = folder, given / "whole.zarr"
         workers = str(self.random.choice([1, 1, 1, 2]))
-        self.command = [*OPDYN, "sweep", "config/trial.yaml", "--store", STORE, "--json"]
-        self.command += ["--workers", workers]
+        what = ["sweep", "config/trial.yaml", "--workers", workers]
+        what = ["merge", *sorted(given.glob("part-*"))] if job == "merge" else what
+        self.command = [*OPDYN, *what, "--store", STORE, "--json"]
         if fault == "kill snakemake":
             subprocess.run([*OPDYN, "init", folder], check=True, capture_output=True)
             self.command = [sys.executable, "-m", "snakemake", MANIFEST, "--cores", workers]
         (folder / "config").mkdir(exist_ok=True)
-        (folder / "config/trial.yaml").write_text(SWEEP)
+        keep = {"keep": "verdicts"} if job == "verdicts" else {}
+        (folder / "config/trial.yaml").write_text(json.dumps(SWEEP | keep))
 
     def stored(self) -> int:
         head = read_document(self.folder / STORE, HEAD)
@@ -92,19 +99,25 @@ class Trial:
             assert status == 130 and "Traceback" not in errors, errors
         return time.monotonic() - struck
 
-    def resume(self, reference: Path) -> None:
+    def resume(self) -> None:
         kept = self.stored()
         done = subprocess.run(self.command, cwd=self.folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         summary = (self.folder / MANIFEST).read_text() if "snakemake" in self.fault else done.stdout
-        assert json.loads(summary)["computed"] == RUNS - kept, "stored runs were computed again"
+        added = json.loads(summary)["copied" if self.job == "merge" else "computed"]
+        assert added == RUNS - kept, "stored runs were added again"
         assert inspect(Store(self.folder / STORE)).is_clean
-        ours, theirs = (opdyn.open_results(path) for path in (self.folder / STORE, reference))
+        ours, theirs = map(opdyn.open_results, (self.folder / STORE, self.reference))
+        if self.job == "verdicts":
+            run = {"width": self.random.choice([0, 1]), "replicate": self.random.randrange(150)}
+            assert opdyn.final_state(ours.isel(run)) == opdyn.final_state(theirs.isel(run))
+            theirs = theirs.drop_vars(["x", "y", "opinion"])
         xr.testing.assert_identical(ours.drop_attrs().compute(), theirs.drop_attrs().compute())
         assert xr.open_zarr(self.folder / STORE)["steps"].equals(ours["steps"])
 
     def _prepare(self) -> Callable[[], None]:
-        size = int(10 ** self.random.uniform(2.5, 5.7))  # from the first document to a late chunk
+        largest = 3.9 if self.job == "verdicts" else 5.7
+        size = int(10 ** self.random.uniform(2.5, largest))  # the first document to a late chunk
 
         def prepare() -> None:
             signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell leaves it ignored
@@ -123,7 +136,8 @@ class Trial:
         with contextlib.suppress(psutil.NoSuchProcess):
             while self.fault == "kill worker" and process.poll() is None and not process.children():
                 time.sleep(0.005)
-            time.sleep(self.random.uniform(0, 0.25 if goal else 2))
+            longest = 0.05 if self.job == "merge" else 0.25 if goal else 2
+            time.sleep(self.random.uniform(0, longest))
             return process.children(recursive=True)
         return []
 
@@ -145,45 +159,60 @@ def _is_alive(process: psutil.Process) -> bool:
     return False
 
 
-def run_trial(fault: str, seed: str, reference: Path) -> float:
-    """A fault that comes after the sweep's end does not count, and is drawn again."""
+def run_trial(fault: str, job: str, seed: str, given: Path) -> float:
+    """A fault that comes after the command's end does not count, and is drawn again."""
     for attempt in range(10):
         with tempfile.TemporaryDirectory() as folder:
-            trial = Trial(fault, f"{fault} {seed} {attempt}", Path(folder))
+            trial = Trial(fault, job, f"{fault} {seed} {attempt}", Path(folder), given)
             if (seconds := trial.interrupt()) is not None:
-                trial.resume(reference)
+                trial.resume()
                 return seconds
-    raise AssertionError("the sweep always ended first")
+    raise AssertionError("the command always ended first")
+
+
+def job_of(fault: str, round_number: int) -> str:
+    jobs = JOBS[:2] if fault in ("kill worker", "kill snakemake") else JOBS  # a merge has neither
+    return jobs[(round_number + FAULTS.index(fault) // 2) % len(jobs)]
+
+
+def sweep_undisturbed(folder: Path) -> None:
+    with local_pool(2) as pool:
+        pool.tend()
+        opdyn.sweep(SWEEP, folder / "whole.zarr", pool.client)
+        for first in range(0, 150, 30):
+            part = range(first, first + 30)
+            opdyn.sweep(SWEEP, folder / f"part-{first}.zarr", pool.client, replicates=part)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=17, help="each has all six faults")
+    parser.add_argument("--rounds", type=int, default=18, help="each has all six faults")
     parser.add_argument("--seed", default="0")
     options = parser.parse_args()
-    passed, slowest = Counter[str](), dict.fromkeys(FAULTS, 0.0)
+    tried, passed = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    slowest = dict.fromkeys(FAULTS, 0.0)
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(2, get_context("spawn")) as pool,
     ):
-        reference = Path(folder, "undisturbed.zarr")
-        Path(folder, "sweep.yaml").write_text(SWEEP)
-        opdyn.sweep(Path(folder, "sweep.yaml"), reference)
-        trials = {
-            (fault, k): pool.submit(run_trial, fault, f"{options.seed} {k}", reference)
-            for k in range(options.rounds)
-            for fault in FAULTS
-        }
-        for (fault, k), trial in trials.items():
+        sweep_undisturbed(Path(folder))
+        plan = [(fault, job_of(fault, k), k) for k in range(options.rounds) for fault in FAULTS]
+        trials = [
+            pool.submit(run_trial, fault, job, f"{options.seed} {k}", Path(folder))
+            for fault, job, k in plan
+        ]
+        for (fault, job, k), trial in zip(plan, trials, strict=True):
+            tried[fault, job] += 1
             if error := trial.exception():
-                print(f"FAILED: {fault}, round {k}: {error!r}", flush=True)
+                print(f"FAILED: {fault}, {job}, round {k}: {error!r}", flush=True)
             else:
-                passed[fault] += 1
+                passed[fault, job] += 1
                 slowest[fault] = max(slowest[fault], trial.result())
     for fault in FAULTS:
+        counts = (f"{j} {passed[fault, j]} of {n}" for j in JOBS if (n := tried[fault, j]))
         stopped = f"; all stopped within {slowest[fault]:.1f} s" if slowest[fault] else ""
-        print(f"{fault:<15}{passed[fault]} of {options.rounds} passed{stopped}")
-    return int(passed.total() < len(trials))
+        print(f"{fault:<15}passed: {', '.join(counts)}{stopped}")
+    return int(passed != tried)
 
 
 if __name__ == "__main__":

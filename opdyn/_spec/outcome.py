@@ -57,10 +57,11 @@ def outcome_columns(rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
 
 def distinct_verdicts(rows: np.ndarray) -> tuple[list[Verdict], np.ndarray]:
     """The verdicts that occur, and each row's position among them."""
-    which = np.zeros(len(rows), np.int64)
-    for name in _VERDICT_FIELDS:  # far quicker than np.unique on whole records
-        values, position = np.unique(rows[name], return_inverse=True)
-        _, first, which = np.unique(which * len(values) + position, True, True)
+    which, first = np.zeros(len(rows), np.int64), np.zeros(min(1, len(rows)), np.int64)
+    for column in (rows[name].copy() for name in _VERDICT_FIELDS):  # records sort slowly
+        if (column != column[:1]).any():
+            together = which << 32 | column.view(np.uint32)
+            _, first, which = np.unique(together, return_index=True, return_inverse=True)
     return [_decode(fields) for fields in rows[first][_VERDICT_FIELDS].tolist()], which
 
 
