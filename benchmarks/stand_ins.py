@@ -17,7 +17,9 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import dask
 import numpy as np
+from distributed import Security, Worker
 
 import opdyn
 from opdyn._cluster.limits import allow_open_files
@@ -54,9 +56,7 @@ def _client(folder: Path, keep: str, runs: int) -> str:
         return found
     starts, lengths = np.loadtxt(naps).T
     span = (starts + lengths).max() - starts.min()
-    return (
-        f"{found}; simulated workers busy for {lengths.sum() / WORKERS / span:.0%} of {span:.0f} s"
-    )
+    return f"{found}; simulated workers busy for {lengths.sum() / WORKERS / span:.0%} of {span:.0f} s, in {len(starts):,} batches"
 
 
 @contextlib.contextmanager
@@ -102,9 +102,6 @@ def _sleep_through(naps: str, parcel: Parcel, time_allowed: float) -> batch.Fini
 
 
 async def _serve() -> None:
-    import dask
-    from distributed import Security, Worker
-
     address, settings, naps = json.loads(sys.stdin.readline())
     dask.config.set(settings)
     batch.compute_batch = functools.partial(_sleep_through, naps)

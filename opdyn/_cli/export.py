@@ -23,7 +23,8 @@ def export(options: Namespace) -> Answer:
         count = long_tables.export(view, options.table, options.to)
     else:
         count = tables.export(view, options.to)
-    text = f"{options.to}: {count:,} runs{_still_missing(view.store)}"
+    what = f"the {options.table} of " if is_long else ""
+    text = f"{options.to}: {what}{count:,} runs{_still_missing(view.store)}"
     return Answer({"file": str(options.to), "runs": count}, text)
 
 

@@ -39,8 +39,8 @@ def publish(store: Store) -> dict[str, int | None]:
 
 
 def _publish(view: View, root: Path, draft: Path) -> dict[str, int | None]:
-    coordinates = view.coordinates()
-    arrays = {name: _write_array(draft / name, v) for name, v in coordinates.items()}
+    arrays = {name: _write_array(draft / name, v) for name, v in view.coordinates().items()}
+    coordinates = list(arrays)
     arrays |= _write_runs(view, draft)
     arrays |= {name: _write_array(draft / name, v) for name, v in _start(view.store)}
     for name, metadata in arrays.items():

@@ -121,10 +121,11 @@ class _BatchesOut:
 
     def _batch_seconds(self, slots: int) -> float:
         """Short at first, for early results, and at the end, so that all finish together."""
-        pace = self._plan.pace
-        grown = max((pace.seconds_spent + 1) / (2 * slots), slots / _BATCHES_A_SECOND)
-        last = pace.seconds_left / (4 * slots)
-        return min(max(min(grown, last), _SHORTEST), _LONGEST)
+        spent, left = self._plan.pace.seconds_spent, self._plan.pace.seconds_left
+        seconds = min(spent + 1, left / 2) / (2 * slots)
+        # Not so short that they swamp the client, unless some workers would get none.
+        shortest = min(slots / _BATCHES_A_SECOND, (spent + left) / (2 * slots))
+        return min(max(seconds, shortest, _SHORTEST), _LONGEST)
 
     def _send_suspects(self) -> None:
         self.roster.refresh()  # or a run could be blamed for a worker that was dead already
