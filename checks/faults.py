@@ -7,6 +7,7 @@ of an undisturbed sweep. Usage: python checks/faults.py [--rounds N] [--seed S]
 import argparse
 import contextlib
 import json
+import logging
 import os
 import random
 import resource
@@ -38,6 +39,8 @@ RUNS = 300
 STORE = "results/stores/trial.zarr"
 MANIFEST = "results/sweeps/trial.json"
 OPDYN = [sys.executable, "-m", "opdyn"]
+
+logging.disable(logging.WARNING)  # notices that states are computed again
 
 
 class Trial:
