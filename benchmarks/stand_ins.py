@@ -56,7 +56,8 @@ def _client(folder: Path, keep: str, runs: int) -> str:
         return found
     starts, lengths = np.loadtxt(naps).T
     span = (starts + lengths).max() - starts.min()
-    return f"{found}; simulated workers busy for {lengths.sum() / WORKERS / span:.0%} of {span:.0f} s, in {len(starts):,} batches"
+    busy = lengths.sum() / WORKERS / span
+    return f"{found}; simulated workers busy {busy:.0%} of {span:.0f} s, {len(starts):,} batches"
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from opdyn._errors import InputError
 from opdyn._spec.outcome import OUTCOME_FIELDS
 from opdyn._store.index import Index
 from opdyn._store.packing import Packed, Packer
-from opdyn._store.rows import DONE, FAILED, by_point, checksums, first_fields, has_state
+from opdyn._store.rows import DONE, EXTENTS, FAILED, by_point, checksums, first_fields, has_state
 from opdyn._store.schema import Schema
 from opdyn._store.store import Store
 from opdyn._store.view import point_name
@@ -42,7 +42,8 @@ def news(source: Store, rows: np.ndarray, target: Store, index: Index) -> np.nda
 
 def repacked(source: Store, rows: np.ndarray, schema: Schema) -> Iterator[Packed]:
     """In batches for a store with this schema."""
-    if len(rows) and not rows["columns"].any():
+    if len(rows) and not rows["columns"].any():  # verdicts alone need no look at each run
+        rows[[f"first_{extent}" for extent in EXTENTS]] = 0
         yield Packed(rows, {}, {}, [source.error(row) for row in rows[rows["status"] == FAILED]])
         return
     rows = rows[np.lexsort((rows["first_sample"], rows["first_agent"]))]  # as they lie
