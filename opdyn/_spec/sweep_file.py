@@ -70,6 +70,10 @@ class SweepFile(Stop):
             return fields
         for name in fields.keys() & DEFAULTS.keys():
             raise FieldError((name,), "is a parameter; indent it under model or vary")
+        if "replicates" in fields:
+            raise FieldError(
+                ("replicates",), "is no key; set runs, and to compute only some, give --replicates"
+            )
         super()._only_known_keys(fields)  # type: ignore[operator]
         sections = ("model", "vary", "cases")
         return {k: v for k, v in fields.items() if v is not None or k not in sections}

@@ -29,6 +29,10 @@ _log = logging.getLogger(__name__)
 def merge_stores(paths: Iterable[Path], into: Path) -> dict[str, Any]:
     """Returns the progress of `into`, and the runs `copied` now. The others are only read."""
     check_place(into)
+    if into.suffix.lower() == ".zip" and not into.exists():
+        raise InputError(
+            f"{into}: a store is written as a folder; name it like all.zarr, then zip it"
+        )
     sources = [Store(path) for path in paths if path.resolve() != into.resolve()]
     if not sources:
         raise InputError("name the stores to merge, like part-*.zarr")
