@@ -22,6 +22,7 @@ from opdyn._paper.recipes import (
     PAPER,
     PAPER_SWEEPS,
     RECIPES,
+    CloseUp,
 )
 from opdyn._plan.cost import expected_seconds
 from opdyn._spec.fields import AnyCase, Spec, Whole, under
@@ -80,6 +81,7 @@ class Project:
         self.sweeps = list(self._files)
         self.own = [name for name in self._files if name not in PAPER_SWEEPS]
         self.claims = str(places.folder / "data/claims.yaml")
+        self.field_sweeps = list(FIELD_EVIDENCE.values())
         self.field_claims = str(places.folder / "data/field_claims.yaml")
         self.rare = str(places.config / "examples/rare.yaml")
 
@@ -103,8 +105,13 @@ class Project:
         """Changes with the dynamics, the rules and the runs wanted, and when the store has gone."""
         study = self._study(sweep)
         rules = [[rule.digest, repr(rule)] for rule in study.shared.rules]
-        wanted = digest([list(study.runs.items()), rules])
+        shared = repr((study.shared.seed, study.shared.stop, study.shared.record))
+        wanted = digest([list(study.runs.items()), rules, shared])
         return f"{dynamics_digest()}-{wanted:x}-{self._losses.get(sweep, 0)}"
+
+    def figure_sweeps(self, figure: str) -> list[str]:
+        ingredients = RECIPES.get(figure, (figure,))
+        return [one.sweep if isinstance(one, CloseUp) else one for one in ingredients]
 
     def sweep_minutes(self, sweep: str, threads: int) -> int:
         """Generous, since a job that is cut off has to queue again."""

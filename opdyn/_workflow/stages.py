@@ -29,7 +29,10 @@ def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
     from opdyn._sweep.sweep import failure, run_sweep
 
     store = project._places.store(name)
-    done = run_sweep(project._study(name), store, _pool(project, int(threads)))
+    # Figures share points. None waits for another, but each copies what is there already.
+    others = [project._places.store(other) for other in PAPER_SWEEPS if other != name]
+    donors = others if name in PAPER_SWEEPS else []
+    done = run_sweep(project._study(name), store, _pool(project, int(threads)), donors)
     if message := failure(done):
         raise RunError(message)
     about = {"store": str(store), "stores_lost": project._losses.get(name, 0)}

@@ -139,6 +139,13 @@ def test_more_runs_extend_the_same_store(folder):
     assert (done["runs"], done["computed"]) == (9, 3)
 
 
+def test_a_figure_is_due_after_its_sweep_was_interrupted(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "results/sweeps/fig3.json").unlink()  # as Snakemake does, before a job and after
+    assert "Nothing to be done" in snakemake(copy, "fig3 -n")
+    assert "rule sweep:" in snakemake(copy, "fig3 -n", runs=5)
+
+
 def test_the_workflow_is_lint_free(folder):
     assert "Congratulations" in snakemake(folder, "--lint")
 

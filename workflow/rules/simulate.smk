@@ -13,15 +13,17 @@ rule sweep:
         "results/sweeps/{sweep}.json",
     log:
         "results/logs/sweep/{sweep}.log",
-    params:
-        version=lambda wildcards: project.sweep_version(wildcards.sweep),
-    threads: project.threads
     priority: longest_first
-    resources:
-        mem_mb=lambda wildcards, threads: 1000 + 400 * threads,
-        runtime=lambda wildcards, threads: project.sweep_minutes(wildcards.sweep, threads),
     conda:
         "../../envs/opdyn.yaml"
+    threads: project.threads
+    resources:
+        mem_mb=lambda wildcards, threads: 1000 + 400 * threads,
+        runtime=lambda wildcards, threads: project.sweep_minutes(
+            wildcards.sweep, threads
+        ),
+    params:
+        version=lambda wildcards: project.sweep_version(wildcards.sweep),
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} sweep {wildcards.sweep:q} {threads} {output:q}'
 
@@ -36,11 +38,12 @@ rule closeup:
         "results/closeups/{name,[a-z_]+}/{sweep}.nc",
     log:
         "results/logs/closeup/{name}/{sweep}.log",
-    params:
-        version=project.code_version("closeup"),
-    threads: project.threads
     priority: longest_first
     conda:
         "../../envs/opdyn.yaml"
+    threads: project.threads
+    params:
+        version=project.code_version("closeup"),
+        runs=lambda wildcards: project.sweep_version(wildcards.sweep),
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {output:q} {threads}'

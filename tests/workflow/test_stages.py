@@ -1,13 +1,14 @@
-"""The stages of `beyond` and `field`, called in this process, which spares twenty start-ups."""
+"""What the rules do, called in this process, which spares a start-up for each job."""
 
 import contextlib
 import re
+import shlex
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
 from opdyn._cluster.pools import Pool
@@ -56,6 +57,23 @@ def drawn(project, figure):
 
 def by_class(numbers):
     return numbers.query("count > 0").groupby("label")["count"].sum().to_dict()
+
+
+def test_a_point_that_figures_share_is_computed_once(project, computed):
+    Path("config/fig5.yaml").write_text("{seed: 1, vary: {threshold: [0.3, 0.35]}}")
+    five, six = swept(project, ["fig5", "fig6"])
+    assert sorted(computed) == [(d, k) for d in (0.15, 0.25, 0.3, 0.35) for k in (0, 1)]
+    assert_same_runs(five.sel(threshold=0.35), six.sel(threshold=0.35))
+
+
+def test_batch_jobs_in_a_conda_environment_can_import_opdyn(tmp_path, monkeypatch):
+    (file := tmp_path / "cluster.yaml").write_text("{jobs: 1, prologue: [export PYTHONPATH=]}")
+    monkeypatch.setenv("OPDYN_PYTHON", "python")
+    monkeypatch.syspath_prepend(ROOT)  # as the job script does
+    (cluster,) = stages._pool(Project(tmp_path, {"cluster": file}), 1).args
+    bare_python = f"{shlex.quote(cluster.python)} -S -c 'import opdyn'"
+    assert shell("\n".join([*cluster.prologue, bare_python]), tmp_path).returncode == 0
+    assert shell(f"PYTHONPATH= {bare_python}", tmp_path).returncode == 1
 
 
 def test_phases(project):
