@@ -44,6 +44,7 @@ class Part(NamedTuple):
     proves: bool = True  # it only averages, or only mixes, so groups out of reach stay apart
     checks: tuple[Callable[[], None], ...] = ()  # called before compiling, for clear errors
     fault: str = ""  # if set, a turn returns a number, and this is the error unless it is 0
+    for_all: Code | None = None  # of a turn: a faster way to give everyone theirs, if it has one
 
 
 def joined(code: Code, *parts: Part) -> Part:
@@ -60,7 +61,8 @@ def in_order(*parts: Part) -> Part:
 
 
 def for_everyone(turn: Part) -> Part:
-    return turn._replace(code=_each_in_turn(turn.code, turn.fault), fault="")
+    code = turn.for_all or _each_in_turn(turn.code, turn.fault)
+    return turn._replace(code=code, fault="", for_all=None)
 
 
 def for_one(turn: Part) -> Part:

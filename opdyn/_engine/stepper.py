@@ -14,7 +14,7 @@ from opdyn._engine.part import Code, Part, Run
 from opdyn._kernel.jit import cached_apart, is_cached, name_of
 
 _SECONDS_A_CALL = 0.1
-_MEETINGS_A_CALL = 300_000_000  # until a call has been timed; under a second
+_QUICK_WORK = 50_000_000  # meetings or moves: under a second, even by a slow rule
 
 STEP: Any = None  # each copy of `_take_steps` has its own
 
@@ -25,11 +25,12 @@ def _take_steps(run: Run, data: Any, first: int, last: int) -> None:
 
 
 class Stepper:
-    def __init__(self, run: Run, step: Part, most_meetings: int) -> None:
-        """`most_meetings` bounds the work of a step."""
+    def __init__(self, run: Run, step: Part, most_work: int) -> None:
+        """`most_work` bounds the meetings and moves of a step."""
         self._run, self._step, self._loop = run, step, _loop_of(step.code)
-        self._steps_a_call = max(1, _MEETINGS_A_CALL // most_meetings)
-        self._may_be_slow = most_meetings > _MEETINGS_A_CALL
+        self._quick_steps = _QUICK_WORK // most_work
+        self._steps_a_call = max(1, self._quick_steps)
+        self._under_way: Future[None] | None = None
         if not self._loop.signatures and not is_cached(name_of(step.code)):
             for check in step.checks:
                 check()
@@ -37,18 +38,30 @@ class Stepper:
     def compile(self) -> None:
         self._loop(self._run, self._step.data, 0, 0)
 
-    def take(self, first: int, last: int) -> int:
-        """Take some of these steps, and return the one reached. No bit depends on how many."""
-        last, began = min(last, first + self._steps_a_call), time.perf_counter()
+    def next_stop(self, first: int, last: int) -> int:
+        """How far toward `last` one call should go. No bit depends on it."""
+        return min(last, first + self._steps_a_call)
+
+    def take(self, first: int, last: int) -> None:
+        """Ctrl-C ends the wait for these steps, but they are still taken."""
+        self.wait()
+        began = time.perf_counter()
         call = functools.partial(self._loop, self._run, self._step.data, first, last)
-        if self._may_be_slow and threading.current_thread() is threading.main_thread():
-            _aside(call)
+        # Steps that have been quick can turn slow, as when agents gather on one site.
+        may_be_slow = last - first > self._quick_steps
+        if may_be_slow and threading.current_thread() is threading.main_thread():
+            self._under_way = _aside(call)
+            self.wait()
         else:
             call()
         if last - first == self._steps_a_call:
             growth = min(8, _SECONDS_A_CALL / (time.perf_counter() - began + 1e-9))
             self._steps_a_call = max(1, int(self._steps_a_call * growth))
-        return last
+
+    def wait(self) -> None:
+        if self._under_way:
+            self._under_way.result()
+            self._under_way = None
 
     def save(self) -> Callable[[], None]:
         """Returns a call that brings the run back to this moment."""
@@ -69,7 +82,7 @@ def _loop_of(step: Code) -> Any:
     return cached_apart(copy, name_of(step))
 
 
-def _aside(call: Callable[[], None]) -> None:
+def _aside(call: Callable[[], None]) -> Future[None]:
     """Only the main thread hears Ctrl-C, so it waits while another computes."""
     done = Future[None]()
 
@@ -81,7 +94,7 @@ def _aside(call: Callable[[], None]) -> None:
             done.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
-    done.result()
+    return done
 
 
 def _changing(data: Any) -> Iterator[np.ndarray]:

@@ -3,6 +3,7 @@
 Numba widens integers to 64 bits and vectorises only when it sees fit. Written with lanes,
 a loop is vector code on every CPU: LLVM splits it into whatever registers there are.
 Arithmetic wraps, `>>` brings in zeros, and a signed comparison gives 1 or 0 in each lane.
+`widened` gives lanes of 64 bits, for what would not fit.
 """
 
 import operator
@@ -21,15 +22,20 @@ LANES = 16 if "+avx512f" in CPU_FEATURES else 8  # more than a register holds wo
 LANE_BITS = np.uint16 if LANES == 16 else np.uint8  # a number with a bit for each lane
 LOOK_AHEAD = 512  # how far past its end a padded array may be read
 VECTOR = ir.VectorType(ir.IntType(32), LANES)
+_WIDE, _DOUBLES = ir.VectorType(ir.IntType(64), LANES), ir.VectorType(ir.DoubleType(), LANES)
+# The order in which lanes widen to two registers without leaving their group of four: the fastest.
+_UNZIPPED = sorted(range(LANES), key=lambda lane: lane & 2)
 Lanes = Any  # for annotations: the values exist only inside compiled code
 
 
 class _LanesType(types.Type):
-    pass
+    def __init__(self, vector: ir.VectorType) -> None:
+        super().__init__(f"lanes{vector.element.width}")
+        self.vector = vector
 
 
-lanes_type = _LanesType("lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+lanes_type, _wide_type = _LanesType(VECTOR), _LanesType(_WIDE)
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
 def padded(values: np.ndarray, dtype: type = np.int32) -> np.ndarray:
@@ -69,6 +75,17 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     return types.void(array, types.intp, lanes_type), build
 
 
+@intrinsic
+def widened(_: Any, values: Any) -> Any:
+    """They are read without sign."""
+    return _wide_type(lanes_type), lambda _, builder, __, given: builder.zext(given[0], _WIDE)
+
+
+@intrinsic
+def narrowed(_: Any, values: Any) -> Any:
+    return lanes_type(_wide_type), lambda _, builder, __, given: builder.trunc(given[0], VECTOR)
+
+
 def _lanewise(instruction: Callable[..., Any]) -> Any:
     """Make a two-argument function from an instruction. A scalar argument fills all lanes."""
 
@@ -77,29 +94,30 @@ def _lanewise(instruction: Callable[..., Any]) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return instruction(builder, *_as_vectors(context, builder, signature, arguments))
 
-        return lanes_type(left, right), build
+        return (left if isinstance(left, _LanesType) else right)(left, right), build
 
     return function
 
 
 def _as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    number = types.int64 if signature.return_type == _wide_type else types.int32
     return [
         value
-        if kind == lanes_type
-        else _filled(builder, context.cast(builder, value, kind, types.int32))
+        if isinstance(kind, _LanesType)
+        else _filled(builder, context.cast(builder, value, kind, number))
         for kind, value in zip(signature.args, arguments, strict=True)
     ]
 
 
 def _filled(builder: Any, value: Any) -> Any:
-    empty = ir.VectorType(value.type, LANES)(None)
+    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
     return builder.shuffle_vector(
         builder.insert_element(empty, value, ir.IntType(32)(0)), empty, VECTOR(None)
     )
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.zext(builder.icmp_signed(symbol, a, b), VECTOR)
+    return lambda builder, a, b: builder.zext(builder.icmp_signed(symbol, a, b), a.type)
 
 
 def _define(python_operator: Any, instruction: Callable[..., Any]) -> None:
@@ -107,7 +125,8 @@ def _define(python_operator: Any, instruction: Callable[..., Any]) -> None:
 
     @overload(python_operator, jit_options={"forceinline": True})
     def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda left, right: function(left, right)) if lanes_type in (left, right) else None
+        has_lanes = isinstance(left, _LanesType) or isinstance(right, _LanesType)
+        return (lambda left, right: function(left, right)) if has_lanes else None
 
 
 for _operator, _instruction in {
@@ -163,15 +182,55 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def lane_numbers(_: Any) -> Any:
+    return lanes_type(), lambda *_: VECTOR(list(range(LANES)))
+
+
+def _reduction(name: str) -> Any:
+    @intrinsic
+    def function(_: Any, values: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            number = values.vector.element
+            kind, whole_name = ir.FunctionType(number, [values.vector]), f"{name}.v{LANES}{number}"
+            reduce = cgutils.get_or_insert_function(builder.module, kind, whole_name)
+            return builder.sext(builder.call(reduce, arguments), ir.IntType(64))
+
+        return types.int64(values), build
+
+    return function
+
+
+lane_sum, lane_min = _reduction("llvm.vector.reduce.add"), _reduction("llvm.vector.reduce.smin")
+
+
+@intrinsic
 def rounded_share(_: Any, total: Any, factor: Any, count: Any) -> Any:
-    """`rint(total * (factor / count))`, in double precision."""
-    doubles = ir.VectorType(ir.DoubleType(), LANES)
+    """`rint(total * (factor / count))`, in double precision. `total` may be wide."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, count = (builder.sitofp(arguments[k], doubles) for k in (0, 2))
+        total, count = (_as_doubles(builder, arguments[k]) for k in (0, 2))
         share = builder.fmul(total, builder.fdiv(_filled(builder, arguments[1]), count))
         # The low word of a double near 2**52 is an integer, which spares a slow conversion.
-        raised = builder.fadd(share, doubles(1.5 * 2.0**52))
-        return builder.trunc(builder.bitcast(raised, ir.VectorType(ir.IntType(64), LANES)), VECTOR)
+        raised = builder.fadd(share, _DOUBLES(1.5 * 2.0**52))
+        words = builder.bitcast(raised, ir.VectorType(VECTOR.element, 2 * LANES))
+        return pick(builder, words, words, [2 * _UNZIPPED.index(k) for k in range(LANES)])
 
-    return lanes_type(lanes_type, types.float64, lanes_type), build
+    return lanes_type(total, types.float64, lanes_type), build
+
+
+def _as_doubles(builder: Any, values: Any) -> Any:
+    """In the order of `_UNZIPPED`. Each word becomes the low one of a large double."""
+    if values.type == VECTOR:
+        order = [k + at for k in _UNZIPPED for at in (0, LANES)]
+        words = pick(builder, builder.xor(values, VECTOR(-(2**31))), VECTOR(0x43300000), order)
+        return builder.fsub(builder.bitcast(words, _DOUBLES), _DOUBLES(2.0**52 + 2.0**31))
+    values = pick(builder, values, values, _UNZIPPED)
+    high = builder.xor(builder.lshr(values, _WIDE(32)), _WIDE(0x45300000_80000000))
+    low = builder.or_(builder.and_(values, _WIDE(0xFFFFFFFF)), _WIDE(0x43300000_00000000))
+    high, low = builder.bitcast(high, _DOUBLES), builder.bitcast(low, _DOUBLES)
+    return builder.fadd(builder.fsub(high, _DOUBLES(2.0**84 + 2.0**63 + 2.0**52)), low)
+
+
+def pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    """The elements of `left` followed by `right`, in the given order."""
+    return builder.shuffle_vector(left, right, ir.VectorType(VECTOR.element, len(order))(order))

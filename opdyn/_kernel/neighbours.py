@@ -9,14 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from opdyn._kernel.crowd import Crowd, World, pulled
-from opdyn._kernel.jit import compiled, hot, in_place
-from opdyn._kernel.lanes import LANES, padded_zeros, store, where
+from opdyn._kernel.crowd import Crowd, World
+from opdyn._kernel.jit import compiled, in_place
+from opdyn._kernel.lanes import LANES, load, padded_zeros, store
+from opdyn._kernel.listening import differences, hear, nothing_heard, pulled_in_lanes
 from opdyn._kernel.records import gather
-from opdyn._spec.ticks import DIAL
-
-_HALF = 15  # sums are kept in two halves, since a whole one would not fit in a lane
-MAX_DEGREE = 1 << 16
 
 
 class Bundles(NamedTuple):
@@ -24,9 +21,7 @@ class Bundles(NamedTuple):
     rounds: np.ndarray  # the highest degree in each bundle
     near: np.ndarray  # by bundle, then round, then lane
     idle: np.ndarray  # each node's rounds without a neighbour
-    low: np.ndarray  # this and the rest are working space, in the order of `nodes`
-    high: np.ndarray
-    heard: np.ndarray
+    new: np.ndarray  # working space, in the order of `nodes`
 
 
 def make_bundles(starts: np.ndarray, near: np.ndarray, by_degree: np.ndarray) -> Bundles:
@@ -41,35 +36,21 @@ def make_bundles(starts: np.ndarray, near: np.ndarray, by_degree: np.ndarray) ->
     )
     for array in fixed:
         array.flags.writeable = False
-    return Bundles(*fixed, *(padded_zeros(len(nodes)) for _ in range(3)))
+    return Bundles(*fixed, padded_zeros(len(nodes)))
 
 
 @in_place
 def pull_neighbours(crowd: Crowd, world: World, bundles: Bundles, step: int) -> None:
-    _listen(crowd.ticks, world.reach, bundles)
-    for k in range(len(crowd.ticks)):
-        i, counted = bundles.nodes[k], bundles.heard[k]
-        total = (bundles.high[k] << _HALF) + bundles.low[k] - counted * world.reach
-        heard = 1 + counted - bundles.idle[k]
-        crowd.ticks[i] = pulled(crowd.ticks[i], total, heard, world.convergence)
-
-
-@hot
-def _listen(ticks: np.ndarray, reach: int, bundles: Bundles) -> None:
-    at = 0
+    ticks, reach, at = crowd.ticks, world.reach, 0
     for bundle in range(len(bundles.rounds)):
-        # Counted from the lowest opinion in reach, one comparison tests both sides.
-        lowest = gather(ticks, bundles.nodes, bundle * LANES) - reach
-        low = high = heard = lowest & 0
+        own = gather(ticks, bundles.nodes, bundle * LANES)
+        sums = nothing_heard(own)
         for _ in range(bundles.rounds[bundle]):
-            above = (gather(ticks, bundles.near, at) - lowest) & (DIAL - 1)
-            near = above <= 2 * reach
-            above = where(near, above, 0)
-            low, high = low + (above & (1 << _HALF) - 1), high + (above >> _HALF)
-            heard, at = heard + near, at + LANES
-        store(bundles.low, bundle * LANES, low)
-        store(bundles.high, bundle * LANES, high)
-        store(bundles.heard, bundle * LANES, heard)
+            sums, at = hear(sums, gather(ticks, bundles.near, at), own, reach), at + LANES
+        total, heard = differences(sums, reach), sums[2] + 1 - load(bundles.idle, bundle * LANES)
+        store(bundles.new, bundle * LANES, pulled_in_lanes(own, total, heard, world.convergence))
+    for k in range(len(ticks)):
+        ticks[bundles.nodes[k]] = bundles.new[k]
 
 
 @compiled

@@ -35,12 +35,18 @@ def make_ranks(agents: int) -> Ranks:
 
 @in_place
 def pull_by_rank(crowd: Crowd, world: World, ranks: Ranks, step: int) -> None:
-    if not _nudge_into_order(crowd):
-        _sort(crowd, ranks)
-    _unroll(crowd.ticks, world.reach, ranks)
+    pull_in_order(crowd.ticks, crowd.agent, world, ranks)
+
+
+@loop
+def pull_in_order(everyone: np.ndarray, agent: np.ndarray, world: World, ranks: Ranks) -> None:
+    """Sort these opinions, and `agent` along with them. Then update them."""
+    if not _nudge_into_order(everyone, agent):
+        _sort(everyone, agent, ranks)
+    _unroll(everyone, world.reach, ranks)
     below = within = 0
-    for start in range(0, len(crowd.ticks), _BLOCK):
-        ticks = crowd.ticks[start : start + _BLOCK]
+    for start in range(0, len(everyone), _BLOCK):
+        ticks = everyone[start : start + _BLOCK]
         below = _count_up_to(ticks, -world.reach - 1, ranks.unrolled, below, ranks.low)
         within = _count_up_to(ticks, world.reach, ranks.unrolled, within, ranks.high)
         for i in range(len(ticks)):
@@ -81,9 +87,9 @@ def _unroll(ticks: np.ndarray, reach: int, ranks: Ranks) -> None:
 
 
 @hot
-def _nudge_into_order(crowd: Crowd) -> bool:
+def _nudge_into_order(ticks: np.ndarray, agent: np.ndarray) -> bool:
     """An insertion sort, which gives up where a full one would be quicker."""
-    ticks, agent, out_of_order = crowd.ticks, crowd.agent, 0
+    out_of_order = 0
     for i in range(len(ticks) - 1):
         out_of_order += ticks[i] > ticks[uint32(i + 1)]
     patience = 4 * len(ticks)
@@ -103,13 +109,13 @@ def _nudge_into_order(crowd: Crowd) -> bool:
 
 
 @hot
-def _sort(crowd: Crowd, ranks: Ranks) -> None:
+def _sort(ticks: np.ndarray, agent: np.ndarray, ranks: Ranks) -> None:
     """By digits, from the lowest: there and back twice."""
-    agents = len(crowd.ticks)
+    agents = len(ticks)
     spare_ticks, spare_agent = ranks.unrolled[:agents], ranks.unrolled[agents : 2 * agents]
     for shift in (0, 2 * _DIGIT):
-        _deal(crowd.ticks, crowd.agent, spare_ticks, spare_agent, ranks.buckets, shift)
-        _deal(spare_ticks, spare_agent, crowd.ticks, crowd.agent, ranks.buckets, shift + _DIGIT)
+        _deal(ticks, agent, spare_ticks, spare_agent, ranks.buckets, shift)
+        _deal(spare_ticks, spare_agent, ticks, agent, ranks.buckets, shift + _DIGIT)
 
 
 @loop

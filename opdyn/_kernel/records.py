@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from opdyn._kernel.jit import hot
-from opdyn._kernel.lanes import LANES, LOOK_AHEAD, VECTOR, address, lanes_type
+from opdyn._kernel.lanes import LANES, LOOK_AHEAD, VECTOR, address, lanes_type, pick
 
 _CACHE_BYTES = 1 << 20
 _INT = ir.IntType(32)
@@ -26,7 +26,7 @@ def store_pairs(_: Any, pairs: Any, start: Any, low: Any, high: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         order = [k + at for k in range(LANES) for at in (0, LANES)]
-        zipped = _pick(builder, arguments[2], arguments[3], order)
+        zipped = pick(builder, arguments[2], arguments[3], order)
         builder.store(zipped, address(context, builder, pairs, arguments, zipped.type), align=4)
 
     return types.void(pairs, types.intp, lanes_type, lanes_type), build
@@ -57,7 +57,7 @@ def gather_pairs(_: Any, table: Any, sites: Any, start: Any) -> Any:
             fours.append(builder.insert_element(both, other, _INT(1)))
         left, right = (builder.bitcast(_join(builder, fours[k::2]), VECTOR) for k in (0, 1))
         even = [at + k for at in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]
-        words = [_pick(builder, left, right, [k + word for k in even]) for word in (0, 1)]
+        words = [pick(builder, left, right, [k + word for k in even]) for word in (0, 1)]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(lanes_type, 2)(table, sites, types.intp), build
@@ -91,7 +91,7 @@ def push(_: Any, table: Any, site: Any, words: Any, i: Any) -> Any:
         # Loading four words to use one lets a single instruction do the shift.
         queue = builder.load(address(context, builder, words, arguments[2:], _FOUR), align=4)
         kept = builder.and_(builder.lshr(old, _FOUR(1)), _FOUR([1 << 30, 0, 0, 0]))
-        builder.store(builder.or_(_pick(builder, old, queue, [1, 2, 3, 4]), kept), pointer, align=4)
+        builder.store(builder.or_(pick(builder, old, queue, [1, 2, 3, 4]), kept), pointer, align=4)
 
     return types.void(table, types.uint32, words, types.intp), build
 
@@ -132,21 +132,16 @@ def _record(context: Any, builder: Any, kind: Any, table: Any, site: Any, of: An
     return builder.gep(first, [builder.zext(site, ir.IntType(64))])
 
 
-def _pick(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
-    """The elements of `left` followed by `right`, in the given order."""
-    return builder.shuffle_vector(left, right, ir.VectorType(_INT, len(order))(order))
-
-
 def _join(builder: Any, parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
     half = len(parts) // 2
     left, right = _join(builder, parts[:half]), _join(builder, parts[half:])
-    return _pick(builder, left, right, list(range(2 * left.type.count)))
+    return pick(builder, left, right, list(range(2 * left.type.count)))
 
 
 def _interleave(builder: Any, left: Any, right: Any, run: int) -> list[Any]:
     """Zip two vectors, `run` lanes at a time, within each four: the cheapest shuffle there is."""
     pattern = [0, LANES, 1, LANES + 1] if run == 1 else [0, 1, LANES, LANES + 1]
     orders = ([at + half + k for at in range(0, LANES, 4) for k in pattern] for half in (0, 2))
-    return [_pick(builder, left, right, order) for order in orders]
+    return [pick(builder, left, right, order) for order in orders]

@@ -13,16 +13,9 @@ from numpy import uint64
 
 from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.jit import hot, loop
-from opdyn._kernel.lanes import (
-    LANES,
-    Lanes,
-    load,
-    padded_zeros,
-    rounded_share,
-    store,
-    where,
-)
+from opdyn._kernel.lanes import LANES, Lanes, load, padded_zeros, store, where
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
+from opdyn._kernel.listening import pulled_in_lanes
 from opdyn._kernel.records import fetch_ahead, gather_fours, push
 from opdyn._spec.ticks import DIAL
 
@@ -94,12 +87,12 @@ def _hear(seat: Lanes, own: Lanes, reach: int) -> tuple[Lanes, Lanes]:
 def _shift_opinions(ticks: np.ndarray, g: float, seating: Seating) -> None:
     """phi += g * total / heard. A loop of its own: a CPU overlaps short loops better."""
     for i in range(0, len(ticks), LANES):
-        change = rounded_share(load(seating.total, i), g, load(seating.heard, i))
-        store(ticks, i, (load(ticks, i) + change) & (DIAL - 1))
+        own = load(ticks, i)
+        store(ticks, i, pulled_in_lanes(own, load(seating.total, i), load(seating.heard, i), g))
         # Wipe a bench an agent, while the division keeps us waiting.
         if _SEATS * i < len(seating.benches):
             for k in range(_SEATS):
-                store(seating.benches, _SEATS * i + k * LANES, change & 0)
+                store(seating.benches, _SEATS * i + k * LANES, own & 0)
 
 
 @hot

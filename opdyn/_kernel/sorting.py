@@ -3,40 +3,48 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int32, uint32
+from numpy import uint32
 
-from opdyn._kernel.crowd import Crowd, World, difference, pulled
-from opdyn._kernel.jit import hot
-from opdyn._kernel.lanes import LANES, load, padded_zeros, rounded_share, signed_shift, store, where
-from opdyn._spec.ticks import DIAL
+from opdyn._kernel.camps import pull_in_camps
+from opdyn._kernel.crowd import Crowd, World
+from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.lanes import LANES, load, padded_zeros, store
+from opdyn._kernel.listening import differences, hear, nothing_heard, pulled_in_lanes
+from opdyn._kernel.ranks import Ranks, make_ranks, pull_in_order
+
+_FEWEST_IN_CAMPS = 3 * LANES  # on a site
+_MOST_IN_PAIRS = 24 * LANES  # to put more in order is cheaper than to compare them all
 
 
 class SiteSort(NamedTuple):
-    """Working space, all uint32. `ends` has a place for each site, and is zero between uses."""
+    """Working space. `ends` has a place for each site, and is zero between uses."""
 
     ends: np.ndarray
     sites: np.ndarray  # those in use
     place: np.ndarray  # of each member, in `old` and `new`
     old: np.ndarray
     new: np.ndarray
+    ranks: Ranks
 
 
 def make_site_sort(agents: int, sites: int) -> SiteSort:
-    sizes = (sites, agents + 1, agents, agents, agents)
-    return SiteSort(*(padded_zeros(size, uint32) for size in sizes))
+    ends, used, place = (padded_zeros(size, uint32) for size in (sites, agents + 1, agents))
+    old, new = padded_zeros(agents), padded_zeros(agents)
+    return SiteSort(ends, used, place, old, new, make_ranks(agents))
 
 
-@hot
+@loop
 def pull_sorted(crowd: Crowd, world: World, members: np.ndarray, sort: SiteSort) -> None:
     """Update `members`, which lists whole sites' worth of agents."""
     start = uint32(0)
     for site in sort.sites[: _group_by_site(crowd, members, sort)]:
         end, sort.ends[site] = sort.ends[site], 0
         old, new = sort.old[start:end], sort.new[start:end]
-        if len(old) <= LANES and (len(old) - 1) * world.reach < 2**31:
-            _pull_a_few(old, new, world)
-        else:
-            _pull_many(old, new, world)
+        if len(old) < _FEWEST_IN_CAMPS or not pull_in_camps(old, new, world):
+            if len(old) <= _MOST_IN_PAIRS:
+                _pull_in_pairs(old, new, world)
+            else:
+                _pull_by_rank(old, new, world, sort.ranks)
         start = end
     for k in range(len(members)):
         crowd.ticks[members[k]] = sort.new[sort.place[k]]
@@ -62,34 +70,24 @@ def _group_by_site(crowd: Crowd, members: np.ndarray, sort: SiteSort) -> int:
 
 
 @hot
-def _pull_a_few(old: np.ndarray, new: np.ndarray, world: World) -> None:
+def _pull_in_pairs(old: np.ndarray, new: np.ndarray, world: World) -> None:
     """An agent to a lane. The spare lanes write past `new`, where later sites overwrite them."""
-    own = load(old, 0)
-    total = heard = own & 0
-    for other in old:
-        delta = signed_shift((other - own) << 2, 2)
-        near = (delta <= world.reach) & (delta > -world.reach - 1)
-        total, heard = total + where(near, delta, 0), heard + near
-    store(new, 0, (own + rounded_share(total, world.convergence, heard)) & (DIAL - 1))
+    for i in range(0, len(old), LANES):
+        own = load(old, i)
+        sums = nothing_heard(own)
+        for k in range(len(old)):
+            sums = hear(sums, old[k], own, world.reach)
+        total = differences(sums, world.reach)
+        store(new, i, pulled_in_lanes(own, total, sums[2], world.convergence))
 
 
 @hot
-def _pull_many(old: np.ndarray, new: np.ndarray, world: World) -> None:
-    size, first = len(old), old[0]
-    low, high, total = int32(0), int32(0), np.int64(0)
-    for k in range(size):
-        offset = int32(difference(old[k], first))
-        low, high, total = min(low, offset), max(high, offset), total + offset
-    if high - low <= world.reach:
-        # All hear all, so one sum serves them: a crowd does not cost its square.
-        for k in range(size):
-            own_total = total - size * difference(old[k], first)
-            new[k] = pulled(old[k], own_total, size, world.convergence)
-        return
-    for k in range(size):
-        total, heard = np.int64(0), 0
-        for j in range(size):
-            delta = difference(old[j], old[k])
-            near = abs(delta) <= world.reach
-            total, heard = total + delta * near, heard + near
-        new[k] = pulled(old[k], total, heard, world.convergence)
+def _pull_by_rank(old: np.ndarray, new: np.ndarray, world: World, ranks: Ranks) -> None:
+    for k in range(len(new)):
+        new[k] = k
+    pull_in_order(old, new, world, ranks)
+    spare = ranks.unrolled
+    for k in range(len(new)):
+        spare[uint32(new[k])] = old[k]
+    for k in range(len(new)):
+        new[k] = spare[k]

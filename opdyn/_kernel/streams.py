@@ -1,16 +1,29 @@
 """Counter-based random numbers: each draw is a function of a key and a position."""
 
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
 from opdyn._kernel.jit import compiled, hot
-from opdyn._kernel.lanes import Lanes
+from opdyn._kernel.lanes import Lanes, narrowed, widened
 
 
 @hot
 def word(key: uint64, position: int) -> uint64:
     """The SplitMix64 generator seeded with `key`, read at any `position`."""
-    z = key + (uint64(position) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
+    return _split_mix(key, uint64(position))  # type: ignore[no-any-return]
+
+
+@hot
+def leading_bits(key: uint64, positions: Lanes) -> Lanes:
+    """The top 31 bits of the word at each position."""
+    return narrowed(_split_mix(key, widened(positions)) >> 33)
+
+
+@hot
+def _split_mix(key: uint64, position: Any) -> Any:
+    z = key + uint64(0x9E3779B97F4A7C15) + position * uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
     return z ^ (z >> uint64(31))

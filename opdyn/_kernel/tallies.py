@@ -19,18 +19,18 @@ from opdyn._kernel.lanes import (
     load,
     padded_zeros,
     rotate_right,
-    rounded_share,
     store,
     unsigned_min,
     where,
 )
-from opdyn._kernel.leftovers import Leftovers, list_marked, mark
+from opdyn._kernel.leftovers import Leftovers, list_marked, mark, mark_everyone
+from opdyn._kernel.listening import pulled_in_lanes
 from opdyn._kernel.records import fetch_ahead, gather_pairs, store_pairs
 from opdyn._spec.ticks import DIAL
 
 _SECTOR = DIAL // 8
 _MOST_AGENTS = 9  # on a site; the differences of more might not add up in 32 bits
-_BLOCK = 512  # agents whose entries are made at a time, so that these stay in the cache
+_AHEAD, _RING = 4 * LANES, 8 * LANES  # entries are made so far ahead of their use, in a ring
 
 
 class Tallies(NamedTuple):
@@ -41,7 +41,7 @@ class Tallies(NamedTuple):
 
 
 def make_tallies(sites: int) -> Tallies:
-    return Tallies(padded_zeros(sites, np.int64), padded_zeros(_BLOCK, np.int64))
+    return Tallies(padded_zeros(sites, np.int64), padded_zeros(_RING, np.int64))
 
 
 @hot
@@ -57,8 +57,7 @@ def pull_tallied(crowd: Crowd, world: World, tallies: Tallies, leftovers: Leftov
     if _agents_counted(tallies) == len(crowd.site):
         _listen(crowd, world, tallies.of_site, leftovers)
     else:  # a counter may have overflowed into the next, so no tally can be trusted
-        for k in range(len(leftovers.marks)):
-            leftovers.marks[k] = -1
+        mark_everyone(leftovers)
     for site in range(len(tallies.of_site)):
         tallies.of_site[site] = 0
     return list_marked(leftovers, usual=0)
@@ -66,19 +65,24 @@ def pull_tallied(crowd: Crowd, world: World, tallies: Tallies, leftovers: Leftov
 
 @loop
 def _add_up(crowd: Crowd, tallies: Tallies) -> None:
-    of_site, entries = tallies
-    for start in range(0, len(crowd.site), _BLOCK):
-        site = crowd.site[start : start + _BLOCK]
-        for i in range(0, len(site), LANES):
-            ticks = load(crowd.ticks, start + i)
-            store_pairs(entries, i, ticks & (_SECTOR - 1), 1 << _counter_at(ticks))
-        whole = len(site) // LANES * LANES
-        for i in range(0, whole, LANES):
-            fetch_ahead(of_site, 1, site, i)
-            for k in range(LANES):  # a fixed count, so that LLVM unrolls it
-                of_site[site[uint64(i + k)]] += entries[uint64(i + k)]
-        for i in range(whole, len(site)):
-            of_site[site[i]] += entries[i]
+    """Making entries is vector work and adding them is not, so in one loop the two overlap."""
+    (of_site, entries), site = tallies, crowd.site
+    for i in range(0, _AHEAD, LANES):
+        _make_entries(crowd.ticks, i, entries)
+    whole = len(site) // LANES * LANES
+    for i in range(0, whole, LANES):
+        fetch_ahead(of_site, 1, site, i)
+        _make_entries(crowd.ticks, i + _AHEAD, entries)
+        for k in range(LANES):  # a fixed count, so that LLVM unrolls it
+            of_site[site[uint64(i + k)]] += entries[uint64((i & _RING - 1) + k)]
+    for i in range(whole, len(site)):
+        of_site[site[i]] += entries[i & _RING - 1]
+
+
+@hot
+def _make_entries(opinions: np.ndarray, i: int, entries: np.ndarray) -> None:
+    ticks = load(opinions, i)
+    store_pairs(entries, i & _RING - 1, ticks & (_SECTOR - 1), 1 << _counter_at(ticks))
 
 
 @loop
@@ -97,19 +101,29 @@ def _agents_counted(tallies: Tallies) -> int:
 
 @loop
 def _listen(crowd: Crowd, world: World, of_site: np.ndarray, leftovers: Leftovers) -> None:
-    for i in range(0, len(crowd.site), LANES):
-        fetch_ahead(of_site, 1, crowd.site, i)
-        own = load(crowd.ticks, i)
-        offsets, counters = gather_pairs(of_site, crowd.site, i)
-        heard = _sum_of_counters(counters)
-        # From the lowest bits up: the sector below the agent's own, its own, and the one above.
-        around = rotate_right(counters, _counter_at(own) - 4)
-        below, above = around & 15, around >> 8
-        total = offsets - heard * (own & (_SECTOR - 1)) + (above - below) * _SECTOR
-        left = unsigned_min(around & ~0x0FF, around & ~0xFF0) | (heard > _MOST_AGENTS)
-        pulled = (own + rounded_share(total, world.convergence, heard)) & (DIAL - 1)
-        store(crowd.ticks, i, where(left, own, pulled))
+    """Three registers are under way at once, since each stage waits long for the one before."""
+    ticks, site = crowd.ticks, crowd.site
+    total, heard, left = _read(gather_pairs(of_site, site, 0), load(ticks, 0))
+    tally = gather_pairs(of_site, site, LANES)
+    for i in range(0, len(site), LANES):
+        fetch_ahead(of_site, 1, site, i)
         mark(leftovers, i, left)
+        store(ticks, i, pulled_in_lanes(load(ticks, i), total, heard, world.convergence))
+        total, heard, left = _read(tally, load(ticks, i + LANES))
+        tally = gather_pairs(of_site, site, i + 2 * LANES)
+
+
+@hot
+def _read(tally: tuple[Lanes, Lanes], own: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The sum of differences, the number heard, and who is left over, for whom the sum is 0."""
+    offsets, counters = tally
+    heard = _sum_of_counters(counters)
+    # From the lowest bits up: the sector below the agent's own, its own, and the one above.
+    around = rotate_right(counters, _counter_at(own) - 4)
+    below, above = around & 15, around >> 8
+    total = offsets - heard * (own & (_SECTOR - 1)) + (above - below) * _SECTOR
+    left = (unsigned_min(around & ~0x0FF, around & ~0xFF0) != 0) | (heard > _MOST_AGENTS)
+    return where(left, 0, total), heard, left
 
 
 @hot

@@ -10,6 +10,7 @@ from opdyn._parts import actions, influence, movement, synchronous, tuned, turns
 from opdyn._parts.acquaintances import Ties, acquainted, make_ties, rewiring
 from opdyn._parts.hearing import Hearing
 from opdyn._parts.noise import noise
+from opdyn._parts.outline import Sketch, outline
 from opdyn._parts.population import are_alike, make_people
 from opdyn._parts.randomness import Streams
 from opdyn._parts.spaces.everyone import everyone
@@ -35,59 +36,72 @@ class Composition:
         self._rules = {rule.name: compiled_rule(rule, *seen) for rule in model._compiled_rules}
         self.ties = _ties(model, start)
         self._hearing = self._influence()
-        self._tuned = self._tuned_hearing()
+        self.outline = outline(model, self._hearing.is_plain, self.ties is not None)
 
         step = self._all_at_once() if model._is_synchronous else self._in_turns()
         self.step = step._replace(proves=step.proves and self._alike)
-        people = make_people(self._world, start, needed=bool(self._rules) or not self._tuned)
+        people = make_people(self._world, start, bool(self._rules) or not self._tuned)
         self.run = Run(self._crowd, self._world, people)
 
     @property
     def is_the_papers(self) -> bool:
-        model = self._model
-        walks = model._space == "lattice" and model.mobility == 1
-        return bool(self._tuned) and walks and not (self._rules or model.noise)
-
-    @property
-    def most_meetings(self) -> int:
-        """A bound on the work of a step, which a crowd on one site can reach."""
-        model, graph = self._model, self._graph
-        own = 1 + int(model.mobility) + min(model.sites, 4 * model.radius**2)
-        if not model._is_synchronous:
-            return 10 + own + (0 if model._is_deffuant else self._agents)
-        if model._space == "network" and graph:
-            return self._agents + 2 * len(graph.links)
-        linear = self._tuned and model._space == "complete"
-        return self._agents * (own + (10 if linear else self._agents))
+        kinds = [part.kind for part in (self.outline.hearing, *self.outline.moves)]
+        is_bare = self._model.mobility == 1 and not self.outline.actions
+        return is_bare and kinds == ["tuned_sites", "tuned_walk"]
 
     def _all_at_once(self) -> Part:
-        model, sites = self._model, self._world.width * self._world.height
         if self._tuned:
             hear = self._tuned
-        elif self._meets_on_sites:
-            hear = synchronous.on_shared_sites(self._agents, sites, self._hearing)
+        elif self.outline.hearing.kind == "shared_sites":
+            sites = self._world.width * self._world.height
+            hear = synchronous.on_shared_sites(self._agents, sites, self._hearing, self.ties)
         else:
             hear = synchronous.in_any_space(self._space, self._hearing)
-
-        mobility, parts = model.mobility, [hear, *map(for_everyone, self._actions())]
-        if model._space == "lattice" and not model.movement and mobility >= 1:
-            parts.append(movement.all_walk(int(mobility), self._key("walk")))
-            mobility %= 1
-        parts += map(for_everyone, self._moves(mobility))
-        if self._model._has_walkers and not self._meets_on_sites:
+        parts = [hear, *map(for_everyone, self._alone())]
+        if self._model._has_walkers and not self._tuned and (self._model.radius or self.ties):
             parts.append(Part(chain_everyone, self._sites))
         return in_order(*parts)
 
     def _in_turns(self) -> Part:
-        moves = self._moves(self._model.mobility)
-        moves += [Part(chain_again, self._sites)] if moves else []
-        afterwards = in_order(*map(for_one, self._actions() + moves))
-        given = (self._space, self._hearing, afterwards, self._key("walk"))
-        if self._model.schedule == "sequential":
+        parts = self._alone() + ([Part(chain_again, self._sites)] if self.outline.moves else [])
+        given = (self._space, self._hearing, in_order(*map(for_one, parts)), self._key("walk"))
+        if self.outline.hearing.kind == "sequential":
             return turns.sequential(*given)
-        if self._model.schedule == "pairwise_by_link" and self._graph:
+        if self.outline.hearing.kind == "by_link" and self._graph:
             return turns.by_link(self._graph, *given)
         return turns.pairwise(*given)
+
+    @functools.cached_property
+    def _tuned(self) -> Part | None:
+        scene = self._crowd, self._world
+        match self.outline.hearing.kind:
+            case "tuned_sites":
+                return tuned.on_shared_sites(*scene)
+            case "tuned_radius":
+                return tuned.within_radius(*scene, self._model.radius)
+            case "tuned_everyone":
+                return tuned.among_everyone(*scene)
+            case "tuned_network":
+                return tuned.on_a_network(*scene, self._space.others.data)
+        return None
+
+    def _alone(self) -> list[Part]:
+        """What an agent does by itself, once it has listened."""
+        return [self._build(part) for part in (*self.outline.actions, *self.outline.moves)]
+
+    def _build(self, part: Sketch) -> Part:
+        match part.kind:
+            case "rewiring":
+                assert self.ties
+                return rewiring(part.setting, self.ties, self._sites, self._key("rewiring"))
+            case "noise":
+                return noise(part.setting, self._key("noise"))
+            case "action":
+                name = part.setting
+                return actions.by_rule(name, self._rules[name], self._key(f"rule {name}"))
+            case "tuned_walk":
+                return movement.all_walk(part.setting, self._key("walk"))
+        return self._moving(part.setting)
 
     @functools.cached_property
     def _space(self) -> Space:
@@ -105,41 +119,12 @@ class Composition:
         is_plain = self._alike and not (weighted or counts)
         return Hearing(influence.bounded_confidence(), fault, counts, is_plain)
 
-    def _actions(self) -> list[Part]:
-        model, parts = self._model, []
-        if model.acquaintances and self.ties:
-            key = self._key("rewiring")
-            parts.append(rewiring(model.acquaintances, self.ties, self._sites, key))
-        if model.noise:
-            parts.append(noise(model.noise, self._key("noise")))
-        for name in (rule.name for rule in model.actions):
-            parts.append(actions.by_rule(name, self._rules[name], self._key(f"rule {name}")))
-        return parts
-
-    def _moves(self, mobility: float) -> list[Part]:
-        if not (self._model._has_walkers and mobility):
-            return []
+    def _moving(self, mobility: float) -> Part:
         if rule := self._model.movement:
             move = movement.by_rule(rule.name, self._rules[rule.name], rule.name in MIXING)
         else:
             move = movement.along_links(self._graph) if self._graph else movement.the_walk()
-        return [
-            movement.moving(move, mobility, self._key(f"rule {rule.name}" if rule else "moves"))
-        ]
-
-    def _tuned_hearing(self) -> Part | None:
-        model, scene = self._model, (self._crowd, self._world)
-        if not (self._hearing.is_plain and model._is_synchronous):
-            return None
-        if model._space == "complete":
-            return tuned.among_everyone(*scene)
-        if model._space == "network":
-            return tuned.on_a_network(*scene, self._space.others.data)
-        return tuned.on_shared_sites(*scene) if self._meets_on_sites else None
-
-    @property
-    def _meets_on_sites(self) -> bool:
-        return self._model._has_walkers and not (self._model.radius or self.ties)
+        return movement.moving(move, mobility, self._key(f"rule {rule.name}" if rule else "moves"))
 
     @functools.cached_property
     def _walkers(self) -> Space:

@@ -23,7 +23,7 @@ from opdyn._spec.graph import Graph
 
 def all_walk(moves: int, key: uint64) -> Part:
     """The tuned form of the paper's walk, for everyone at once."""
-    return Part(_walk_all, (key, moves))
+    return Part(_walk_all, (key, moves), for_all=_walk_all)
 
 
 def moving(move: Part, mobility: float, key: uint64) -> Part:

@@ -3,11 +3,13 @@
 It would be a rule of four lines, but for the stream of draws that stored runs pin.
 """
 
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import uint64
 
 from opdyn._engine.part import Part, Run
-from opdyn._kernel.jit import hot
-from opdyn._kernel.streams import uniform, word
+from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.lanes import LANES, lane_bits, load
+from opdyn._kernel.streams import leading_bits, uniform, word
 
 
 def reference(chance: float, opinions: list[float], draws: list[float]) -> list[float]:
@@ -20,7 +22,21 @@ def reference(chance: float, opinions: list[float], draws: list[float]) -> list[
 
 
 def noise(chance: float, key: uint64) -> Part:
-    return Part(_scramble, (chance, key), proves=False)
+    return Part(_scramble, (chance, key), proves=False, for_all=_scramble_some)
+
+
+@loop
+def _scramble_some(run: Run, data: tuple[float, uint64], step: int) -> None:
+    """The first bits of their draws rule out most agents, a register at a time."""
+    (chance, key), agent = data, run.crowd.agent
+    step_word, highest = word(key, step), int(min(chance * 2**31, 2**31 - 1))
+    for i in range(0, len(agent), LANES):
+        struck = lane_bits(leading_bits(step_word, load(agent, i)) <= highest)
+        while struck:
+            k = i + trailing_zeros(struck)
+            if k < len(agent):
+                _scramble(run, data, step, k)
+            struck &= struck - 1
 
 
 @hot

@@ -9,6 +9,7 @@ from numpy import uint32, uint64
 from opdyn._engine.part import Code, Part, Run, in_order, joined
 from opdyn._errors import RuleError
 from opdyn._kernel.jit import hot, loop
+from opdyn._parts.acquaintances import Ties
 from opdyn._parts.hearing import Hearing, hear_all
 from opdyn._parts.influence import flaws, shifted
 from opdyn._parts.spaces.space import Space
@@ -29,11 +30,16 @@ def in_any_space(space: Space, hearing: Hearing) -> Part:
     return in_order(joined(listen, space.others, hearing.influence, order), _shift_all(hearing))
 
 
-def on_shared_sites(agents: int, sites: int, hearing: Hearing) -> Part:
-    """The same for walkers who meet on their own site, in about a third of the time."""
-    listen = _listen_in_pairs(hearing.influence.code, hearing.counts)
+def on_shared_sites(agents: int, sites: int, hearing: Hearing, ties: Ties | None) -> Part:
+    """The same for walkers who meet on their own site and along their ties, but much faster."""
+    meet = _meet(hearing.influence.code, hearing.counts)
+    listen = _listen_in_pairs(meet, hearing.counts)
     pairs = _Pairs(*(np.full(size, agents, uint32) for size in (sites, *[agents + 1] * 3)))
-    return in_order(joined(listen, Part(listen, pairs), hearing.influence), _shift_all(hearing))
+    parts = [joined(listen, Part(listen, pairs), hearing.influence)]
+    if ties:
+        listen = _listen_along_ties(meet)
+        parts.append(joined(listen, Part(listen, ties), hearing.influence))
+    return in_order(*parts, _shift_all(hearing))
 
 
 @functools.cache
@@ -48,7 +54,7 @@ def _listen(hear: Code) -> Code:
 
 
 @functools.cache
-def _listen_in_pairs(pull: Code, counts: bool) -> Code:
+def _meet(pull: Code, counts: bool) -> Code:
     @hot
     def add(run: Run, i: int, share: Any, weight: Any) -> None:
         run.people.total[i] += share
@@ -57,6 +63,30 @@ def _listen_in_pairs(pull: Code, counts: bool) -> Code:
             run.people.met[i] += 1
             run.people.heard[i] += weight > 0
 
+    @hot
+    def meet(run: Run, influence: Any, i: int, j: int) -> None:
+        on_i, on_j = pull(run, influence, i, j, 1), pull(run, influence, j, i, 1)
+        add(run, i, *on_i)
+        add(run, j, *on_j)
+
+    return meet
+
+
+@functools.cache
+def _listen_along_ties(meet: Code) -> Code:
+    @loop
+    def listen(run: Run, data: Any, step: int) -> None:
+        ties, influence = data
+        for link in range(ties.used[0]):
+            i, j = ties.leads_to[uint64(2 * link)], ties.leads_to[uint64(2 * link + 1)]
+            if run.crowd.site[i] != run.crowd.site[j]:  # or they have met already
+                meet(run, influence, i, j)
+
+    return listen
+
+
+@functools.cache
+def _listen_in_pairs(meet: Code, counts: bool) -> Code:
     @loop
     def listen(run: Run, data: Any, step: int) -> None:
         """Pairs one apart in their site's chain, then two apart, and so on: no branch to miss."""
@@ -68,9 +98,7 @@ def _listen_in_pairs(pull: Code, counts: bool) -> Code:
             count, waiting = waiting, uint64(0)
             for k in range(count):
                 i, j = pairs.ones[k], pairs.others[k]
-                on_i, on_j = pull(run, influence, i, j, 1), pull(run, influence, j, i, 1)
-                add(run, i, *on_i)
-                add(run, j, *on_j)
+                meet(run, influence, i, j)
                 j = pairs.before[j]
                 pairs.ones[waiting], pairs.others[waiting] = i, j
                 waiting += uint64(j != nobody)

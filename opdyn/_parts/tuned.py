@@ -13,8 +13,10 @@ from opdyn._engine.part import NOBODY, Part, Run
 from opdyn._kernel.branchless import opaque
 from opdyn._kernel.crowd import Crowd, World, difference, pulled
 from opdyn._kernel.jit import hot
-from opdyn._kernel.neighbours import MAX_DEGREE, make_bundles, pull_neighbours
+from opdyn._kernel.listening import MOST_HEARD
+from opdyn._kernel.neighbours import make_bundles, pull_neighbours
 from opdyn._kernel.ranks import make_ranks, pull_by_rank
+from opdyn._kernel.rows import make_rows, pull_within_radius
 from opdyn._kernel.sites import make_scratch, pull_on_sites
 from opdyn._parts.spaces.network import Neighbours
 from opdyn._spec.ticks import DIAL
@@ -25,12 +27,17 @@ def on_shared_sites(crowd: Crowd, world: World) -> Part:
     return linked(pull_on_sites, crowd, world, scratch)
 
 
+def within_radius(crowd: Crowd, world: World, radius: int) -> Part:
+    rows = make_rows(len(crowd.ticks), world.width * world.height, radius)
+    return linked(pull_within_radius, crowd, world, rows)
+
+
 def among_everyone(crowd: Crowd, world: World) -> Part:
     return linked(pull_by_rank, crowd, world, make_ranks(len(crowd.ticks)))
 
 
 def on_a_network(crowd: Crowd, world: World, lists: Neighbours) -> Part | None:
-    if np.diff(lists.starts).max() >= MAX_DEGREE:
+    if np.diff(lists.starts).max() > MOST_HEARD:
         return None
     bundles = make_bundles(lists.starts, lists.near, lists.by_degree)
     return linked(pull_neighbours, crowd, world, bundles)

@@ -1,11 +1,10 @@
 """What a run should cost, before any has been timed. Good to a factor of about three."""
 
-from opdyn._spec.model import Model
+from opdyn._parts.outline import likely_outline
 from opdyn._spec.point import Point
 from opdyn._spec.stop import default_horizon, meeting_time, steps_a_round
 
 _SECONDS_PER_RUN = 5e-4
-_SECONDS_PER_AGENT_STEP = 3.5e-9
 _SECONDS_PER_SAMPLE = 1e-4
 
 
@@ -13,7 +12,7 @@ def expected_seconds(point: Point) -> float:
     model = point.model
     samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
     overhead = (_SECONDS_PER_RUN + samples * _SECONDS_PER_SAMPLE) * max(1, model.n_agents / 2000)
-    return overhead + expected_steps(point) * _agents_per_step(model) * _SECONDS_PER_AGENT_STEP
+    return overhead + expected_steps(point) * likely_outline(model).seconds_a_step
 
 
 def expected_bytes(point: Point, with_state: bool = True) -> int:
@@ -46,32 +45,3 @@ def expected_steps(point: Point) -> float:
     if point.stop.until != "decided" or not model._can_wind or model._typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
     return min(limit, steps_a_round(model) * steps)
-
-
-def _agents_per_step(model: Model) -> float:
-    """The work of a step, in units of one agent in the paper's model."""
-    alone = len(model.actions) + (model.noise > 0) + 10.0 * bool(model.acquaintances)
-    if model.movement or model.roam:
-        alone += model.mobility
-    elif model.mobility != 1:
-        alone += 0.05 * model.mobility + (model.mobility % 1 > 0)
-    if model._is_deffuant or model.schedule.startswith("pairwise"):
-        return 3 + 2 * alone + _others(model) * model._has_walkers
-    is_tuned = not (
-        model.influence or model._has_unlike_agents or model.radius or model.acquaintances
-    )
-    if not model._is_synchronous:
-        return 3 + alone + _others(model)
-    hearing = 1 if is_tuned and model._space != "network" else 1 + _others(model)
-    return 30 + model.n_agents * (hearing + alone)
-
-
-def _others(model: Model) -> float:
-    """The work of hearing all whom an agent meets."""
-    each = 0.5 if model.influence else 0.15
-    if model._space == "complete":
-        return each * model.n_agents
-    if model.network:
-        return each * 2 * model.network.link_count(model.n_agents) / model.n_agents
-    sites = min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
-    return sites * (each * model.density + 2 * (model.radius > 0))

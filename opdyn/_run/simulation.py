@@ -30,7 +30,7 @@ class Simulation:
         self.on_progress: Callable[[int], None] | None = None
 
         self._parts = Composition(model, start, graph, run_streams(model, point.seed, replicate))
-        self._stepper = Stepper(self._parts.run, self._parts.step, self._parts.most_meetings)
+        self._stepper = Stepper(self._parts.run, self._parts.step, self._parts.outline.most_work)
         self.crowd, self.world, _ = self._parts.run
         self.watch((), lambda step, state: None)
 
@@ -73,6 +73,7 @@ class Simulation:
         return self.reader.read_proof(self.crowd)
 
     def state(self) -> State:
+        self._stepper.wait()
         crowd, start = self.crowd, self.start
         place = np.empty_like(crowd.agent)
         place[crowd.agent] = np.arange(len(place))
@@ -88,8 +89,9 @@ class Simulation:
 
     def _take_steps(self, last: int) -> None:
         while self.step < last:
+            first, self.step = self.step, self._stepper.next_stop(self.step, last)
             try:
-                self.step = self._stepper.take(self.step, last)
+                self._stepper.take(first, self.step)
             except Exception as error:
                 names = " or ".join(rule.name for rule in self.model._compiled_rules)
                 if isinstance(error, RunError | MemoryError) or not names:

@@ -1,4 +1,4 @@
-"""Tallies, seats and groups must give the same bits, since the kernel switches among them."""
+"""Tallies, means, seats and sorting must give the same bits: the kernel switches among them."""
 
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
+from opdyn._kernel.means import make_means, pull_to_means
 from opdyn._kernel.seats import pull_seated
 from opdyn._kernel.sites import make_scratch
 from opdyn._kernel.sorting import pull_sorted
@@ -19,35 +20,43 @@ from opdyn._parts.world import to_crowd, to_world
 from opdyn._run.frames import frames
 from opdyn._spec.point import Point
 
-TALLIES, SEATS, GROUPS = range(3)
+WAYS = TALLIES, MEANS, SEATS, SORTING = range(4)
 TICK = 2.0**-30
 
 
 @numba.njit
 def _pull(way, crowd, world, scratch):
-    left = len(crowd.site)
+    members = scratch.everyone
     if way == TALLIES and can_tally(crowd, world):
         left = pull_tallied(crowd, world, scratch.tallies, scratch.leftovers)
+        members = scratch.leftovers.listed[:left]
+    elif way == MEANS:
+        left = pull_to_means(crowd, world, scratch.means, scratch.leftovers)
+        members = scratch.leftovers.listed[:left]
     elif way == SEATS:
         left = pull_seated(crowd, world, scratch.seating, scratch.leftovers)
-    pull_sorted(crowd, world, scratch.leftovers.listed[:left], scratch.sort)
-    return left
+        members = scratch.leftovers.listed[:left]
+    pull_sorted(crowd, world, members, scratch.sort)
+    return len(members)
 
 
-def left_by_tallies(sites, **parameters):
-    """Given each site's opinions, checks all three ways against each other and the reference."""
+def left_by(way, sites, **parameters):
+    """Given each site's opinions, checks all ways against each other and the reference."""
     model = opdyn.Model(width=len(sites), height=1, **parameters)
     x = np.repeat(np.arange(len(sites)), list(map(len, sites)))
     state = opdyn.State(x, 0 * x, np.concatenate(sites))
-    crowds = [to_crowd(model, state) for _ in range(3)]
-    left = [
-        _pull(way, crowd, to_world(model), make_scratch(len(x), model.sites))
-        for way, crowd in enumerate(crowds)
-    ]
+    crowds = [to_crowd(model, state) for _ in WAYS]
+    scratch = make_scratch(len(x), model.sites)._replace(means=make_means(len(x), model.sites))
+    left = [_pull(way, crowds[way], to_world(model), scratch) for way in WAYS]
     assert len({crowd.ticks.tobytes() for crowd in crowds}) == 1
-    pulled = crowds[TALLIES].ticks / to_world(model).scale
-    assert distance(model, pulled, reference.pull_opinions(model, state)) < 1e-8
-    return left[TALLIES]
+    pulled = crowds[way].ticks / to_world(model).scale
+    expected, _ = reference.pull_by_matrix(model, state.opinion, x[:, None] == x)
+    assert distance(model, pulled, expected) < 1e-8
+    return left[way]
+
+
+def left_by_tallies(sites, **parameters):
+    return left_by(TALLIES, sites, **parameters)
 
 
 @settings(max_examples=200)
@@ -58,7 +67,7 @@ def left_by_tallies(sites, **parameters):
     threshold=st.sampled_from([0.2, 0.25, 0.49]),
     convergence=st.sampled_from([1, 0.7, 1e-4]),
 )
-def test_the_three_ways_agree(seed, most, spread, threshold, convergence):
+def test_the_ways_agree(seed, most, spread, threshold, convergence):
     random = np.random.default_rng(seed)
     sizes = random.integers(1, most + 1, 12)
     sites = [(random.random() + spread * random.random(size)) % 1 for size in sizes]
@@ -95,3 +104,34 @@ def test_steps_on_a_smooth_sheet_equal_the_reference():
 def test_sums_at_the_edge_of_reach_do_not_overflow(agents, threshold):
     sites = [[0] + [threshold] * (agents - 1), [threshold] + [0] * (agents - 1)]
     left_by_tallies(sites, threshold=threshold)
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10_000),
+    agents=st.sampled_from([23, 24, 50, 193, 400]),
+    camps=st.sampled_from([1, 2, 3, 8, 9]),
+    spread=st.sampled_from([0, 1, 2, 4, 8]),
+    threshold=st.sampled_from([2, 4, 7, 31]),
+)
+def test_crowds_in_camps_that_touch_or_just_do_not(seed, agents, camps, spread, threshold):
+    """In sixty-fourths, so that many gaps are exactly the threshold."""
+    random = np.random.default_rng(seed)
+    centres = random.integers(camps, size=(2, agents)) * (64 // camps) + random.integers(64)
+    sites = (centres + random.integers(spread + 1, size=(2, agents))) % 64 / 64
+    left_by(SORTING, sites, threshold=threshold / 64, convergence=0.7)
+
+
+def test_means_serve_sites_that_nearly_agree_and_notice_one_too_full_to_count():
+    assert left_by(MEANS, [np.linspace(-0.1, 0.1, 50) % 1, [0.1, 0.5, 0.6]]) == 3
+    assert left_by(MEANS, [[0.24] * 2046 + [0]]) == 0
+    assert left_by(MEANS, [[0.24] * 2047 + [0], [0.5]]) == 2049
+
+
+def test_a_huge_crowd_on_one_site_has_the_bits_of_everyone_meeting_everyone():
+    """To go through all its pairs would take minutes."""
+    start = opdyn.State(opinion=np.random.default_rng(0).random(1_000_000))
+    on_one_site = opdyn.State(*np.zeros((2, len(start)), int), start.opinion)
+    crowded = opdyn.advance(opdyn.Model(width=2, height=2, threshold=0.1), on_one_site, 1)
+    everyone = opdyn.advance(opdyn.Model(network="complete", threshold=0.1), start, 1)
+    assert (crowded.opinion == everyone.opinion).all()

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from helpers import distance, small_worlds
@@ -51,6 +52,22 @@ def test_a_radius_equals_its_reference(world, reach):
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
 
+@pytest.mark.parametrize("lattice", ["torus", "rectangle"])
+@pytest.mark.parametrize("reach", [1, 4, 30])
+def test_a_radius_along_long_rows_equals_its_reference(lattice, reach):
+    model = opdyn.Model(width=45, height=5, density=2, lattice=lattice, threshold=0.2, radius=reach)
+    state = opdyn.run(model, steps=0).state
+    expected = [pulled(model, state, i, within_radius(model, state, i)) for i in range(len(state))]
+    assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
+
+
+def test_a_radius_may_hold_more_agents_than_a_lane_can_add_up():
+    places = np.zeros((2, 66_000), int)
+    state = opdyn.State(*places, np.where(np.arange(66_000) < 10, 0.0, 1.0))
+    model = opdyn.Model(width=2, height=1, radius=1, opinions="line", threshold=1)
+    assert opdyn.advance(model, state, 1).opinion == pytest.approx(1 - 10 / 66_000, abs=1e-8)
+
+
 @given(small_worlds(), st.integers(0, 4), st.integers(0, 2))
 def test_acquaintances_equal_their_reference(world, degree, reach):
     model, state = world
@@ -75,12 +92,16 @@ def test_acquaintances_equal_their_reference(world, degree, reach):
     assert later.links.tolist() == sorted([i, j] for i in graph for j in known[i] if i < j)
 
 
+@numba.njit
+def first_word(key):
+    return word(key, 0)
+
+
 @given(small_worlds(noise=0.3))
 def test_noise_equals_its_reference(world):
     model, state = world
     key = run_streams(model._with_agents(len(state)), 0, 0).key("noise")
-    with np.errstate(over="ignore"):
-        draws = uniforms(word.py_func(key, 0), len(state))
+    draws = uniforms(np.uint64(first_word(key)), len(state))
     expected = noise.reference(model.noise, paper.pull_opinions(model, state), draws)
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
