@@ -33,8 +33,10 @@ from opdyn._store.store import Store
 
 FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
 JOBS = ("states", "verdicts", "merge")
+RULES = str(Path(__file__).resolve().parents[1] / "examples/repulsion.py")
 # Workers pack the large states into chunks, and the client packs the small ones.
-SWEEP = {"runs": 150, "seed": 7, "steps": 100, "vary": {"width": [20, 400]}, "model": {"Y": 25}}
+CASES = [{"width": 20, "height": 25, "influence": "repel"}, {"width": 400, "height": 25}]
+SWEEP = {"runs": 150, "seed": 7, "steps": 100, "cases": CASES, "rules": RULES}
 RUNS = 300
 STORE = "results/stores/trial.zarr"
 MANIFEST = "results/sweeps/trial.json"
@@ -110,9 +112,10 @@ class Trial:
         added = json.loads(summary)["copied" if self.job == "merge" else "computed"]
         assert added == RUNS - kept, "stored runs were added again"
         assert inspect(Store(self.folder / STORE)).is_clean
-        ours, theirs = map(opdyn.open_results, (self.folder / STORE, self.reference))
+        ours = opdyn.open_results(self.folder / STORE, rules=RULES)
+        theirs = opdyn.open_results(self.reference)
         if self.job == "verdicts":
-            run = {"width": self.random.choice([0, 1]), "replicate": self.random.randrange(150)}
+            run = {"case": self.random.choice([0, 1]), "replicate": self.random.randrange(150)}
             assert opdyn.final_state(ours.isel(run)) == opdyn.final_state(theirs.isel(run))
             theirs = theirs.drop_vars(["x", "y", "opinion"])
         xr.testing.assert_identical(ours.drop_attrs().compute(), theirs.drop_attrs().compute())
