@@ -97,8 +97,8 @@ def _sleep_through(naps: str, parcel: Parcel, time_allowed: float) -> batch.Fini
     rows["point"], rows["replicate"] = key, replicates
     rows["first_agent"] = np.cumsum(rows["agents"]) - rows["agents"]
     count = -(-int(rows["agents"].sum()) // VALUES_PER_CHUNK)
-    # Copies, as pickle would send one object only once.
-    chunks = {n: [bytes(memoryview(c[0])) for _ in range(count)] for n, c in sample.chunks.items()}
+    # Views, as pickle would send one object only once, and copies would fill this machine.
+    chunks = {name: [c[0][:] for _ in range(count)] for name, c in sample.chunks.items()}
     return batch.Finished(Packed(rows, {}, chunks, []), {key: seconds})
 
 

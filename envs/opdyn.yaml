@@ -9,7 +9,7 @@ dependencies:
   - dask-jobqueue >=0.9
   - distributed >=2025.1
   - filelock >=3.16
-  - google-crc32c >=1.5
+  - google-crc32c >=1.7
   - h5netcdf >=1.6
   - h5py >=3.12
   - jinja2 >=3.1

@@ -44,7 +44,7 @@ class GrowingArray:
             self.write_chunks(k, [encode(chunk, self._shape, self._fill)])
             self._last_used, start = (k, chunk), start + len(part)
 
-    def write_chunks(self, first: int, encoded: list[bytes]) -> None:
+    def write_chunks(self, first: int, encoded: list[bytes | memoryview]) -> None:
         self._last_used = None
         self._writable.mkdir(exist_ok=True)
         for k, chunk in enumerate(encoded, first):

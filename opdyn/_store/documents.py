@@ -28,7 +28,7 @@ def damaged_copies(store: Place, name: str) -> list[Place]:
     return [store / copy for copy in _copies(name) if _read(store / copy) is None]
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes | memoryview) -> None:
     """Readers see the old file or the new one, never a part."""
     draft = path.with_name(f"{path.name}.partial")
     draft.write_bytes(content)

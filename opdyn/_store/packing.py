@@ -19,7 +19,7 @@ class Packed(NamedTuple):
 
     rows: np.ndarray
     values: Values
-    chunks: dict[str, list[bytes]]
+    chunks: dict[str, list[np.ndarray]]  # of bytes; Dask sends arrays without copying them
     errors: list[str]  # one for each failed row
 
     @property
@@ -77,6 +77,7 @@ def joined(
     }
 
 
-def _as_chunks(values: np.ndarray, column: Column) -> list[bytes]:
+def _as_chunks(values: np.ndarray, column: Column) -> list[np.ndarray]:
     parts = np.split(values, range(VALUES_PER_CHUNK, len(values), VALUES_PER_CHUNK))
-    return [encode(part.astype(column.dtype), (VALUES_PER_CHUNK,), column.fill) for part in parts]
+    chunks = (encode(part.astype(column.dtype), (VALUES_PER_CHUNK,), column.fill) for part in parts)
+    return [np.frombuffer(chunk, np.uint8) for chunk in chunks]

@@ -124,7 +124,7 @@ class Writer:
                 if sealed := columns.keys() & batch.chunks:
                     first = -(-self._ends[extent] // VALUES_PER_CHUNK)
                     for name in sealed:
-                        store.arrays[name].write_chunks(first, batch.chunks[name])
+                        store.arrays[name].write_chunks(first, [c.data for c in batch.chunks[name]])
                     self._ends[extent] = first * VALUES_PER_CHUNK
                     self._claim(batch.rows, extent)
 
