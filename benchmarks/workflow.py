@@ -1,6 +1,7 @@
 """The whole workflow from nothing: a new working copy, and no compiled code."""
 
 import contextlib
+import csv
 import json
 import os
 import resource
@@ -54,6 +55,9 @@ def from_nothing(scale: str, folder: Path) -> None:
         f"  {minutes} min {seconds} s, {watcher.memory / 1e9:.2f} GB of memory, "
         f"{disk / 1e9:.2f} GB of disk"
     )
+    with (folder / "results/claims.csv").open(encoding="utf-8") as claims:
+        verdicts = Counter(claim["verdict"] for claim in csv.DictReader(claims))
+    print("  claims: " + ", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
     _print_profile(folder, watcher, _core_seconds() - used_before)
 
 

@@ -78,7 +78,8 @@ def as_table(runs: xr.Dataset) -> pd.DataFrame:
 
 def chosen_runs(measure: Measure, tables: Tables, only: Mapping[str, Any]) -> pd.DataFrame:
     runs = tables[measure.of]
-    for name, wanted in (*measure.at.items(), *(() if measure.pooled else only.items())):
+    # `only` first, since it leaves the fewest rows to copy.
+    for name, wanted in (*(() if measure.pooled else only.items()), *measure.at.items()):
         runs = runs[matches(runs[name], wanted)]
     for name, unwanted in measure.away_from.items():
         runs = runs[~matches(runs[name], unwanted)]
