@@ -6,13 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from opdyn._assemble.recompute import point_of, recomputed_state, rules_lacking
+from opdyn._assemble.recompute import recomputed_state
 from opdyn._errors import InputError
 from opdyn._rules.frozen import FrozenRule
 from opdyn._spec.model import Model
 from opdyn._spec.parameters import digest
 from opdyn._spec.state import State
 from opdyn._store.index import Index
+from opdyn._store.points import point_of, rules_lacking
 from opdyn._store.rows import has_state
 from opdyn._store.schema import Values, to_state
 from opdyn._store.store import Store

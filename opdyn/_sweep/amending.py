@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._assemble.recompute import point_of, rules_lacking
 from opdyn._cluster.pools import Pool
 from opdyn._plan.cost import expected_bytes, expected_seconds
 from opdyn._spec.study import Study
 from opdyn._store.index import Index
 from opdyn._store.packing import Packer
+from opdyn._store.points import point_of, rules_lacking
 from opdyn._store.rows import DONE, first_fields, has_state
 from opdyn._store.runlog import ROWS_AT_A_TIME
 from opdyn._store.schema import Values

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opdyn._assemble.recompute import point_of
 from opdyn._errors import InputError, RunError
 from opdyn._rules.frozen import FrozenRule
 from opdyn._run.run import run_point
 from opdyn._spec.outcome import OUTCOME_FIELDS, encode_outcome
 from opdyn._spec.point import Point, Result
+from opdyn._store.points import point_of
 from opdyn._store.rows import DONE, state_crc
 from opdyn._store.schema import to_values
 from opdyn._store.store import Store
