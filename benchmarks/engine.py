@@ -43,6 +43,7 @@ def advert(me, rng, step, reach=0.01, message=0.8):
 
 _ALL_THREE = {"influence": repel, "movement": drift, "actions": [advert]}
 _VARIANTS = {
+    "the paper's model": {},
     "noise": {"noise": 0.001},
     "unlike agents": {"threshold": {"uniform": [0.3, 0.49]}},
     "zealots": {"population": {"zealots": {"share": 0.01, "convergence": 0}}},
@@ -51,6 +52,7 @@ _VARIANTS = {
     "acquaintances": {"acquaintances": {"degree": 4}},
     "density 10": {"density": 10},
     "density 100, d = 0.15": {"density": 100, "threshold": 0.15},
+    "radius 1, unlike": {"radius": 1, "threshold": {"uniform": [0.3, 0.49]}},
     "mobility 0.5": {"mobility": 0.5},
     "eight-way moves": {"movement": "eight_way"},
 }
@@ -64,7 +66,7 @@ def rules(unit: dict[str, Contestant]) -> None:
 
 
 def variants(unit: dict[str, Contestant]) -> None:
-    race(unit | {name: ours(**changes) for name, changes in _VARIANTS.items()}, 7, 0.05)
+    race(unit | {name: ours(**changes) for name, changes in _VARIANTS.items()}, 15, 0.03)
 
 
 def converging() -> None:

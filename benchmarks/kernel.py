@@ -21,12 +21,11 @@ _CHANGES = {
     "d = 0.15": {"threshold": 0.15},
     "ring of 1000": {"width": 1000, "height": 1},
     "rectangle": {"lattice": "rectangle"},
-    "100 x 300": {"height": 300},
+    "100 x 300, young": {"height": 300},
+    "100 x 300, a sheet": {"height": 300, "initial_period": 1},
     "density 0.1": {"density": 0.1},
     "density 3": {"density": 3},
-    "density 10": {"density": 10},
     "density 100": {"density": 100},
-    "Deffuant, a pair": {"interaction": "deffuant"},
 }
 
 
@@ -59,7 +58,7 @@ def scaling() -> None:
     # Young sheets are rougher and cost more, so the small lattice is timed both young and old.
     small, large = {"width": 100, "height": 100}, {"width": 1000, "height": 1000}
     young = ours(runs=100, **small)
-    race({"N = 1e4, 100 runs": young, "N = 1e6": ours(**large), "N = 1e4": ours(**small)}, 11, 1)
+    race({"N = 1e4, 100 runs": young, "N = 1e6": ours(**large), "N = 1e4": ours(**small)}, 7, 0.5)
     race({"100 x 10": ours()} | {name: ours(**changes) for name, changes in _CHANGES.items()})
 
 

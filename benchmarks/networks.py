@@ -28,6 +28,8 @@ _YOUNG = 10  # steps
 def everyone(unit: dict[str, Contestant]) -> None:
     sizes = {f"HK, N = {n:,}": n for n in (1000, 10_000, 100_000, 1_000_000)}
     cases = {name: _young(network="complete", n_agents=n, **_LINE) for name, n in sizes.items()}
+    for n in (10_000, 1_000_000):
+        cases[f"one site, N = {n:,}"] = _young(width=1, height=1, n_agents=n, **_LINE)
     race(unit | cases | {"Deffuant, N = 1,000": ours(interaction="deffuant", **_LINE)}, 7)
 
 

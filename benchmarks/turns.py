@@ -23,7 +23,7 @@ def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.
     for name, own in zip(contestants, times.T, strict=True):
         low, middle, high = np.percentile(own / times[:, 0], [0, 50, 100])
         print(
-            f"  {name:<22}{1e9 * np.median(own):10.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
+            f"  {name:<24}{1e9 * np.median(own):10.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
         )
 
 

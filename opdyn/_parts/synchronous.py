@@ -32,7 +32,7 @@ def in_any_space(space: Space, hearing: Hearing) -> Part:
 
 def on_shared_sites(agents: int, sites: int, hearing: Hearing, ties: Ties | None) -> Part:
     """The same for walkers who meet on their own site and along their ties, but much faster."""
-    meet = _meet(hearing.influence.code, hearing.counts)
+    meet = _meet(hearing.influence.code, hearing.counts, hearing.is_plain)
     listen = _listen_in_pairs(meet, hearing.counts)
     pairs = _Pairs(*(np.full(size, agents, uint32) for size in (sites, *[agents + 1] * 3)))
     parts = [joined(listen, Part(listen, pairs), hearing.influence)]
@@ -54,7 +54,7 @@ def _listen(hear: Code) -> Code:
 
 
 @functools.cache
-def _meet(pull: Code, counts: bool) -> Code:
+def _meet(pull: Code, counts: bool, as_equals: bool) -> Code:
     @hot
     def add(run: Run, i: int, share: Any, weight: Any) -> None:
         run.people.total[i] += share
@@ -65,7 +65,8 @@ def _meet(pull: Code, counts: bool) -> Code:
 
     @hot
     def meet(run: Run, influence: Any, i: int, j: int) -> None:
-        on_i, on_j = pull(run, influence, i, j, 1), pull(run, influence, j, i, 1)
+        on_i = pull(run, influence, i, j, 1)
+        on_j = (-on_i[0], on_i[1]) if as_equals else pull(run, influence, j, i, 1)
         add(run, i, *on_i)
         add(run, j, *on_j)
 
