@@ -85,6 +85,13 @@ def _check_start_and_links(model: "Model") -> None:
         raise FieldError(("acquaintances", "degree"), "must be below n_agents; lower it")
     if model.acquaintances and model.acquaintances.degree * model.n_agents > MAX_LINKS:
         raise FieldError(("acquaintances", "degree"), f"gives over {MAX_LINKS:,} links; lower it")
+    if model._has_walkers and not model.mobility:  # the proof of the end lists who meets whom
+        others = model.density * min(model.sites, 1 + 2 * model.radius * (model.radius + 1))
+        if model.n_agents * others / 2 > MAX_LINKS:
+            raise FieldError(
+                ("mobility",),
+                f"at 0, over {MAX_LINKS:,} pairs would stay linked; lower the radius or the density",
+            )
 
 
 def _check_threshold(model: "Model", value: float, path: tuple[str, ...]) -> None:
