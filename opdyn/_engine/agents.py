@@ -6,7 +6,8 @@ import hashlib
 from typing import Any, NamedTuple, cast
 
 import numba
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from numba import types
+from numba.extending import intrinsic
 from numpy import int64, uint64
 
 from opdyn._engine.part import Code, Run
@@ -40,11 +41,24 @@ def sight(traits: tuple[str, ...], scale: int, has_listened: bool) -> Sight:
         crowd, world, at = run.crowd, run.world, uint64(i)
         lattice = Lattice(world.width, world.height, world.torus)
         plain = (crowd.ticks[at] / scale, int64(crowd.x[at]), int64(crowd.y[at]))
-        carried = to_fixed_tuple(run.people.table[uint64(number)], columns)
+        carried = _numbers(run.people.table, int64(number) * columns, columns)
         return agent(*(plain + (int64(number), lattice) + tell(run, at) + carried))  # noqa: RUF005
 
     sample = agent(0.0, 0, 0, 0, Lattice(1, 1, True), *[0] * len(counts), *[0.0] * columns)
     return Sight(see, numba.typeof(sample))
+
+
+@intrinsic(prefer_literal=True)
+def _numbers(_: Any, table: Any, start: Any, count: Any) -> Any:
+    """As a tuple. Numba's `to_fixed_tuple` is a loop, which some CPUs' LLVM leaves in place."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        first, index = builder.gep(data, [arguments[1]]), arguments[1].type
+        values = [builder.load(builder.gep(first, [index(k)])) for k in range(count.literal_value)]
+        return context.make_tuple(builder, signature.return_type, values)
+
+    return types.UniTuple(table.dtype, count.literal_value)(table, types.int64, count), build
 
 
 @hot
