@@ -90,7 +90,7 @@ def _check_start_and_links(model: "Model") -> None:
         if model.n_agents * others / 2 > MAX_LINKS:
             raise FieldError(
                 ("mobility",),
-                f"at 0, over {MAX_LINKS:,} pairs would stay linked; lower the radius or the density",
+                f"at 0, over {MAX_LINKS:,} pairs stay linked; lower the radius or the density",
             )
 
 

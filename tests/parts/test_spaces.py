@@ -164,6 +164,7 @@ def test_in_turns_only_those_who_meet_act():
         ({"roam": "random", "width": 5}, "width: belongs to the lattice"),
         ({"schedule": "pairwise_by_link"}, "needs a network"),
         ({"mobility": 0, "movement": "eight_way"}, "no effect at mobility 0"),
+        ({"mobility": 0, "width": 300, "height": 300, "radius": 100}, "lower the radius"),
         ({"network": "scalefree"}, "did you mean scale_free?"),
         ({"network": {"kind": "scale_free", "degree": 3}}, "network.degree: must be even"),
         ({"network": {"kind": "random", "mixing": 0.1}}, "network.mixing: has no effect"),
