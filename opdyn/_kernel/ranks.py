@@ -11,7 +11,9 @@ from numpy import int64, uint32
 
 from opdyn._kernel.crowd import Crowd, World, pulled
 from opdyn._kernel.jit import hot, in_place, loop
-from opdyn._kernel.lanes import LANES, load, padded_zeros, store
+from opdyn._kernel.lanes import LANES, Lanes, load, padded_zeros, store, widened
+from opdyn._kernel.listening import pulled_in_lanes
+from opdyn._kernel.records import gather_pairs
 from opdyn._spec.ticks import DIAL
 
 _DIGIT = 8  # bits that a pass of the sort looks at
@@ -49,11 +51,23 @@ def pull_in_order(everyone: np.ndarray, agent: np.ndarray, world: World, ranks: 
         ticks = everyone[start : start + _BLOCK]
         below = _count_up_to(ticks, -world.reach - 1, ranks.unrolled, below, ranks.low)
         within = _count_up_to(ticks, world.reach, ranks.unrolled, within, ranks.high)
-        for i in range(len(ticks)):
+        whole = len(ticks) // LANES * LANES
+        for i in range(0, whole, LANES):
+            own, many = load(ticks, i), load(ranks.high, i) - load(ranks.low, i)
+            totals = _sums_at(ranks, ranks.high, i) - _sums_at(ranks, ranks.low, i)
+            totals = totals - widened(many) * widened(own)
+            store(ticks, i, pulled_in_lanes(own, totals, many, world.convergence))
+        for i in range(whole, len(ticks)):  # what follows these may be another site's
             low, high = uint32(ranks.low[i]), uint32(ranks.high[i])
             heard = int(high) - int(low)
             total = ranks.sums[high] - ranks.sums[low] - heard * ticks[i]
             ticks[i] = pulled(ticks[i], total, heard, world.convergence)
+
+
+@hot
+def _sums_at(ranks: Ranks, places: np.ndarray, i: int) -> Lanes:
+    low, high = gather_pairs(ranks.sums, places, i)
+    return widened(high) << 32 | widened(low)
 
 
 @hot
