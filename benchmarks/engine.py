@@ -92,19 +92,24 @@ def converging() -> None:
 
 
 def compiling() -> None:
-    """Each in a new process. The first starts from an empty cache."""
+    """Each in a new process, with a cache that is empty at first."""
     with tempfile.TemporaryDirectory() as cache:
-        for occasion in ("a new rule of each kind", "the same again"):
+        for occasion, own_rules in {
+            "a new rule of each kind": True,
+            "the same again": True,
+            "the paper's model": False,
+        }.items():
             program = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}; "
-            program += "from benchmarks import engine; engine.time_compiling()"
+            program += f"from benchmarks import engine; engine.time_compiling({own_rules})"
             print(f"  {occasion:<28}", end="", flush=True)
             subprocess.run(
                 [sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1]
             )
 
 
-def time_compiling() -> None:
+def time_compiling(own_rules: bool) -> None:
     start = opdyn.State(np.zeros(2), np.zeros(2), [0.1, 0.2])
+    model = opdyn.Model(n_agents=2, **(_ALL_THREE if own_rules else {}))
     began = time.perf_counter()
-    Simulation(Point(opdyn.Model(n_agents=2, **_ALL_THREE), initial=start), 0).compile()
+    Simulation(Point(model, initial=start), 0).compile()
     print(f"{time.perf_counter() - began:6.1f} s")
