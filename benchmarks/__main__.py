@@ -13,8 +13,6 @@ PARTS = {
     "compiling": engine.compiling,
     "file": networks.large_file,
     "commands": commands.start_up,
-    "workers": sweeps.against_bare_processes,
-    "million": sweeps.many_tiny_runs,
     "client": sweeps.workers_a_client,
     "cluster": stand_ins.three_hundred,
 }

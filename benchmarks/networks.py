@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow.csv
 
 import opdyn
 from benchmarks.kernel import ours
@@ -47,18 +47,23 @@ def scale_free(unit: dict[str, Contestant]) -> None:
 
 
 def large_file() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, get_context("spawn")) as new,
-    ):
-        new.submit(int).result()  # started now, so that its peak memory is its own
-        path, links = (
-            Path(folder, "links.txt"),
-            np.random.default_rng(0).integers(0, 10**6, (10**7, 2)),
-        )
-        pd.DataFrame(links).to_csv(path, sep=" ", header=False, index=False)
-        seconds, kilobytes = new.submit(_load, path).result()
-    print(f"  ten million links     {seconds:9.1f} s {kilobytes / 1e6:9.2f} GB")
+    for kind in ("links", "with weights"):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ProcessPoolExecutor(1, get_context("spawn")) as new,
+        ):
+            new.submit(int).result()  # started now, so that its peak memory is its own
+            _write_links(path := Path(folder, "links.txt"), weighted=kind != "links")
+            seconds, kilobytes = new.submit(_load, path).result()
+        print(f"  ten million {kind:<14}{seconds:9.1f} s {kilobytes / 1e6:9.2f} GB")
+
+
+def _write_links(path: Path, weighted: bool) -> None:
+    random = np.random.default_rng(0)
+    columns = {end: random.integers(0, 10**6, 10**7) for end in ("source", "target")}
+    columns |= {"weight": random.random(10**7)} if weighted else {}
+    options = pyarrow.csv.WriteOptions(include_header=weighted, delimiter=" ")
+    pyarrow.csv.write_csv(pyarrow.table(columns), path, options)
 
 
 def _load(path: Path) -> tuple[float, int]:

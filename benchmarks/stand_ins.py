@@ -22,6 +22,7 @@ import numpy as np
 from distributed import Security, Worker
 
 import opdyn
+from benchmarks.sweeps import metered
 from opdyn._cluster.limits import allow_open_files
 from opdyn._cluster.pools import Pool
 from opdyn._cluster.scheduler import own_scheduler, quiet_dask
@@ -38,12 +39,19 @@ _MOST_MEMORY = 8 << 30  # of data, for each process
 
 
 def three_hundred() -> None:
-    for keep, runs in (("states", 1_000_000), ("verdicts", 10_000_000)):
-        with tempfile.TemporaryDirectory() as folder:
-            for again in (False, True) if keep == "verdicts" else (False,):
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                    found = fresh.submit(_client, Path(folder), keep, runs).result()
-                print(f"  {'the same again' if again else f'{runs:,} runs, {keep}'}: {found}")
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"  a million runs, with states: {_apart(Path(folder), 'states', 10**6)}")
+        cost = metered("export", Path(folder, "s.zarr"), "--to", Path(folder, "runs.parquet"))
+        print(f"  their export: {cost.seconds:.0f} s, {cost.memory / 1e6:.0f} MB")
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"  ten million, only verdicts: {_apart(Path(folder), 'verdicts', 10**7)}")
+        print(f"  the same command again: {_apart(Path(folder), 'verdicts', 10**7)}")
+
+
+def _apart(folder: Path, keep: str, runs: int) -> str:
+    """In a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return fresh.submit(_client, folder, keep, runs).result()
 
 
 def _client(folder: Path, keep: str, runs: int) -> str:
