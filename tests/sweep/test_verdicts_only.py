@@ -24,7 +24,7 @@ def test_all_but_the_states_is_kept(sweep, small, store, cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "model", [{"acquaintances": {"degree": 2}}, {"network": nx.path_graph(30)}], ids=str
+    "model", [{"acquaintances": {"degree": 2}}, {"network": nx.path_graph(30)}]
 )
 def test_states_are_computed_again_with_one_notice(sweep, model, caplog):
     runs = sweep({"runs": 3, "seed": 5, "model": model | {"n_agents": 30}, "steps": 50} | LEAN)
