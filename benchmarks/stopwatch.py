@@ -10,7 +10,7 @@ from typing import Any
 
 from opdyn._run import run
 from opdyn._run.simulation import Simulation
-from opdyn._store.rows import Packer
+from opdyn._store.packing import Packer
 
 _seconds: Counter[str] = Counter()
 
