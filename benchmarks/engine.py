@@ -11,6 +11,7 @@ import numpy as np
 import opdyn
 from benchmarks.kernel import ours
 from benchmarks.turns import Contestant, race
+from examples.repulsion import repel
 from opdyn._run.simulation import Simulation
 from opdyn._spec.point import Point
 
@@ -19,15 +20,6 @@ from opdyn._spec.point import Point
 def restated(me, other, delta):
     if abs(delta) <= me.threshold:
         return delta, 1.0
-    return 0.0, 0.0
-
-
-@opdyn.influence
-def repel(me, other, delta, strength=0.1, beyond=0.4):
-    if abs(delta) <= me.threshold:
-        return delta, 1.0
-    if abs(delta) > beyond:
-        return -strength * delta, 1.0
     return 0.0, 0.0
 
 

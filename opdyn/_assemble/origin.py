@@ -11,6 +11,7 @@ from opdyn._errors import InputError
 from opdyn._rules.frozen import FrozenRule
 from opdyn._spec.model import Model
 from opdyn._spec.parameters import digest
+from opdyn._spec.point import Point
 from opdyn._spec.state import State
 from opdyn._store.index import Index
 from opdyn._store.points import point_of, rules_lacking
@@ -25,6 +26,7 @@ class Origin:
     def __init__(self, store: Store, index: Index, rules: Iterable[FrozenRule] = ()) -> None:
         """`rules` are those of the user's that may run."""
         self.store, self._index, self._rules = store, index, tuple(rules)
+        self._points: dict[int, Point] = {}
         self._has_said_so = False
 
     def __deepcopy__(self, _: Any) -> Self:
@@ -34,8 +36,9 @@ class Origin:
         """Those of a finished run's final state."""
         if has_state(row):
             return self.store.values(row)
-        point = point_of(self.store, int(row["point"]), self._rules)
-        if lacking := rules_lacking(point):
+        if (key := int(row["point"])) not in self._points:
+            self._points[key] = point_of(self.store, key, self._rules)
+        if lacking := rules_lacking(point := self._points[key]):
             raise InputError(
                 f"{self.store.path}: kept only verdicts, and its states need your rule "
                 f"{lacking[0]}; in Python, give open_results rules='FILE.py', "

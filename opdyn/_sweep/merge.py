@@ -40,18 +40,19 @@ def merge_stores(paths: Iterable[Path], into: Path) -> dict[str, Any]:
         if missing := source.head["progress"]["missing"]:
             _log.warning(f"{source.path}: its sweep has {missing:,} runs still to compute")
     # Before anything is written. A store that exists is asked again, under its lock.
-    catalogue = _united(sources)
+    indexes = [source.index() for source in sources]
+    catalogue = _united(sources, indexes)
     with locked_store(into, catalogue) as store:
         inspection = inspect(store)
-        catalogue = _united([store, *sources], inspection.index)
+        catalogue = _united([store, *sources], [inspection.index, *indexes])
         writer = Writer(store, catalogue, inspection)
         del inspection
         planned = max(one.head.get("planned", 0) for one in (store, *sources))
         before, copied = store.head["progress"], 0
-        for source in sources:
+        for source, index in zip(sources, indexes, strict=True):
             for digest in source.catalogue.networks:
                 keep_network(into, source.network(digest))
-            for rows in _news_from(source, store):
+            for rows in _news_from(source, index, store):
                 for batch in repacked(source, rows, catalogue.schema):
                     copied += len(batch.rows)
                     # Until all are in, a reader must not take it for complete.
@@ -92,22 +93,20 @@ def _is_like(source: Store, store: Store) -> bool:
     )
 
 
-def _news_from(source: Store, store: Store) -> Iterator[np.ndarray]:
+def _news_from(source: Store, index: Index, store: Store) -> Iterator[np.ndarray]:
     ours = store.index()
-    return (news(source, rows, store, ours) for rows in source.index().blocks())
+    return (news(source, rows, store, ours) for rows in index.blocks())
 
 
-def _united(stores: list[Store], first_index: Index | None = None) -> Catalogue:
+def _united(stores: list[Store], indexes: list[Index]) -> Catalogue:
     """Refuses unlike runs by name."""
     first, *others = stores
-    indexes = [first.index() if first_index is None else first_index, *map(Store.index, others)]
     catalogue = first.catalogue
     for store in others:
         try:
-            limits = (
-                one.shared.stop.max_steps or "not set" for one in (catalogue, store.catalogue)
-            )
-            _check_same("max_steps", *limits)
+            ours, theirs = (s.catalogue.shared.stop.max_steps or "not set" for s in (first, store))
+            if ours != theirs:
+                raise Mismatch("max_steps", ours, theirs)
             catalogue = catalogue.extended(store.catalogue, None)
         except Mismatch as error:
             raise InputError(
@@ -115,11 +114,6 @@ def _united(stores: list[Store], first_index: Index | None = None) -> Catalogue:
                 f"before it, from {first.path} on; only parts of one study can be merged"
             ) from None
     return replace(catalogue, checked=_common_code(stores, indexes))
-
-
-def _check_same(what: str, stored: object, new: object) -> None:
-    if stored != new:
-        raise Mismatch(what, stored, new)
 
 
 def _common_code(stores: list[Store], indexes: list[Index]) -> dict[str, str]:
