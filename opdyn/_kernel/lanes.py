@@ -30,11 +30,11 @@ Lanes = Any  # for annotations: the values exist only inside compiled code
 
 class _LanesType(types.Type):
     def __init__(self, vector: ir.VectorType) -> None:
-        super().__init__(f"lanes{vector.element.width}")
+        super().__init__(f"lanes_{vector.element}")
         self.vector = vector
 
 
-lanes_type, _wide_type = _LanesType(VECTOR), _LanesType(_WIDE)
+lanes_type, _wide_type, _doubles_type = map(_LanesType, (VECTOR, _WIDE, _DOUBLES))
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
@@ -204,26 +204,41 @@ lane_sum, lane_min = _reduction("llvm.vector.reduce.add"), _reduction("llvm.vect
 
 
 @intrinsic
-def rounded_share(_: Any, total: Any, factor: Any, count: Any) -> Any:
-    """`rint(total * (factor / count))`, in double precision. `total` may be wide."""
+def quotients(_: Any, factor: Any, count: Any) -> Any:
+    """`factor / count` in double precision, for `rounded_product` alone."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, count = (_as_doubles(builder, arguments[k]) for k in (0, 2))
-        share = builder.fmul(total, builder.fdiv(_filled(builder, arguments[1]), count))
+        count = builder.fsub(_past_2_to_52(builder, arguments[1]), _DOUBLES(2.0**52))
+        return builder.fdiv(_filled(builder, arguments[0]), count)
+
+    return _doubles_type(types.float64, lanes_type), build
+
+
+@intrinsic
+def rounded_product(_: Any, total: Any, quotient: Any) -> Any:
+    """`rint(total * quotient)`. `total` may be wide."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        share = builder.fmul(_as_doubles(builder, arguments[0]), arguments[1])
         # The low word of a double near 2**52 is an integer, which spares a slow conversion.
         raised = builder.fadd(share, _DOUBLES(1.5 * 2.0**52))
         words = builder.bitcast(raised, ir.VectorType(VECTOR.element, 2 * LANES))
         return pick(builder, words, words, [2 * _UNZIPPED.index(k) for k in range(LANES)])
 
-    return lanes_type(total, types.float64, lanes_type), build
+    return lanes_type(total, _doubles_type), build
+
+
+def _past_2_to_52(builder: Any, values: Any) -> Any:
+    """Each word becomes the low one of a large double, in the order of `_UNZIPPED`."""
+    order = [k + at for k in _UNZIPPED for at in (0, LANES)]
+    return builder.bitcast(pick(builder, values, VECTOR(0x43300000), order), _DOUBLES)
 
 
 def _as_doubles(builder: Any, values: Any) -> Any:
-    """In the order of `_UNZIPPED`. Each word becomes the low one of a large double."""
+    """In the order of `_UNZIPPED`."""
     if values.type == VECTOR:
-        order = [k + at for k in _UNZIPPED for at in (0, LANES)]
-        words = pick(builder, builder.xor(values, VECTOR(-(2**31))), VECTOR(0x43300000), order)
-        return builder.fsub(builder.bitcast(words, _DOUBLES), _DOUBLES(2.0**52 + 2.0**31))
+        raised = _past_2_to_52(builder, builder.xor(values, VECTOR(-(2**31))))
+        return builder.fsub(raised, _DOUBLES(2.0**52 + 2.0**31))
     values = pick(builder, values, values, _UNZIPPED)
     high = builder.xor(builder.lshr(values, _WIDE(32)), _WIDE(0x45300000_80000000))
     low = builder.or_(builder.and_(values, _WIDE(0xFFFFFFFF)), _WIDE(0x43300000_00000000))

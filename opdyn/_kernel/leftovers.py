@@ -11,19 +11,19 @@ from opdyn._kernel.lanes import LANE_BITS, LANES, Lanes, lane_bits
 
 
 class Leftovers(NamedTuple):
-    marks: np.ndarray  # a bit for each agent, in whole 64-bit words
+    marks: np.ndarray  # a bit for each agent and for two registers more, in whole 64-bit words
     listed: np.ndarray  # with room for one more
 
 
 def make_leftovers(agents: int) -> Leftovers:
-    marks = np.zeros((agents + 63) // 64, uint64).view(LANE_BITS)
+    marks = np.zeros((agents + 2 * LANES + 63) // 64, uint64).view(LANE_BITS)
     return Leftovers(marks, np.zeros(agents + 1, np.uint32))
 
 
 @hot
 def mark(leftovers: Leftovers, i: int, left: Lanes) -> None:
     """Note which of the agents from i on are left over. A branch here would stall the vectors."""
-    leftovers.marks[uint64(i // LANES)] = lane_bits(left)
+    leftovers.marks[uint64(i) // uint64(LANES)] = lane_bits(left)
 
 
 @hot

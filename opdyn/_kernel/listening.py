@@ -4,7 +4,7 @@ Opinions are counted from the lowest in an agent's reach, so that one comparison
 """
 
 from opdyn._kernel.jit import hot
-from opdyn._kernel.lanes import Lanes, rounded_share, where, widened
+from opdyn._kernel.lanes import Lanes, quotients, rounded_product, where, widened
 from opdyn._spec.ticks import DIAL
 
 _HALF = 15  # bits
@@ -39,4 +39,9 @@ def differences(sums: Sums, reach: int) -> Lanes:
 
 @hot
 def pulled_in_lanes(own: Lanes, total: Lanes, heard: Lanes, convergence: float) -> Lanes:
-    return (own + rounded_share(total, convergence, heard)) & (DIAL - 1)
+    return pulled_by_share(own, total, quotients(convergence, heard))
+
+
+@hot
+def pulled_by_share(own: Lanes, total: Lanes, share: Lanes) -> Lanes:
+    return (own + rounded_product(total, share)) & (DIAL - 1)

@@ -18,6 +18,7 @@ _CACHE_BYTES = 1 << 20
 _INT = ir.IntType(32)
 _FOUR = ir.VectorType(_INT, 4)
 _TWO_PAIRS = ir.VectorType(ir.DoubleType(), 2)  # as doubles, a load can go straight to either half
+_EVEN = [at + k for at in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]  # of two registers
 
 
 @intrinsic
@@ -30,6 +31,18 @@ def store_pairs(_: Any, pairs: Any, start: Any, low: Any, high: Any) -> Any:
         builder.store(zipped, address(context, builder, pairs, arguments, zipped.type), align=4)
 
     return types.void(pairs, types.intp, lanes_type, lanes_type), build
+
+
+@intrinsic
+def high_words(_: Any, pairs: Any, start: Any) -> Any:
+    """Those of the 64-bit numbers from `start` on, in the order that is cheapest."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        twice = ir.VectorType(_INT, 2 * LANES)
+        words = builder.load(address(context, builder, pairs, arguments, twice), align=4)
+        return pick(builder, words, words, [k + 1 for k in _EVEN])
+
+    return lanes_type(pairs, types.intp), build
 
 
 @intrinsic
@@ -56,8 +69,7 @@ def gather_pairs(_: Any, table: Any, sites: Any, start: Any) -> Any:
             both = builder.insert_element(_TWO_PAIRS(ir.Undefined), one, _INT(0))
             fours.append(builder.insert_element(both, other, _INT(1)))
         left, right = (builder.bitcast(_join(builder, fours[k::2]), VECTOR) for k in (0, 1))
-        even = [at + k for at in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]
-        words = [pick(builder, left, right, [k + word for k in even]) for word in (0, 1)]
+        words = [pick(builder, left, right, [k + word for k in _EVEN]) for word in (0, 1)]
         return context.make_tuple(builder, signature.return_type, words)
 
     return types.UniTuple(lanes_type, 2)(table, sites, types.intp), build

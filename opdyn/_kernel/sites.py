@@ -66,4 +66,5 @@ def pull_on_sites(crowd: Crowd, world: World, scratch: Scratch, step: int) -> No
         members = leftovers.listed[: pull_seated(crowd, world, seating, leftovers)]
     else:
         members = everyone
-    pull_sorted(crowd, world, members, sort)
+    if len(members):
+        pull_sorted(crowd, world, members, sort)

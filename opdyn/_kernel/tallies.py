@@ -11,21 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from opdyn._kernel.branchless import opaque
 from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.jit import hot
 from opdyn._kernel.lanes import (
     LANES,
     Lanes,
+    lane_numbers,
+    lane_sum,
     load,
     padded_zeros,
+    quotients,
     rotate_right,
     store,
     unsigned_min,
     where,
 )
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark, mark_everyone
-from opdyn._kernel.listening import pulled_in_lanes
-from opdyn._kernel.records import fetch_ahead, gather_pairs, store_pairs
+from opdyn._kernel.listening import pulled_by_share
+from opdyn._kernel.records import fetch_ahead, gather_pairs, high_words, store_pairs
 from opdyn._spec.ticks import DIAL
 
 _SECTOR = DIAL // 8
@@ -54,16 +58,15 @@ def can_tally(crowd: Crowd, world: World) -> bool:
 def pull_tallied(crowd: Crowd, world: World, tallies: Tallies, leftovers: Leftovers) -> int:
     """Update everyone whose site nearly agrees. List the others, and count them."""
     _add_up(crowd, tallies)
-    if _agents_counted(tallies) == len(crowd.site):
-        _listen(crowd, world, tallies.of_site, leftovers)
+    if _agents_counted(tallies.of_site) == len(crowd.site):
+        _listen(crowd, world.convergence, tallies.of_site, leftovers)
     else:  # a counter may have overflowed into the next, so no tally can be trusted
         mark_everyone(leftovers)
-    for site in range(len(tallies.of_site)):
-        tallies.of_site[site] = 0
+    _wipe(tallies.of_site)
     return list_marked(leftovers, usual=0)
 
 
-@loop
+@hot
 def _add_up(crowd: Crowd, tallies: Tallies) -> None:
     """Making entries is vector work and adding them is not, so in one loop the two overlap."""
     (of_site, entries), site = tallies, crowd.site
@@ -85,45 +88,54 @@ def _make_entries(opinions: np.ndarray, i: int, entries: np.ndarray) -> None:
     store_pairs(entries, i & _RING - 1, ticks & (_SECTOR - 1), 1 << _counter_at(ticks))
 
 
-@loop
-def _agents_counted(tallies: Tallies) -> int:
+@hot
+def _agents_counted(of_site: np.ndarray) -> int:
     """All of them, unless some site has over 15."""
-    words, sums = tallies.of_site.view(np.int32), tallies.entries.view(np.int32)
-    counted = _sum_of_counters(load(words, 0))
-    for i in range(LANES, len(words), LANES):
-        counted = counted + _sum_of_counters(load(words, i))
-    store(sums, 0, counted)
-    total = 0
-    for high_word in range(1, LANES, 2):
-        total += sums[high_word]
-    return total
-
-
-@loop
-def _listen(crowd: Crowd, world: World, of_site: np.ndarray, leftovers: Leftovers) -> None:
-    """Three registers are under way at once, since each stage waits long for the one before."""
-    ticks, site = crowd.ticks, crowd.site
-    total, heard, left = _read(gather_pairs(of_site, site, 0), load(ticks, 0))
-    tally = gather_pairs(of_site, site, LANES)
-    for i in range(0, len(site), LANES):
-        fetch_ahead(of_site, 1, site, i)
-        mark(leftovers, i, left)
-        store(ticks, i, pulled_in_lanes(load(ticks, i), total, heard, world.convergence))
-        total, heard, left = _read(tally, load(ticks, i + LANES))
-        tally = gather_pairs(of_site, site, i + 2 * LANES)
+    counted = lane_numbers() & 0
+    for i in range(0, len(of_site), LANES):
+        counted = counted + _sum_of_counters(high_words(of_site, i))
+    return lane_sum(counted)
 
 
 @hot
-def _read(tally: tuple[Lanes, Lanes], own: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The sum of differences, the number heard, and who is left over, for whom the sum is 0."""
-    offsets, counters = tally
+def _wipe(of_site: np.ndarray) -> None:
+    """A plain loop would become `memset`, which is slower for a table so small."""
+    words, zeros = of_site.view(np.int32), lane_numbers() & opaque(0)
+    for i in range(0, len(words), LANES):
+        store(words, i, zeros)
+
+
+@hot
+def _listen(crowd: Crowd, convergence: float, of_site: np.ndarray, leftovers: Leftovers) -> None:
+    """Four registers are under way at once, since each stage waits long for the one before."""
+    ticks, site = crowd.ticks, crowd.site
+    total, heard = _read(gather_pairs(of_site, site, 0), ticks, 0, leftovers)
+    share = quotients(convergence, heard)
+    next_total, heard = _read(gather_pairs(of_site, site, LANES), ticks, LANES, leftovers)
+    tally = gather_pairs(of_site, site, 2 * LANES)
+    for i in range(0, len(site), LANES):
+        fetch_ahead(of_site, 1, site, i)
+        store(ticks, i, pulled_by_share(load(ticks, i), total, share))
+        total, share = next_total, quotients(convergence, heard)
+        next_total, heard = _read(tally, ticks, i + 2 * LANES, leftovers)
+        tally = gather_pairs(of_site, site, i + 3 * LANES)
+
+
+@hot
+def _read(
+    tally: tuple[Lanes, Lanes], ticks: np.ndarray, i: int, leftovers: Leftovers
+) -> tuple[Lanes, Lanes]:
+    """The sum of differences, which is 0 for those left over, and the number heard."""
+    (offsets, counters), own = tally, load(ticks, i)
     heard = _sum_of_counters(counters)
-    # From the lowest bits up: the sector below the agent's own, its own, and the one above.
-    around = rotate_right(counters, _counter_at(own) - 4)
-    below, above = around & 15, around >> 8
-    total = offsets - heard * (own & (_SECTOR - 1)) + (above - below) * _SECTOR
-    left = (unsigned_min(around & ~0x0FF, around & ~0xFF0) != 0) | (heard > _MOST_AGENTS)
-    return where(left, 0, total), heard, left
+    # The counter of the agent's own sector is now the lowest, and that of the one below the top.
+    around = rotate_right(counters, _counter_at(own))
+    total = offsets - heard * (own & (_SECTOR - 1)) + ((around >> 4) - (around >> 28)) * _SECTOR
+    too_wide = unsigned_min(around & ~0xFF, around & 0x0FFFFFF0)
+    too_many = (heard + 15 - _MOST_AGENTS) & 16
+    left = too_wide | too_many
+    mark(leftovers, i, left)
+    return where(left, 0, total), heard
 
 
 @hot
