@@ -4,16 +4,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import uint32, uint64
 
 from opdyn._engine.part import NOBODY, Part, Run
 from opdyn._kernel.branchless import either
 from opdyn._kernel.crowd import Crowd, difference
-from opdyn._kernel.jit import hot, in_place, loop
+from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.streams import uniform, word
 from opdyn._parts.randomness import Streams
+from opdyn._parts.spaces.sites import Sites, each_pair
 from opdyn._parts.spaces.space import Space
-from opdyn._parts.spaces.walkers import Nearby, Sites, moves_between, within_radius
+from opdyn._parts.spaces.walkers import Nearby, moves_between, within_radius
+from opdyn._parts.ties import Ties, has_room, link, look_round, own_place, turn_to
 from opdyn._spec.population import Acquaintances
 
 _NONE_LEFT = 1 << 62
@@ -37,28 +39,13 @@ def reference(
     known[new].add(i)
 
 
-class Ties(NamedTuple):
-    """Link k has the ends 2k and 2k + 1. Each agent has a ring of the ends that lead from it.
-
-    A ring also holds its agent's own place, after those of the ends. So it is never empty, and
-    an end goes in or out with no branch.
-    """
-
-    following: np.ndarray
-    preceding: np.ndarray
-    leads_to: np.ndarray  # with room for all the links that there will be
-    used: np.ndarray  # one number
-
-    def links(self) -> np.ndarray:
-        return self.leads_to[: 2 * self.used[0]].reshape(-1, 2).astype(np.int32)
-
-
 class _Rewiring(NamedTuple):
     ties: Ties
     sites: Sites
     chance: float
     key: uint64
-    in_company: np.ndarray  # working space
+    closest: np.ndarray  # working space, as is the next
+    in_company: np.ndarray
 
 
 class _Circle(NamedTuple):
@@ -81,14 +68,6 @@ def draw_links(settings: Acquaintances, agents: int, streams: Streams) -> np.nda
     return np.column_stack([one, (one + hop) % agents])
 
 
-def make_ties(settings: Acquaintances, agents: int, links: np.ndarray) -> Ties:
-    ends = np.zeros(2 * max(len(links), settings.degree * agents // 2), uint32)
-    rings = np.arange(len(ends) + agents, dtype=uint32)
-    ties = Ties(rings, rings.copy(), ends, np.array([len(links)]))
-    _link_all(ties, links)
-    return ties
-
-
 def acquainted(walkers: Space, ties: Ties) -> Space:
     """A link carries no opinion from beyond the threshold, so the proof still holds."""
     nearby = walkers.others.data
@@ -96,105 +75,92 @@ def acquainted(walkers: Space, ties: Ties) -> Space:
 
 
 def rewiring(chance: float, ties: Ties, sites: Sites, key: uint64) -> Part:
-    data = _Rewiring(ties, sites, chance, key, np.zeros_like(sites.listed_at))
-    return Part(_rewire, data, for_all=_rewire_all)
+    agents = len(sites.following)
+    data = _Rewiring(
+        ties, sites, chance, key, np.full(agents, _NONE_LEFT), np.zeros(agents, uint32)
+    )
+    return Part(_rewire_one, data, for_all=_rewire_all)
 
 
 @hot
 def _nearby_or_known(run: Run, circle: _Circle, i: int) -> tuple[int, int]:
     ties, (_, count) = circle.ties, within_radius(run, circle.nearby, i)
-    end = ties.following[_own_place(ties, i)]
-    while end != _own_place(ties, i):
+    end = ties.following[own_place(ties, i)]
+    while end != own_place(ties, i):
         j = circle.near[uint32(count)] = ties.leads_to[end]
         count += moves_between(run.crowd, run.world, i, j) > circle.nearby.radius  # or met already
         end = ties.following[end]
     return 0, count
 
 
-@loop
-def _rewire_all(run: Run, data: _Rewiring, step: int) -> None:
-    """Those who are alone have nobody to get to know. Listing the rest first spares a branch."""
-    first, following, count = data.sites.first, data.sites.following, uint64(0)
-    for i in range(len(following)):
-        data.in_company[count] = i
-        count += uint64((first[run.crowd.site[i]] != i) | (following[i] != NOBODY))
-    for k in range(count):
-        _rewire(run, data, step, data.in_company[k])
+@hot
+def _rank(crowd: Crowd, i: Any, j: Any) -> Any:
+    """Of j among i's site mates: by distance, and then by number."""
+    return abs(difference(crowd.ticks[j], crowd.ticks[i])) << 32 | j
 
 
 @hot
-def _rewire(run: Run, data: _Rewiring, step: int, agent: int) -> None:
-    ties, ticks, i = data.ties, run.crowd.ticks, uint32(agent)
-    if data.chance < 1 and uniform(word(data.key, step), agent) >= data.chance:
-        return
-    # The closest on the site is usually a stranger, so one way round the ring is enough.
-    closest = -1
-    while True:
-        closest = _closest_beyond(closest, run.crowd, data.sites, i)
-        if closest == _NONE_LEFT:
-            return
+def _keep_closest(run: Run, closest: np.ndarray, i: Any, j: Any) -> None:
+    of_j = _rank(run.crowd, i, j)
+    of_i = of_j - j + i
+    closest[i] = either(of_j < closest[i], of_j, closest[i])
+    closest[j] = either(of_i < closest[j], of_i, closest[j])
+
+
+_find_closest = each_pair(_keep_closest)
+
+
+@loop
+def _rewire_all(run: Run, data: _Rewiring, step: int) -> None:
+    """Those who are alone have nobody to get to know. Listing the rest first spares a branch."""
+    closest, count = data.closest, uint64(0)
+    _find_closest(run, data.sites, closest)
+    for i in range(len(closest)):
+        data.in_company[count] = i
+        count += uint64(closest[i] != _NONE_LEFT)
+    for k in range(count):
+        agent = data.in_company[k]
+        if _is_looking(data, step, agent):
+            _rewire(run.crowd, data, agent, closest[agent])
+        closest[agent] = _NONE_LEFT
+
+
+@hot
+def _rewire_one(run: Run, data: _Rewiring, step: int, agent: int) -> None:
+    if _is_looking(data, step, agent):
+        i = uint32(agent)
+        _rewire(run.crowd, data, i, _closest_beyond(-1, run.crowd, data.sites, i))
+
+
+@hot
+def _is_looking(data: _Rewiring, step: int, i: Any) -> bool:
+    return data.chance >= 1 or uniform(word(data.key, step), i) < data.chance
+
+
+@hot
+def _rewire(crowd: Crowd, data: _Rewiring, i: Any, closest: int) -> None:
+    """Site mates are tried by rank, from `closest` on. That one is usually a stranger."""
+    ties = data.ties
+    while closest != _NONE_LEFT:
         new = uint32(closest)
-        end, distance, is_known = _look_round(ticks, ties, i, new)
-        if not is_known:
+        end, distance, is_known = look_round(ties, crowd.ticks, i, new)
+        if not has_room(ties) and distance <= closest >> 32:
             break
-    if 2 * ties.used[0] < len(ties.leads_to):
-        _link(ties, ties.used[0], i, new)
-        ties.used[0] += 1
-    elif distance > closest >> 32:
-        _take_out(ties, uint32(end))
-        _take_out(ties, uint32(end ^ 1))
-        _link(ties, end >> 1, i, new)
+        if not is_known:
+            if has_room(ties):
+                link(ties, i, new)
+            else:
+                turn_to(ties, end, i, new)
+            break
+        closest = _closest_beyond(closest, crowd, data.sites, i)
 
 
 @hot
 def _closest_beyond(last: int, crowd: Crowd, sites: Sites, i: Any) -> int:
-    """Site mates rank by `distance << 32 | number`. This is the next rank after `last`."""
+    """The next rank after `last`."""
     least, j = _NONE_LEFT, sites.first[crowd.site[i]]
     while j != NOBODY:
-        rank = abs(difference(crowd.ticks[uint32(j)], crowd.ticks[i])) << 32 | j
+        rank = _rank(crowd, i, uint32(j))
         least = either((j != i) & (last < rank) & (rank < least), rank, least)
         j = sites.following[uint32(j)]
     return least
-
-
-@hot
-def _look_round(ticks: np.ndarray, ties: Ties, i: Any, new: Any) -> tuple[int, int, bool]:
-    """The end that leads to i's most distant acquaintance, the distance, and if i knows `new`."""
-    found, most, is_known, end = 0, -1, False, ties.following[_own_place(ties, i)]
-    while end != _own_place(ties, i):
-        j = ties.leads_to[end]
-        rank = abs(difference(ticks[j], ticks[i])) << 32 | int64(uint32(~j))
-        found, most = either(rank > most, int64(end), found), either(rank > most, rank, most)
-        is_known, end = is_known | (j == new), ties.following[end]
-    return found, most >> 32, is_known
-
-
-@hot
-def _own_place(ties: Ties, i: Any) -> Any:
-    return uint32(len(ties.leads_to) + i)
-
-
-@hot
-def _link(ties: Ties, link: int, i: Any, j: Any) -> None:
-    _put_in(ties, uint32(2 * link), i, j)
-    _put_in(ties, uint32(2 * link + 1), j, i)
-
-
-@hot
-def _put_in(ties: Ties, end: Any, i: Any, j: Any) -> None:
-    place = _own_place(ties, i)
-    after = ties.following[place]
-    ties.leads_to[end], ties.preceding[end], ties.following[end] = j, place, after
-    ties.following[place] = ties.preceding[after] = end
-
-
-@hot
-def _take_out(ties: Ties, end: Any) -> None:
-    before, after = ties.preceding[end], ties.following[end]
-    ties.following[before], ties.preceding[after] = after, before
-
-
-@in_place
-def _link_all(ties: Ties, links: np.ndarray) -> None:
-    for k in range(len(links)):
-        _link(ties, k, links[k, 0], links[k, 1])

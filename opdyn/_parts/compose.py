@@ -7,7 +7,7 @@ import numpy as np
 from opdyn._engine.part import Part, Run, for_everyone, for_one, in_order
 from opdyn._engine.rules import compiled_rule
 from opdyn._parts import actions, influence, movement, synchronous, tuned, turns
-from opdyn._parts.acquaintances import Ties, acquainted, make_ties, rewiring
+from opdyn._parts.acquaintances import acquainted, rewiring
 from opdyn._parts.hearing import Hearing
 from opdyn._parts.noise import noise
 from opdyn._parts.outline import Sketch, outline
@@ -15,8 +15,10 @@ from opdyn._parts.population import are_alike, make_people
 from opdyn._parts.randomness import Streams
 from opdyn._parts.spaces.everyone import everyone
 from opdyn._parts.spaces.network import network
+from opdyn._parts.spaces.sites import Sites, chain_again, chain_everyone, make_sites
 from opdyn._parts.spaces.space import Space
-from opdyn._parts.spaces.walkers import Sites, chain_again, chain_everyone, walkers
+from opdyn._parts.spaces.walkers import walkers
+from opdyn._parts.ties import Ties, make_ties
 from opdyn._parts.world import to_crowd, to_world
 from opdyn._rules.built_in import MIXING
 from opdyn._spec.graph import Graph
@@ -43,22 +45,15 @@ class Composition:
         people = make_people(self._world, start, bool(self._rules) or not self._tuned)
         self.run = Run(self._crowd, self._world, people)
 
-    @property
-    def is_the_papers(self) -> bool:
-        kinds = [part.kind for part in (self.outline.hearing, *self.outline.moves)]
-        is_bare = self._model.mobility == 1 and not self.outline.actions
-        return is_bare and kinds == ["tuned_sites", "tuned_walk"]
-
     def _all_at_once(self) -> Part:
         if self._tuned:
             hear = self._tuned
         elif self.outline.hearing.kind == "shared_sites":
-            sites = self._world.width * self._world.height
-            hear = synchronous.on_shared_sites(self._agents, sites, self._hearing, self.ties)
+            hear = synchronous.on_shared_sites(self._sites, self._hearing, self.ties)
         else:
             hear = synchronous.in_any_space(self._space, self._hearing)
         parts = [hear, *map(for_everyone, self._alone())]
-        if self._model._has_walkers and not self._tuned and (self._model.radius or self.ties):
+        if self._model._has_walkers and not self._tuned:
             parts.append(Part(chain_everyone, self._sites))
         return in_order(*parts)
 
@@ -107,7 +102,8 @@ class Composition:
     def _space(self) -> Space:
         if not self._model._has_walkers:
             return network(self._graph) if self._graph else everyone(self._agents)
-        return acquainted(self._walkers, self.ties) if self.ties else self._walkers
+        space = walkers(self._sites, self._world, self._model.radius)
+        return acquainted(space, self.ties) if self.ties else space
 
     def _influence(self) -> Hearing:
         counts = any(rule.counts for rule in self._rules.values())
@@ -127,12 +123,8 @@ class Composition:
         return movement.moving(move, mobility, self._key(f"rule {rule.name}" if rule else "moves"))
 
     @functools.cached_property
-    def _walkers(self) -> Space:
-        return walkers(self._crowd, self._world, self._model.radius)
-
-    @property
     def _sites(self) -> Sites:
-        return self._walkers.others.data.sites
+        return make_sites(self._crowd, self._world)
 
 
 def _ties(model: Model, start: State) -> Ties | None:
@@ -140,4 +132,4 @@ def _ties(model: Model, start: State) -> Ties | None:
     settings, links = model.acquaintances, np.zeros((0, 2)) if start.links is None else start.links
     if settings is None or not (len(links) or settings.rewiring * settings.degree):
         return None
-    return make_ties(settings, len(start), links)
+    return make_ties(len(start), links, settings.degree * len(start) // 2)

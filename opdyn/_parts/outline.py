@@ -41,6 +41,12 @@ class Outline(NamedTuple):
         return math.ceil(self.turns * sum(part.most_work for part in self._parts))
 
     @property
+    def is_the_papers(self) -> bool:
+        """Its rule on shared sites, one move of its walk, and nothing else."""
+        kinds = [part.kind for part in self._parts]
+        return kinds == ["tuned_sites", "tuned_walk"] and self.moves[0].setting == 1
+
+    @property
     def _parts(self) -> tuple[Sketch, ...]:
         return self.hearing, *self.actions, *self.moves
 
@@ -91,7 +97,7 @@ def _in_turns(model: Model) -> Sketch:
 
 def _actions(model: Model, has_ties: bool) -> Iterator[Sketch]:
     slowness = 1 if model._is_synchronous else 4  # one agent at a time is no vector code
-    if model.acquaintances and has_ties:
+    if model.acquaintances and model.acquaintances.rewiring and has_ties:
         chance, degree = model.acquaintances.rewiring, model.acquaintances.degree
         looking = 12 * model.density + 5 * degree
         yield Sketch("rewiring", 3 + chance * looking, model.n_agents, chance)

@@ -1,27 +1,19 @@
 """The synchronous schedule: all listen, and only then do all shift their opinions."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy import uint32, uint64
+from numpy import uint64
 
 from opdyn._engine.part import Code, Part, Run, in_order, joined
 from opdyn._errors import RuleError
 from opdyn._kernel.jit import hot, loop
-from opdyn._parts.acquaintances import Ties
 from opdyn._parts.hearing import Hearing, hear_all
 from opdyn._parts.influence import flaws, shifted
+from opdyn._parts.spaces.sites import Sites, each_pair
 from opdyn._parts.spaces.space import Space
-
-
-class _Pairs(NamedTuple):
-    """Working space. The number of agents stands for nobody."""
-
-    last: np.ndarray  # on each site; nobody between steps
-    before: np.ndarray  # the agent before each, on its site
-    ones: np.ndarray
-    others: np.ndarray
+from opdyn._parts.ties import Ties
 
 
 def in_any_space(space: Space, hearing: Hearing) -> Part:
@@ -30,12 +22,11 @@ def in_any_space(space: Space, hearing: Hearing) -> Part:
     return in_order(joined(listen, space.others, hearing.influence, order), _shift_all(hearing))
 
 
-def on_shared_sites(agents: int, sites: int, hearing: Hearing, ties: Ties | None) -> Part:
+def on_shared_sites(sites: Sites, hearing: Hearing, ties: Ties | None) -> Part:
     """The same for walkers who meet on their own site and along their ties, but much faster."""
     meet = _meet(hearing.influence.code, hearing.counts, hearing.is_plain)
-    listen = _listen_in_pairs(meet, hearing.counts)
-    pairs = _Pairs(*(np.full(size, agents, uint32) for size in (sites, *[agents + 1] * 3)))
-    parts = [joined(listen, Part(listen, pairs), hearing.influence)]
+    listen = _listen_in_pairs(each_pair(meet), hearing.counts)
+    parts = [joined(listen, Part(listen, sites), hearing.influence)]
     if ties:
         listen = _listen_along_ties(meet)
         parts.append(joined(listen, Part(listen, ties), hearing.influence))
@@ -87,42 +78,15 @@ def _listen_along_ties(meet: Code) -> Code:
 
 
 @functools.cache
-def _listen_in_pairs(meet: Code, counts: bool) -> Code:
-    @loop
+def _listen_in_pairs(through_pairs: Code, counts: bool) -> Code:
+    @hot
     def listen(run: Run, data: Any, step: int) -> None:
-        """Pairs one apart in their site's chain, then two apart, and so on: no branch to miss."""
-        pairs, influence = data
-        nobody, waiting = len(run.crowd.site), _first_pairs(run.crowd.site, pairs)
-        for i in range(nobody if counts else 0):
+        sites, influence = data
+        for i in range(len(run.crowd.site) if counts else 0):
             run.people.met[i] = run.people.heard[i] = 0
-        while waiting:
-            count, waiting = waiting, uint64(0)
-            for k in range(count):
-                i, j = pairs.ones[k], pairs.others[k]
-                meet(run, influence, i, j)
-                j = pairs.before[j]
-                pairs.ones[waiting], pairs.others[waiting] = i, j
-                waiting += uint64(j != nobody)
+        through_pairs(run, sites, influence)
 
     return listen
-
-
-@loop
-def _first_pairs(site: np.ndarray, pairs: _Pairs) -> uint64:
-    nobody, count = len(site), uint64(0)
-    for i in range(len(site)):
-        here = site[i]
-        j = pairs.before[i] = pairs.last[here]
-        pairs.last[here] = pairs.ones[count] = i
-        pairs.others[count] = j
-        count += uint64(j != nobody)
-    if len(pairs.last) <= 4 * len(site):
-        for k in range(len(pairs.last)):
-            pairs.last[k] = nobody
-    else:  # mostly empty: wipe only the sites in use
-        for here in site:
-            pairs.last[here] = nobody
-    return count
 
 
 def _shift_all(hearing: Hearing) -> Part:

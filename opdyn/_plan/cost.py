@@ -1,6 +1,7 @@
 """What a run should cost, before any has been timed. Good to a factor of about three."""
 
 from opdyn._parts.outline import likely_outline
+from opdyn._spec.model import Model
 from opdyn._spec.point import Point
 from opdyn._spec.stop import default_horizon, meeting_time, steps_a_round
 
@@ -25,23 +26,28 @@ def expected_bytes(point: Point, with_state: bool = True) -> int:
 
 
 def expected_steps(point: Point) -> float:
-    model, limit = point.model, point.stop.limit(point.model)
-    if point.stop.until not in ("decided", "settled", "converged"):
+    model, until, limit = point.model, point.stop.until, point.stop.limit(point.model)
+    if until not in ("decided", "settled", "converged"):
         return limit
-    if model._compiled_rules or model.noise or model._has_unlike_agents:
+    if likely_outline(model).is_the_papers:
+        return min(limit, _steps_on_a_sheet(model, to_the_end=until != "decided"))
+    has_no_proof = model._compiled_rules or model.noise or model._has_unlike_agents
+    if model._has_walkers or has_no_proof:
         return min(limit, default_horizon(model))
-    if not model._has_walkers:
-        rounds = meeting_time(model) * (0.2 if model._space == "complete" else 2)
-        return min(
-            limit,
-            model.n_agents * meeting_time(model)
-            if model._is_deffuant
-            else steps_a_round(model) * rounds,
-        )
-    if model.radius or model.acquaintances or model.roam or model.mobility != 1:
-        return min(limit, default_horizon(model))
+    return min(limit, steps_a_round(model) * _rounds_to_clusters(model))
+
+
+def _steps_on_a_sheet(model: Model, to_the_end: bool) -> float:
+    """Its vortices meet. Unless the winding decides the class, it must then relax as well."""
     short, long = sorted((model.width, model.height))
     steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
-    if point.stop.until != "decided" or not model._can_wind or model._typical_threshold < 1 / 3:
+    if to_the_end or not model._can_wind or model._typical_threshold < 1 / 3:
         steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
-    return min(limit, steps_a_round(model) * steps)
+    return steps
+
+
+def _rounds_to_clusters(model: Model) -> float:
+    """Among agents who stay put."""
+    if model._is_deffuant:
+        return meeting_time(model)
+    return meeting_time(model) * (0.2 if model._space == "complete" else 2)

@@ -41,7 +41,7 @@ class Simulation:
 
     @property
     def is_the_papers(self) -> bool:
-        return self._parts.is_the_papers
+        return self._parts.outline.is_the_papers
 
     def compile(self) -> None:
         self._stepper.compile()

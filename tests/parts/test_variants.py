@@ -68,14 +68,8 @@ def test_a_radius_may_hold_more_agents_than_a_lane_can_add_up():
     assert opdyn.advance(model, state, 1).opinion == pytest.approx(1 - 10 / 66_000, abs=1e-8)
 
 
-@given(small_worlds(), st.integers(0, 4), st.integers(0, 2))
-def test_acquaintances_equal_their_reference(world, degree, reach):
-    model, state = world
-    model = changed(model, acquaintances={"degree": degree}, radius=reach, n_agents=len(state))
-    graph = nx.gnm_random_graph(len(state), len(state), seed=degree)
-    state = replace(state, links=list(graph.edges))
-    later = opdyn.advance(model, state, 1)
-
+def check_acquaintances(model, state, later):
+    graph = state.to_networkx()
     near = [set(within_radius(model, state, i)) | set(graph[i]) for i in graph]
     expected = [pulled(model, state, i, near[i]) for i in graph]
     assert distance(model, later.opinion, expected) < 1e-8
@@ -83,13 +77,36 @@ def test_acquaintances_equal_their_reference(world, degree, reach):
     # On the kernel's own grid of opinions, so that both see the same ties.
     grid = 2**30 if model.opinions == "circle" else 5e8
     shifted = replace(state, opinion=np.rint(later.opinion * grid) % 2**30 / 2**30)
-    known = [set(graph[i]) for i in graph]
+    known, degree = [set(graph[i]) for i in graph], model.acquaintances.degree
     for i in graph:
         apart = [
             abs(paper.difference(model, other, shifted.opinion[i])) for other in shifted.opinion
         ]
         acquaintances.reference(apart.__getitem__, paper.site_mates(state, i), known, i, degree)
     assert later.links.tolist() == sorted([i, j] for i in graph for j in known[i] if i < j)
+
+
+@given(small_worlds(), st.integers(0, 4), st.integers(0, 2))
+def test_acquaintances_equal_their_reference(world, degree, reach):
+    model, state = world
+    model = changed(model, acquaintances={"degree": degree}, radius=reach, n_agents=len(state))
+    graph = nx.gnm_random_graph(len(state), len(state), seed=degree)
+    state = replace(state, links=list(graph.edges))
+    check_acquaintances(model, state, opdyn.advance(model, state, 1))
+
+
+@pytest.mark.parametrize("reach", [0, 1])
+@pytest.mark.parametrize(
+    "graph", [nx.star_graph(59), nx.gnm_random_graph(60, 480, seed=1)], ids=["star", "dense"]
+)
+def test_large_circles_equal_the_reference_step_after_step(graph, reach):
+    model = opdyn.Model(width=6, height=4, n_agents=60, threshold=0.1, convergence=0.05)
+    start = replace(opdyn.run(model, steps=0).state, links=list(graph.edges))
+    model = changed(model, acquaintances={"degree": 3}, radius=reach, n_agents=60)
+    run = opdyn.LiveRun(model, initial=start)
+    for _ in range(20):
+        check_acquaintances(model, run.state, run.advance())
+    assert len(set(graph.edges) - set(map(tuple, run.state.links.tolist()))) > 30
 
 
 @numba.njit

@@ -7,6 +7,7 @@ from helpers import ROOT
 from opdyn._paper.recipes import PAPER_SWEEPS
 from opdyn._paper.report.claims import read_claims
 from opdyn._paper.report.measures import chosen_runs
+from opdyn._plan.cost import expected_steps
 from opdyn._store.view import point_name
 from opdyn._workflow.project import Project
 
@@ -50,6 +51,14 @@ def test_no_point_takes_over_four_billion_agent_steps(plan):
     points = pd.concat(plan.values())
     agents = points["n_agents"].where(points["interaction"] != "deffuant", 2)
     assert (points["runs"] * points["steps"] * agents).max() < 4e9
+
+
+@pytest.mark.parametrize("sweep", PAPER_SWEEPS)
+def test_the_planner_guesses_a_sweeps_steps_within_a_factor_of_three(plan, sweep):
+    points = {point_name(key): point for key, point in PAPER._study(sweep).points.items()}
+    table = plan[sweep].assign(guess=pd.Series({k: expected_steps(p) for k, p in points.items()}))
+    agents = table["n_agents"].where(table["interaction"] != "deffuant", 2)
+    assert 1 / 3 < (table["guess"] @ agents) / (table["steps"] @ agents) < 3
 
 
 def test_a_point_that_the_plan_does_not_know_gets_a_few_runs(tmp_path):

@@ -7,16 +7,9 @@ from numpy import uint32
 
 from opdyn._engine.part import NOBODY, Part, Run
 from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot, in_place, loop
+from opdyn._kernel.jit import hot
+from opdyn._parts.spaces.sites import Sites
 from opdyn._parts.spaces.space import Space, constant
-
-
-class Sites(NamedTuple):
-    """Who stands where, as a chain for each site."""
-
-    first: np.ndarray
-    following: np.ndarray
-    listed_at: np.ndarray
 
 
 class Nearby(NamedTuple):
@@ -34,11 +27,8 @@ def reference(world: World, x: np.ndarray, y: np.ndarray, radius: int, i: int) -
     return [j for j in range(len(x)) if dx[j] + dy[j] <= radius]
 
 
-def walkers(crowd: Crowd, world: World, radius: int) -> Space:
-    agents = len(crowd.site)
-    first = np.full(world.width * world.height, NOBODY, np.int32)
-    sites = Sites(first, np.zeros(agents, np.int32), crowd.site.copy())
-    _chain_at_the_start(crowd, sites)
+def walkers(sites: Sites, world: World, radius: int) -> Space:
+    agents = len(sites.following)
     nearby = Nearby(np.zeros(agents + 1, uint32), sites, _offsets(world, radius), radius)
     return Space(Part(within_radius, nearby), constant(np.arange(agents, dtype=uint32)))
 
@@ -66,41 +56,6 @@ def moves_between(crowd: Crowd, world: World, i: int, j: int) -> int:
     if world.torus:
         dx, dy = min(dx, world.width - dx), min(dy, world.height - dy)
     return int(dx + dy)
-
-
-@loop
-def chain_everyone(run: Run, sites: Sites, step: int) -> None:
-    """After all have moved."""
-    _chain(run.crowd, sites)
-
-
-@hot
-def chain_again(run: Run, sites: Sites, step: int, agent: int) -> None:
-    """After one has moved."""
-    i = np.int64(agent)
-    old, new = sites.listed_at[i], run.crowd.site[i]
-    if sites.first[old] == i:
-        sites.first[old] = sites.following[i]
-    else:
-        before = sites.first[old]
-        while sites.following[before] != i:
-            before = sites.following[before]
-        sites.following[before] = sites.following[i]
-    sites.following[i], sites.first[new], sites.listed_at[i] = sites.first[new], i, new
-
-
-@in_place
-def _chain_at_the_start(crowd: Crowd, sites: Sites) -> None:
-    _chain(crowd, sites)
-
-
-@hot
-def _chain(crowd: Crowd, sites: Sites) -> None:
-    for site in sites.listed_at:
-        sites.first[site] = NOBODY
-    for i in range(len(crowd.site)):
-        site = sites.listed_at[i] = crowd.site[i]
-        sites.following[i], sites.first[site] = sites.first[site], i
 
 
 def _offsets(world: World, radius: int) -> np.ndarray:
