@@ -17,6 +17,8 @@ _WORDS_AT_A_TIME = 1 << 18
 _SAMPLE = 1 << 16  # characters that show the delimiter
 _COMMENT = r"^\s*(?:%|//|#(?:$|[^A-Z]|[A-Z]+(?:$|[^A-Z/!?]))).*|\s#\s.*"  # not #N/A or #REF!
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
+_LONG_FRACTION = r"^\d{0,8}\.\d{6,}[1-9]\d{0,3}([eE]-\d+)?$"
+_TEXT, _FRACTION = -1, -2
 EMPTY = 0  # the code of an empty cell, and of one beyond the end of its row
 
 
@@ -24,7 +26,7 @@ EMPTY = 0  # the code of an empty cell, and of one beyond the end of its row
 class Cells:
     """Row k is `codes[starts[k] :][: widths[k]]`. Blank rows and comments are left out."""
 
-    words: Any  # each distinct text, in an Arrow array
+    words: Any  # each distinct text, in an Arrow array; only long fractions may repeat
     numbers: np.ndarray  # what each word stands for, or NaN
     codes: np.ndarray
     starts: np.ndarray
@@ -82,35 +84,49 @@ def split_cells(text: str) -> Cells:
 
 
 class _Encoder:
-    """Short whole numbers are looked up in a table, which is five times as fast as hashing."""
+    """Hashing is left to the cells that need it.
+
+    Short whole numbers are looked up in a table, which is five times as fast. Long fractions name
+    no node and seldom repeat, so each is a word of its own, which spares a huge hash table.
+    """
 
     def __init__(self) -> None:
         self._texts = [pa.array([""])]  # so that its code is EMPTY
-        self._values = [np.array([-1], np.int32)]  # -1 for each of the texts
+        self._fractions: list[Any] = []
+        self._values = [np.array([_TEXT], np.int32)]  # of each cell: a whole number, or its kind
 
     def add(self, cells: Any) -> None:
         short = pc.and_(pc.ascii_is_decimal(cells), pc.less(pc.binary_length(cells), 8))
-        self._texts.append(cells.filter(pc.invert(short)))
-        self._values.append(pc.cast(pc.if_else(short, cells, "-1"), pa.int32()).to_numpy())
+        values = np.array(pc.cast(pc.if_else(short, cells, str(_TEXT)), pa.int32()))
+        others = cells.filter(pc.invert(short))
+        is_fraction = pc.match_substring_regex(others, _LONG_FRACTION)
+        values[values == _TEXT] = np.where(is_fraction, _FRACTION, _TEXT)
+        self._texts.append(others.filter(pc.invert(is_fraction)))
+        self._fractions.append(others.filter(is_fraction))
+        self._values.append(values)
 
     def finish(self) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The distinct words, their values, and each cell's position among them."""
+        """The words, their values, and each cell's position among them."""
         values, texts = np.concatenate(self._values), pa.chunked_array(self._texts)
         del self._values, self._texts
         chunks = texts.dictionary_encode().chunks
         del texts
-        pa.default_memory_pool().release_unused()
-        words, seen = chunks[-1].dictionary, np.zeros(values.max() + 2, bool)
+        distinct, seen = chunks[-1].dictionary, np.zeros(values.max() + 3, bool)
         seen[values] = True
-        whole = np.flatnonzero(seen[:-1])
-        codes = (np.cumsum(seen, dtype=np.int32) + (len(words) - 1))[values]
-        codes[values < 0] = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+        whole = np.flatnonzero(seen[:_FRACTION])
+        words = pa.concat_arrays([distinct, *self._fractions, pa.array(whole).cast(pa.string())])
+        del self._fractions
+        pa.default_memory_pool().release_unused()
+
+        first_whole = len(words) - len(whole)
+        codes = (np.cumsum(seen, dtype=np.int32) + (first_whole - 1))[values]
+        codes[values == _TEXT] = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+        codes[values == _FRACTION] = np.arange(len(distinct), first_whole, dtype=np.int32)
         parts = (
-            _numbers(words[k : k + _WORDS_AT_A_TIME])
-            for k in range(0, len(words), _WORDS_AT_A_TIME)
+            _numbers(words[k : min(k + _WORDS_AT_A_TIME, first_whole)])
+            for k in range(0, first_whole, _WORDS_AT_A_TIME)
         )
-        numbers = np.concatenate([*parts, whole])
-        return pa.concat_arrays([words, pa.array(whole).cast(pa.string())]), numbers, codes
+        return words, np.concatenate([*parts, whole]), codes
 
 
 def _blocks(text: str) -> Iterator[str]:

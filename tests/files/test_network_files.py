@@ -194,6 +194,13 @@ def test_a_bad_file_is_named_with_its_cause(read, content, message):
         read(content, agents=9)
 
 
+def test_weights_keep_all_their_digits_and_their_places(read):
+    weights = [0.1 + 0.2, 2, 0.1 + 0.2, 1.2345678912e-07, 0.5, 31.000000001]
+    lines = (f"{a:.18e},{b},{w!r}\n" for (a, b), w in zip(KITE, weights, strict=True))
+    graph = read("source,target,weight\n" + "".join(lines))
+    assert (graph.links.tolist(), graph.weights.tolist()) == (KITE, weights)
+
+
 def test_links_take_a_path_or_keys(tmp_path):
     (tmp_path / "net.csv").write_text(rows("{k},{},{}"))
     spec = {"model": {"n_agents": 5, "acquaintances": {"degree": 0}}}
