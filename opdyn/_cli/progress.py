@@ -2,12 +2,15 @@
 
 import contextlib
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 
 from opdyn._spec.point import Point
 
 _QUIET_SECONDS = 2
+_STARTING = "starting; each kind of model is compiled once, when first used"
+_CLEAR = "\x1b[K"  # to the end of the line
 
 
 @contextlib.contextmanager
@@ -16,16 +19,23 @@ def run_progress(point: Point) -> Iterator[Callable[[int], None]]:
     bound = "at most " * (point.stop.steps is None) + f"{point.stop.limit(point.model):,}"
     on_terminal, began, due = sys.stderr.isatty(), None, float(_QUIET_SECONDS)
 
+    def say(line: str) -> None:
+        print(line, end=f"{_CLEAR}\r" if on_terminal else "\n", file=sys.stderr, flush=True)
+
     def show(step: int) -> None:
         nonlocal began, due
+        starting.cancel()
         began = began or time.monotonic()  # leaves out compiling
         if (elapsed := time.monotonic() - began) >= due:
             due = elapsed + 0.2 if on_terminal else 2 * elapsed + 10
-            line = f"step {step:,} of {bound}, after {elapsed:.0f} s"
-            print(line, end="\r" if on_terminal else "\n", file=sys.stderr, flush=True)
+            say(f"step {step:,} of {bound}, after {elapsed:.0f} s")
 
+    starting = threading.Timer(_QUIET_SECONDS, say, [_STARTING])
+    if on_terminal:
+        starting.start()
     try:
         yield show
     finally:
-        if on_terminal and due > _QUIET_SECONDS:
-            print("\x1b[K", end="", file=sys.stderr)
+        starting.cancel()
+        if on_terminal:
+            say("")
