@@ -13,6 +13,7 @@ PARTS = {
     "compiling": engine.compiling,
     "file": networks.large_file,
     "commands": commands.start_up,
+    "forecasts": commands.forecasts,
     "client": sweeps.workers_a_client,
     "cluster": stand_ins.three_hundred,
 }
@@ -27,13 +28,13 @@ RACES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    usual = [*RACES, *PARTS, "quick"]
-    parser.add_argument("--only", nargs="*", choices=[*usual, "paper"], default=usual)
+    every = [*RACES, *PARTS, *workflow.TARGETS]
+    parser.add_argument("--only", nargs="*", choices=every, default=every)
     parser.add_argument("--against", type=Path, help="a module whose time is the unit")
     parser.add_argument("--keep", type=Path, help="a folder for the workflow's results")
     options = parser.parse_args()
     for name in options.only:
-        print(f"\n== {name}")
+        print(f"\n== {name}", flush=True)
         if name in RACES:
             RACES[name](kernel.yardstick(options.against))
         elif name in PARTS:

@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 _PROGRAMS = Path(sys.executable).parent
+TARGETS = {"quick": [], "field": ["field"], "paper": ["--config", "scale=paper"]}
 
 
 class _Watcher:
@@ -37,9 +38,9 @@ class _Watcher:
         return sum(seconds for its, seconds in self._seen.values() if its == role)
 
 
-def from_nothing(scale: str, folder: Path) -> None:
+def from_nothing(target: str, folder: Path) -> None:
     subprocess.run([_PROGRAMS / "opdyn", "init", folder], check=True, capture_output=True)
-    command = [_PROGRAMS / "snakemake", "--cores", "2", "--config", f"scale={scale}"]
+    command = [_PROGRAMS / "snakemake", "--cores", "2", *TARGETS[target]]
     environment = os.environ | {
         "NUMBA_CACHE_DIR": str(folder.absolute() / "compiled"),
         "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(Path(__file__).with_name("stopwatch.py"))]),
@@ -55,10 +56,15 @@ def from_nothing(scale: str, folder: Path) -> None:
         f"  {minutes} min {seconds} s, {watcher.memory / 1e9:.2f} GB of memory, "
         f"{disk / 1e9:.2f} GB of disk"
     )
+    if target != "field":
+        _print_claims(folder)
+    _print_profile(folder, watcher, _core_seconds() - used_before)
+
+
+def _print_claims(folder: Path) -> None:
     with (folder / "results/claims.csv").open(encoding="utf-8") as claims:
         verdicts = Counter(claim["verdict"] for claim in csv.DictReader(claims))
     print("  claims: " + ", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
-    _print_profile(folder, watcher, _core_seconds() - used_before)
 
 
 def _print_profile(folder: Path, watcher: _Watcher, total: float) -> None:
