@@ -12,14 +12,14 @@ from opdyn._kernel.jit import hot, in_place, loop
 
 
 class Sites(NamedTuple):
-    """`ones` and `others` begin with the pairs that are adjacent in a chain. The rest is room."""
+    """`ones` begins with the agents who are followed in their chain. The rest is room for pairs."""
 
     first: np.ndarray
     following: np.ndarray
     listed_at: np.ndarray
     ones: np.ndarray
     others: np.ndarray
-    adjacent: np.ndarray  # one number: of those pairs
+    followed: np.ndarray  # one number: how many those are
 
 
 def make_sites(crowd: Crowd, world: World) -> Sites:
@@ -38,17 +38,16 @@ def each_pair(meet: Code) -> Code:
     @loop
     def through_pairs(run: Run, sites: Sites, data: Any) -> None:
         """Those one apart in their chain, then two apart, and so on: no branch to miss."""
-        start, end = uint64(0), uint64(sites.adjacent[0])
+        start, end, reached = uint64(0), uint64(sites.followed[0]), sites.ones
         room = end
         while start < end:
             waiting = room
             for k in range(start, end):
-                i, j = sites.ones[k], sites.others[k]
+                i, j = sites.ones[k], uint32(sites.following[reached[k]])
                 meet(run, data, i, j)
-                further = sites.following[j]
-                sites.ones[waiting], sites.others[waiting] = i, further
-                waiting += uint64(further != NOBODY)
-            start, end = room, waiting
+                sites.ones[waiting], sites.others[waiting] = i, j
+                waiting += uint64(sites.following[j] != NOBODY)
+            start, end, reached = room, waiting, sites.others
 
     return through_pairs
 
@@ -94,6 +93,5 @@ def _chain(crowd: Crowd, sites: Sites) -> None:
         here = crowd.site[i]
         j = sites.following[i] = sites.first[here]
         sites.first[here] = sites.ones[count] = i
-        sites.others[count] = j
         count += uint64(j != NOBODY)
-    sites.adjacent[0] = count
+    sites.followed[0] = count
