@@ -75,12 +75,18 @@ def split_cells(text: str) -> Cells:
         encoder.add(pc.ascii_trim(rows.values, " \t'"))
         widths.append(np.diff(rows.offsets.to_numpy()))
     words, numbers, codes = encoder.finish()
-    width = np.concatenate(widths)
-    starts = np.cumsum(width, dtype=np.int32) - width + 1
-    filled = np.where(codes == EMPTY, 0, np.arange(1, len(codes) + 1, dtype=np.int32))
-    width = (np.maximum.accumulate(filled, out=filled)[starts + width - 1] - starts).clip(0)
+    starts = np.cumsum(np.concatenate([[1], *widths], dtype=np.int32), dtype=np.int32)
+    del widths
+    starts, width = starts[:-1], (_filled_up_to(codes)[starts[1:] - 1] - starts[:-1]).clip(0)
     lines = np.arange(1, len(width) + 1, dtype=np.int32)
     return Cells(words, numbers, codes, starts, width, lines)[width > 0]
+
+
+def _filled_up_to(codes: np.ndarray) -> np.ndarray:
+    """For each cell, the position after the last one so far that is not empty."""
+    filled = np.arange(1, len(codes) + 1, dtype=np.int32)
+    filled[codes == EMPTY] = 0
+    return np.maximum.accumulate(filled, out=filled)
 
 
 class _Encoder:

@@ -26,11 +26,17 @@ _HALF_BRACKETED = re.compile(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}],?")
 _SUMMARY = re.compile(r"\W*(grand )?(totals?|sum|count|end|rows?|links|edges|nodes)\W*", re.I)
 
 
-def read_link_table(text: str, keys: NetworkFile, agents: int | None) -> NamedLinks:
+def split_link_table(text: str) -> tuple[Cells, str]:
+    """Its cells and its opening. The text, which may be huge, is not needed after that."""
     opening = text[:_OPENING]
     if text.count("\n") > 2 * MAX_LINKS:
         raise InputError(f"is over the limit of {MAX_LINKS:,} links; use a smaller network")
-    cells = split_cells(_plain(text, opening))
+    return split_cells(_plain(text, opening)), opening
+
+
+def read_link_table(
+    cells: Cells, opening: str, keys: NetworkFile, agents: int | None
+) -> NamedLinks:
     if not len(cells):
         raise InputError("has no links; put two agents on each line")
     listed = keys.file.suffix == ".adjlist" or re.search(r"(?m)^\w+ *: +\w+.*\n\w+ *:", opening)

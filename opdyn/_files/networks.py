@@ -9,7 +9,7 @@ import numpy as np
 from opdyn._errors import InputError
 from opdyn._files.archives import read_bytes
 from opdyn._files.decoding import decoded
-from opdyn._files.link_tables import read_link_table
+from opdyn._files.link_tables import read_link_table, split_link_table
 from opdyn._files.network_formats import read_known_format
 from opdyn._files.nodes import NamedLinks, number_nodes
 from opdyn._spec.graph import Graph
@@ -30,8 +30,10 @@ def read_network(path: Path, *, agents: int | None = None, **hints: Any) -> Grap
         else:
             text = decoded(data)
             del data
-            found = read_link_table(text, NetworkFile(file=Path(name), **hints), agents)
+            table = split_link_table(text)
             del text
+            found = read_link_table(*table, NetworkFile(file=Path(name), **hints), agents)
+            del table
         graph, remarks = to_graph(found, keys, agents)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
