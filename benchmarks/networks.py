@@ -54,8 +54,8 @@ def large_file() -> None:
         ):
             new.submit(int).result()  # started now, so that its peak memory is its own
             _write_links(path := Path(folder, "links.txt"), weighted=kind != "links")
-            seconds, kilobytes = new.submit(_load, path).result()
-        print(f"  ten million {kind:<14}{seconds:9.1f} s {kilobytes / 1e6:9.2f} GB")
+            seconds, memory = new.submit(_load, path).result()
+        print(f"  ten million {kind:<14}{seconds:9.1f} s {memory / 1e9:9.2f} GB")
 
 
 def _write_links(path: Path, weighted: bool) -> None:
@@ -69,7 +69,7 @@ def _write_links(path: Path, weighted: bool) -> None:
 def _load(path: Path) -> tuple[float, int]:
     began = time.perf_counter()
     Simulation(Point(opdyn.Model(network=path)), 0)
-    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _young(**parameters: object) -> Contestant:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import filecmp
 import json
 import os
 import resource
@@ -14,6 +15,7 @@ from pathlib import Path
 import psutil
 
 _PROGRAMS = Path(sys.executable).parent
+_PUBLISHED_COUNTS = Path(__file__).parents[1] / "data/reference/counts.csv"
 TARGETS = {"quick": [], "field": ["field"], "paper": ["--config", "scale=paper"]}
 
 
@@ -58,6 +60,9 @@ def from_nothing(target: str, folder: Path) -> None:
     )
     if target != "field":
         _print_claims(folder)
+    if target == "paper":
+        same = filecmp.cmp(folder / "results/counts.csv", _PUBLISHED_COUNTS, shallow=False)
+        print(f"  counts: {'equal' if same else 'DIFFER FROM'} the published ones")
     _print_profile(folder, watcher, _core_seconds() - used_before)
 
 
