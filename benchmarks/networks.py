@@ -1,7 +1,6 @@
 """The field's standard models, on everyone and on a scale-free network."""
 
 import itertools
-import resource
 import tempfile
 import time
 import timeit
@@ -14,6 +13,7 @@ import pyarrow.csv
 
 import opdyn
 from benchmarks.kernel import ours
+from benchmarks.memory import peak_bytes
 from benchmarks.turns import Contestant, race
 from opdyn._run.simulation import Simulation
 from opdyn._run.starts import graph_of
@@ -52,7 +52,6 @@ def large_file() -> None:
             tempfile.TemporaryDirectory() as folder,
             ProcessPoolExecutor(1, get_context("spawn")) as new,
         ):
-            new.submit(int).result()  # started now, so that its peak memory is its own
             _write_links(path := Path(folder, "links.txt"), weighted=kind != "links")
             seconds, memory = new.submit(_load, path).result()
         print(f"  ten million {kind:<14}{seconds:9.1f} s {memory / 1e9:9.2f} GB")
@@ -69,7 +68,7 @@ def _write_links(path: Path, weighted: bool) -> None:
 def _load(path: Path) -> tuple[float, int]:
     began = time.perf_counter()
     Simulation(Point(opdyn.Model(network=path)), 0)
-    return time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.perf_counter() - began, peak_bytes()
 
 
 def _young(**parameters: object) -> Contestant:

@@ -22,6 +22,7 @@ import numpy as np
 from distributed import Security, Worker
 
 import opdyn
+from benchmarks.memory import peak_bytes
 from benchmarks.sweeps import metered
 from opdyn._cluster.limits import allow_open_files
 from opdyn._cluster.pools import Pool
@@ -58,8 +59,7 @@ def _client(folder: Path, keep: str, runs: int) -> str:
     naps, began = folder / "naps.txt", time.monotonic()
     study = read_study({"runs": runs, "keep": keep})
     done = run_sweep(study, folder / "s.zarr", functools.partial(_pool, naps))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    found = f"{time.monotonic() - began:.0f} s in all, client {memory / 1e6:.0f} MB"
+    found = f"{time.monotonic() - began:.0f} s in all, client {peak_bytes() / 1e6:.0f} MB"
     if not done["computed"]:
         return found
     starts, lengths = np.loadtxt(naps).T

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 _METERED = """
 import resource, sys
+from benchmarks.memory import peak_bytes
 from opdyn._cli.main import main
 
 assert main(sys.argv[1:]) == 0
 own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-print(own.ru_utime + own.ru_stime, workers.ru_utime + workers.ru_stime, 1024 * own.ru_maxrss)
+print(own.ru_utime + own.ru_stime, workers.ru_utime + workers.ru_stime, peak_bytes())
 """
 
 
