@@ -43,7 +43,7 @@ pictures: .venv/installed  ## draw the manual's own pictures again
 	$(BIN)/python docs/site/draw_examples.py
 
 schema: .venv/installed  ## renew the schema of sweep files
-	$(BIN)/python -c 'import json; from opdyn._spec.sweep_file import json_schema; print(json.dumps(json_schema(), indent=1))' > config/sweep.schema.json
+	$(BIN)/python -c 'import json; from opdyn._model.sweep_file import json_schema; print(json.dumps(json_schema(), indent=1))' > config/sweep.schema.json
 
 lock:  ## renew the lock file; needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.lock

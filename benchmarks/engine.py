@@ -12,8 +12,8 @@ import opdyn
 from benchmarks.kernel import ours
 from benchmarks.turns import Contestant, race
 from examples.repulsion import repel
-from opdyn._run.simulation import Simulation
-from opdyn._spec.point import Point
+from opdyn._model.point import Point
+from opdyn._simulation.simulation import Simulation
 
 
 @opdyn.influence

@@ -13,9 +13,9 @@ import opdyn
 from benchmarks.turns import Contestant, race
 from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.walk import walk
+from opdyn._model.point import Point
 from opdyn._parts import reference
-from opdyn._run.simulation import Simulation
-from opdyn._spec.point import Point
+from opdyn._simulation.simulation import Simulation
 
 _CHANGES = {
     "d = 0.15": {"threshold": 0.15},

@@ -15,9 +15,9 @@ import opdyn
 from benchmarks.kernel import ours
 from benchmarks.memory import peak_bytes
 from benchmarks.turns import Contestant, race
-from opdyn._run.simulation import Simulation
-from opdyn._run.starts import graph_of
-from opdyn._spec.point import Point
+from opdyn._model.point import Point
+from opdyn._simulation.simulation import Simulation
+from opdyn._simulation.starts import graph_of
 
 _D = 0.2
 _LINE = {"opinions": "line", "threshold": _D}

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from opdyn._run import run
-from opdyn._run.simulation import Simulation
+from opdyn._simulation import run
+from opdyn._simulation.simulation import Simulation
 from opdyn._store.packing import Packer
 
 _seconds: Counter[str] = Counter()

@@ -7,8 +7,8 @@ import random
 import statistics
 import sys
 
+from opdyn._model.model import Model
 from opdyn._parts.reference import difference
-from opdyn._spec.model import Model
 
 AGENTS, STEPS = 1000, 100_000
 

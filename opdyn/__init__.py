@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from opdyn._assemble.clusters import clusters
     from opdyn._assemble.results import open_results
     from opdyn._assemble.states import final_state
+    from opdyn._model.model import Model
+    from opdyn._model.point import Result
+    from opdyn._model.state import State
+    from opdyn._model.verdict import Verdict
     from opdyn._pictures import plot
     from opdyn._rules.rule import action, influence, measure, movement, start, stop
-    from opdyn._run.single import LiveRun, advance, classify, run
-    from opdyn._spec.model import Model
-    from opdyn._spec.point import Result
-    from opdyn._spec.state import State
-    from opdyn._spec.verdict import Verdict
+    from opdyn._simulation.single import LiveRun, advance, classify, run
     from opdyn._statistics.crossing import crossing
     from opdyn._statistics.shares import shares
     from opdyn._statistics.survival import survival
@@ -59,27 +59,27 @@ __all__ = [
 
 # Imported on first use, so that quick commands need neither Numba nor xarray.
 _HOMES = {
-    "LiveRun": "_run.single",
+    "LiveRun": "_simulation.single",
     "action": "_rules.rule",
     "influence": "_rules.rule",
     "measure": "_rules.rule",
     "movement": "_rules.rule",
     "start": "_rules.rule",
     "stop": "_rules.rule",
-    "Model": "_spec.model",
-    "Result": "_spec.point",
-    "State": "_spec.state",
-    "Verdict": "_spec.verdict",
-    "advance": "_run.single",
+    "Model": "_model.model",
+    "Result": "_model.point",
+    "State": "_model.state",
+    "Verdict": "_model.verdict",
+    "advance": "_simulation.single",
     "apply": "_assemble.apply",
-    "classify": "_run.single",
+    "classify": "_simulation.single",
     "clusters": "_assemble.clusters",
     "crossing": "_statistics.crossing",
     "final_state": "_assemble.states",
     "merge": "_sweep.api",
     "open_results": "_assemble.results",
     "plot": "_pictures",
-    "run": "_run.single",
+    "run": "_simulation.single",
     "shares": "_statistics.shares",
     "survival": "_statistics.survival",
     "sweep": "_sweep.api",

@@ -8,6 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from opdyn._errors import InputError
+from opdyn._model.point import Point
+from opdyn._model.state import State
 from opdyn._plot.choices import (
     Choices,
     picture_of_clusters,
@@ -18,8 +20,6 @@ from opdyn._plot.choices import (
 from opdyn._plot.history import agents_to_draw, history_figure
 from opdyn._plot.overview import classes_of, overview
 from opdyn._plot.pages import notes_on_crossings, notes_on_runs, on_a_page, on_axes
-from opdyn._spec.point import Point
-from opdyn._spec.state import State
 from opdyn._statistics.quantities import loaded
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def recompute_opinions(
     point: Point, replicate: int, last: int
 ) -> tuple[np.ndarray, np.ndarray, State]:
     """Steps up to `last`, the opinions to draw at each, and the last state."""
-    from opdyn._run.frames import frames
+    from opdyn._simulation.frames import frames
 
     # Close together at first, to suit a logarithmic axis too.
     spread = np.append(np.linspace(0, last, _FRAMES + 1), np.geomspace(1, last + 1, _FRAMES) - 1)

@@ -52,7 +52,7 @@ def sweep(client, store):
 @pytest.fixture
 def computed(monkeypatch):
     """The (threshold, replicate) of every run that the in-process workers compute."""
-    from opdyn._run import run
+    from opdyn._simulation import run
 
     calls, original = [], run.run_point
 

@@ -10,9 +10,9 @@ import opdyn
 import opdyn.workflow
 from opdyn._cli.arguments import parser
 from opdyn._cluster.cluster_file import Cluster
+from opdyn._model.stop import Stop, default_horizon
+from opdyn._model.sweep_file import SweepFile
 from opdyn._rules.built_in import BUILT_IN
-from opdyn._spec.stop import Stop, default_horizon
-from opdyn._spec.sweep_file import SweepFile
 from opdyn._workflow.project import Project, Settings
 
 PARAMETERS = (

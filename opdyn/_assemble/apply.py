@@ -8,9 +8,9 @@ import xarray as xr
 
 from opdyn._assemble.states import final_states
 from opdyn._errors import InputError
-from opdyn._spec.limits import MAX_RUNS
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
+from opdyn._model.limits import MAX_RUNS
+from opdyn._model.model import Model
+from opdyn._model.state import State
 
 
 def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray | xr.Dataset:

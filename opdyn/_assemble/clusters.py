@@ -6,8 +6,8 @@ import xarray as xr
 
 from opdyn._assemble.apply import apply
 from opdyn._measures.clusters import Clusters, find_clusters
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
+from opdyn._model.model import Model
+from opdyn._model.state import State
 from opdyn._statistics.quantities import check_runs
 
 

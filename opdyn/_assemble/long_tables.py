@@ -14,7 +14,7 @@ from opdyn._assemble.results import run_names
 from opdyn._errors import InputError
 from opdyn._files.outputs import replacing
 from opdyn._measures.clusters import find_clusters
-from opdyn._spec.outcome import outcome_columns
+from opdyn._model.outcome import outcome_columns
 from opdyn._store.rows import DONE
 from opdyn._store.view import View
 

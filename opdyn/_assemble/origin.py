@@ -8,11 +8,11 @@ import numpy as np
 
 from opdyn._assemble.recompute import recomputed_state
 from opdyn._errors import InputError
+from opdyn._model.model import Model
+from opdyn._model.parameters import digest
+from opdyn._model.point import Point
+from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.model import Model
-from opdyn._spec.parameters import digest
-from opdyn._spec.point import Point
-from opdyn._spec.state import State
 from opdyn._store.index import Index
 from opdyn._store.points import point_of, rules_lacking
 from opdyn._store.rows import has_state
@@ -56,6 +56,6 @@ class Origin:
     def state(self, model: Model, replicate: int, values: Values) -> State:
         if model._space != "network":
             return to_state(values)
-        from opdyn._run.starts import on_its_network  # Numba is slow to import
+        from opdyn._simulation.starts import on_its_network  # Numba is slow to import
 
         return on_its_network(to_state(values), model, self.store.catalogue.shared.seed, replicate)

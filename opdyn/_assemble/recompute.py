@@ -3,14 +3,14 @@
 import numpy as np
 
 from opdyn._errors import RunError
-from opdyn._spec.point import Point
+from opdyn._model.point import Point
 from opdyn._store.rows import checksums, state_crc
 from opdyn._store.schema import Values, to_values
 
 
 def recomputed_state(point: Point, row: np.void) -> Values:
     """Of a run whose state was dropped. Raises unless it has the checksum that it had."""
-    from opdyn._run.frames import frames  # Numba is slow to import
+    from opdyn._simulation.frames import frames  # Numba is slow to import
 
     ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
     if state_crc(values := to_values(state)) != checksums(row)[0]:

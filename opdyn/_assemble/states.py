@@ -9,9 +9,9 @@ import xarray as xr
 
 from opdyn._assemble.origin import Origin
 from opdyn._errors import InputError
-from opdyn._spec.model import Model, model_from
-from opdyn._spec.scope import Scope, within
-from opdyn._spec.state import State
+from opdyn._model.model import Model, model_from
+from opdyn._model.scope import Scope, within
+from opdyn._model.state import State
 from opdyn._store.schema import is_of_agents, to_state
 
 

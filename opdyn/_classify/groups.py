@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._kernel.jit import compiled
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 MAJOR_SHARE = 0.1  # the paper counts the groups that hold more than this
 

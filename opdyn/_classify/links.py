@@ -9,7 +9,7 @@ import numpy as np
 from opdyn._classify.groups import MAJOR_SHARE, OpinionGroups
 from opdyn._kernel.crowd import Crowd, difference
 from opdyn._kernel.jit import compiled, hot
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 
 def find_linked_groups(crowd: Crowd, reach: int, links: np.ndarray) -> OpinionGroups:

@@ -11,7 +11,7 @@ import numpy as np
 
 from opdyn._kernel.crowd import Crowd, World, difference
 from opdyn._kernel.jit import compiled, inner
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 MIN_AGENTS = 3  # fewer are stragglers
 MAX_SPREAD = 0.36  # of the reach; a wider cluster is a blur, not part of a sheet

@@ -9,12 +9,12 @@ from opdyn._classify.links import find_linked_groups
 from opdyn._classify.patches import closest_layers, find_patches
 from opdyn._classify.sheets import Sheet, find_sheets
 from opdyn._kernel.crowd import Crowd, World
+from opdyn._model.meetings import fixed_links
+from opdyn._model.model import Model
+from opdyn._model.state import State
+from opdyn._model.ticks import DIAL
+from opdyn._model.verdict import Verdict, flat
 from opdyn._parts.world import to_crowd, to_world
-from opdyn._spec.meetings import fixed_links
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
-from opdyn._spec.ticks import DIAL
-from opdyn._spec.verdict import Verdict, flat
 
 _BLOCK_SIZES = (12, 24, 48, 96)  # agents; fine for steep sheets, coarse for thin or wide ones
 _MIN_ON_SHEETS = 0.88  # of the agents

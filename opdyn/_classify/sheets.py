@@ -14,7 +14,7 @@ from opdyn._classify.groups import MAJOR_SHARE
 from opdyn._classify.patches import Patches
 from opdyn._kernel.crowd import World, difference
 from opdyn._kernel.jit import compiled, inner
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _MAX_STEP = 0.75  # of the reach: the most that linked patches may differ
 _MIN_COVER, _MAX_COVER = 0.8, 1.03  # patches per block and layer, in a whole sheet

@@ -16,8 +16,8 @@ def replay(options: Namespace) -> Answer:
     from opdyn._cli.single import describe
     from opdyn._files.states import check_state_output, write_state
     from opdyn._files.studies import frozen_rules
-    from opdyn._run.frames import film
-    from opdyn._run.starts import graph_of
+    from opdyn._simulation.frames import film
+    from opdyn._simulation.starts import graph_of
     from opdyn._sweep import replay as again
 
     if options.save:

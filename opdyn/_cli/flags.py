@@ -9,11 +9,11 @@ from typing import Any
 from opdyn._cli.arguments import PARAMETERS
 from opdyn._errors import InputError
 from opdyn._files.settings import value_from
+from opdyn._model.fields import FieldError, under
+from opdyn._model.keys import canonical, with_value
+from opdyn._model.rules import rulebook
+from opdyn._model.scope import Scope, within
 from opdyn._rules.file import read_rules
-from opdyn._spec.fields import FieldError, under
-from opdyn._spec.keys import canonical, with_value
-from opdyn._spec.rules import rulebook
-from opdyn._spec.scope import Scope, within
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from opdyn._spec.point import Point
+from opdyn._model.point import Point
 
 _QUIET_SECONDS = 2
 _STARTING = "starting; each kind of model is compiled once, when first used"

@@ -10,16 +10,16 @@ from opdyn._cli.progress import run_progress
 from opdyn._errors import InputError
 from opdyn._files.outputs import PICTURE_FORMATS, check_output
 from opdyn._files.states import StateFile, check_state_output, write_state
-from opdyn._run import single
-from opdyn._run.run import run_point
-from opdyn._run.starts import graph_of
-from opdyn._run.uncounted import uncounted
-from opdyn._spec.idle import review_run
-from opdyn._spec.model import Model
-from opdyn._spec.point import Result
-from opdyn._spec.state import State
-from opdyn._spec.stop import Stop
-from opdyn._spec.verdict import Verdict
+from opdyn._model.idle import review_run
+from opdyn._model.model import Model
+from opdyn._model.point import Result
+from opdyn._model.state import State
+from opdyn._model.stop import Stop
+from opdyn._model.verdict import Verdict
+from opdyn._simulation import single
+from opdyn._simulation.run import run_point
+from opdyn._simulation.starts import graph_of
+from opdyn._simulation.uncounted import uncounted
 
 _log = logging.getLogger(__name__)
 _ENDINGS = {

@@ -7,8 +7,8 @@ from opdyn._cli.status import summary
 from opdyn._cluster.choice import choose_pool, worker_count
 from opdyn._errors import InputError
 from opdyn._files.studies import read_study
-from opdyn._spec.part import limited
-from opdyn._spec.study import Study
+from opdyn._model.part import limited
+from opdyn._model.study import Study
 from opdyn._sweep.labels import mention_uncounted
 from opdyn._sweep.merge import merge_stores
 from opdyn._sweep.progress import duration

@@ -10,7 +10,7 @@ from opdyn._cluster.cluster_file import read_cluster
 from opdyn._cluster.jobs import job_pool
 from opdyn._cluster.limits import available_cores
 from opdyn._cluster.pools import OpenPool, local_pool, remote_pool
-from opdyn._spec.fields import Spec, Whole
+from opdyn._model.fields import Spec, Whole
 from opdyn._store.system import check_system
 
 

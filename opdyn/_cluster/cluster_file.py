@@ -8,7 +8,7 @@ from pydantic import Field
 
 from opdyn._errors import suggestion
 from opdyn._files.settings import settings_from
-from opdyn._spec.fields import AnyCase, FieldError, Spec, Whole
+from opdyn._model.fields import AnyCase, FieldError, Spec, Whole
 
 
 class Cluster(Spec):

@@ -34,9 +34,9 @@ def _listen(orders: queue.SimpleQueue[str]) -> None:
 
 def _warm_up(number: int) -> None:
     """With an empty cache, one worker compiles the classifier while another does the kernel."""
-    from opdyn._run.simulation import Simulation
-    from opdyn._spec.model import Model
-    from opdyn._spec.point import Point
+    from opdyn._model.model import Model
+    from opdyn._model.point import Point
+    from opdyn._simulation.simulation import Simulation
 
     simulation = Simulation(Point(Model(initial_period="1")), 0)
     if number % 2:

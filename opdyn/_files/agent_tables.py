@@ -9,7 +9,7 @@ from pathlib import Path
 
 from opdyn._errors import InputError
 from opdyn._files.tables import Row, read_number, read_rows
-from opdyn._spec.limits import MAX_AGENTS
+from opdyn._model.limits import MAX_AGENTS
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from opdyn._errors import InputError, suggestion
 from opdyn._files.cells import EMPTY, Cells
-from opdyn._spec.network_file import NetworkFile
+from opdyn._model.network_file import NetworkFile
 
 _MAX_TITLE_ROWS = 100
 _ENDS = (

@@ -11,9 +11,9 @@ from opdyn._files.cells import EMPTY, Cells, split_cells
 from opdyn._files.link_headers import Columns, Table, find_columns, named_ends, split_header
 from opdyn._files.network_formats import from_matrix
 from opdyn._files.nodes import Name, NamedLinks, as_name, in_natural_order
-from opdyn._spec.fields import GROUPED_DIGITS
-from opdyn._spec.limits import MAX_LINKS
-from opdyn._spec.network_file import NetworkFile
+from opdyn._model.fields import GROUPED_DIGITS
+from opdyn._model.limits import MAX_LINKS
+from opdyn._model.network_file import NetworkFile
 
 _OPENING = 1 << 14  # characters in which comments describe the file
 _MAX_ROWS_ABOVE = 10  # a matrix

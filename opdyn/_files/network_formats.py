@@ -12,7 +12,7 @@ import numpy as np
 from opdyn._errors import InputError
 from opdyn._files.decoding import decoded
 from opdyn._files.nodes import NamedLinks, as_name
-from opdyn._spec.limits import MAX_AGENTS, MAX_LINKS
+from opdyn._model.limits import MAX_AGENTS, MAX_LINKS
 
 
 def read_known_format(data: bytes) -> NamedLinks | None:

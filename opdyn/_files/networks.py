@@ -12,9 +12,9 @@ from opdyn._files.decoding import decoded
 from opdyn._files.link_tables import read_link_table, split_link_table
 from opdyn._files.network_formats import read_known_format
 from opdyn._files.nodes import NamedLinks, number_nodes
-from opdyn._spec.graph import Graph
-from opdyn._spec.limits import MAX_LINKS, MAX_TABLE_FILE_BYTES
-from opdyn._spec.network_file import NetworkFile
+from opdyn._model.graph import Graph
+from opdyn._model.limits import MAX_LINKS, MAX_TABLE_FILE_BYTES
+from opdyn._model.network_file import NetworkFile
 
 _log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._spec.limits import MAX_AGENTS
+from opdyn._model.limits import MAX_AGENTS
 
 Name = str | int
 

@@ -15,9 +15,9 @@ import yaml
 from opdyn._errors import InputError
 from opdyn._files.decoding import read_text
 from opdyn._files.yaml_slips import check_commas, check_size, check_tag
-from opdyn._spec.fields import FieldError, under
-from opdyn._spec.keys import canonical
-from opdyn._spec.limits import MAX_SWEEP_FILE_BYTES
+from opdyn._model.fields import FieldError, under
+from opdyn._model.keys import canonical
+from opdyn._model.limits import MAX_SWEEP_FILE_BYTES
 
 _log = logging.getLogger(__name__)
 _WORDS = {"": None, "~": None, "null": None, "none": None, "true": True, "false": False}

@@ -12,10 +12,10 @@ from opdyn._errors import InputError
 from opdyn._files.agent_tables import AgentTable
 from opdyn._files.outputs import PICTURE_FORMATS, check_output, replacing
 from opdyn._files.tables import read_number
-from opdyn._spec.fields import GROUPED_DIGITS
-from opdyn._spec.graph import Graph
-from opdyn._spec.model import Model
-from opdyn._spec.state import AgentError, State, check_fits
+from opdyn._model.fields import GROUPED_DIGITS
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.state import AgentError, State, check_fits
 
 _log = logging.getLogger(__name__)
 _PICTURES = (*PICTURE_FORMATS, ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")

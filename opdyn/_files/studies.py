@@ -12,21 +12,21 @@ import numpy as np
 from opdyn._errors import InputError
 from opdyn._files.settings import settings_from
 from opdyn._files.states import StateFile
+from opdyn._model.fields import FieldError, under
+from opdyn._model.graph import Graph
+from opdyn._model.grid import leaves
+from opdyn._model.idle import review
+from opdyn._model.keys import with_canonical_keys
+from opdyn._model.model import DEFAULTS
+from opdyn._model.network_file import NetworkFile
+from opdyn._model.rules import freeze, rulebook
+from opdyn._model.scope import Scope, within
+from opdyn._model.state import State
+from opdyn._model.study import Study, expand
+from opdyn._model.sweep_file import SweepFile
 from opdyn._rules.file import read_rules
 from opdyn._rules.frozen import FrozenRule
 from opdyn._rules.rule import Rule
-from opdyn._spec.fields import FieldError, under
-from opdyn._spec.graph import Graph
-from opdyn._spec.grid import leaves
-from opdyn._spec.idle import review
-from opdyn._spec.keys import with_canonical_keys
-from opdyn._spec.model import DEFAULTS
-from opdyn._spec.network_file import NetworkFile
-from opdyn._spec.rules import freeze, rulebook
-from opdyn._spec.scope import Scope, within
-from opdyn._spec.state import State
-from opdyn._spec.study import Study, expand
-from opdyn._spec.sweep_file import SweepFile
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

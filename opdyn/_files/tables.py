@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from opdyn._errors import InputError
 from opdyn._files.decoding import read_text
-from opdyn._spec.limits import MAX_TABLE_FILE_BYTES
+from opdyn._model.limits import MAX_TABLE_FILE_BYTES
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100

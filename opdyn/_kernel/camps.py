@@ -21,7 +21,7 @@ from opdyn._kernel.lanes import (
     widened,
 )
 from opdyn._kernel.listening import pulled_in_lanes
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _MOST_CAMPS = 8
 _WAITING = -1

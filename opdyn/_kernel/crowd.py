@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._kernel.jit import hot
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 
 class Crowd(NamedTuple):

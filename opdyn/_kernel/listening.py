@@ -5,7 +5,7 @@ Opinions are counted from the lowest in an agent's reach, so that one comparison
 
 from opdyn._kernel.jit import hot
 from opdyn._kernel.lanes import Lanes, quotients, rounded_product, where, widened
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _HALF = 15  # bits
 MOST_HEARD = (1 << 16) - 1  # in one `Sums`

@@ -16,7 +16,7 @@ from opdyn._kernel.lanes import LANES, load, padded_zeros, store, where, widened
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark, mark_everyone
 from opdyn._kernel.listening import pulled_in_lanes
 from opdyn._kernel.records import gather, gather_pairs, store_pairs
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _NUMBER_AT, _FAR_AT = 8, 19  # bits of a sum's high word
 _MOST_AGENTS = (1 << _FAR_AT - _NUMBER_AT) - 1

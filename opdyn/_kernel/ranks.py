@@ -14,7 +14,7 @@ from opdyn._kernel.jit import hot, in_place, loop
 from opdyn._kernel.lanes import LANES, Lanes, load, padded_zeros, store, widened
 from opdyn._kernel.listening import pulled_in_lanes
 from opdyn._kernel.records import gather_pairs
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _DIGIT = 8  # bits that a pass of the sort looks at
 _BLOCK = 512  # agents whose windows are found at a time, so that these stay in the cache

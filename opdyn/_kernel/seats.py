@@ -17,7 +17,7 @@ from opdyn._kernel.lanes import LANES, Lanes, load, padded_zeros, store, where
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark
 from opdyn._kernel.listening import pulled_in_lanes
 from opdyn._kernel.records import fetch_ahead, gather_fours, push
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _SEATS = 4
 _TAKEN, _OVERFLOWED = -(1 << 31), 1 << 30

@@ -30,7 +30,7 @@ from opdyn._kernel.lanes import (
 from opdyn._kernel.leftovers import Leftovers, list_marked, mark, mark_everyone
 from opdyn._kernel.listening import pulled_by_share
 from opdyn._kernel.records import fetch_ahead, gather_pairs, high_words, store_pairs
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _SECTOR = DIAL // 8
 _MOST_AGENTS = 9  # on a site; the differences of more might not add up in 32 bits

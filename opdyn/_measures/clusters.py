@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # which imports its slow `sparse` only on first use
 
+from opdyn._model.meetings import fixed_links
+from opdyn._model.model import Model
+from opdyn._model.state import State
+from opdyn._model.ticks import scale_of, to_reach, to_ticks
 from opdyn._rules.rule import measure
-from opdyn._spec.meetings import fixed_links
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
-from opdyn._spec.ticks import scale_of, to_reach, to_ticks
 
 
 class Clusters(NamedTuple):

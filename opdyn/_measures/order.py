@@ -3,10 +3,10 @@
 import numpy as np
 
 from opdyn._classify.blocks import block_grid
+from opdyn._model.model import Model
+from opdyn._model.state import State
+from opdyn._model.ticks import DIAL, LINE, scale_of, to_ticks
 from opdyn._rules.rule import measure
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
-from opdyn._spec.ticks import DIAL, LINE, scale_of, to_ticks
 
 _AGENTS_PER_BLOCK = 12
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from opdyn._measures.order import arrows, block_sums, blocks
+from opdyn._model.model import Model
+from opdyn._model.state import State
+from opdyn._model.ticks import DIAL, scale_of, to_reach, to_ticks
+from opdyn._model.verdict import Verdict
 from opdyn._rules.rule import measure
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
-from opdyn._spec.ticks import DIAL, scale_of, to_reach, to_ticks
-from opdyn._spec.verdict import Verdict
 
 _DISTINCT = DIAL // 10  # the least gap between two of the three groups
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._spec.model import Model, model_from
-from opdyn._spec.state import State
+from opdyn._model.model import Model, model_from
+from opdyn._model.state import State
 
 _COLUMNS = ("x", "y", "opinion")
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from opdyn._spec.model import Model
+from opdyn._model.model import Model
 
 _PUBLISHED_SHARES = 1000  # rare classes are to be known within 1 point: as many as the paper has
 _STEADY_SHARES = 400  # any share within 5 points, for a test of 10 either way

@@ -11,12 +11,12 @@ from opdyn._kernel.branchless import either
 from opdyn._kernel.crowd import Crowd, difference
 from opdyn._kernel.jit import hot, loop
 from opdyn._kernel.streams import uniform, word
+from opdyn._model.population import Acquaintances
 from opdyn._parts.randomness import Streams
 from opdyn._parts.spaces.sites import Sites, each_pair
 from opdyn._parts.spaces.space import Space
 from opdyn._parts.spaces.walkers import Nearby, moves_between, within_radius
 from opdyn._parts.ties import Ties, has_room, link, look_round, own_place, turn_to
-from opdyn._spec.population import Acquaintances
 
 _NONE_LEFT = 1 << 62
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from opdyn._engine.part import Part, Run, for_everyone, for_one, in_order
 from opdyn._engine.rules import compiled_rule
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.state import State
 from opdyn._parts import actions, influence, movement, synchronous, tuned, turns
 from opdyn._parts.acquaintances import acquainted, rewiring
 from opdyn._parts.hearing import Hearing
@@ -21,9 +24,6 @@ from opdyn._parts.spaces.walkers import walkers
 from opdyn._parts.ties import Ties, make_ties
 from opdyn._parts.world import to_crowd, to_world
 from opdyn._rules.built_in import MIXING
-from opdyn._spec.graph import Graph
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
 
 
 class Composition:

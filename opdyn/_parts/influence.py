@@ -15,7 +15,7 @@ from opdyn._engine.rules import CompiledRule
 from opdyn._kernel.branchless import opaque
 from opdyn._kernel.crowd import World, difference, pulled
 from opdyn._kernel.jit import hot
-from opdyn._spec.ticks import DIAL
+from opdyn._model.ticks import DIAL
 
 _PULL_PLACES, _WEIGHT_PLACES = 8, 32
 

@@ -16,9 +16,9 @@ from opdyn._engine.rules import CompiledRule
 from opdyn._kernel.jit import hot
 from opdyn._kernel.streams import word
 from opdyn._kernel.walk import walk
+from opdyn._model.graph import Graph
 from opdyn._parts.influence import flaws
 from opdyn._parts.spaces.network import Neighbours, neighbours
-from opdyn._spec.graph import Graph
 
 
 def all_walk(moves: int, key: uint64) -> Part:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from opdyn._spec.model import Model
+from opdyn._model.model import Model
 
 _Tuned = Literal["tuned_sites", "tuned_radius", "tuned_everyone", "tuned_network", "tuned_walk"]
 _Schedule = Literal["shared_sites", "any_space", "sequential", "pairwise", "by_link"]

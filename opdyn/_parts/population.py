@@ -9,12 +9,12 @@ import numpy as np
 
 from opdyn._engine.part import People
 from opdyn._kernel.crowd import World
+from opdyn._model.model import Model
+from opdyn._model.population import Distribution, Share
+from opdyn._model.state import State
+from opdyn._model.ticks import to_reach, to_ticks
 from opdyn._parts.randomness import Streams
 from opdyn._parts.spaces.space import constant
-from opdyn._spec.model import Model
-from opdyn._spec.population import Distribution, Share
-from opdyn._spec.state import State
-from opdyn._spec.ticks import to_reach, to_ticks
 
 _DIGITS = 9  # drawn values are rounded, to hide differences between maths libraries
 _FLAT = 1e9  # a normal law so wide is uniform over a range of 1, and its formula has no digits left

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opdyn._kernel.streams import uniforms
-from opdyn._spec.model import PAPER_PARAMETERS, Model
-from opdyn._spec.parameters import digest
+from opdyn._model.model import PAPER_PARAMETERS, Model
+from opdyn._model.parameters import digest
 
 
 @dataclass(frozen=True)

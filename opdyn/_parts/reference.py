@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
+from opdyn._model.model import Model
+from opdyn._model.state import State
 
 
 def pull_opinions(model: Model, state: State) -> list[float]:

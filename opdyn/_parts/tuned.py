@@ -18,8 +18,8 @@ from opdyn._kernel.neighbours import make_bundles, pull_neighbours
 from opdyn._kernel.ranks import make_ranks, pull_by_rank
 from opdyn._kernel.rows import make_rows, pull_within_radius
 from opdyn._kernel.sites import make_scratch, pull_on_sites
+from opdyn._model.ticks import DIAL
 from opdyn._parts.spaces.network import Neighbours
-from opdyn._spec.ticks import DIAL
 
 
 def on_shared_sites(crowd: Crowd, world: World) -> Part:

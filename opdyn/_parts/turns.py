@@ -9,10 +9,10 @@ from numpy import int64, uint32, uint64
 from opdyn._engine.part import NOBODY, Code, Part, Run, joined
 from opdyn._kernel.jit import hot
 from opdyn._kernel.streams import uniform, word
+from opdyn._model.graph import Graph
 from opdyn._parts.hearing import Hearing, hear_all, shift_one
 from opdyn._parts.spaces.space import Space, constant
 from opdyn._parts.tuned import meet_as_equals
-from opdyn._spec.graph import Graph
 
 
 class _Links(NamedTuple):

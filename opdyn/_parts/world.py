@@ -4,9 +4,9 @@ import numpy as np
 
 from opdyn._kernel.crowd import Crowd, World
 from opdyn._kernel.lanes import padded, padded_zeros
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
-from opdyn._spec.ticks import scale_of, to_reach, to_ticks
+from opdyn._model.model import Model
+from opdyn._model.state import State
+from opdyn._model.ticks import scale_of, to_reach, to_ticks
 
 
 def to_world(model: Model) -> World:

@@ -1,9 +1,9 @@
 """What a run should cost, before any has been timed. Good to a factor of about three."""
 
+from opdyn._model.model import Model
+from opdyn._model.point import Point
+from opdyn._model.stop import default_horizon, meeting_time, steps_a_round
 from opdyn._parts.outline import likely_outline
-from opdyn._spec.model import Model
-from opdyn._spec.point import Point
-from opdyn._spec.stop import default_horizon, meeting_time, steps_a_round
 
 _SECONDS_PER_RUN = 5e-4
 _SECONDS_PER_SAMPLE = 1e-4

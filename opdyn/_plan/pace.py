@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+from opdyn._model.point import Point
 from opdyn._plan.cost import expected_seconds
-from opdyn._spec.point import Point
 
 
 class Pace:

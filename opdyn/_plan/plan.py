@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from opdyn._model.point import Piece
+from opdyn._model.study import Study
 from opdyn._plan.pace import Pace
 from opdyn._plan.precision import NO_RESULT
 from opdyn._plan.queue import BatchQueue
 from opdyn._plan.tally import Tally
 from opdyn._plan.wanted import Replicates, outdated
-from opdyn._spec.point import Piece
-from opdyn._spec.study import Study
 from opdyn._store.rows import DONE, FAILED, by_point
 
 

@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from opdyn._model.point import Piece
 from opdyn._plan.cost import expected_bytes
 from opdyn._plan.pace import Pace
-from opdyn._spec.point import Piece
 
 _MAX_BATCH_BYTES = 32 << 20
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from opdyn._model.outcome import distinct_verdicts
+from opdyn._model.verdict import label_order
 from opdyn._plan.precision import NO_RESULT
-from opdyn._spec.outcome import distinct_verdicts
-from opdyn._spec.verdict import label_order
 from opdyn._store.rows import DONE
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from opdyn._errors import InputError
+from opdyn._model.outcome import gave_up
+from opdyn._model.point import Point
 from opdyn._plan.precision import NO_RESULT, runs_wanted
-from opdyn._spec.outcome import gave_up
-from opdyn._spec.point import Point
 
 
 class Replicates:

@@ -8,11 +8,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.lines import Line2D
 
+from opdyn._model.verdict import UNDECIDED
 from opdyn._plot.panels import Picture
 from opdyn._plot.roles import Roles
 from opdyn._plot.rows import Rows
 from opdyn._plot.style import SERIES
-from opdyn._spec.verdict import UNDECIDED
 
 # Even the palest is plain on white, since the field cares about clusters of a few agents.
 _SHADES = LinearSegmentedColormap.from_list("share", ["#b4d3e8", "#74add6", "#2171b5", "#061c40"])

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from opdyn._errors import InputError
+from opdyn._model.keys import LETTERS
 from opdyn._plot.bifurcation import Bifurcation
 from opdyn._plot.classes import class_picture
 from opdyn._plot.lines import Crossings, Lines
@@ -22,7 +23,6 @@ from opdyn._plot.rows import (
     quantity_rows,
     value_text,
 )
-from opdyn._spec.keys import LETTERS
 from opdyn._statistics.parameters import parameter_named, parameters
 from opdyn._statistics.quantities import quantity_of
 

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from opdyn._model.verdict import UNDECIDED
 from opdyn._plot.lines import estimate_line
 from opdyn._plot.panels import INTERVALS, Picture
 from opdyn._plot.roles import Roles
 from opdyn._plot.rows import MAX_NAMED_CASES, Rows
 from opdyn._plot.shares import SHARE
 from opdyn._plot.style import GREY, INK, looks_of
-from opdyn._spec.verdict import UNDECIDED
 from opdyn._statistics.intervals import wilson
 
 _MAX_CLASSES = 10

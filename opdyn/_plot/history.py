@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from opdyn._model.model import Model
 from opdyn._plot.style import OPINION, opinion_colours, page, styled
-from opdyn._spec.model import Model
 
 _MAX_AGENTS = 2000
 

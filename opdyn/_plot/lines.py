@@ -10,11 +10,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
+from opdyn._model.grid import CASE
 from opdyn._plot.panels import INTERVALS, Picture
 from opdyn._plot.roles import MAX_LINES, Roles
 from opdyn._plot.rows import Rows, shown_text
 from opdyn._plot.style import GREY, MARKERS, SERIES
-from opdyn._spec.grid import CASE
 
 MAX_MARKED = 40  # values on a line; more get a band in place of markers and bars
 _MAX_TRACES = 200

@@ -9,13 +9,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 from matplotlib.patches import Patch
 
+from opdyn._model.verdict import UNDECIDED
 from opdyn._plot.classes import leading_classes
 from opdyn._plot.panels import Picture
 from opdyn._plot.roles import Roles
 from opdyn._plot.rows import Rows
 from opdyn._plot.shares import SHARE
 from opdyn._plot.style import looks_of
-from opdyn._spec.verdict import UNDECIDED
 
 _MAX_SMALL_MAPS = 8
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.state import State
 from opdyn._plot.layout import node_places
 from opdyn._plot.style import GREY, OPINION, opinion_colours
-from opdyn._spec.graph import Graph
-from opdyn._spec.model import Model
-from opdyn._spec.state import State
 
 _MAX_LINKS = 20_000
 _BINS = 50

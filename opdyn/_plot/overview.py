@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from opdyn._model.outcome import OUTCOME_MEANINGS
 from opdyn._plot.choices import Choices, picture_of_runs
 from opdyn._plot.classes import class_picture
 from opdyn._plot.maps import CommonestMap, MeanMap, PhaseDiagram
@@ -16,7 +17,6 @@ from opdyn._plot.rows import Rows, class_rows, quantity_rows, shown_text
 from opdyn._plot.shares import table
 from opdyn._plot.style import Drawing
 from opdyn._plot.survival import survival_lines
-from opdyn._spec.outcome import OUTCOME_MEANINGS
 from opdyn._statistics.quantities import loaded, numbers_in, quantity_of
 from opdyn._statistics.shares import shares
 from opdyn._statistics.survival import survival

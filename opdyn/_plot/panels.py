@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from opdyn._model.verdict import UNDECIDED
 from opdyn._plot.roles import Roles
 from opdyn._plot.rows import Rows, shown_text
 from opdyn._plot.scales import Scale
 from opdyn._plot.style import look_of
-from opdyn._spec.verdict import UNDECIDED
 
 INTERVALS = "95% intervals"
 MAX_PANELS = 24

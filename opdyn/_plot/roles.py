@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from opdyn._model.grid import CASE
 from opdyn._plot.rows import MAX_NAMED_CASES, Rows
-from opdyn._spec.grid import CASE
 
 MAX_LINES = 8  # that a legend tells apart
 

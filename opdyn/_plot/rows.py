@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from opdyn._model.grid import CASE
+from opdyn._model.verdict import UNDECIDED
 from opdyn._plot.shares import SHARE, axis_name, literal
-from opdyn._spec.grid import CASE
-from opdyn._spec.verdict import UNDECIDED
 from opdyn._statistics.parameters import case_parameters, parameters, varied
 from opdyn._statistics.quantities import Quantity, estimate
 from opdyn._statistics.shares import shares

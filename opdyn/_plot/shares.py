@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._spec.verdict import UNDECIDED
+from opdyn._model.verdict import UNDECIDED
 
 SHARE = "share of runs (%)"
 _NAMES = {

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure, SubplotParams
 from PIL import Image
 
 from opdyn._files.outputs import replacing
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.point import Result
+from opdyn._model.state import State
 from opdyn._plot.style import OPINION, PAGE_WIDTH, PALE, opinion_colours, page, styled
-from opdyn._spec.graph import Graph
-from opdyn._spec.model import Model
-from opdyn._spec.point import Result
-from opdyn._spec.state import State
 
 _MAX_DOTS = 50_000
 _FRAME_MS, _LAST_FRAME_MS = 120, 2000

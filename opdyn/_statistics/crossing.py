@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from opdyn._errors import InputError
-from opdyn._spec.grid import CASE
-from opdyn._spec.verdict import UNDECIDED
+from opdyn._model.grid import CASE
+from opdyn._model.verdict import UNDECIDED
 from opdyn._statistics.parameters import case_parameters, parameter_named, parameters, varied
 from opdyn._statistics.passage import passage
 from opdyn._statistics.quantities import loaded, quantity_of

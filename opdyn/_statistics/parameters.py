@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from opdyn._errors import InputError, suggestion
-from opdyn._spec.grid import CASE
-from opdyn._spec.keys import LETTERS
+from opdyn._model.grid import CASE
+from opdyn._model.keys import LETTERS
 
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", "agent", "link")
 

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from opdyn._errors import InputError, suggestion
-from opdyn._spec.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
+from opdyn._model.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
 from opdyn._statistics.means import mean
 from opdyn._statistics.shares import proportion
 

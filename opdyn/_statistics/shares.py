@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._spec.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
+from opdyn._model.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
 from opdyn._statistics.intervals import wilson
 
 

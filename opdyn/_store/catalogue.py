@@ -12,17 +12,17 @@ import numpy as np
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import Mismatch
+from opdyn._model.grid import Cell, Grid
+from opdyn._model.model import RELEASED_PARAMETERS, Model
+from opdyn._model.parameters import digest
+from opdyn._model.point import Point
+from opdyn._model.record import Record
+from opdyn._model.scope import Scope, within
+from opdyn._model.state import State
+from opdyn._model.stop import Stop
+from opdyn._model.study import Study
 from opdyn._rules.built_in import RELEASED_MEASURES
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.grid import Cell, Grid
-from opdyn._spec.model import RELEASED_PARAMETERS, Model
-from opdyn._spec.parameters import digest
-from opdyn._spec.point import Point
-from opdyn._spec.record import Record
-from opdyn._spec.scope import Scope, within
-from opdyn._spec.state import State
-from opdyn._spec.stop import Stop
-from opdyn._spec.study import Study
 from opdyn._store.index import Index
 from opdyn._store.schema import Schema
 from opdyn._version import DYNAMICS_VERSION, VERSION

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._spec.outcome import OUTCOME_FIELDS
+from opdyn._model.outcome import OUTCOME_FIELDS
 from opdyn._store.index import Index
 from opdyn._store.packing import Packed, Packer
 from opdyn._store.rows import DONE, EXTENTS, FAILED, by_point, checksums, first_fields, has_state

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._spec.graph import Graph
+from opdyn._model.graph import Graph
 from opdyn._store.folders import LOG, Place
 
 

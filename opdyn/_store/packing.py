@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._spec.outcome import encode_outcome
-from opdyn._spec.point import Result
+from opdyn._model.outcome import encode_outcome
+from opdyn._model.point import Result
 from opdyn._store.chunks import encode
 from opdyn._store.rows import DONE, EXTENTS, FAILED, ROW, crc, state_crc
 from opdyn._store.schema import VALUES_PER_CHUNK, Column, Schema, Values, to_values

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from opdyn._errors import InputError
+from opdyn._model.point import Point
+from opdyn._model.record import Record
+from opdyn._model.stop import Stop
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.point import Point
-from opdyn._spec.record import Record
-from opdyn._spec.stop import Stop
 from opdyn._store.store import Store
 
 

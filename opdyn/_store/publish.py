@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._spec.verdict import MISSING_RUN
+from opdyn._model.verdict import MISSING_RUN
 from opdyn._store.additions import Listing, is_addition, is_array_file, make_room, read_metadata
 from opdyn._store.chunks import array_metadata, chunk_name, encode
 from opdyn._store.damage import file_crc

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opdyn._spec.outcome import OUTCOME_FIELDS
+from opdyn._model.outcome import OUTCOME_FIELDS
 from opdyn._store.schema import STATE_BIT, Values
 
 # A store holds positions in these lists, so add to their ends only.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._spec.state import State
+from opdyn._model.state import State
 
 Values = dict[str, np.ndarray]
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from opdyn._errors import RunError
+from opdyn._model.graph import Graph
+from opdyn._model.grid import Cell
+from opdyn._model.model import Model, model_from
+from opdyn._model.scope import Scope, within
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.graph import Graph
-from opdyn._spec.grid import Cell
-from opdyn._spec.model import Model, model_from
-from opdyn._spec.scope import Scope, within
 from opdyn._store.arrays import GrowingArray
 from opdyn._store.catalogue import Catalogue, by_lower_name
 from opdyn._store.documents import HEAD, STUDY, read_document, store_folder

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._spec.grid import CASE, Grid, is_number
-from opdyn._spec.model import DEFAULTS, PAPER_PARAMETERS, Model
-from opdyn._spec.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
+from opdyn._model.grid import CASE, Grid, is_number
+from opdyn._model.model import DEFAULTS, PAPER_PARAMETERS, Model
+from opdyn._model.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
 from opdyn._store.layout import Block, Layout, Spread
 from opdyn._store.rows import DONE, FAILED, has_state
 from opdyn._store.store import Store

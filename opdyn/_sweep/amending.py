@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from opdyn._cluster.pools import Pool
+from opdyn._model.study import Study
 from opdyn._plan.cost import expected_bytes, expected_seconds
-from opdyn._spec.study import Study
 from opdyn._store.index import Index
 from opdyn._store.packing import Packer
 from opdyn._store.points import point_of, rules_lacking

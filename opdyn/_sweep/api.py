@@ -13,7 +13,7 @@ from opdyn._cluster.choice import choose_pool
 from opdyn._cluster.pools import Pool
 from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
-from opdyn._spec.part import limited
+from opdyn._model.part import limited
 from opdyn._store.store import Store
 from opdyn._store.view import View
 from opdyn._sweep.labels import mention_uncounted

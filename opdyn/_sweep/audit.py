@@ -4,11 +4,11 @@ import time
 from typing import Any
 
 from opdyn._cluster.pools import OpenPool
+from opdyn._model.point import Point
+from opdyn._model.study import Study
 from opdyn._plan.cost import expected_seconds
-from opdyn._run.audit import FACTOR, Audited, audit_run
-from opdyn._run.run import check_runnable
-from opdyn._spec.point import Point
-from opdyn._spec.study import Study
+from opdyn._simulation.audit import FACTOR, Audited, audit_run
+from opdyn._simulation.run import check_runnable
 from opdyn._sweep.interrupts import deferred_interrupts
 from opdyn._sweep.parcels import Parcel, parcels, unwrap
 

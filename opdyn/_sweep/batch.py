@@ -7,8 +7,8 @@ import numpy as np
 
 from opdyn._assemble.recompute import recomputed_state
 from opdyn._errors import RuleError
+from opdyn._model.point import Piece, Point
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.point import Piece, Point
 from opdyn._store.packing import Packed, Packer
 from opdyn._store.rows import has_state
 from opdyn._store.schema import Schema, Values, to_state
@@ -40,7 +40,7 @@ class Amended(NamedTuple):
 def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
     """Runs in order until the time is up, so that a wrong guess of their cost does no harm."""
     schema, keep_states, pieces = unwrap(parcel)
-    from opdyn._run.run import run_point  # the client seldom needs Numba
+    from opdyn._simulation.run import run_point  # the client seldom needs Numba
 
     packer, seconds = Packer(schema), dict[int, float]()
     began = clock = time.perf_counter()
@@ -60,8 +60,8 @@ def compute_batch(parcel: Parcel, time_allowed: float) -> Finished:
 
 def amend_batch(parcel: Parcel) -> list[Amended]:
     amendments, amended = unwrap(parcel), []
-    from opdyn._run.run import measure
-    from opdyn._run.starts import on_its_network
+    from opdyn._simulation.run import measure
+    from opdyn._simulation.starts import on_its_network
 
     for point, row, stored, rules, keep_state in amendments:
         values = stored if has_state(row) else recomputed_state(point, row)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError, RuleError
+from opdyn._model.point import Piece, Point, Result
+from opdyn._model.stop import Stop
 from opdyn._plan.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._plan.plan import Plan
-from opdyn._run.run import run_point
-from opdyn._spec.point import Piece, Point, Result
-from opdyn._spec.stop import Stop
+from opdyn._simulation.run import run_point
 from opdyn._store.arrays import packed_size
 from opdyn._store.schema import to_values
 

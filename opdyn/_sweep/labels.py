@@ -7,10 +7,10 @@ import numpy as np
 
 from opdyn._assemble.origin import Origin
 from opdyn._assemble.recompute import recomputed_state
+from opdyn._model.meetings import can_splinter
+from opdyn._model.outcome import distinct_verdicts
+from opdyn._model.study import Study
 from opdyn._plan.cost import expected_seconds
-from opdyn._spec.meetings import can_splinter
-from opdyn._spec.outcome import distinct_verdicts
-from opdyn._spec.study import Study
 from opdyn._store.rows import DONE, has_state
 from opdyn._store.store import Store
 from opdyn._store.view import point_name
@@ -26,7 +26,7 @@ def mention_uncounted(study: Study, path: Path) -> None:
     keys = sorted(models, key=lambda key: models[key]._typical_threshold)[:_POINTS]
     if not keys:
         return
-    from opdyn._run.uncounted import uncounted  # Numba is slow to import
+    from opdyn._simulation.uncounted import uncounted  # Numba is slow to import
 
     store = Store(path)
     index = store.index()

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from opdyn._errors import InputError, Mismatch, RunError
+from opdyn._model.study import Study
 from opdyn._plan.tally import Tally
-from opdyn._spec.study import Study
 from opdyn._store.catalogue import Catalogue, parts_of
 from opdyn._store.copying import news, repacked
 from opdyn._store.damage import inspect

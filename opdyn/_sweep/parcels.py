@@ -10,7 +10,7 @@ from typing import Any
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import RunError
-from opdyn._spec.graph import Graph
+from opdyn._model.graph import Graph
 
 _DIGEST = dynamics_digest()  # now, before the files can change under a long-lived worker
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from opdyn._errors import InputError, RunError
+from opdyn._model.outcome import OUTCOME_FIELDS, encode_outcome
+from opdyn._model.point import Point, Result
 from opdyn._rules.frozen import FrozenRule
-from opdyn._run.run import run_point
-from opdyn._spec.outcome import OUTCOME_FIELDS, encode_outcome
-from opdyn._spec.point import Point, Result
+from opdyn._simulation.run import run_point
 from opdyn._store.points import point_of
 from opdyn._store.rows import DONE, state_crc
 from opdyn._store.schema import to_values

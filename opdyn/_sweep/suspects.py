@@ -3,9 +3,9 @@
 from collections import deque
 from typing import NamedTuple
 
+from opdyn._model.point import Piece
 from opdyn._plan.cost import expected_bytes
 from opdyn._plan.queue import BatchQueue
-from opdyn._spec.point import Piece
 from opdyn._sweep.batch import first_runs, left_over, run_count
 
 _PARTS = 8  # a batch of thousands comes down to one run in four deaths

@@ -11,9 +11,9 @@ import numpy as np
 
 from opdyn._cluster.pools import OpenPool
 from opdyn._errors import InputError, RunError
+from opdyn._model.limits import MAX_RUNS
+from opdyn._model.study import Study
 from opdyn._plan.plan import Plan
-from opdyn._spec.limits import MAX_RUNS
-from opdyn._spec.study import Study
 from opdyn._store.catalogue import Catalogue
 from opdyn._store.damage import inspect
 from opdyn._store.documents import is_store
@@ -86,7 +86,7 @@ def failure(summary: dict[str, Any]) -> str | None:
 def _check_runnable(study: Study) -> None:
     points = study.points.values()
     if study.shared.stop.until == "converged" or any(p.model._rules for p in points):
-        from opdyn._run.run import check_runnable  # other sweeps' clients need no Numba
+        from opdyn._simulation.run import check_runnable  # other sweeps' clients need no Numba
 
         check_runnable(points)
 

@@ -13,6 +13,10 @@ from pydantic import Field
 from opdyn._digests import dynamics_digest, file_digest, source_digest
 from opdyn._errors import InputError
 from opdyn._files.studies import files_named_in, read_study
+from opdyn._model.fields import AnyCase, Spec, Whole, under
+from opdyn._model.limits import MAX_RUNS
+from opdyn._model.parameters import digest
+from opdyn._model.study import Study
 from opdyn._paper.quick import quick_runs
 from opdyn._paper.recipes import (
     BEYOND,
@@ -25,10 +29,6 @@ from opdyn._paper.recipes import (
     CloseUp,
 )
 from opdyn._plan.cost import expected_seconds
-from opdyn._spec.fields import AnyCase, Spec, Whole, under
-from opdyn._spec.limits import MAX_RUNS
-from opdyn._spec.parameters import digest
-from opdyn._spec.study import Study
 from opdyn._store.documents import HEAD, read_document
 from opdyn._workflow.names import check_name
 from opdyn._workflow.places import Places, ingredient_path

@@ -2,7 +2,7 @@ import pytest
 from PIL import Image
 
 import opdyn
-from opdyn._run.single import _say_once
+from opdyn._simulation.single import _say_once
 
 CROWD = {"width": 1, "height": 1, "n_agents": 300, "opinions": "line"}
 

@@ -5,8 +5,8 @@ import pytest
 
 import opdyn
 from opdyn._cli import progress
-from opdyn._spec.point import Point
-from opdyn._spec.stop import Stop
+from opdyn._model.point import Point
+from opdyn._model.stop import Stop
 
 
 @pytest.mark.parametrize("on_terminal", [True, False])

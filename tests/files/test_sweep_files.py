@@ -7,7 +7,7 @@ from helpers import ROOT, mutations
 
 import opdyn
 from opdyn._files.studies import read_study
-from opdyn._spec.sweep_file import json_schema
+from opdyn._model.sweep_file import json_schema
 
 MULTIPLYING = "a0: &a0 x\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(9))
 

@@ -8,9 +8,9 @@ from helpers import ROOT, distance, shell, small_worlds
 from hypothesis import given, settings
 
 import opdyn
+from opdyn._model.point import Point
 from opdyn._parts import reference
-from opdyn._run.frames import frames
-from opdyn._spec.point import Point
+from opdyn._simulation.frames import frames
 
 AUTHORS_STEPS = ROOT.parent / "shared" / "steps"
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import opdyn
+from opdyn._model.point import Point
 from opdyn._parts.reference import reachable_sites
-from opdyn._run.frames import frames
-from opdyn._spec.point import Point
+from opdyn._simulation.frames import frames
 
 AGENTS = 40_000
 

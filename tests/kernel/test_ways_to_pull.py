@@ -15,10 +15,10 @@ from opdyn._kernel.seats import pull_seated
 from opdyn._kernel.sites import make_scratch
 from opdyn._kernel.sorting import pull_sorted
 from opdyn._kernel.tallies import can_tally, pull_tallied
+from opdyn._model.point import Point
 from opdyn._parts import reference
 from opdyn._parts.world import to_crowd, to_world
-from opdyn._run.frames import frames
-from opdyn._spec.point import Point
+from opdyn._simulation.frames import frames
 
 WAYS = TALLIES, MEANS, SEATS, SORTING = range(4)
 TICK = 2.0**-30

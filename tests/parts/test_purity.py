@@ -1,8 +1,8 @@
 import pytest
 
 import opdyn
-from opdyn._run.frames import frames
-from opdyn._spec.point import Point
+from opdyn._model.point import Point
+from opdyn._simulation.frames import frames
 
 
 def test_other_spellings_name_the_same_point():

@@ -9,11 +9,11 @@ import xarray as xr
 from helpers import assert_same_runs, shell
 
 import opdyn
+from opdyn._model.rules import freeze
 from opdyn._rules.capture import capture
 from opdyn._rules.code import plain_function
 from opdyn._rules.file import read_rules
 from opdyn._rules.frozen import FrozenRule
-from opdyn._spec.rules import freeze
 from opdyn._workflow.project import Project
 
 HARMLESS = [

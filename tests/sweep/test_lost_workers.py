@@ -11,7 +11,7 @@ import opdyn
 from opdyn._cluster.pools import Pool
 from opdyn._cluster.scheduler import quiet_dask
 from opdyn._files.studies import read_study
-from opdyn._run import run
+from opdyn._simulation import run
 from opdyn._sweep.sweep import run_sweep
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -19,7 +19,7 @@ from opdyn._cluster.limits import allow_open_files
 from opdyn._cluster.pools import LocalWorker, local_pool
 from opdyn._cluster.worker import JOINED
 from opdyn._kernel import jit
-from opdyn._run import run
+from opdyn._simulation import run
 from opdyn._store.status import status
 
 

@@ -15,7 +15,7 @@ def covered(*roots):
 def test_a_digest_covers_the_code_that_its_stage_runs_and_no_other():
     dynamics = covered(*DYNAMICS)
     assert {"_store/rows.py", "_sweep/batch.py", "_parts/noise.py", "library/wobble.py"} <= dynamics
-    assert not {"_spec/sweep_file.py", "_spec/study.py", "_plot/style.py"} & dynamics
+    assert not {"_model/sweep_file.py", "_model/study.py", "_plot/style.py"} & dynamics
     assert "_paper/gallery.py" in covered(*_STAGE_SOURCES["closeup"])
     assert "figures/fig4.py" not in covered(*_STAGE_SOURCES["closeup"])
 

@@ -9,7 +9,7 @@ import xarray as xr
 from opdyn._assemble.states import final_state
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.statistics.bands import circular_fit
-from opdyn._run.simulation import Simulation
+from opdyn._simulation.simulation import Simulation
 
 _SAMPLES, _APART = 1000, 100
 _NEIGHBOURS = 40  # their mean says where the band is; its own noise adds about 1% to sigma

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from opdyn._model.stop import Stop
+from opdyn._model.verdict import UNDECIDED
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.gallery import Panel, gallery
 from opdyn._paper.report.measures import matches
-from opdyn._run.run import run_point
-from opdyn._run.simulation import Simulation
-from opdyn._spec.stop import Stop
-from opdyn._spec.verdict import UNDECIDED
+from opdyn._simulation.run import run_point
+from opdyn._simulation.simulation import Simulation
 from opdyn._statistics.intervals import wilson
 
 _TRIES = 5

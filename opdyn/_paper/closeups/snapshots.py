@@ -6,7 +6,7 @@ import xarray as xr
 from opdyn._paper.closeups.examples import counted
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.gallery import Panel, gallery
-from opdyn._run.frames import frames
+from opdyn._simulation.frames import frames
 
 _TIMES = 4
 _PAST_THE_PROOF = 4  # times the stopping step, by which the sheet is level to the eye

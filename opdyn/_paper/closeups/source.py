@@ -8,10 +8,10 @@ import xarray as xr
 
 from opdyn._assemble.states import model_of
 from opdyn._files.settings import settings_from
+from opdyn._model.fields import Spec, Whole
+from opdyn._model.model import Model, Seed
+from opdyn._model.point import Point
 from opdyn._paper.report.claims import Claim
-from opdyn._spec.fields import Spec, Whole
-from opdyn._spec.model import Model, Seed
-from opdyn._spec.point import Point
 
 
 class Rare(Spec):

@@ -9,7 +9,7 @@ from opdyn._paper.closeups.examples import counted
 from opdyn._paper.closeups.source import Source
 from opdyn._paper.gallery import Panel, gallery
 from opdyn._paper.statistics.transients import three_group_spells
-from opdyn._run.simulation import Simulation
+from opdyn._simulation.simulation import Simulation
 
 _SIGHTINGS = 4  # by the last of them, the groups are fully formed
 _LAST_LOOK = 1_000_000

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from opdyn._model.verdict import UNDECIDED, label_order
 from opdyn._plot.shares import SHARE, axis_name
 from opdyn._plot.style import INK, look_of
-from opdyn._spec.verdict import UNDECIDED, label_order
 from opdyn._statistics.shares import shares_by
 
 

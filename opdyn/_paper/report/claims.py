@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from opdyn._files.settings import settings_from
-from opdyn._spec.fields import Real, Spec, Whole
+from opdyn._model.fields import Real, Spec, Whole
 
 
 class Measure(Spec):

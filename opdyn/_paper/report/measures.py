@@ -9,11 +9,11 @@ import pandas as pd
 import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
 
+from opdyn._model.model import Model
 from opdyn._paper.report.claims import Measure
 from opdyn._paper.statistics.schematics import three_point_mean
 from opdyn._paper.statistics.transients import three_group_spells
 from opdyn._parts.reference import difference
-from opdyn._spec.model import Model
 from opdyn._statistics.intervals import wilson
 
 Tables = Mapping[str, pd.DataFrame]

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from opdyn._model.model import PAPER_PARAMETERS
+from opdyn._model.verdict import UNDECIDED
 from opdyn._paper.report.measures import as_table
-from opdyn._spec.model import PAPER_PARAMETERS
-from opdyn._spec.verdict import UNDECIDED
 
 _KEYS = [
     "sweep",

@@ -7,8 +7,8 @@ from numpy import uint64
 
 from opdyn._kernel.jit import compiled, hot
 from opdyn._kernel.streams import uniform
-from opdyn._spec.graph import Graph
-from opdyn._spec.network import DrawnNetwork
+from opdyn._model.graph import Graph
+from opdyn._model.network import DrawnNetwork
 
 
 def draw_network(network: DrawnNetwork, nodes: int, key: uint64) -> Graph:

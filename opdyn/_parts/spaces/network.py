@@ -8,8 +8,8 @@ from numpy import int64, uint32
 
 from opdyn._engine.part import Part, Run
 from opdyn._kernel.jit import compiled, hot
+from opdyn._model.graph import Graph
 from opdyn._parts.spaces.space import Space, constant, unweighted, weighted
-from opdyn._spec.graph import Graph
 
 
 class Neighbours(NamedTuple):

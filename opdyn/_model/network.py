@@ -1,0 +1,173 @@
+"""The networks that a model can name: everyone, a kind to draw, or the user's own."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from opdyn._errors import InputError, suggestion
+from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, keyword
+from opdyn._model.graph import Graph
+from opdyn._model.limits import MAX_AGENTS, MAX_LINKS, MAX_SEED
+from opdyn._model.network_file import NetworkFile
+from opdyn._model.population import Probability
+from opdyn._model.scope import current_scope
+
+# Each kind's parameters, with their defaults.
+KINDS: dict[str, dict[str, Any]] = {
+    "complete": {},
+    "random": {"degree": 10.0, "draw": None},
+    "small_world": {"degree": 10.0, "shortcuts": 0.1, "draw": None},
+    "scale_free": {"degree": 10.0, "draw": None},
+    "blocks": {"degree": 10.0, "blocks": 2, "mixing": 0.1, "draw": None},
+    "grid": {"degree": 4.0, "width": None, "height": None, "periodic": True},
+}
+_Side = Annotated[Whole, Field(ge=1, le=MAX_AGENTS)]
+
+
+class DrawnNetwork(Spec):
+    """A network that opdyn makes, afresh for each replicate unless `draw` fixes one."""
+
+    kind: Annotated[Literal[*KINDS], AnyCase]  # type: ignore[valid-type]
+    degree: Annotated[Real, Field(ge=0)] | None = None
+    """The mean number of neighbours. Even for small_world and scale_free; 4 or 8 on a grid."""
+    shortcuts: Probability | None = None
+    """The share of a small world's links that are led to a random node."""
+    blocks: _Side | None = None
+    """The number of communities, all of one size."""
+    mixing: Probability | None = None
+    """The share of links that join two communities."""
+    width: _Side | None = None
+    height: _Side | None = None
+    periodic: bool | None = None
+    """Whether a grid wraps round."""
+    nodes: _Side | None = None
+    """The default is one for each agent, or 1,000 for roam."""
+    draw: Annotated[Whole, Field(ge=0, le=MAX_SEED)] | None = None
+    """A number that fixes one network for all replicates."""
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        defaults = KINDS[self.kind]
+        for name in self.model_dump(exclude_none=True).keys() - {"kind", "nodes", *defaults}:
+            raise FieldError((name,), f"has no effect on the kind {self.kind}; remove it")
+        self.__dict__.update({k: v for k, v in defaults.items() if getattr(self, k) is None})
+        if self.kind in ("small_world", "scale_free") and (self._degree % 2 or not self._degree):
+            raise FieldError(("degree",), f"must be even for {self.kind}, like 2, 4 or 10")
+        if self.kind == "grid" and self.degree not in (4, 8):
+            raise FieldError(("degree",), "must be 4 or 8 on a grid")
+        if (self.width is None) != (self.height is None):
+            raise ValueError("a grid needs both width and height, or neither for a square")
+        return self
+
+    @property
+    def _degree(self) -> float:
+        return self.degree or 0
+
+    @property
+    def size(self) -> int | None:
+        """Its number of nodes, if it says."""
+        return self.width * self.height if self.width and self.height else self.nodes
+
+    def link_count(self, nodes: int) -> int:
+        return round((nodes - 1 if self.kind == "complete" else self._degree) * nodes / 2)
+
+    def check_size(self, nodes: int) -> None:
+        if self.link_count(nodes) > MAX_LINKS:
+            raise InputError(f"has over {MAX_LINKS:,} links; lower its degree or its size")
+        if self.kind == "grid" and not self.width and math.isqrt(nodes) ** 2 != nodes:
+            raise InputError(f"{nodes} nodes make no square; give the grid's width and height")
+        if self.kind != "grid" and self._degree > nodes - 1:
+            raise FieldError(("degree",), f"must be below the {nodes} nodes; lower it")
+        if self.blocks and self.mixing is not None:
+            size, larger = divmod(nodes, self.blocks)
+            inside = self.blocks * math.comb(size, 2) + larger * size
+            between = round(self.mixing * self.link_count(nodes))
+            if self.blocks > nodes or self.link_count(nodes) - between > inside:
+                raise FieldError(("blocks",), "are too small for their links; use fewer")
+            if between > math.comb(nodes, 2) - inside:
+                raise FieldError(("mixing",), "asks for too many links between blocks; lower it")
+
+    def as_json(self) -> Any:
+        return self.model_dump(exclude_none=True)
+
+    def __repr__(self) -> str:
+        return repr(self.as_json())
+
+
+@dataclass(frozen=True)
+class GivenNetwork:
+    """`graph` is None in a model that was read from a dataset."""
+
+    name: str = field(compare=False)
+    digest: str
+    nodes: int
+    links: int
+    directed: bool
+    graph: Graph | None = field(default=None, repr=False, compare=False)
+    kind = "given"
+
+    @classmethod
+    def of(cls, graph: Graph, name: str) -> Self:
+        name = name or f"network {graph.digest[:6]}"
+        return cls(name, graph.digest, graph.nodes, len(graph.links), graph.directed, graph)
+
+    @property
+    def size(self) -> int:
+        return self.nodes
+
+    def link_count(self, nodes: int) -> int:
+        return self.links
+
+    def as_json(self) -> Any:
+        return {"kind": self.kind} | {k: v for k, v in vars(self).items() if k != "graph"}
+
+
+Network = Annotated[
+    DrawnNetwork | GivenNetwork,
+    PlainValidator(
+        lambda network: network, json_schema_input_type=str | DrawnNetwork | NetworkFile
+    ),
+    PlainSerializer(lambda network: network.as_json()),
+]
+
+
+def network_from(given: Any, agents: int | None) -> DrawnNetwork | GivenNetwork:
+    """From a kind, its parameters, a file, a NetworkX graph or a SciPy matrix."""
+    scope = current_scope()
+    if isinstance(given, DrawnNetwork | GivenNetwork):
+        return given
+    if isinstance(given, str) and keyword(given).replace(" ", "_") in KINDS:
+        return DrawnNetwork(kind=keyword(given).replace(" ", "_"))
+    if isinstance(given, str | os.PathLike):
+        if str(given).isidentifier() and not (scope.folder / given).exists():
+            cure = suggestion(str(given), KINDS)
+            raise InputError(f"{given} is neither a kind of network nor a file; {cure}")
+        given = {"file": os.fspath(given)}
+    if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # one kind of matrix is a dict
+        return scope.once(given, lambda: _converted(given))
+    if given.get("kind") == GivenNetwork.kind and "digest" in given:
+        stored = GivenNetwork(**{name: value for name, value in given.items() if name != "kind"})
+        return replace(stored, graph=scope.stored_graph(stored.digest))
+    if "file" in given:
+        return scope.once(given, lambda: _read(given, agents), key=repr((given, agents)))
+    return DrawnNetwork(**{str(name): value for name, value in given.items()})
+
+
+def _converted(given: Any) -> GivenNetwork:
+    from opdyn._model.foreign import graph_from  # SciPy and NetworkX are slow to import
+
+    if isinstance(given, Graph):
+        return GivenNetwork.of(given, "")
+    return GivenNetwork.of(graph_from(given), str(getattr(given, "name", "")))
+
+
+def _read(given: Mapping[str, Any], agents: int | None) -> GivenNetwork:
+    from opdyn._files.networks import read_network  # Arrow is slow to import
+
+    source = NetworkFile(**given)
+    path = current_scope().folder / os.path.expanduser(source.file)
+    return GivenNetwork.of(read_network(path, agents=agents, **source.hints), str(source.file))
