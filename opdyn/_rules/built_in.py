@@ -1,36 +1,65 @@
-"""The rules that come with opdyn, each with the module that defines it."""
+"""The rules that come with opdyn, written as users write theirs.
+
+`bounded_confidence` is the paper's rule, and the definition that the tuned kernels are tested
+against. To add a rule, write it here. The built-in measures are in `opdyn._measures.built_in`.
+"""
 
 import importlib
+import importlib.util
+from typing import Any
 
-from opdyn._rules.rule import Rule
+from opdyn._rules.rule import Rule, action, influence, movement
 
-BUILT_IN = {
-    "eight_way": "_rules.library.eight_way",
-    "wobble": "_rules.library.wobble",
-    "n_groups": "_measures.shape",
-    "winding_x": "_measures.shape",
-    "winding_y": "_measures.shape",
-    "band_width": "_measures.shape",
-    "three_groups": "_measures.shape",
-    "local_order": "_measures.order",
-    "global_order": "_measures.order",
-    "n_clusters": "_measures.clusters",
-    "major_clusters": "_measures.clusters",
-    "largest_share": "_measures.clusters",
-    "effective_clusters": "_measures.clusters",
-    "entropy": "_measures.clusters",
-    "variance": "_measures.clusters",
-}
 
-# The only rules that a store of format 1 can name.
-RELEASED_MEASURES = (
-    *("n_groups", "winding_x", "winding_y", "band_width", "three_groups"),
-    *("local_order", "global_order"),
-)
+@influence
+def bounded_confidence(me: Any, other: Any, delta: float) -> tuple[float, float]:
+    """Hear those whose opinions are within the threshold, all with the same weight."""
+    if abs(delta) <= me.threshold:
+        return delta, 1.0
+    return 0.0, 0.0
+
+
+@action
+def wobble(me: Any, rng: Any, step: int, size: float = 0.01) -> float:
+    """Each opinion takes a Gaussian step, with this standard deviation."""
+    return me.opinion + size * rng.normal()
+
+
+@movement
+def eight_way(me: Any, rng: Any) -> tuple[int, int]:
+    """Any of the distinct sites among an agent's own and the eight around it."""
+
+    def along(place: int, size: int) -> int:
+        if me.lattice.torus:
+            return int(rng.integers(min(size, 3))) - (size > 2)
+        back, forth = int(place > 0), int(place < size - 1)
+        return int(rng.integers(1 + back + forth)) - back
+
+    return along(me.x, me.lattice.width), along(me.y, me.lattice.height)
+
 
 # Movements that take every agent everywhere, so that the proof of flatness still holds.
 MIXING = ("eight_way",)
 
+# Only their names are here, since importing the measures is too slow for quick commands.
+_MEASURES = (
+    *("n_groups", "winding_x", "winding_y", "band_width", "three_groups"),
+    *("local_order", "global_order"),
+    *("n_clusters", "major_clusters", "largest_share", "effective_clusters", "entropy", "variance"),
+)
+
+# The name of each built-in rule, and the module that defines it.
+BUILT_IN = {name: __name__ for name, value in list(globals().items()) if isinstance(value, Rule)}
+BUILT_IN |= dict.fromkeys(_MEASURES, "opdyn._measures.built_in")
+
+RELEASED_MEASURES = _MEASURES[:7]  # TEMPORARY
+
 
 def built_in(name: str) -> Rule:
-    return getattr(importlib.import_module(f"opdyn.{BUILT_IN[name]}"), name)
+    """Return the built-in rule of this name, which must be in `BUILT_IN`."""
+    if not importlib.util.find_spec(BUILT_IN[name]):  # TEMPORARY, with the next two lines
+        old = (
+            importlib.import_module(f"opdyn._measures.{m}") for m in ("shape", "order", "clusters")
+        )
+        return next(getattr(m, name) for m in old if isinstance(getattr(m, name, None), Rule))
+    return getattr(importlib.import_module(BUILT_IN[name]), name)
