@@ -1,39 +1,45 @@
-"""Names for versions of the source, so that a change to it cannot go unnoticed."""
+"""Digests of opdyn's own source, so that a change to the code cannot go unnoticed.
+
+This module alone says which source files a digest covers. A digest names a few packages or
+modules, and covers those and every module of opdyn that they import, however indirectly.
+"""
 
 import functools
 import hashlib
 import re
 from pathlib import Path
 
-# What a worker runs to make a stored result. Built-in rules are imported by name.
-DYNAMICS = ("_sweep/batch.py", "_rules/library", "_measures", "_version.py")
+# All that a worker runs to make a stored result, and so all compiled code too. Whole packages,
+# since built-in rules and the parts of a model are also imported by name.
+DYNAMICS = ("_simulation", "_measures", "_engine", "_kernel", "_rules", "_sweep.batch", "_version")
 
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^ *from opdyn\.([\w.]+) import \(?([\w\s,]+?)(?:\)|$)", re.MULTILINE)
+# Parsing every module would add a tenth of a second to the start of each worker.
+_IMPORT = re.compile(rb"^ *from opdyn\.?([\w.]*) import (\([^)]*\)|[\w ,]+)", re.MULTILINE)
+
+
+def dynamics_digest() -> str:
+    """Return the digest of all the code that decides the bits of a stored run."""
+    return source_digest(*DYNAMICS)
 
 
 @functools.cache
 def source_digest(*roots: str) -> str:
-    """Of files and folders of the package, and of all its modules that they import."""
+    """Return 16 hex digits that change when any file of `source_files(*roots)` changes."""
     digest = hashlib.sha256()
-    for file in sources(*roots):
+    for file in source_files(*roots):
         digest.update(_text(file))
     return digest.hexdigest()[:16]
 
 
 def file_digest(file: str) -> str:
-    """Of one file of the package, without its imports."""
+    """Return the digest of one file, given by its path in the package, without its imports."""
     return hashlib.sha256(_text(_PACKAGE / file)).hexdigest()[:16]
 
 
-def dynamics_digest() -> str:
-    return source_digest(*DYNAMICS)
-
-
-def sources(*roots: str) -> list[Path]:
-    paths = [_PACKAGE / root for root in roots]
-    waiting = [file for path in paths for file in (path.rglob("*.py") if path.is_dir() else [path])]
-    found = set()
+def source_files(*roots: str) -> list[Path]:
+    """List the files of packages or modules such as `_sweep.batch`, and all that they import."""
+    waiting, found = [file for root in roots for file in _files_of(root)], set()
     while waiting:
         if (file := waiting.pop()) not in found:
             found.add(file)
@@ -41,17 +47,28 @@ def sources(*roots: str) -> list[Path]:
     return sorted(found)
 
 
+def _files_of(name: str) -> list[Path]:
+    """List every module of the package `name`, or else the one file of the module `name`."""
+    path = _PACKAGE / name.replace(".", "/")
+    return (
+        list(path.rglob("*.py")) if (path / "__init__.py").exists() else [path.with_suffix(".py")]
+    )
+
+
 @functools.cache
 def _imported_by(file: Path) -> list[Path]:
+    """List the files of opdyn that `file` imports from, at its top or inside a function."""
     candidates = []
     for module, names in _IMPORT.findall(_text(file)):
         home = _PACKAGE / module.decode().replace(".", "/")
-        members = (home / f"{name}.py" for name in re.findall(r"\w+", names.decode()))
-        candidates += [home.with_suffix(".py"), home / "__init__.py", *members]
-    # What a reader of files returns has a digest of its own.
+        candidates += [home / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+        if module:  # the top package only forwards names
+            candidates += [home.with_suffix(".py"), home / "__init__.py"]
+    # What a reader of users' files returns has a digest of its own.
     return [path for path in candidates if path.is_file() and path.parent.name != "_files"]
 
 
 @functools.cache
 def _text(file: Path) -> bytes:
+    """Read a source file with Unix line ends, so that any checkout gives the same digest."""
     return file.read_bytes().replace(b"\r\n", b"\n")

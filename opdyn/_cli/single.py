@@ -15,11 +15,9 @@ from opdyn._model.model import Model
 from opdyn._model.point import Result
 from opdyn._model.state import State
 from opdyn._model.stop import Stop
-from opdyn._model.verdict import Verdict
 from opdyn._simulation import single
 from opdyn._simulation.run import run_point
 from opdyn._simulation.starts import graph_of
-from opdyn._simulation.uncounted import uncounted
 
 _log = logging.getLogger(__name__)
 _ENDINGS = {
@@ -69,13 +67,11 @@ def classify(options: Namespace) -> Answer:
             raise InputError(f"{options.state}: has no column x; a class needs the agents' places")
         state = _state(file, model)
         verdict = single.classify(model._with_agents(len(state)), state)
-    _mention_uncounted(model, state, verdict)
     return Answer(verdict.as_dict() | {"steps": 0}, verdict.label)
 
 
 def describe(model: Model, result: Result) -> Answer:
     verdict = result.verdict
-    _mention_uncounted(model, result.state, verdict)
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
     text = f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {result.steps:,} steps)"
@@ -86,11 +82,6 @@ def describe(model: Model, result: Result) -> Answer:
         }
     lines = [f"{name}: {value:.6g}" for name, value in result.measures.items()]
     return Answer(document, "\n".join([text, *lines]))
-
-
-def _mention_uncounted(model: Model, state: State, verdict: Verdict) -> None:
-    if notice := uncounted(model, state, verdict):
-        _log.warning(notice)
 
 
 def _state(file: StateFile, model: Model) -> State:

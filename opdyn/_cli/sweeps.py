@@ -9,7 +9,6 @@ from opdyn._errors import InputError
 from opdyn._files.studies import read_study
 from opdyn._model.part import limited
 from opdyn._model.study import Study
-from opdyn._sweep.labels import mention_uncounted
 from opdyn._sweep.merge import merge_stores
 from opdyn._sweep.progress import duration
 from opdyn._sweep.sweep import failure, plan_ahead, run_sweep
@@ -23,7 +22,6 @@ def sweep(options: Namespace) -> Answer:
     if options.store is None:
         raise InputError(f"--store is missing; add --store {options.sweep.stem}.zarr")
     done = run_sweep(study, options.store, open_pool)
-    mention_uncounted(study, options.store)
     measured = f", and added to {done['measured']:,} stored ones" if done["measured"] else ""
     text = f"{options.store}: computed {done['computed']:,} runs{measured}\n{summary(done)}"
     return Answer(done, text, failure(done))

@@ -36,19 +36,11 @@ from opdyn._workflow.places import Places, ingredient_path
 _ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
 _SECONDS_A_CORE = 15  # of work; about ten times what a worker takes to start
 _AN_HOUR = 3600
-_READING = ("_assemble",)
 _STAGE_SOURCES = {
-    "closeup": (*_READING, "_paper/closeups"),
-    "table": _READING,
-    "figure": (
-        *_READING,
-        "_statistics",
-        "_pictures.py",
-        "_paper/figures",
-        "_paper/beyond",
-        "_paper/field",
-    ),
-    "report": (*_READING, "_paper/report", "_paper/report/page.html"),
+    "closeup": ("_paper.closeups",),
+    "table": ("_paper.gallery", "_workflow.stages"),
+    "figure": ("_paper.figures", "_paper.beyond", "_paper.field"),
+    "report": ("_paper.report",),
 }
 
 

@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
-from opdyn._digests import DYNAMICS, sources
+from opdyn._digests import DYNAMICS, source_files
 from opdyn._store.documents import HEAD, write_document
 from opdyn._workflow.project import _STAGE_SOURCES, Project
 
 
 def covered(*roots):
-    return {"/".join(file.parts[-2:]) for file in sources(*roots)}
+    return {"/".join(file.parts[-2:]) for file in source_files(*roots)}
 
 
 def test_a_digest_covers_the_code_that_its_stage_runs_and_no_other():
