@@ -18,7 +18,7 @@ from opdyn._model.grid import leaves
 from opdyn._model.idle import review
 from opdyn._model.keys import with_canonical_keys
 from opdyn._model.model import DEFAULTS
-from opdyn._model.network_file import NetworkFile
+from opdyn._model.network_input import NetworkFile, convert_graph
 from opdyn._model.rules import freeze, rulebook
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import State
@@ -125,6 +125,9 @@ def _read_links(study: Study, source: Any, folder: Path) -> Graph:
     if not all(model.acquaintances for model in models):
         raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
     agents = min(model.n_agents for model in models)
+    if isinstance(source, NetworkFile) and source.file is None:
+        with under("links"):
+            source = convert_graph(source)
     if isinstance(source, Graph) and (source.directed or source.weights is not None):
         raise FieldError(("links",), "acquaintances cannot be directed or weighted; remove that")
     if not isinstance(source, NetworkFile):

@@ -12,7 +12,7 @@ from opdyn._errors import InputError, suggestion
 from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, keyword
 from opdyn._model.graph import Graph
 from opdyn._model.limits import MAX_AGENTS, MAX_LINKS, MAX_SEED
-from opdyn._model.network_file import NetworkFile
+from opdyn._model.network_input import NetworkFile, convert_graph, is_graph_object
 from opdyn._model.population import Probability
 from opdyn._model.scope import current_scope
 
@@ -136,38 +136,36 @@ Network = Annotated[
 
 
 def network_from(given: Any, agents: int | None) -> DrawnNetwork | GivenNetwork:
-    """From a kind, its parameters, a file, a NetworkX graph or a SciPy matrix."""
+    """Make a network from a kind, its parameters, a file, a NetworkX graph or a matrix.
+
+    `agents` is the number of agents if the model states it, since a file may omit unlinked ones.
+    """
     scope = current_scope()
     if isinstance(given, DrawnNetwork | GivenNetwork):
         return given
-    if isinstance(given, str) and keyword(given).replace(" ", "_") in KINDS:
-        return DrawnNetwork(kind=keyword(given).replace(" ", "_"))
-    if isinstance(given, str | os.PathLike):
-        if str(given).isidentifier() and not (scope.folder / given).exists():
-            cure = suggestion(str(given), KINDS)
-            raise InputError(f"{given} is neither a kind of network nor a file; {cure}")
-        given = {"file": os.fspath(given)}
-    if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # one kind of matrix is a dict
-        return scope.once(given, lambda: _converted(given))
-    if given.get("kind") == GivenNetwork.kind and "digest" in given:
-        stored = GivenNetwork(**{name: value for name, value in given.items() if name != "kind"})
-        return replace(stored, graph=scope.stored_graph(stored.digest))
-    if "file" in given:
-        return scope.once(given, lambda: _read(given, agents), key=repr((given, agents)))
-    return DrawnNetwork(**{str(name): value for name, value in given.items()})
-
-
-def _converted(given: Any) -> GivenNetwork:
-    from opdyn._model.foreign import graph_from  # SciPy and NetworkX are slow to import
-
     if isinstance(given, Graph):
         return GivenNetwork.of(given, "")
-    return GivenNetwork.of(graph_from(given), str(getattr(given, "name", "")))
+    if isinstance(given, str) and keyword(given).replace(" ", "_") in KINDS:
+        return DrawnNetwork(kind=keyword(given).replace(" ", "_"))
+    if isinstance(given, str) and given.isidentifier() and not (scope.folder / given).exists():
+        cure = suggestion(given, KINDS)
+        raise InputError(f"{given} is neither a kind of network nor a file; {cure}")
+    if isinstance(given, Mapping) and not is_graph_object(given):  # one kind of matrix is a dict
+        if given.get("kind") == GivenNetwork.kind and "digest" in given:
+            stored = GivenNetwork(**{name: v for name, v in given.items() if name != "kind"})
+            return replace(stored, graph=scope.stored_graph(stored.digest))
+        if "kind" in given or not given.keys() & NetworkFile.model_fields.keys():
+            return DrawnNetwork(**{str(name): value for name, value in given.items()})
+    keys = NetworkFile.of(given)
+    identity = (id(keys.graph), repr(keys.model_dump(exclude={"graph"})), keys.file and agents)
+    return scope.once(keys, lambda: _load_network(keys, agents), key=identity)
 
 
-def _read(given: Mapping[str, Any], agents: int | None) -> GivenNetwork:
+def _load_network(keys: NetworkFile, agents: int | None) -> GivenNetwork:
+    """Read the user's network from its file, or convert it from a Python object."""
+    if keys.file is None:
+        return GivenNetwork.of(convert_graph(keys), str(getattr(keys.graph, "name", "")))
     from opdyn._files.networks import read_network  # Arrow is slow to import
 
-    source = NetworkFile(**given)
-    path = current_scope().folder / os.path.expanduser(source.file)
-    return GivenNetwork.of(read_network(path, agents=agents, **source.hints), str(source.file))
+    path = current_scope().folder / os.path.expanduser(keys.file)
+    return GivenNetwork.of(read_network(path, agents=agents, **keys.hints), str(keys.file))

@@ -136,7 +136,7 @@ def test_each_side_of_a_bipartite_network_has_its_own_nodes(read):
     ("content", "notice"),
     [
         ("0,1\n" + rows("{},{}", links=KITE[1:]), "read 5 nodes and 6 links"),
-        ("0 1\n1 0\n1 1\n", "to itself: 1; dropped links that repeat another: 1"),
+        ("0 1\n1 0\n1 1\n", "another: 1; dropped links from a node to itself: 1"),
         ("10 30\n30 700\n", "renumbered nodes 10 to 700"),
         ("ann 1\n1 2\n", "'ann' is agent 0"),
         ("0 1 0.5\n0 2 0.7\n", "ignored column 3; if it holds weights, set weighted: true"),

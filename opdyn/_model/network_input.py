@@ -1,0 +1,443 @@
+"""From the user's own network to a `Graph`, in the same way for files and for Python objects.
+
+`NetworkFile` holds the keys that say how to take it. A file's reader, `from_networkx` or
+`from_matrix` gives a `RawNetwork`, and `build_graph` numbers its nodes and merges its links.
+"""
+
+import logging
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from opdyn._errors import InputError
+from opdyn._model.fields import AnyCase, FieldError, Spec, Whole
+from opdyn._model.graph import (
+    Attributes,
+    Graph,
+    NodeName,
+    link_codes,
+    links_from_codes,
+    number_or_nan,
+)
+from opdyn._model.limits import MAX_AGENTS, MAX_LINKS
+
+_log = logging.getLogger(__name__)
+
+Format = Literal["table", "graphml", "gexf", "gml", "pajek", "dimacs", "json", "mtx", "npy", "npz"]
+TABLE_KEYS = ("layout", "header", "columns")
+_WEIGHT_ATTRIBUTES = ("weight", "Weight", "value")
+_ROUNDING = 0.02  # by how much printed shares, like 0.33, may miss a sum of 1
+
+
+def _column_names(given: Any) -> tuple[str, ...]:
+    """Check the key `columns`, and return its entries as text."""
+    names = tuple(str(name).strip() for name in given) if isinstance(given, list | tuple) else ()
+    if len(names) not in (2, 3) or len(set(names)) < len(names):
+        raise ValueError("list the columns of the two ends, and then any weight's, like [2, 3]")
+    return names
+
+
+_Columns = Annotated[
+    tuple[str, ...], BeforeValidator(_column_names, json_schema_input_type=list[str | int])
+]
+
+
+class NetworkFile(Spec):
+    """Your own network, with the keys that say how to read it. Most files need none of them."""
+
+    file: Path | None = None
+    graph: SkipJsonSchema[Any] = None
+    """In Python, a NetworkX graph or a matrix, in place of a file."""
+    format: Annotated[Format, AnyCase] | None = None
+    """The file's format. By default, as its first line or its suffix says, and else a table."""
+    directed: bool | None = None
+    """Whether a link from i to j means only that i hears j. By default, as the file states."""
+    weighted: bool | None = None
+    """Whether links have weights. By default, as the file states."""
+    repeats: Annotated[Literal["sum", "first"], AnyCase] | None = None
+    """Whether a link that repeats has the sum of its weights, or the first of them."""
+    layout: Annotated[Literal["links", "neighbours", "seldon", "matrix"], AnyCase] | None = None
+    """What a row of a table holds: a link, a node and its neighbours, or a row of a matrix."""
+    header: bool | None = None
+    """Whether a table's first row holds names or counts, and no link."""
+    columns: _Columns | None = None
+    """Those of a link's two ends, and then of its weight: by name, or counted from 1."""
+    counted_from: Annotated[Whole, Field(ge=0, le=1)] | None = None
+    """The number by which the file calls agent 0."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        """Refuse both or neither of a file and a graph, and a file's keys beside a graph."""
+        if (self.file is None) == (self.graph is None):
+            raise FieldError(("file",), "name one file, or in Python give a graph in its place")
+        for key in ("format", *TABLE_KEYS):
+            if self.file is None and getattr(self, key) is not None:
+                raise FieldError((key,), "has no effect on a graph or a matrix; remove it")
+        return self
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """Make the keys from a path, a graph, a matrix, or a mapping that holds one of those."""
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, Mapping) and not is_graph_object(given):
+            return cls(**{str(name): value for name, value in given.items()})
+        return cls(file=given) if isinstance(given, str | os.PathLike) else cls(graph=given)
+
+    @property
+    def hints(self) -> dict[str, Any]:  # TEMPORARY: going
+        return self.model_dump(exclude={"file", "graph"}, exclude_none=True)
+
+
+def is_graph_object(given: Any) -> bool:
+    """Tell whether a value is a NetworkX graph or a SciPy matrix, without importing either."""
+    return hasattr(given, "adjacency") or hasattr(given, "tocoo")
+
+
+def _pairs_or_network(given: Any) -> Any:
+    """Validate a sweep's key `links`: pairs of agents stay, and all else becomes `NetworkFile`."""
+    is_array = isinstance(given, np.ndarray | list | tuple) and len(given)
+    if is_array and np.ndim(given[0]) == 1 and not len(given) == len(given[0]) > 2:
+        return given
+    if isinstance(given, np.ndarray | Mapping | NetworkFile) or is_graph_object(given):
+        return NetworkFile.of(given)
+    return NetworkFile(file=given)
+
+
+NetworkSource = Annotated[
+    Any, PlainValidator(_pairs_or_network, json_schema_input_type=Path | NetworkFile)
+]
+
+
+@dataclass
+class RawNetwork:
+    """A network as its source gives it, with any loops and repeated links."""
+
+    names: Sequence[NodeName]  # distinct; those that are no numbers become agents in this order
+    ends: np.ndarray  # pairs of positions in `names`
+    weights: np.ndarray | None = None
+    directed: bool | None = None  # None if the source does not say
+    nodes: int = 0  # if the source says, since `names` may lack the nodes without a link
+    attributes: Attributes = field(default_factory=dict)
+    link_attributes: Attributes = field(default_factory=dict)
+    graph_attributes: Mapping[str, Any] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)  # for the user, on how it was read
+
+    def with_directions(self, one_way: np.ndarray) -> Self:
+        """Return the network in which links go both ways, but for those marked in `one_way`."""
+        if not one_way.any():
+            return replace(self, directed=False)
+        back = np.flatnonzero(~one_way & (self.ends[:, 0] != self.ends[:, 1]))
+        return replace(
+            self,
+            ends=np.concatenate([self.ends, self.ends[back, ::-1]]),
+            weights=None if self.weights is None else np.append(self.weights, self.weights[back]),
+            directed=True,
+            link_attributes={
+                name: [*values, *(values[k] for k in back)]
+                for name, values in self.link_attributes.items()
+            },
+        )
+
+
+def check_size(nodes: int = 0, links: int = 0) -> None:
+    """Refuse a network with more nodes or links than the limits allow."""
+    if nodes > MAX_AGENTS or links > MAX_LINKS:
+        raise InputError(
+            f"is over the limit of {MAX_AGENTS:,} nodes or {MAX_LINKS:,} links; "
+            "use a smaller network"
+        )
+
+
+def convert_graph(keys: NetworkFile) -> Graph:
+    """Turn the NetworkX graph or the matrix under the key `graph` into a `Graph`."""
+    given, is_text = keys.graph, False
+    if hasattr(given, "adjacency"):
+        raw, is_text = from_networkx(given), all(isinstance(node, str) for node in given)
+    elif isinstance(given, np.ndarray) or hasattr(given, "tocoo"):
+        raw = from_matrix(given)
+    else:
+        raise InputError(
+            f"this {type(given).__name__} is not a network; "
+            "give a kind, a file, a NetworkX graph, or a square NumPy or SciPy matrix"
+        )
+    graph = build_graph(raw, keys)
+    if raw.remarks:
+        _log.warning("; ".join([f"the graph: {describe(graph, raw)}", *raw.remarks]))
+    return replace(graph, names_are_text=is_text)
+
+
+def describe(graph: Graph, raw: RawNetwork) -> str:
+    """Say how many nodes and links were read, and of which kind."""
+    kind = "directed " * graph.directed + "weighted " * (graph.weights is not None)
+    return f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
+
+
+def from_networkx(graph: Any) -> RawNetwork:
+    """Take the nodes, links and attributes of a NetworkX graph of any class."""
+    raw = from_records(dict(graph.nodes(data=True)), list(graph.edges(data=True)))
+    return replace(raw, directed=graph.is_directed(), graph_attributes=_jsonable(graph.graph))
+
+
+def from_records(
+    nodes: Mapping[Any, Mapping[str, Any]], links: Sequence[tuple[Any, Any, Mapping[str, Any]]]
+) -> RawNetwork:
+    """Make a network from each node's attributes, and each link's two nodes and attributes."""
+    position = {node: k for k, node in enumerate(nodes)}
+    ends = np.array([(position[one], position[other]) for one, other, _ in links], np.int32)
+    of_links = _by_attribute([attributes for _, _, attributes in links])
+    stated = next((of_links.pop(name) for name in _WEIGHT_ATTRIBUTES if name in of_links), None)
+    weights = stated and [1.0 if weight is None else number_or_nan(weight) for weight in stated]
+    return RawNetwork(
+        node_names(nodes),
+        ends.reshape(-1, 2),
+        np.array(weights) if weights else None,
+        attributes=_by_attribute(list(nodes.values())),
+        link_attributes=of_links,
+    )
+
+
+def from_matrix(matrix: Any) -> RawNetwork:
+    """Take the links of a dense or sparse matrix, in which row i lists those whom node i hears."""
+    from scipy.sparse import coo_array  # slow to import
+
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        shape = " x ".join(map(str, matrix.shape))
+        raise InputError(f"is a {shape} matrix; a network's has a row and a column for each node")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"is a matrix of {matrix.dtype.name}; give real numbers")
+    check_size(nodes=matrix.shape[0])
+    entries = coo_array(matrix.astype(float)).tocsr().tocoo()  # which adds up repeated entries
+    entries.eliminate_zeros()
+    rows, columns = entries.coords
+    raw = RawNetwork(range(matrix.shape[0]), np.column_stack([rows, columns]), entries.data, True)
+    if (rows < columns).any() != (rows > columns).any():
+        raw.remarks.append("if it is half of a symmetric matrix, set directed: false")
+    return raw
+
+
+def node_names(nodes: Iterable[Any]) -> list[NodeName]:
+    """Return names that JSON can hold. Digits count as numbers, unless 7 and 007 would merge."""
+    given = [_storable_name(node) for node in nodes]
+    names = [int(name) if _is_digits(name) else name for name in given]  # type: ignore[arg-type]
+    return names if len(set(names)) == len(names) else given
+
+
+def _is_digits(name: NodeName) -> bool:
+    """Tell whether a name is text that spells a whole number."""
+    return isinstance(name, str) and name.isascii() and name.isdecimal() and len(name) < 40
+
+
+def _storable_name(node: Any) -> NodeName:
+    """Convert a node to a number, text or a tuple of those."""
+    if isinstance(node, tuple):
+        return tuple(map(_storable_name, node))
+    if isinstance(node, numbers.Real):
+        return int(node) if isinstance(node, numbers.Integral) else float(node)
+    return str(node)
+
+
+def _by_attribute(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn one dict for each node or link into one list for each attribute, with None in gaps."""
+    names = dict.fromkeys(name for record in records for name in record)
+    return {str(name): [_jsonable(record.get(name)) for record in records] for name in names}
+
+
+def _jsonable(value: Any) -> Any:
+    """Copy an attribute's value into types that JSON can hold. Unknown types become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple | set):
+        return (tuple if isinstance(value, tuple) else list)(map(_jsonable, value))
+    return float(value) if isinstance(value, numbers.Real) else str(value)
+
+
+def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -> Graph:
+    """Number the nodes, merge repeated links and take loops for own weights, as the keys say.
+
+    Without `agents` there is one for each node. What the user should know joins `raw.remarks`.
+    """
+    if not raw.names:
+        raise InputError("has no nodes; give a network with at least one")
+    if keys.directed and raw.directed is False:
+        raise InputError("says that it is undirected; remove directed")
+    nodes, agent_of = _number_nodes(raw, agents, keys)
+    check_size(links=len(raw.ends) // (2 if raw.directed else 1))
+    named = dict(zip(agent_of.tolist(), raw.names, strict=True))
+    is_numbered = all(agent == name for agent, name in named.items())
+    names = None if is_numbered else tuple(named.get(k, f"agent {k}") for k in range(nodes))
+    del named
+
+    directed = bool(raw.directed or keys.directed)
+    ends = agent_of[raw.ends]
+    graph = Graph(nodes, ends, _checked_weights(raw, keys.weighted), directed, names)
+    graph = _merge_repeats(graph, keys.repeats, raw.remarks)
+    if directed and not keys.directed:
+        graph = _drop_needless_direction(graph, keys, raw.remarks)
+    graph = _take_loops(graph, raw.remarks)
+    check_size(links=len(graph.links))
+    return replace(
+        graph,
+        attributes=_reordered(raw.attributes, agent_of, nodes),
+        link_attributes=_attributes_of_links(graph, ends, raw.link_attributes),
+        graph_attributes=raw.graph_attributes,
+    )
+
+
+def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tuple[int, np.ndarray]:
+    """Return the number of agents, and the agent that each of the network's nodes becomes.
+
+    Numbers that fit the agents keep their meaning, and other names take the agents that are left.
+    """
+    counted_from, remarks = keys.counted_from, []
+    is_number = np.array([isinstance(name, int) and name >= 0 for name in raw.names], bool)
+    given = [name for name in raw.names if isinstance(name, int) and name >= 0]
+    lowest, highest = min(given, default=0), max(given, default=-1)
+    needed = max(len(raw.names), raw.nodes)
+    nodes = agents or max(needed, 0 if counted_from is None else highest + 1 - counted_from)
+    if needed > nodes:
+        raise InputError(f"has {needed:,} nodes, but there are {nodes:,} agents; raise n_agents")
+    check_size(nodes=nodes)
+    first = int(lowest > 0 and highest == nodes) if counted_from is None else counted_from
+    agent_of = np.empty(len(raw.names), np.int32)
+    if not given or (first <= lowest and highest - first < nodes):
+        agent_of[is_number] = np.array(given) - first
+        if first:
+            remarks.append("its nodes count from 1, so node 1 is agent 0")
+        elif lowest == 1 and counted_from is None and is_number.all():
+            remarks.append("agent 0 has no link; if it counts from 1, set counted_from: 1")
+    elif counted_from is None:
+        agent_of[is_number] = np.array(given, object if highest >> 63 else int).argsort().argsort()
+        remarks.append(f"renumbered nodes {lowest} to {highest} from 0, in order")
+    else:
+        raise InputError(
+            f"has nodes {lowest} to {highest}, which are not among {nodes:,} agents counted "
+            f"from {counted_from}; remove counted_from, or raise n_agents"
+        )
+    is_free = np.ones(nodes, bool)
+    is_free[agent_of[is_number]] = False
+    agent_of[~is_number] = np.flatnonzero(is_free)[: len(raw.names) - len(given)]
+    for k in np.flatnonzero(~is_number)[:2]:
+        remarks.append(f"{raw.names[k]!r:.30} is agent {agent_of[k]}")
+    if keys.file or (np.diff(agent_of) < 0).any():  # else agents simply follow the graph's order
+        raw.remarks += remarks
+    return nodes, agent_of
+
+
+def _checked_weights(raw: RawNetwork, weighted: bool | None) -> np.ndarray | None:
+    """Return the links' weights unless the key `weighted` is false, and refuse unusable ones."""
+    weights = raw.weights
+    if weights is None and weighted:
+        raise InputError("has no weights; give its links some, or remove weighted")
+    if weights is None or weighted is False:
+        return None
+    if not (valid := (weights >= 0) & (weights < np.inf)).all():
+        k = valid.argmin()
+        one, other = (raw.names[end] for end in raw.ends[k])
+        raise InputError(
+            f"the link from {one!r:.30} to {other!r:.30} has weight {weights[k]:g}, which is "
+            "negative or no number; mend or remove such links, or set weighted: false"
+        )
+    return weights
+
+
+def _merge_repeats(graph: Graph, repeats: str | None, remarks: list[str]) -> Graph:
+    """Sort the links, and keep each once. Loops stay, but other links of weight 0 are dropped.
+
+    A link that repeats with different weights is refused, unless `repeats` says what to do.
+    """
+    one, other = graph.links.T
+    codes, weights = link_codes(graph.nodes, one, other, graph.directed), graph.weights
+    if weights is not None and (is_void := (weights == 0) & (one != other)).any():
+        remarks.append(f"dropped links of weight 0: {is_void.sum():,}")
+        codes, weights = codes[~is_void], weights[~is_void]
+    if weights is None:
+        codes.sort()
+    else:
+        weights = weights[order := codes.argsort(kind="stable")]
+        codes = codes[order]
+    is_first = np.diff(codes, prepend=-1) != 0
+    if repeated := len(codes) - is_first.sum():
+        done = "added up" if repeats == "sum" else "dropped"
+        remarks.append(f"{done} links that repeat another: {repeated:,}")
+    if repeats == "sum":
+        weights = np.bincount(is_first.cumsum() - 1, weights).astype(float)
+    elif weights is not None:
+        if not repeats and (differs := ~is_first[1:] & (weights[1:] != weights[:-1])).any():
+            k = differs.argmax()
+            ends = divmod(int(codes[k]), graph.nodes)
+            first, second = (graph.names[end] if graph.names else end for end in ends)
+            raise InputError(
+                f"the link between {first!r:.30} and {second!r:.30} repeats with the weights "
+                f"{weights[k]:g} and {weights[k + 1]:g}; set repeats: sum or repeats: first"
+                + ("" if graph.directed else ", or directed: true if links have a direction")
+            )
+        weights = weights[is_first]
+    return replace(graph, links=links_from_codes(graph.nodes, codes[is_first]), weights=weights)
+
+
+def _drop_needless_direction(graph: Graph, keys: NetworkFile, remarks: list[str]) -> Graph:
+    """Make a directed graph undirected if its links all go both ways alike, or the keys say so."""
+    back = _merge_repeats(replace(graph, links=graph.links[:, ::-1]), None, [])
+    same_weights = graph.weights is None or bool((graph.weights == back.weights).all())
+    if same_weights and np.array_equal(graph.links, back.links):
+        return _merge_repeats(replace(graph, directed=False), "first", [])
+    if keys.directed is None:
+        return graph
+    remarks.append("ignored the direction of its links")
+    return _merge_repeats(replace(graph, directed=False), keys.repeats, [])
+
+
+def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
+    """Move the weights of loops from the links into `own_weights`.
+
+    A node without a loop has the own weight 1. But where each node's weights add up to 1, as in a
+    DeGroot matrix, they leave it 0.
+    """
+    one, other = graph.links.T
+    weights, own = graph.weights, None
+    if (is_loop := one == other).any():
+        each = np.ones(len(one)) if weights is None else weights
+        sums = np.bincount(one, each, graph.nodes)
+        if not graph.directed:
+            sums += np.bincount(other[~is_loop], each[~is_loop], graph.nodes)
+        are_shares = np.allclose(sums[sums > 0], 1, atol=_ROUNDING)
+        own = np.where(are_shares & (sums > 0), 0.0, 1.0)
+        own[one[is_loop]] = each[is_loop]
+        own = None if (own == 1).all() else own
+        done = "dropped links" if own is None else "took own weights from links"
+        remarks.append(f"{done} from a node to itself: {is_loop.sum():,}")
+        weights = each[~is_loop]
+    weights = None if weights is None or (weights == 1).all() else weights
+    return replace(graph, links=graph.links[~is_loop], weights=weights, own_weights=own)
+
+
+def _attributes_of_links(graph: Graph, ends: np.ndarray, attributes: Attributes) -> Attributes:
+    """Rearrange the attributes of the links `ends` into the order of the graph's links."""
+    if not attributes:
+        return {}
+    kept, given = (link_codes(graph.nodes, *e.T, graph.directed) for e in (graph.links, ends))
+    places = np.where(np.isin(given, kept), kept.searchsorted(given), -1)
+    return _reordered(attributes, places, len(kept))
+
+
+def _reordered(attributes: Attributes, places: np.ndarray, length: int) -> Attributes:
+    """Move each attribute's value k to `places[k]`, in lists of `length` with None in the gaps."""
+    if not attributes:
+        return {}
+    source = {place: k for k, place in enumerate(places.tolist())}
+    return {
+        name: [values[source[place]] if place in source else None for place in range(length)]
+        for name, values in attributes.items()
+    }
