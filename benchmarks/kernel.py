@@ -11,7 +11,7 @@ from scipy import stats
 
 import opdyn
 from benchmarks.turns import Contestant, race
-from opdyn._kernel.crowd import Crowd, World
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._kernel.walk import walk
 from opdyn._model.point import Point
 from opdyn._parts import reference
@@ -88,6 +88,6 @@ def _check_same_model(peer: type) -> None:
 
 
 @numba.njit
-def _only_walk(crowd: Crowd, world: World, steps: int) -> None:
+def _only_walk(crowd: AgentArrays, world: KernelParameters, steps: int) -> None:
     for step in range(steps):
         walk(crowd, world, np.uint64(1), step)

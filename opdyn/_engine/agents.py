@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from numpy import int64, uint64
 
 from opdyn._engine.part import Code, Run
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import inline
 
 _NUMBERS = ("first_opinion", "threshold", "convergence")  # the first columns of `People.table`
 
@@ -36,7 +36,7 @@ def sight(traits: tuple[str, ...], scale: int, has_listened: bool) -> Sight:
     agent = cast(Any, collections.namedtuple)(name, fields)
     columns, tell = len(_NUMBERS) + len(traits), _counts if has_listened else _no_counts
 
-    @hot
+    @inline
     def see(run: Run, i: int, number: int) -> Any:
         crowd, world, at = run.crowd, run.world, uint64(i)
         lattice = Lattice(world.width, world.height, world.torus)
@@ -61,11 +61,11 @@ def _numbers(_: Any, table: Any, start: Any, count: Any) -> Any:
     return types.UniTuple(table.dtype, count.literal_value)(table, types.int64, count), build
 
 
-@hot
+@inline
 def _counts(run: Run, i: Any) -> tuple[Any, ...]:
     return int64(run.people.met[i]), int64(run.people.heard[i])
 
 
-@hot
+@inline
 def _no_counts(run: Run, i: Any) -> tuple[Any, ...]:
     return ()

@@ -12,13 +12,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from opdyn._engine.part import Code, Part, Run
-from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
+from opdyn._kernel.jit import inline
 
 _addresses: dict[Code, int] = {}
 
 
-def linked(kernel: Any, crowd: Crowd, world: World, space: Any) -> Part:
+def linked(kernel: Any, crowd: AgentArrays, world: KernelParameters, space: Any) -> Part:
     """`kernel(crowd, world, space, step)` must be given the same types every time."""
     if kernel not in _addresses:
         signature = (*map(numba.typeof, (crowd, world, space)), types.int64)
@@ -28,7 +28,7 @@ def linked(kernel: Any, crowd: Crowd, world: World, space: Any) -> Part:
     return Part(_by_address, (_addresses[kernel], space))
 
 
-@hot
+@inline
 def _by_address(run: Run, data: Any, step: int) -> None:
     _call(data[0], (run.crowd, run.world, data[1], step))
 

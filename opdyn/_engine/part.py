@@ -13,8 +13,8 @@ import numpy as np
 from numpy import uint64
 
 from opdyn._errors import RuleError
-from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
+from opdyn._kernel.jit import inline, noinline
 
 NOBODY = -1
 Code = Callable[..., Any]
@@ -33,8 +33,8 @@ class People(NamedTuple):
 
 
 class Run(NamedTuple):
-    crowd: Crowd
-    world: World
+    crowd: AgentArrays
+    world: KernelParameters
     people: People
 
 
@@ -69,14 +69,14 @@ def for_one(turn: Part) -> Part:
     return turn._replace(code=_checked(turn.code, turn.fault), fault="") if turn.fault else turn
 
 
-@hot
+@inline
 def _nothing(run: Run, data: Any, *when: int) -> None:
     pass
 
 
 @functools.cache
 def _one_then_another(first: Code, second: Code) -> Code:
-    @hot
+    @inline
     def both(run: Run, data: Any, *when: int) -> None:
         first(run, data[0], *when)
         second(run, data[1], *when)
@@ -88,7 +88,7 @@ def _one_then_another(first: Code, second: Code) -> Code:
 def _each_in_turn(turn: Code, fault: str) -> Code:
     may_fail = bool(fault)
 
-    @loop
+    @noinline
     def everyone(run: Run, data: Any, step: int) -> None:
         flawed = 0  # checked afterwards, so that the loop can be vector code
         for i in range(len(run.crowd.ticks)):
@@ -104,7 +104,7 @@ def _each_in_turn(turn: Code, fault: str) -> Code:
 
 @functools.cache
 def _checked(turn: Code, fault: str) -> Code:
-    @hot
+    @inline
     def one(run: Run, data: Any, step: int, i: int) -> None:
         if turn(run, data, step, i):
             raise RuleError(fault)

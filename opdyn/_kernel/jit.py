@@ -1,110 +1,210 @@
-"""The one place that sets Numba's options and says where compiled code is cached."""
+"""The decorators that compile opdyn's loops, and the cache on disk that keeps the result.
 
+This is the one place that sets Numba's options. Python calls the functions under `compiled` and
+`compiled_in_place`, which are cached. Only compiled code calls those under `inline`, `noinline`
+and `internal`, which are cached as part of their callers.
+"""
+
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.codegen import get_host_cpu_features
+import platformdirs
+from llvmlite import binding
+from numba.core import caching, serialize
 
+from opdyn._digests import source_digest
 from opdyn._errors import RunError
 
 if numba.config.DISABLE_JIT:
     raise RunError("opdyn's loops exist only as compiled code; unset NUMBA_DISABLE_JIT")
-
-CPU_FEATURES = numba.config.CPU_FEATURES
-CPU_FEATURES = get_host_cpu_features() if CPU_FEATURES is None else CPU_FEATURES
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without the GIL, a worker's heartbeats go on while it computes. Never add fastmath:
 # it would let the bits depend on the CPU.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+
+
+def _cpu_features() -> str:
+    """Return the features of the CPU that code is compiled for, such as "+avx2,-avx512f"."""
+    if numba.config.CPU_FEATURES is not None:
+        return str(numba.config.CPU_FEATURES)
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return ""
+
+
+CPU_FEATURES = _cpu_features()
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile `function`, and cache the result if there is somewhere to keep it."""
-    return _cached(function, _cache_folder())
+    """Compile a function that Python calls, and cache it if there is somewhere to keep it."""
+    return _jit_cached(function, _cache_folder(_module_name(function)))
 
 
-def in_place(function: _Function) -> _Function:
-    """Like `compiled`, but it may not allocate. Counting references can cost most of a loop."""
-    return _cached(function, _cache_folder(), _nrt=False)
+def compiled_in_place(function: _Function) -> _Function:
+    """Compile and cache a function that Python calls, and that allocates nothing.
+
+    Such a function needs no reference counting, which can cost most of a loop's time.
+    """
+    return _jit_cached(function, _cache_folder(_module_name(function)), _nrt=False)
 
 
-def cached_apart(function: _Function, name: str) -> _Function:
-    """Like `in_place`, for one of many functions that share their source."""
-    folder, function.__qualname__ = _cache_folder(), f"loop_{_short(name)}"
-    return _cached(function, folder and folder / _short(name), _nrt=False)
+def compiled_under_name(function: _Function, name: str) -> _Function:
+    """Compile one of the engine's step loops, which share their source, and cache it by `name`."""
+    function.__qualname__ = f"loop_{_short_hash(name)}"
+    return _jit_cached(function, _loop_folder(name), _nrt=False)
 
 
 def is_cached(name: str) -> bool:
-    folder = _cache_folder()
-    return folder is not None and any((folder / _short(name)).rglob("*.nbc"))
+    """Say whether `compiled_under_name` has ever stored a loop of this name."""
+    folder = _loop_folder(name)
+    return folder is not None and any(folder.rglob("*.nbc"))
 
 
-def inner(function: _Function) -> _Function:
-    """Compile a function that only compiled code calls: no Python wrapper, no cache entry."""
-    return _uncached(function)
+def internal(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls, and that may allocate."""
+    return _jit_internal(function)
 
 
-def hot(function: _Function) -> _Function:
-    """Like `inner`, but inlined and without reference counting, so it may not allocate."""
-    return _uncached(function, forceinline=True, _nrt=False)
+def inline(function: _Function) -> _Function:
+    """Compile a function into each of its compiled callers. It may not allocate."""
+    return _jit_internal(function, forceinline=True, _nrt=False)
 
 
-def loop(function: _Function) -> _Function:
-    """Like `hot`, but a function of its own, so that its loop has every register to itself."""
-    return _uncached(function, _nrt=False)
+def noinline(function: _Function) -> _Function:
+    """Compile a function for compiled callers, without forcing it into them. It may not allocate.
+
+    A long loop runs faster as a function of its own, where it has every register to itself.
+    """
+    return _jit_internal(function, _nrt=False)
 
 
-def users(function: _Function) -> _Function:
-    """Like `hot`, but it may make a list, and an index out of range raises."""
-    return _uncached(function, forceinline=True, _nrt=True, boundscheck=True)
+def jit_user_code(function: _Function, **options: Any) -> _Function:
+    """Compile a rule into its callers. It may allocate, and an index out of range raises."""
+    defaults = {"forceinline": True, "_nrt": True, "boundscheck": True}
+    return _jit_internal(function, **defaults | options)
 
 
-def name_of(value: Any) -> str:
-    """The same in every process. A closure's covers all that it encloses."""
+def stable_name(value: Any) -> str:
+    """Return a name for a function or a constant that is the same in every process.
+
+    The name of a compiled closure covers all that it encloses.
+    """
     value = getattr(value, "py_func", value)
     return f"{value.__module__}.{value.__qualname__}" if callable(value) else repr(value)
 
 
-def _cached(function: _Function, folder: Path | None, **options: bool) -> _Function:
-    # Numba reads this setting once, as it decorates, so other packages never see it.
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS | options)(function))
-    finally:
-        numba.config.CACHE_DIR = before
-
-
-def _uncached(function: _Function, **options: bool) -> _Function:
+def _jit_internal(function: _Function, **options: Any) -> _Function:
+    """Compile a function with no wrapper for Python and no cache entry of its own."""
     # Two closures of one name, cached by different processes, would be linked as one function.
     if (cells := function.__closure__) and "<locals>" in function.__qualname__:
-        function.__qualname__ += "_" + _short(str([name_of(cell.cell_contents) for cell in cells]))
-    return cast(_Function, numba.njit(**_INNER | options)(function))
+        enclosed = [stable_name(cell.cell_contents) for cell in cells]
+        function.__qualname__ += "_" + _short_hash(str(enclosed))
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function))
 
 
-def _short(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def _jit_cached(function: _Function, folder: Path | None, **options: Any) -> _Function:
+    """Compile a function on its first call, and cache the code in `folder` if there is one."""
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    if folder is not None:
+        # Numba reads this setting only as it makes a cache, so other packages never see it.
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _CheckedCache(function)  # `cache=True` takes no other class
+        finally:
+            numba.config.CACHE_DIR = before
+    return cast(_Function, dispatcher)
+
+
+class _ChecksummedCode(caching.CompileResultCacheImpl):
+    """Stores compiled code with a checksum, since damaged machine code would run all the same."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        """Return the checksum and the bytes of a compiled function."""
+        data = serialize.dumps(super().reduce(result))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        """Load a compiled function from what `reduce` returned, or raise if that has changed."""
+        checksum, data = stored
+        if zlib.crc32(data) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(context, pickle.loads(data))
+
+
+class _CheckedCache(caching.FunctionCache):
+    """Numba's cache of one function, in which a damaged file counts as a missing one."""
+
+    _impl_class = _ChecksummedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the cached code for these argument types, or None if it must be compiled."""
+        try:
+            result = super().load_overload(signature, context)
+            # An index that is damaged, or that two processes wrote at once, can name other code.
+            if result is None or result.signature.args == getattr(signature, "args", signature):
+                return result
+        except Exception:  # damaged pickles raise errors of many kinds
+            pass
+        try:
+            self.flush()
+        except OSError:
+            self.disable()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        """Store compiled code if the disk allows it. A run does not need the cache."""
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)
+
+
+def _module_name(function: Callable[..., Any]) -> str:
+    """Return the name, within the package, of the module that defines a function."""
+    return function.__module__.removeprefix("opdyn.")
+
+
+def _loop_folder(name: str) -> Path | None:
+    """Return the cache folder of one step loop, which may hold code from all of the engine."""
+    folder = _cache_folder("_engine")
+    return folder and folder / _short_hash(name)
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
-    """Named after all compiled source, as Numba misses changes in other files, and the CPU."""
-    package = Path(__file__).parents[1]
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    marks = (b"import numba", b"from numba", b".jit import", b"\nDIAL = ")
-    digest = hashlib.sha256(b"".join(text for text in sources if any(m in text for m in marks)))
-    digest.update(f"{numba.config.CPU_NAME} {CPU_FEATURES}".encode())
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = Path(os.path.expanduser(root), "opdyn", digest.hexdigest()[:16])
+def _cache_folder(source: str) -> Path | None:
+    """Make the folder for code compiled from a module or package. Return None if read-only.
+
+    Its name covers all that `source` imports, because Numba misses changes in other files. It also
+    covers the CPU, because unlike machines may share a home folder.
+    """
+    moved_to = os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(moved_to, "opdyn") if moved_to else platformdirs.user_cache_path("opdyn")
+    cpu = f"{numba.config.CPU_NAME} {numba.config.ENABLE_AVX} {CPU_FEATURES}"
+    folder = Path(os.path.expanduser(root), _short_hash(f"{source_digest(source)} {cpu}"))
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
         return None
     return folder if os.access(folder, os.W_OK) else None
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+in_place = compiled_in_place  # TEMPORARY
+cached_apart = compiled_under_name  # TEMPORARY
+inner = internal  # TEMPORARY
+hot = inline  # TEMPORARY
+loop = noinline  # TEMPORARY
+users = jit_user_code  # TEMPORARY
+name_of = stable_name  # TEMPORARY

@@ -1,61 +1,248 @@
-"""The opinion rule on sites of any occupancy: put each site's agents side by side, then sum."""
+"""The opinion update for any number of agents who all meet: a whole population, or one site.
+
+In order of opinion, those whom an agent hears stand side by side, so two prefix sums give their
+total, and a step takes linear time. A step keeps that order, but for rounding and the wrap, so a
+population seldom needs a full sort.
+
+`update_any_sites` puts each site's agents side by side, and then takes the cheapest of three ways
+for each site: one sum for each cluster, if the site has split into a few separated clusters;
+comparing all pairs, if it is small; or prefix sums.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint32
+from numpy import int64, uint32
 
-from opdyn._kernel.camps import pull_in_camps
-from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot, loop
-from opdyn._kernel.lanes import LANES, load, padded_zeros, store
-from opdyn._kernel.listening import differences, hear, nothing_heard, pulled_in_lanes
-from opdyn._kernel.ranks import Ranks, make_ranks, pull_in_order
+from opdyn._kernel.arrays import (
+    AgentArrays,
+    KernelParameters,
+    add_if_in_reach,
+    empty_sums,
+    sum_of_differences,
+    updated_opinion,
+    updated_opinions,
+)
+from opdyn._kernel.gather import gather_pairs
+from opdyn._kernel.jit import compiled_in_place, inline, noinline
+from opdyn._kernel.simd import (
+    LANES,
+    Lanes,
+    lane_min,
+    lane_numbers,
+    lane_sum,
+    load,
+    padded_zeros,
+    store,
+    unsigned_min,
+    where,
+    widened,
+)
+from opdyn._model.ticks import DIAL
 
-_FEWEST_IN_CAMPS = 3 * LANES  # on a site
-_MOST_IN_PAIRS = 24 * LANES  # to put more in order is cheaper than to compare them all
+_DIGIT = 8  # bits that a pass of the sort looks at
+_BLOCK = 512  # agents whose windows are found at a time, so that these stay in the cache
+_FEWEST_FOR_CLUSTERS = 3 * LANES  # on a site
+_MOST_FOR_PAIRS = 24 * LANES  # to put more in order is cheaper than to compare them all
+_MOST_CLUSTERS = 8
+_NOT_UPDATED = -1
+
+
+class PrefixSums(NamedTuple):
+    """Working space for the update by prefix sums."""
+
+    unwrapped: np.ndarray  # the opinions in order, and beyond each end those heard across the wrap
+    sums: np.ndarray  # of the unwrapped opinions before each place
+    low: np.ndarray  # for a block of agents, the first place that each hears
+    high: np.ndarray  # and the place after its last
+    buckets: np.ndarray  # of the radix sort
+
+
+def make_prefix_sums(n_agents: int) -> PrefixSums:
+    """Allocate prefix sums for up to `n_agents` opinions."""
+    room, low, high = 2 * n_agents + 1, padded_zeros(_BLOCK), padded_zeros(_BLOCK)
+    return PrefixSums(
+        np.zeros(room, np.int32), np.zeros(room, int64), low, high, np.zeros(257, uint32)
+    )
+
+
+@compiled_in_place
+def update_among_everyone(
+    agents: AgentArrays, params: KernelParameters, prefix: PrefixSums, step: int
+) -> None:
+    """Update all opinions where everyone meets everyone. The agents end up reordered."""
+    _sort_and_update(agents.ticks, agents.number, params, prefix)
+
+
+@noinline
+def _sort_and_update(
+    opinions: np.ndarray, labels: np.ndarray, params: KernelParameters, prefix: PrefixSums
+) -> None:
+    """Sort `opinions`, and `labels` along with them. Then update each from all in its reach."""
+    if not _try_insertion_sort(opinions, labels):
+        _radix_sort(opinions, labels, prefix)
+    _fill_prefix_sums(opinions, params.reach, prefix)
+    below = within = 0
+    for start in range(0, len(opinions), _BLOCK):
+        ticks = opinions[start : start + _BLOCK]
+        below = _count_up_to(ticks, -params.reach - 1, prefix.unwrapped, below, prefix.low)
+        within = _count_up_to(ticks, params.reach, prefix.unwrapped, within, prefix.high)
+        whole = len(ticks) // LANES * LANES
+        for i in range(0, whole, LANES):
+            own, n_heard = load(ticks, i), load(prefix.high, i) - load(prefix.low, i)
+            totals = _sums_at(prefix, prefix.high, i) - _sums_at(prefix, prefix.low, i)
+            totals = totals - widened(n_heard) * widened(own)
+            store(ticks, i, updated_opinions(own, totals, n_heard, params.convergence))
+        for i in range(whole, len(ticks)):  # what follows these may be another site's
+            low, high = uint32(prefix.low[i]), uint32(prefix.high[i])
+            heard = int(high) - int(low)
+            total = prefix.sums[high] - prefix.sums[low] - heard * ticks[i]
+            ticks[i] = updated_opinion(ticks[i], total, heard, params.convergence)
+
+
+@inline
+def _sums_at(prefix: PrefixSums, places: np.ndarray, i: int) -> Lanes:
+    """Return the prefix sums at the places from `places[i]` on, in 64-bit lanes."""
+    low, high = gather_pairs(prefix.sums, places, i)
+    return widened(high) << 32 | widened(low)
+
+
+@inline
+def _count_up_to(
+    ticks: np.ndarray, offset: int, unwrapped: np.ndarray, k: int, counts: np.ndarray
+) -> int:
+    """Count for each sorted opinion how many of `unwrapped` are at most that plus `offset`.
+
+    The search begins at index `k`, and the index at which it ends is returned. One pass serves a
+    whole vector of agents.
+    """
+    for i in range(0, len(ticks), LANES):
+        limits, highest = load(ticks, i) + offset, ticks[min(i + LANES, len(ticks)) - 1] + offset
+        count = (limits & 0) + k
+        while unwrapped[uint32(k)] <= highest:
+            count, k = count + (unwrapped[uint32(k)] <= limits), k + 1
+        store(counts, i, count)
+    return k
+
+
+@inline
+def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> None:
+    """Copy the sorted opinions, with those heard across the wrap at each end, and sum them."""
+    n_agents = tail = len(ticks)
+    head = 0
+    while tail and ticks[tail - 1] - DIAL >= ticks[0] - reach:
+        tail -= 1
+    while head < n_agents and ticks[head] + DIAL <= ticks[-1] + reach:
+        head += 1
+    k, total = uint32(0), int64(0)
+    for part, shift in ((ticks[tail:], -DIAL), (ticks[:n_agents], 0), (ticks[:head], DIAL)):
+        for opinion in part:
+            prefix.unwrapped[k], prefix.sums[k] = opinion + shift, total
+            k, total = uint32(k + 1), total + opinion + shift
+    prefix.unwrapped[k], prefix.sums[k] = 2**31 - 1, total
+
+
+@inline
+def _try_insertion_sort(ticks: np.ndarray, labels: np.ndarray) -> bool:
+    """Sort nearly sorted opinions, with their labels. Return False if that takes too long."""
+    out_of_order = 0
+    for i in range(len(ticks) - 1):
+        out_of_order += ticks[i] > ticks[uint32(i + 1)]
+    swaps_left = 4 * len(ticks)
+    for i in range(1, len(ticks) if out_of_order else 0):
+        k = i
+        while k and ticks[uint32(k - 1)] > ticks[uint32(k)]:
+            ticks[k - 1], ticks[k], labels[k - 1], labels[k] = (
+                ticks[k],
+                ticks[k - 1],
+                labels[k],
+                labels[k - 1],
+            )
+            k, swaps_left = k - 1, swaps_left - 1
+        if swaps_left < 0:
+            return False
+    return True
+
+
+@inline
+def _radix_sort(ticks: np.ndarray, labels: np.ndarray, prefix: PrefixSums) -> None:
+    """Sort opinions, with their labels, in four passes from the lowest byte to the highest."""
+    n_agents = len(ticks)
+    spare_ticks = prefix.unwrapped[:n_agents]
+    spare_labels = prefix.unwrapped[n_agents : 2 * n_agents]
+    for shift in (0, 2 * _DIGIT):
+        _sort_by_digit(ticks, labels, spare_ticks, spare_labels, prefix.buckets, shift)
+        _sort_by_digit(spare_ticks, spare_labels, ticks, labels, prefix.buckets, shift + _DIGIT)
+
+
+@noinline
+def _sort_by_digit(
+    ticks: np.ndarray,
+    labels: np.ndarray,
+    new_ticks: np.ndarray,
+    new_labels: np.ndarray,
+    starts: np.ndarray,
+    shift: int,
+) -> None:
+    """Copy opinions and labels in order of the byte at bit `shift`: a stable counting sort."""
+    for digit in range(len(starts)):
+        starts[digit] = 0
+    for opinion in ticks:
+        starts[uint32((opinion >> shift & 255) + 1)] += 1
+    for digit in range(1, len(starts)):
+        starts[digit] += starts[digit - 1]
+    for i in range(len(ticks)):
+        bucket = uint32(ticks[i] >> shift & 255)
+        place = starts[bucket]
+        starts[bucket], new_ticks[place], new_labels[place] = place + 1, ticks[i], labels[i]
 
 
 class SiteSort(NamedTuple):
-    """Working space. `ends` has a place for each site, and is zero between uses."""
+    """Working space in which the agents of each site stand side by side."""
 
-    ends: np.ndarray
+    ends: np.ndarray  # one for each site; zero between uses
     sites: np.ndarray  # those in use
     place: np.ndarray  # of each member, in `old` and `new`
     old: np.ndarray
     new: np.ndarray
-    ranks: Ranks
+    prefix: PrefixSums
 
 
-def make_site_sort(agents: int, sites: int) -> SiteSort:
-    ends, used, place = (padded_zeros(size, uint32) for size in (sites, agents + 1, agents))
-    old, new = padded_zeros(agents), padded_zeros(agents)
-    return SiteSort(ends, used, place, old, new, make_ranks(agents))
+def make_site_sort(n_agents: int, n_sites: int) -> SiteSort:
+    """Allocate the working space of `update_any_sites`."""
+    ends, used, place = (padded_zeros(size, uint32) for size in (n_sites, n_agents + 1, n_agents))
+    old, new = padded_zeros(n_agents), padded_zeros(n_agents)
+    return SiteSort(ends, used, place, old, new, make_prefix_sums(n_agents))
 
 
-@loop
-def pull_sorted(crowd: Crowd, world: World, members: np.ndarray, sort: SiteSort) -> None:
-    """Update `members`, which lists whole sites' worth of agents."""
+@noinline
+def update_any_sites(
+    agents: AgentArrays, params: KernelParameters, members: np.ndarray, sort: SiteSort
+) -> None:
+    """Update the agents listed in `members`, which must hold all of a site's agents or none."""
     start = uint32(0)
-    for site in sort.sites[: _group_by_site(crowd, members, sort)]:
+    for site in sort.sites[: _group_by_site(agents, members, sort)]:
         end, sort.ends[site] = sort.ends[site], 0
         old, new = sort.old[start:end], sort.new[start:end]
-        if len(old) < _FEWEST_IN_CAMPS or not pull_in_camps(old, new, world):
-            if len(old) <= _MOST_IN_PAIRS:
-                _pull_in_pairs(old, new, world)
+        if len(old) < _FEWEST_FOR_CLUSTERS or not _update_separated_clusters(old, new, params):
+            if len(old) <= _MOST_FOR_PAIRS:
+                _update_by_pairs(old, new, params)
             else:
-                _pull_by_rank(old, new, world, sort.ranks)
+                _update_by_prefix_sums(old, new, params, sort.prefix)
         start = end
     for k in range(len(members)):
-        crowd.ticks[members[k]] = sort.new[sort.place[k]]
+        agents.ticks[members[k]] = sort.new[sort.place[k]]
 
 
-@hot
-def _group_by_site(crowd: Crowd, members: np.ndarray, sort: SiteSort) -> int:
-    """A counting sort over the sites in use. Returns their number; `ends` says where each ends."""
+@inline
+def _group_by_site(agents: AgentArrays, members: np.ndarray, sort: SiteSort) -> int:
+    """Copy the members' opinions to `sort.old`, site by site. Return the number of sites in use.
+
+    This is a counting sort. Afterwards `sort.ends` says where each site's opinions end.
+    """
     ends, used = sort.ends, uint32(0)
     for i in members:
-        site = crowd.site[i]
+        site = agents.site[i]
         before = ends[site]
         ends[site], sort.sites[used] = before + 1, site
         used = uint32(used + (before == 0))
@@ -63,31 +250,95 @@ def _group_by_site(crowd: Crowd, members: np.ndarray, sort: SiteSort) -> int:
     for site in sort.sites[:used]:
         ends[site], start = start, uint32(start + ends[site])
     for k in range(len(members)):
-        site, ticks = crowd.site[members[k]], crowd.ticks[members[k]]
+        site, ticks = agents.site[members[k]], agents.ticks[members[k]]
         place = ends[site]
         ends[site], sort.place[k], sort.old[place] = place + 1, place, ticks
     return used  # type: ignore[return-value]
 
 
-@hot
-def _pull_in_pairs(old: np.ndarray, new: np.ndarray, world: World) -> None:
-    """An agent to a lane. The spare lanes write past `new`, where later sites overwrite them."""
+@inline
+def _update_by_pairs(old: np.ndarray, new: np.ndarray, params: KernelParameters) -> None:
+    """Compute one site's `new` opinions from its `old` ones, by comparing every pair.
+
+    The spare lanes write past the end of `new`, where later sites overwrite them.
+    """
     for i in range(0, len(old), LANES):
         own = load(old, i)
-        sums = nothing_heard(own)
+        sums = empty_sums(own)
         for k in range(len(old)):
-            sums = hear(sums, old[k], own, world.reach)
-        total = differences(sums, world.reach)
-        store(new, i, pulled_in_lanes(own, total, sums[2], world.convergence))
+            sums = add_if_in_reach(sums, old[k], own, params.reach)
+        total = sum_of_differences(sums, params.reach)
+        store(new, i, updated_opinions(own, total, sums[2], params.convergence))
 
 
-@hot
-def _pull_by_rank(old: np.ndarray, new: np.ndarray, world: World, ranks: Ranks) -> None:
+@inline
+def _update_by_prefix_sums(
+    old: np.ndarray, new: np.ndarray, params: KernelParameters, prefix: PrefixSums
+) -> None:
+    """Compute one site's `new` opinions by sorting its `old` ones, which are overwritten."""
     for k in range(len(new)):
         new[k] = k
-    pull_in_order(old, new, world, ranks)
-    spare = ranks.unrolled
+    _sort_and_update(old, new, params, prefix)
+    spare = prefix.unwrapped
     for k in range(len(new)):
         spare[uint32(new[k])] = old[k]
     for k in range(len(new)):
         new[k] = spare[k]
+
+
+@noinline
+def _update_separated_clusters(old: np.ndarray, new: np.ndarray, params: KernelParameters) -> bool:
+    """Compute one site's `new` opinions with one sum for each cluster, if that is possible.
+
+    A cluster is those within half the reach of one opinion, so that they all hear each other.
+    Returns False if a cluster is within reach of anyone else, or if there are too many. Up to one
+    vector is written past the end of `new`.
+    """
+    for i in range(0, len(old), LANES):
+        store(new, i, lane_numbers() | _NOT_UPDATED)
+    half, remaining, k = params.reach >> 1 & (DIAL - 1), len(old), np.uint64(0)
+    for _ in range(_MOST_CLUSTERS):
+        while new[k] != _NOT_UPDATED:
+            k += np.uint64(1)
+        total, size, gap = _measure_cluster(old, old[k], half)
+        if gap <= params.reach:
+            return False
+        for i in range(0, len(old), LANES):
+            own = load(old, i)
+            offset, heard = (own - old[k] + half) & (DIAL - 1), (own & 0) + size
+            own_total = total - widened(heard) * widened(offset)
+            updated = updated_opinions(own, own_total, heard, params.convergence)
+            # Not `where`, which would become a masked store: that is slow on AMD's CPUs.
+            store(new, i, load(new, i) & (updated | 0 - (offset > 2 * half)))
+        remaining -= size
+        if not remaining:
+            return True
+    return False
+
+
+@inline
+def _measure_cluster(old: np.ndarray, centre: int, half: int) -> tuple[int, int, int]:
+    """Return the sum, the size and the isolation of the opinions within `half` of `centre`.
+
+    The sum is of offsets from `centre - half`. The isolation is a lower bound on the distance from
+    any of these opinions to any other.
+    """
+    size = lane_numbers() & 0
+    total, nearest, room = widened(size), size + DIAL, size + half
+    for i in range(0, len(old), LANES):
+        is_here = lane_numbers() < len(old) - i
+        opinions = where(is_here, load(old, i), centre)
+        distance = _distance(opinions, centre)
+        inside = distance <= half
+        offset = (opinions - centre + half) & (DIAL - 1) & 0 - (inside & is_here)
+        total, size = total + widened(offset), size + (inside & is_here)
+        # Read without sign, a negative number is huge.
+        room = unsigned_min(room, half - distance)
+        nearest = unsigned_min(nearest, distance - half - 1)
+    return lane_sum(total), lane_sum(size), lane_min(room) + 1 + lane_min(nearest)
+
+
+@inline
+def _distance(opinions: Lanes, centre: int) -> Lanes:
+    """Return each opinion's distance from `centre`, the shorter way round the circle."""
+    return unsigned_min((opinions - centre) & (DIAL - 1), (centre - opinions) & (DIAL - 1))

@@ -7,10 +7,10 @@ import numpy as np
 from numpy import uint32, uint64
 
 from opdyn._engine.part import NOBODY, Part, Run
-from opdyn._kernel.branchless import either
-from opdyn._kernel.crowd import Crowd, difference
-from opdyn._kernel.jit import hot, loop
-from opdyn._kernel.streams import uniform, word
+from opdyn._kernel.arrays import AgentArrays, difference
+from opdyn._kernel.jit import inline, noinline
+from opdyn._kernel.simd import select
+from opdyn._kernel.streams import random_word, uniform
 from opdyn._model.population import Acquaintances
 from opdyn._parts.randomness import Streams
 from opdyn._parts.spaces.sites import Sites, each_pair
@@ -82,7 +82,7 @@ def rewiring(chance: float, ties: Ties, sites: Sites, key: uint64) -> Part:
     return Part(_rewire_one, data, for_all=_rewire_all)
 
 
-@hot
+@inline
 def _nearby_or_known(run: Run, circle: _Circle, i: int) -> tuple[int, int]:
     ties, (_, count) = circle.ties, within_radius(run, circle.nearby, i)
     end = ties.following[own_place(ties, i)]
@@ -93,24 +93,24 @@ def _nearby_or_known(run: Run, circle: _Circle, i: int) -> tuple[int, int]:
     return 0, count
 
 
-@hot
-def _rank(crowd: Crowd, i: Any, j: Any) -> Any:
+@inline
+def _rank(crowd: AgentArrays, i: Any, j: Any) -> Any:
     """Of j among i's site mates: by distance, and then by number."""
     return abs(difference(crowd.ticks[j], crowd.ticks[i])) << 32 | j
 
 
-@hot
+@inline
 def _keep_closest(run: Run, closest: np.ndarray, i: Any, j: Any) -> None:
     of_j = _rank(run.crowd, i, j)
     of_i = of_j - j + i
-    closest[i] = either(of_j < closest[i], of_j, closest[i])
-    closest[j] = either(of_i < closest[j], of_i, closest[j])
+    closest[i] = select(of_j < closest[i], of_j, closest[i])
+    closest[j] = select(of_i < closest[j], of_i, closest[j])
 
 
 _find_closest = each_pair(_keep_closest)
 
 
-@loop
+@noinline
 def _rewire_all(run: Run, data: _Rewiring, step: int) -> None:
     """Those who are alone have nobody to get to know. Listing the rest first spares a branch."""
     closest, count = data.closest, uint64(0)
@@ -125,20 +125,20 @@ def _rewire_all(run: Run, data: _Rewiring, step: int) -> None:
         closest[agent] = _NONE_LEFT
 
 
-@hot
+@inline
 def _rewire_one(run: Run, data: _Rewiring, step: int, agent: int) -> None:
     if _is_looking(data, step, agent):
         i = uint32(agent)
         _rewire(run.crowd, data, i, _closest_beyond(-1, run.crowd, data.sites, i))
 
 
-@hot
+@inline
 def _is_looking(data: _Rewiring, step: int, i: Any) -> bool:
-    return data.chance >= 1 or uniform(word(data.key, step), i) < data.chance
+    return data.chance >= 1 or uniform(random_word(data.key, step), i) < data.chance
 
 
-@hot
-def _rewire(crowd: Crowd, data: _Rewiring, i: Any, closest: int) -> None:
+@inline
+def _rewire(crowd: AgentArrays, data: _Rewiring, i: Any, closest: int) -> None:
     """Site mates are tried by rank, from `closest` on. That one is usually a stranger."""
     ties = data.ties
     while closest != _NONE_LEFT:
@@ -155,12 +155,12 @@ def _rewire(crowd: Crowd, data: _Rewiring, i: Any, closest: int) -> None:
         closest = _closest_beyond(closest, crowd, data.sites, i)
 
 
-@hot
-def _closest_beyond(last: int, crowd: Crowd, sites: Sites, i: Any) -> int:
+@inline
+def _closest_beyond(last: int, crowd: AgentArrays, sites: Sites, i: Any) -> int:
     """The next rank after `last`."""
     least, j = _NONE_LEFT, sites.first[crowd.site[i]]
     while j != NOBODY:
         rank = _rank(crowd, i, uint32(j))
-        least = either((j != i) & (last < rank) & (rank < least), rank, least)
+        least = select((j != i) & (last < rank) & (rank < least), rank, least)
         j = sites.following[uint32(j)]
     return least

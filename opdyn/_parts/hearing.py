@@ -8,7 +8,7 @@ from numpy import uint32
 
 from opdyn._engine.part import Code, Part, Run
 from opdyn._errors import RuleError
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import inline
 from opdyn._parts.influence import shifted
 from opdyn._parts.spaces.space import Space
 
@@ -27,7 +27,7 @@ def hear_all(space: Space, hearing: Hearing) -> Code:
 
 @functools.cache
 def _hear_all(others: Code, weight_of: Code, pull: Code, counts: bool) -> Code:
-    @hot
+    @inline
     def hear(run: Run, space: Any, influence: Any, i: int) -> tuple[Any, Any]:
         start, end = others(run, space, i)
         total = weight = heard = 0
@@ -45,7 +45,7 @@ def _hear_all(others: Code, weight_of: Code, pull: Code, counts: bool) -> Code:
 def shift_one(fault: str) -> Code:
     may_fail = bool(fault)
 
-    @hot
+    @inline
     def shift(run: Run, i: int, total: Any, weight: Any) -> None:
         if may_fail and not math.isfinite(total + weight):
             raise RuleError(fault)

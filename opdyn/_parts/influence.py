@@ -12,9 +12,9 @@ from numpy import uint32
 
 from opdyn._engine.part import Code, Part, Run
 from opdyn._engine.rules import CompiledRule
-from opdyn._kernel.branchless import opaque
-from opdyn._kernel.crowd import World, difference, pulled
-from opdyn._kernel.jit import hot
+from opdyn._kernel.arrays import KernelParameters, difference, updated_opinion
+from opdyn._kernel.jit import inline
+from opdyn._kernel.simd import opaque
 from opdyn._model.ticks import DIAL
 
 _PULL_PLACES, _WEIGHT_PLACES = 8, 32
@@ -29,15 +29,15 @@ def by_rule(rule: CompiledRule) -> Part:
     return Part(_ask(rule.function, rule.see, rule.scale), rule.parameters, False, (rule.check,))
 
 
-@hot
-def shifted(world: World, own: int, total: Any, weight: Any, convergence: float) -> Any:
+@inline
+def shifted(world: KernelParameters, own: int, total: Any, weight: Any, convergence: float) -> Any:
     """opinion += convergence * sum(weight * pull) / (1 + sum(weight))"""
     if isinstance(total, float):
         return moved(world.scale, own, total * (convergence / (1 + weight)))
-    return pulled(own, total, 1 + weight, convergence)  # a mean of opinions needs no edges
+    return updated_opinion(own, total, 1 + weight, convergence)  # a mean of opinions needs no edges
 
 
-@hot
+@inline
 def moved(scale: int, own: int, change: float) -> Any:
     """By a number of ticks, rounded. A circle wraps, and a line stops at its ends."""
     if scale == DIAL:
@@ -45,19 +45,19 @@ def moved(scale: int, own: int, change: float) -> Any:
     return min(max(np.int32(own + _low_word(min(max(change, -DIAL), DIAL))), 0), np.int32(scale))
 
 
-@hot
+@inline
 def flaws(value: float) -> Any:
     """Zero if it is finite. Unlike a comparison, `|` gathers these cheaply in vector code."""
     return np.float64(value - value).view(np.int64)
 
 
-@hot
+@inline
 def _low_word(value: float) -> Any:
     """That of a double near 2**52 is the nearest integer, which spares a slow conversion."""
     return np.int32(np.float64(value + 1.5 * 2.0**52).view(np.int64))
 
 
-@hot
+@inline
 def _within_reach(run: Run, data: Any, i: int, j: int, link: Any) -> tuple[Any, Any]:
     ticks, reach = run.crowd.ticks, run.people.reach[uint32(i)]
     # Counted from the lowest opinion in reach, one comparison tests both sides.
@@ -73,7 +73,7 @@ def _within_reach(run: Run, data: Any, i: int, j: int, link: Any) -> tuple[Any, 
 
 @functools.cache
 def _ask(rule: Code, see: Code, scale: int) -> Code:
-    @hot
+    @inline
     def ask(run: Run, parameters: Any, i: int, j: int, link: Any) -> tuple[float, float]:
         ticks = run.crowd.ticks
         delta = -difference(ticks[uint32(i)], ticks[uint32(j)]) / scale  # half a turn is +0.5
@@ -85,7 +85,7 @@ def _ask(rule: Code, see: Code, scale: int) -> Code:
     return ask
 
 
-@hot
+@inline
 def _rounded(value: float, places: int) -> float:
     """Beside a large enough number, the lower binary places drop off."""
     large = 1.5 * (1 << 52 - places)

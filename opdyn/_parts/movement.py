@@ -13,8 +13,8 @@ from numpy import int32, int64, uint64
 from opdyn._engine.draws import new_rng
 from opdyn._engine.part import Code, Part, Run
 from opdyn._engine.rules import CompiledRule
-from opdyn._kernel.jit import hot
-from opdyn._kernel.streams import word
+from opdyn._kernel.jit import inline
+from opdyn._kernel.streams import random_word
 from opdyn._kernel.walk import walk
 from opdyn._model.graph import Graph
 from opdyn._parts.influence import flaws
@@ -46,7 +46,7 @@ def by_rule(name: str, rule: CompiledRule, mixes: bool) -> Part:
     return Part(_ask(rule.function, rule.see), rule.parameters, mixes, (rule.check,), fault)
 
 
-@hot
+@inline
 def _walk_all(run: Run, data: tuple[uint64, int], step: int) -> None:
     key, moves = data
     for k in range(moves):
@@ -55,11 +55,11 @@ def _walk_all(run: Run, data: tuple[uint64, int], step: int) -> None:
 
 @functools.cache
 def _moving(move: Code, once: bool) -> Code:
-    @hot
+    @inline
     def turn(run: Run, data: Any, step: int, i: int) -> Any:
         key, mobility, its_own = data
         crowd, flawed = run.crowd, 0
-        rng = new_rng(word(key, step), crowd.agent[i])
+        rng = new_rng(random_word(key, step), crowd.number[i])
         for _ in range(1 if once else int(np.ceil(mobility - rng.random()))):
             x, y = move(run, its_own, i, rng)
             flawed |= flaws(x + y)
@@ -70,7 +70,7 @@ def _moving(move: Code, once: bool) -> Code:
     return turn
 
 
-@hot
+@inline
 def _to_a_distinct_site(run: Run, data: Any, i: int, rng: Any) -> tuple[float, float]:
     x, y, world = float(run.crowd.x[i]), float(run.crowd.y[i]), run.world
     right, left = _ways(x, world.width, world.torus)
@@ -82,14 +82,14 @@ def _to_a_distinct_site(run: Run, data: Any, i: int, rng: Any) -> tuple[float, f
     return _wrapped(x + dx, world.width), _wrapped(y + dy, world.height)
 
 
-@hot
+@inline
 def _ways(place: float, size: int, torus: bool) -> tuple[float, float]:
     """Whether there is another site ahead, and yet another behind."""
     ahead, behind = (size > 1, size > 2) if torus else (place < size - 1, place > 0)
     return 1.0 * ahead, 1.0 * behind
 
 
-@hot
+@inline
 def _to_a_neighbour(run: Run, lists: Neighbours, i: int, rng: Any) -> tuple[Any, Any]:
     """In proportion to the links' weights. Staying has weight 1."""
     node = int64(run.crowd.x[i])
@@ -105,10 +105,10 @@ def _to_a_neighbour(run: Run, lists: Neighbours, i: int, rng: Any) -> tuple[Any,
 
 @functools.cache
 def _ask(rule: Code, see: Code) -> Code:
-    @hot
+    @inline
     def ask(run: Run, parameters: Any, i: int, rng: Any) -> tuple[float, float]:
         crowd, world = run.crowd, run.world
-        dx, dy = rule(see(run, i, crowd.agent[i]), rng, *parameters)
+        dx, dy = rule(see(run, i, crowd.number[i]), rng, *parameters)
         x, y = crowd.x[i] + _whole(1.0 * dx), crowd.y[i] + _whole(1.0 * dy)
         if world.torus:
             return _wrapped(x, world.width), _wrapped(y, world.height)
@@ -119,11 +119,11 @@ def _ask(rule: Code, see: Code) -> Code:
     return ask
 
 
-@hot
+@inline
 def _whole(move: float) -> float:
     return move if (move == np.floor(move)) & (abs(move) < 2.0**48) else math.nan
 
 
-@hot
+@inline
 def _wrapped(place: float, size: int) -> float:
     return place - size * np.floor((place + 0.5) * (1 / size))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opdyn._engine.part import People
-from opdyn._kernel.crowd import World
+from opdyn._kernel.arrays import KernelParameters
 from opdyn._model.model import Model
 from opdyn._model.population import Distribution, Share
 from opdyn._model.state import State
@@ -51,12 +51,12 @@ def set_shares(shares: Mapping[str, Share], name: str, values: np.ndarray) -> No
             values[first:last] = value
 
 
-def are_alike(world: World, start: State) -> bool:
+def are_alike(world: KernelParameters, start: State) -> bool:
     owned = ((start.threshold, world.threshold), (start.convergence, world.convergence))
     return all(own is None or (own == usual).all() for own, usual in owned)
 
 
-def make_people(world: World, start: State, needed: bool) -> People:
+def make_people(world: KernelParameters, start: State, needed: bool) -> People:
     """The tuned kernels have no need of them."""
     agents = len(start) if needed else 0
 

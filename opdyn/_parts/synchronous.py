@@ -8,7 +8,7 @@ from numpy import uint64
 
 from opdyn._engine.part import Code, Part, Run, in_order, joined
 from opdyn._errors import RuleError
-from opdyn._kernel.jit import hot, loop
+from opdyn._kernel.jit import inline, noinline
 from opdyn._parts.hearing import Hearing, hear_all
 from opdyn._parts.influence import flaws, shifted
 from opdyn._parts.spaces.sites import Sites, each_pair
@@ -35,7 +35,7 @@ def on_shared_sites(sites: Sites, hearing: Hearing, ties: Ties | None) -> Part:
 
 @functools.cache
 def _listen(hear: Code) -> Code:
-    @loop
+    @noinline
     def listen(run: Run, data: Any, step: int) -> None:
         space, influence, order = data
         for i in order:
@@ -46,7 +46,7 @@ def _listen(hear: Code) -> Code:
 
 @functools.cache
 def _meet(pull: Code, counts: bool, as_equals: bool) -> Code:
-    @hot
+    @inline
     def add(run: Run, i: int, share: Any, weight: Any) -> None:
         run.people.total[i] += share
         run.people.weight[i] += weight
@@ -54,7 +54,7 @@ def _meet(pull: Code, counts: bool, as_equals: bool) -> Code:
             run.people.met[i] += 1
             run.people.heard[i] += weight > 0
 
-    @hot
+    @inline
     def meet(run: Run, influence: Any, i: int, j: int) -> None:
         on_i = pull(run, influence, i, j, 1)
         on_j = (-on_i[0], on_i[1]) if as_equals else pull(run, influence, j, i, 1)
@@ -66,7 +66,7 @@ def _meet(pull: Code, counts: bool, as_equals: bool) -> Code:
 
 @functools.cache
 def _listen_along_ties(meet: Code) -> Code:
-    @loop
+    @noinline
     def listen(run: Run, data: Any, step: int) -> None:
         ties, influence = data
         for link in range(ties.used[0]):
@@ -79,7 +79,7 @@ def _listen_along_ties(meet: Code) -> Code:
 
 @functools.cache
 def _listen_in_pairs(through_pairs: Code, counts: bool) -> Code:
-    @hot
+    @inline
     def listen(run: Run, data: Any, step: int) -> None:
         sites, influence = data
         for i in range(len(run.crowd.site) if counts else 0):
@@ -97,7 +97,7 @@ def _shift_all(hearing: Hearing) -> Part:
 def _shift(fault: str) -> Code:
     may_fail = bool(fault)
 
-    @loop
+    @noinline
     def shift(run: Run, data: Any, step: int) -> None:
         ticks, people, flawed = run.crowd.ticks, run.people, 0
         for i in range(len(ticks)):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32
 
-from opdyn._kernel.branchless import either
-from opdyn._kernel.crowd import difference
-from opdyn._kernel.jit import hot, in_place
+from opdyn._kernel.arrays import difference
+from opdyn._kernel.jit import compiled_in_place, inline
+from opdyn._kernel.simd import select
 
 
 class Ties(NamedTuple):
@@ -34,29 +34,29 @@ def make_ties(agents: int, links: np.ndarray, most_links: int) -> Ties:
     return ties
 
 
-@hot
+@inline
 def has_room(ties: Ties) -> Any:
     return 2 * ties.used[0] < len(ties.leads_to)
 
 
-@hot
+@inline
 def own_place(ties: Ties, i: Any) -> Any:
     return uint32(len(ties.leads_to) + i)
 
 
-@hot
+@inline
 def look_round(ties: Ties, ticks: np.ndarray, i: Any, j: Any) -> tuple[Any, int, bool]:
     """The end that leads to i's most distant acquaintance, the distance, and if i knows j."""
     found, most, is_known, end = 0, -1, False, ties.following[own_place(ties, i)]
     while end != own_place(ties, i):
         known = ties.leads_to[end]
         rank = abs(difference(ticks[known], ticks[i])) << 32 | int64(uint32(~known))
-        found, most = either(rank > most, int64(end), found), either(rank > most, rank, most)
+        found, most = select(rank > most, int64(end), found), select(rank > most, rank, most)
         is_known, end = is_known | (known == j), ties.following[end]
     return uint32(found), most >> 32, is_known
 
 
-@hot
+@inline
 def link(ties: Ties, i: Any, j: Any) -> None:
     end = uint32(2 * ties.used[0])
     _put_in(ties, end, i, j)
@@ -64,7 +64,7 @@ def link(ties: Ties, i: Any, j: Any) -> None:
     ties.used[0] += 1
 
 
-@hot
+@inline
 def turn_to(ties: Ties, end: Any, i: Any, j: Any) -> None:
     """One of i's links leaves its other agent for j."""
     back = uint32(end ^ 1)
@@ -74,7 +74,7 @@ def turn_to(ties: Ties, end: Any, i: Any, j: Any) -> None:
     _put_in(ties, back, j, i)
 
 
-@hot
+@inline
 def _put_in(ties: Ties, end: Any, i: Any, j: Any) -> None:
     place = own_place(ties, i)
     after = ties.following[place]
@@ -82,13 +82,13 @@ def _put_in(ties: Ties, end: Any, i: Any, j: Any) -> None:
     ties.following[place] = ties.preceding[after] = end
 
 
-@hot
+@inline
 def _take_out(ties: Ties, end: Any) -> None:
     before, after = ties.preceding[end], ties.following[end]
     ties.following[before], ties.preceding[after] = after, before
 
 
-@in_place
+@compiled_in_place
 def _link_all(ties: Ties, links: np.ndarray) -> None:
     for k in range(len(links)):
         link(ties, uint32(links[k, 0]), uint32(links[k, 1]))

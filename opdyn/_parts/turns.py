@@ -7,8 +7,8 @@ import numpy as np
 from numpy import int64, uint32, uint64
 
 from opdyn._engine.part import NOBODY, Code, Part, Run, joined
-from opdyn._kernel.jit import hot
-from opdyn._kernel.streams import uniform, word
+from opdyn._kernel.jit import inline
+from opdyn._kernel.streams import random_word, uniform
 from opdyn._model.graph import Graph
 from opdyn._parts.hearing import Hearing, hear_all, shift_one
 from opdyn._parts.spaces.space import Space, constant
@@ -49,10 +49,10 @@ def _in_pairs(draw: Part, mutual: bool, hearing: Hearing, afterwards: Part, key:
 
 @functools.cache
 def _sequential(hear: Code, shift: Code, afterwards: Code) -> Code:
-    @hot
+    @inline
     def turn(run: Run, data: Any, step: int) -> None:
         key, space, influence, later = data
-        i = _any_agent(run, word(key, step))
+        i = _any_agent(run, random_word(key, step))
         total, weight = hear(run, space, influence, i)
         shift(run, i, total, weight)
         afterwards(run, later, step, uint64(i))
@@ -62,7 +62,7 @@ def _sequential(hear: Code, shift: Code, afterwards: Code) -> Code:
 
 @functools.cache
 def _pairwise(draw: Code, meet: Code, afterwards: Code, mutual: bool) -> Code:
-    @hot
+    @inline
     def turn(run: Run, data: Any, step: int) -> None:
         key, space, influence, later = data
         i, j, link = draw(run, space, key, step)
@@ -76,12 +76,12 @@ def _pairwise(draw: Code, meet: Code, afterwards: Code, mutual: bool) -> Code:
 
 @functools.cache
 def _meet(pull: Code, shift: Code, mutual: bool, counts: bool) -> Code:
-    @hot
+    @inline
     def note(run: Run, i: int, met: int, heard: bool) -> None:
         if counts and i != NOBODY:
             run.people.met[i], run.people.heard[i] = met, heard
 
-    @hot
+    @inline
     def meet(run: Run, influence: Any, i: int, j: int, link: Any) -> None:
         if j == NOBODY:
             return note(run, i, 0, False)
@@ -98,10 +98,10 @@ def _meet(pull: Code, shift: Code, mutual: bool, counts: bool) -> Code:
 
 @functools.cache
 def _agent_and_other(pick: Code, weight_of: Code) -> Code:
-    @hot
+    @inline
     def draw(run: Run, space: Any, key: uint64, step: int) -> tuple[Any, Any, Any]:
         """One from each half of a random word."""
-        random = word(key, step)
+        random = random_word(key, step)
         i = _any_agent(run, random)
         k = pick(run, space, i, random & uint64(0xFFFFFFFF))
         if k == NOBODY:
@@ -113,7 +113,7 @@ def _agent_and_other(pick: Code, weight_of: Code) -> Code:
 
 @functools.cache
 def _any_of(others: Code) -> Code:
-    @hot
+    @inline
     def pick(run: Run, space: Any, i: int, bits: uint64) -> int:
         start, end = others(run, space, i)
         return start + int64(bits * uint64(end - start) >> uint64(32)) if end > start else NOBODY
@@ -123,7 +123,7 @@ def _any_of(others: Code) -> Code:
 
 @functools.cache
 def _ends_of_a_link(weight_of: Code) -> Code:
-    @hot
+    @inline
     def draw(run: Run, links: _Links, key: uint64, step: int) -> tuple[Any, Any, Any]:
         if not len(links.ends):
             return int64(NOBODY), int64(NOBODY), 0
@@ -133,6 +133,6 @@ def _ends_of_a_link(weight_of: Code) -> Code:
     return draw
 
 
-@hot
+@inline
 def _any_agent(run: Run, random: uint64) -> Any:
     return int64((random >> uint64(32)) * uint64(len(run.crowd.ticks)) >> uint64(32))

@@ -100,9 +100,9 @@ def test_bits_do_not_depend_on_the_cpus_vector_width(tmp_path, features, lanes):
     starts = [(model, opdyn.run(model, steps=0).state) for model in models]
     (tmp_path / "starts").write_bytes(pickle.dumps(starts))
     (tmp_path / "go.py").write_text(
-        "import pickle, opdyn, opdyn._kernel.lanes as lanes\n"
+        "import pickle, opdyn, opdyn._kernel.simd as simd\n"
         "starts = pickle.load(open('starts', 'rb'))\n"
-        "print(lanes.LANES, *(opdyn.advance(*start, 600)._digest() for start in starts))"
+        "print(simd.LANES, *(opdyn.advance(*start, 600)._digest() for start in starts))"
     )
     done = shell("python go.py", tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features)
     digests = [opdyn.advance(*start, 600)._digest() for start in starts]

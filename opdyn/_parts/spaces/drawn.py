@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import compiled, inline
 from opdyn._kernel.streams import uniform
 from opdyn._model.graph import Graph
 from opdyn._model.network import DrawnNetwork
@@ -98,12 +98,12 @@ def _blocks(nodes: int, blocks: int, inside: int, between: int, key: uint64) -> 
     return links
 
 
-@hot
+@inline
 def _below(count: int, key: uint64, position: int) -> int:
     return int(uniform(key, position) * count)
 
 
-@hot
+@inline
 def _code(one: int, other: int) -> np.int64:
     """A number for a link. Numba's sets hash integers to themselves, so it is scrambled."""
     return ((np.int64(min(one, other)) << 32) + max(one, other)) * 0x5851F42D4C957F2D

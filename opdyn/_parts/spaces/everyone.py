@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from opdyn._engine.part import Part, Run
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import inline
 from opdyn._parts.spaces.space import Space, constant
 
 
@@ -19,12 +19,12 @@ def everyone(agents: int) -> Space:
     return Space(Part(_all_others, _Twice(constant(np.tile(numbers, 2)))), numbers, pick=_any_other)
 
 
-@hot
+@inline
 def _all_others(run: Run, data: _Twice, i: int) -> tuple[int, int]:
     return i + 1, i + len(run.crowd.ticks)
 
 
-@hot
+@inline
 def _any_other(run: Run, data: _Twice, i: int, bits: uint64) -> int64:
     others = len(run.crowd.ticks) - 1
     j = int64(bits * uint64(others) >> uint64(32))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import int64, uint32
 
 from opdyn._engine.part import Part, Run
-from opdyn._kernel.jit import compiled, hot
+from opdyn._kernel.jit import compiled, inline
 from opdyn._model.graph import Graph
 from opdyn._parts.spaces.space import Space, constant, unweighted, weighted
 
@@ -38,7 +38,7 @@ def neighbours(graph: Graph) -> Neighbours:
     return _lists[graph]
 
 
-@hot
+@inline
 def _of_node(run: Run, lists: Neighbours, i: int) -> tuple[int64, int64]:
     return int64(lists.starts[uint32(i)]), int64(lists.starts[uint32(i + 1)])
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy import uint32, uint64
 
 from opdyn._engine.part import NOBODY, Code, Run
-from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot, in_place, loop
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
+from opdyn._kernel.jit import compiled_in_place, inline, noinline
 
 
 class Sites(NamedTuple):
@@ -22,7 +22,7 @@ class Sites(NamedTuple):
     followed: np.ndarray  # one number: how many those are
 
 
-def make_sites(crowd: Crowd, world: World) -> Sites:
+def make_sites(crowd: AgentArrays, world: KernelParameters) -> Sites:
     agents = len(crowd.site)
     first = np.full(world.width * world.height, NOBODY, np.int32)
     pairs = (np.zeros(size, uint32) for size in (2 * agents, 2 * agents, 1))
@@ -35,7 +35,7 @@ def make_sites(crowd: Crowd, world: World) -> Sites:
 def each_pair(meet: Code) -> Code:
     """Calls `meet(run, data, i, j)` once for any two on a site, as `chain_everyone` left them."""
 
-    @loop
+    @noinline
     def through_pairs(run: Run, sites: Sites, data: Any) -> None:
         """Those one apart in their chain, then two apart, and so on: no branch to miss."""
         start, end, reached = uint64(0), uint64(sites.followed[0]), sites.ones
@@ -52,13 +52,13 @@ def each_pair(meet: Code) -> Code:
     return through_pairs
 
 
-@loop
+@noinline
 def chain_everyone(run: Run, sites: Sites, step: int) -> None:
     """After all have moved."""
     _chain(run.crowd, sites)
 
 
-@hot
+@inline
 def chain_again(run: Run, sites: Sites, step: int, agent: int) -> None:
     """After one has moved."""
     i = np.int64(agent)
@@ -73,13 +73,13 @@ def chain_again(run: Run, sites: Sites, step: int, agent: int) -> None:
     sites.following[i], sites.first[new], sites.listed_at[i] = sites.first[new], i, new
 
 
-@in_place
-def _chain_at_the_start(crowd: Crowd, sites: Sites) -> None:
+@compiled_in_place
+def _chain_at_the_start(crowd: AgentArrays, sites: Sites) -> None:
     _chain(crowd, sites)
 
 
-@hot
-def _chain(crowd: Crowd, sites: Sites) -> None:
+@inline
+def _chain(crowd: AgentArrays, sites: Sites) -> None:
     if len(sites.first) <= 4 * len(crowd.site):
         for k in range(len(sites.first)):
             sites.first[k] = NOBODY

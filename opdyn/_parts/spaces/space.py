@@ -6,15 +6,15 @@ import numpy as np
 from numpy import uint32
 
 from opdyn._engine.part import Code, Part
-from opdyn._kernel.jit import hot
+from opdyn._kernel.jit import inline
 
 
-@hot
+@inline
 def unweighted(data: Any, k: int) -> int:
     return 1
 
 
-@hot
+@inline
 def weighted(data: Any, k: int) -> float:
     return data.weights[uint32(k)]
 

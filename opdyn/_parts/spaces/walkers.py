@@ -6,8 +6,8 @@ import numpy as np
 from numpy import uint32
 
 from opdyn._engine.part import NOBODY, Part, Run
-from opdyn._kernel.crowd import Crowd, World
-from opdyn._kernel.jit import hot
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
+from opdyn._kernel.jit import inline
 from opdyn._parts.spaces.sites import Sites
 from opdyn._parts.spaces.space import Space, constant
 
@@ -19,7 +19,9 @@ class Nearby(NamedTuple):
     radius: int
 
 
-def reference(world: World, x: np.ndarray, y: np.ndarray, radius: int, i: int) -> list[int]:
+def reference(
+    world: KernelParameters, x: np.ndarray, y: np.ndarray, radius: int, i: int
+) -> list[int]:
     """The agents near i, i included."""
     dx, dy = abs(x - x[i]), abs(y - y[i])
     if world.torus:
@@ -27,13 +29,13 @@ def reference(world: World, x: np.ndarray, y: np.ndarray, radius: int, i: int) -
     return [j for j in range(len(x)) if dx[j] + dy[j] <= radius]
 
 
-def walkers(sites: Sites, world: World, radius: int) -> Space:
+def walkers(sites: Sites, world: KernelParameters, radius: int) -> Space:
     agents = len(sites.following)
     nearby = Nearby(np.zeros(agents + 1, uint32), sites, _offsets(world, radius), radius)
     return Space(Part(within_radius, nearby), constant(np.arange(agents, dtype=uint32)))
 
 
-@hot
+@inline
 def within_radius(run: Run, nearby: Nearby, i: int) -> tuple[int, int]:
     crowd, world, count = run.crowd, run.world, 0
     for k in range(len(nearby.offsets)):
@@ -50,15 +52,15 @@ def within_radius(run: Run, nearby: Nearby, i: int) -> tuple[int, int]:
     return 0, count
 
 
-@hot
-def moves_between(crowd: Crowd, world: World, i: int, j: int) -> int:
+@inline
+def moves_between(crowd: AgentArrays, world: KernelParameters, i: int, j: int) -> int:
     dx, dy = abs(crowd.x[i] - crowd.x[j]), abs(crowd.y[i] - crowd.y[j])
     if world.torus:
         dx, dy = min(dx, world.width - dx), min(dy, world.height - dy)
     return int(dx + dy)
 
 
-def _offsets(world: World, radius: int) -> np.ndarray:
+def _offsets(world: KernelParameters, radius: int) -> np.ndarray:
     """The ways to every site in reach: each site once, however small the torus."""
 
     def along(size: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Tallies, means, seats and sorting must give the same bits: the kernel switches among them."""
+"""All ways to update shared sites must give the same bits, since the kernel switches among them."""
 
 from itertools import pairwise
 
@@ -10,33 +10,36 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
-from opdyn._kernel.means import make_means, pull_to_means
-from opdyn._kernel.seats import pull_seated
-from opdyn._kernel.sites import make_scratch
-from opdyn._kernel.sorting import pull_sorted
-from opdyn._kernel.tallies import can_tally, pull_tallied
+from opdyn._kernel.packed_sums import (
+    can_use_sectors,
+    make_mean_sums,
+    update_by_means,
+    update_by_sectors,
+)
+from opdyn._kernel.shared_sites import make_shared_sites, update_small_sites
+from opdyn._kernel.sorting import update_any_sites
 from opdyn._model.point import Point
 from opdyn._parts import reference
 from opdyn._parts.world import to_crowd, to_world
 from opdyn._simulation.frames import frames
 
-WAYS = TALLIES, MEANS, SEATS, SORTING = range(4)
+WAYS = SECTORS, MEANS, SMALL_SITES, SORTING = range(4)
 TICK = 2.0**-30
 
 
 @numba.njit
-def _pull(way, crowd, world, scratch):
-    members = scratch.everyone
-    if way == TALLIES and can_tally(crowd, world):
-        left = pull_tallied(crowd, world, scratch.tallies, scratch.leftovers)
-        members = scratch.leftovers.listed[:left]
+def _update(way, agents, params, work):
+    members = work.everyone
+    if way == SECTORS and can_use_sectors(agents, params):
+        left = update_by_sectors(agents, params, work.sectors, work.leftovers)
+        members = work.leftovers.listed[:left]
     elif way == MEANS:
-        left = pull_to_means(crowd, world, scratch.means, scratch.leftovers)
-        members = scratch.leftovers.listed[:left]
-    elif way == SEATS:
-        left = pull_seated(crowd, world, scratch.seating, scratch.leftovers)
-        members = scratch.leftovers.listed[:left]
-    pull_sorted(crowd, world, members, scratch.sort)
+        left = update_by_means(agents, params, work.means, work.leftovers)
+        members = work.leftovers.listed[:left]
+    elif way == SMALL_SITES:
+        left = update_small_sites(agents, params, work.small_sites, work.leftovers)
+        members = work.leftovers.listed[:left]
+    update_any_sites(agents, params, members, work.sort)
     return len(members)
 
 
@@ -45,18 +48,20 @@ def left_by(way, sites, **parameters):
     model = opdyn.Model(width=len(sites), height=1, **parameters)
     x = np.repeat(np.arange(len(sites)), list(map(len, sites)))
     state = opdyn.State(x, 0 * x, np.concatenate(sites))
-    crowds = [to_crowd(model, state) for _ in WAYS]
-    scratch = make_scratch(len(x), model.sites)._replace(means=make_means(len(x), model.sites))
-    left = [_pull(way, crowds[way], to_world(model), scratch) for way in WAYS]
-    assert len({crowd.ticks.tobytes() for crowd in crowds}) == 1
-    pulled = crowds[way].ticks / to_world(model).scale
+    copies = [to_crowd(model, state) for _ in WAYS]
+    work = make_shared_sites(len(x), model.sites)._replace(
+        means=make_mean_sums(len(x), model.sites)
+    )
+    left = [_update(way, copies[way], to_world(model), work) for way in WAYS]
+    assert len({agents.ticks.tobytes() for agents in copies}) == 1
+    pulled = copies[way].ticks / to_world(model).scale
     expected, _ = reference.pull_by_matrix(model, state.opinion, x[:, None] == x)
     assert distance(model, pulled, expected) < 1e-8
     return left[way]
 
 
-def left_by_tallies(sites, **parameters):
-    return left_by(TALLIES, sites, **parameters)
+def left_by_sectors(sites, **parameters):
+    return left_by(SECTORS, sites, **parameters)
 
 
 @settings(max_examples=200)
@@ -71,25 +76,25 @@ def test_the_ways_agree(seed, most, spread, threshold, convergence):
     random = np.random.default_rng(seed)
     sizes = random.integers(1, most + 1, 12)
     sites = [(random.random() + spread * random.random(size)) % 1 for size in sizes]
-    left_by_tallies(sites, threshold=threshold, convergence=convergence)
+    left_by_sectors(sites, threshold=threshold, convergence=convergence)
 
 
 @pytest.mark.parametrize("sector", range(8))
-def test_tallies_hold_nine_agents_at_the_far_ends_of_two_sectors(sector):
+def test_sector_sums_hold_nine_agents_at_the_far_ends_of_two_sectors(sector):
     low, high = sector / 8, ((sector + 2) / 8 - TICK) % 1
-    assert left_by_tallies([[low] + [high] * 8, [high] + [low] * 8], threshold=0.25) == 0
-    assert left_by_tallies([[low] + [high] * 9, [low]], threshold=0.25) == 10
-    assert left_by_tallies([[low, (high + TICK) % 1], [low]]) == 2
+    assert left_by_sectors([[low] + [high] * 8, [high] + [low] * 8], threshold=0.25) == 0
+    assert left_by_sectors([[low] + [high] * 9, [low]], threshold=0.25) == 10
+    assert left_by_sectors([[low, (high + TICK) % 1], [low]]) == 2
 
 
 @pytest.mark.parametrize("agents", [16, 17, 32, 33, 256, 273])
 @pytest.mark.parametrize("low", [0.01, 0.9])
 def test_a_counter_that_overflows_is_noticed(agents, low):
-    assert left_by_tallies([np.linspace(low, low + 0.05, agents), [0.5, 0.55]]) == agents + 2
+    assert left_by_sectors([np.linspace(low, low + 0.05, agents), [0.5, 0.55]]) == agents + 2
 
 
-def test_tallies_serve_a_line_too():
-    assert left_by_tallies([[0, 0.2, 0.5], [0.9, 1], [0, 1]], opinions="line", threshold=0.6) == 2
+def test_sector_sums_serve_a_line_too():
+    assert left_by_sectors([[0, 0.2, 0.5], [0.9, 1], [0, 1]], opinions="line", threshold=0.6) == 2
 
 
 def test_steps_on_a_smooth_sheet_equal_the_reference():
@@ -103,21 +108,21 @@ def test_steps_on_a_smooth_sheet_equal_the_reference():
 @pytest.mark.parametrize("threshold", [1 / 8, 1 / 4, 31 / 64])
 def test_sums_at_the_edge_of_reach_do_not_overflow(agents, threshold):
     sites = [[0] + [threshold] * (agents - 1), [threshold] + [0] * (agents - 1)]
-    left_by_tallies(sites, threshold=threshold)
+    left_by_sectors(sites, threshold=threshold)
 
 
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10_000),
     agents=st.sampled_from([23, 24, 50, 193, 400]),
-    camps=st.sampled_from([1, 2, 3, 8, 9]),
+    clusters=st.sampled_from([1, 2, 3, 8, 9]),
     spread=st.sampled_from([0, 1, 2, 4, 8]),
     threshold=st.sampled_from([2, 4, 7, 31]),
 )
-def test_crowds_in_camps_that_touch_or_just_do_not(seed, agents, camps, spread, threshold):
+def test_crowds_in_clusters_that_touch_or_just_do_not(seed, agents, clusters, spread, threshold):
     """In sixty-fourths, so that many gaps are exactly the threshold."""
     random = np.random.default_rng(seed)
-    centres = random.integers(camps, size=(2, agents)) * (64 // camps) + random.integers(64)
+    centres = random.integers(clusters, size=(2, agents)) * (64 // clusters) + random.integers(64)
     sites = (centres + random.integers(spread + 1, size=(2, agents))) % 64 / 64
     left_by(SORTING, sites, threshold=threshold / 64, convergence=0.7)
 
