@@ -1,1 +1,2 @@
-"""A store as an xarray Dataset, and as a table."""
+"""TEMPORARY"""
+# ruff: noqa

@@ -1,21 +1,3 @@
-"""Computing a state that was not kept. Workers do it too, so it needs no store."""
-
-import numpy as np
-
-from opdyn._errors import RunError
-from opdyn._model.point import Point
-from opdyn._store.rows import checksums, state_crc
-from opdyn._store.schema import Values, to_values
-
-
-def recomputed_state(point: Point, row: np.void) -> Values:
-    """Of a run whose state was dropped. Raises unless it has the checksum that it had."""
-    from opdyn._simulation.frames import frames  # Numba is slow to import
-
-    ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
-    if state_crc(values := to_values(state)) != checksums(row)[0]:
-        raise RunError(
-            f"replicate {row['replicate']} came out differently from the stored run; "
-            "use the opdyn that made it, which is in the dataset's history"
-        )
-    return values
+"""TEMPORARY"""
+# ruff: noqa
+from opdyn._analysis.recompute import recomputed_state

@@ -1,1 +1,2 @@
-"""Drawing. Numbers become `rows`, parameters get `roles`, and a `Picture` shows them."""
+"""TEMPORARY"""
+# ruff: noqa

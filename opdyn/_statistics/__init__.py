@@ -1,1 +1,2 @@
-"""Counts and intervals. Nothing here simulates or stores."""
+"""TEMPORARY"""
+# ruff: noqa

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @pytest.fixture
 def export(cli, store, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("opdyn._assemble.long_tables._LINES_AT_A_TIME", 100)
+    monkeypatch.setattr("opdyn._analysis.export._LINES_AT_A_TIME", 100)
 
     def table(name, suffix="parquet"):
         capsys.readouterr()
@@ -56,3 +56,19 @@ def test_a_name_is_no_formula_in_a_spreadsheet(sweep, export):
     sweep({"runs": 1, "steps": 0, "vary": {"network": networks}})
     assert export("runs", "csv")["network"].tolist() == ["'=1+1", "'-A1"]
     assert export("clusters")["network"].unique().tolist() == ["=1+1", "-A1"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_periods_are_numbers_in_every_table(sweep, small, export, suffix):
+    vary = {"initial_period": ["-1/2", 1, None]}
+    model = small["model"] | {"threshold": 0.2, "density": 4}
+    runs = sweep({"runs": 1, "steps": 0, "model": model, "vary": vary})
+    wound = export("runs", suffix).dropna(subset="initial_period")
+    assert wound["period_x"].tolist() == wound["initial_period"].tolist()
+    for table in (
+        wound,
+        export("states", suffix),
+        export("clusters", suffix),
+        opdyn.clusters(runs),
+    ):
+        assert set(table["initial_period"].dropna()) == {-0.5, 1}

@@ -106,3 +106,79 @@ def test_bad_input_names_the_field_and_the_cure(arguments, message):
     runs = runs_with([0, 100]).expand_dims(lattice=["torus", "rectangle"])
     with pytest.raises(opdyn.InputError, match=message):
         opdyn.crossing(runs, *arguments)
+
+
+@pytest.mark.parametrize("replicates", [1, 3, 6, 10, 40])
+@pytest.mark.parametrize(
+    "shares",
+    [[0, 0, 1, 1, 0, 0], [0, 0.7, 1, 1, 0.8, 0.4], [1, 0.2, 0, 0, 0, 0.7], [0, 1, 1, 1, 0]],
+)
+def test_a_share_that_passes_the_level_and_comes_back_has_no_crossing(shares, replicates):
+    runs = runs_with(np.rint(np.multiply(shares, replicates)), replicates)
+    for found in (opdyn.crossing(runs, "flat 1"), opdyn.crossing(runs, "groups", level=1.5)):
+        low, place, high = ends(found)
+        assert np.isnan(place)
+        assert low <= 1 and high >= 4
+
+
+@pytest.mark.parametrize(
+    ("counts", "replicates"),
+    [([0, 9, 10, 1, 0, 10], 10), ([6, 0, 6, 6, 0], 6), (np.repeat([0, 5, 0, 5], 25), 5)],
+)
+def test_a_share_that_passes_the_level_three_times_has_no_crossing(counts, replicates):
+    assert np.isnan(opdyn.crossing(runs_with(counts, replicates), "flat 1")["crossing"])
+
+
+def test_noise_around_the_level_does_not_cost_the_crossing():
+    x, random = np.linspace(0, 1, 41), np.random.default_rng(0)
+    share = CHECK["CURVES"]["gentle"](x - 0.5)
+    found = [opdyn.crossing(runs_with(random.binomial(10, share), 10), "flat 1") for _ in range(40)]
+    assert sum(abs(one["crossing"] - 20) < 5 for one in found) >= 38
+
+
+def test_a_share_that_sinks_again_but_stays_above_the_level_has_its_one_crossing():
+    low, place, high = ends(opdyn.crossing(runs_with([30, *range(100, 59, -4)]), "flat 1"))
+    assert 0 <= low <= place <= high <= 1
+
+
+@pytest.fixture
+def partly_measured():
+    """`n_clusters` is 1 in 0%, 20%, 80% and 100% of the runs that have it, which are the even."""
+    runs = runs_with([0, 20, 80, 100])
+    runs["n_clusters"] = runs["groups"].where(runs["replicate"] % 2 == 0)
+    runs["n_clusters"].attrs["long_name"] = "The number of clusters"
+    return runs
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        lambda n: n == 1,
+        lambda n: n != 1,
+        lambda n: ~(n > 1),
+        lambda n: (n > 0) & (n < 2),
+        lambda n: (n == 1).rename("consensus").assign_attrs(n.attrs),
+        lambda n: (n == 1).astype(float),
+    ],
+)
+def test_a_run_without_a_measure_is_no_answer_to_a_condition_on_it(partly_measured, condition):
+    found = opdyn.crossing(partly_measured, condition(partly_measured["n_clusters"]), level=0.5)
+    assert (found["crossing"], found["runs"]) == (1.5, 200)
+
+
+def test_a_condition_that_may_rest_on_missing_values_is_refused_with_cures(partly_measured):
+    runs = partly_measured
+    both = ((runs["n_clusters"] == 1) & (runs["steps"] == 0)).drop_attrs()
+    with pytest.raises(opdyn.InputError, match=r"of: .* no value of n_clusters.*rename.*drop_vars"):
+        opdyn.crossing(runs, both)
+    found = opdyn.crossing(runs, both.rename("n_clusters"))
+    assert (found["crossing"], found["runs"]) == (1.5, 200)
+    other = (runs["label"] == "flat 1") & (runs["steps"] == 0)
+    assert opdyn.crossing(runs.drop_vars(["n_clusters"]), other)["runs"] == 400
+    assert opdyn.crossing(runs, runs["label"] == "flat 1")["runs"] == 400
+
+
+def test_a_measure_that_only_some_runs_of_a_sweep_have_counts_only_there(sweep, small):
+    runs = sweep(small | {"measure": "band_width"})
+    condition = (runs["band_width"] > 0.02).rename("wide")
+    assert 0 < opdyn.crossing(runs, condition)["runs"] == runs["band_width"].count() < 24

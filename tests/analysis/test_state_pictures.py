@@ -3,10 +3,9 @@ import numpy as np
 import pytest
 
 import opdyn
-from opdyn._plot.history import history_figure
-from opdyn._plot.layout import node_places
-from opdyn._plot.states import state_figure
-from opdyn._plot.style import opinion_colours
+from opdyn._analysis.plots.networks import network_layout
+from opdyn._analysis.plots.states import history_figure, state_figure
+from opdyn._analysis.plots.style import opinion_colours
 
 
 def axes_of(model, state, graph):
@@ -19,8 +18,8 @@ def test_a_layout_is_repeatable_and_keeps_neighbours_near(side):
         [nx.grid_2d_graph(side, side), nx.path_graph(4), nx.empty_graph(3)]
     )
     links = np.array(graph.edges)
-    places = node_places(len(graph), links)
-    np.testing.assert_array_equal(places, node_places(len(graph), links))
+    places = network_layout(len(graph), links)
+    np.testing.assert_array_equal(places, network_layout(len(graph), links))
     assert len(np.unique(places, axis=0)) == len(graph)
     lengths = np.linalg.norm(places[links[:, 0]] - places[links[:, 1]], axis=1)
     assert lengths.max() < 2 * np.ptp(places[: side**2], axis=0).max() / side
@@ -31,7 +30,7 @@ def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
     ring = opdyn.Model(network=nx.cycle_graph(20), opinions="line")
     web, spread = axes_of(ring, opdyn.State(opinion=opinion), ring.network.graph)
     lines, dots = web.collections
-    places = node_places(20, links)
+    places = network_layout(20, links)
     np.testing.assert_array_equal(lines.get_segments(), places[links])
     drawn = sorted(np.c_[dots.get_offsets(), dots.get_facecolor()].tolist())
     assert drawn == sorted(np.c_[places, opinion_colours("line")(opinion)].tolist())
@@ -41,7 +40,7 @@ def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
 def test_walkers_stand_apart_and_nearest_to_the_node_that_they_are_on():
     model, node = opdyn.Model(roam=nx.cycle_graph(12)), np.arange(30) % 7
     web, _ = axes_of(model, opdyn.State(x=node, opinion=node / 10), model.roam.graph)
-    dots, nodes = web.collections[1], node_places(12, model.roam.graph.links)
+    dots, nodes = web.collections[1], network_layout(12, model.roam.graph.links)
     nearest = np.linalg.norm(dots.get_offsets()[:, None] - nodes, axis=2).argmin(axis=1)
     np.testing.assert_array_equal(dots.get_facecolor(), opinion_colours("circle")(nearest / 10))
     assert len(np.unique(dots.get_offsets(), axis=0)) == 30

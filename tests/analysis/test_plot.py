@@ -7,8 +7,8 @@ from made_up import made_up_runs
 from matplotlib.figure import Figure
 
 import opdyn
-from opdyn._plot.overview import overview
-from opdyn._plot.style import save
+from opdyn._analysis.plots.choices import overview
+from opdyn._analysis.plots.style import save_figure
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 THRESHOLDS = [0.1, 0.11, 0.2, 0.4]
@@ -48,7 +48,7 @@ def lines_in(axes, marker):
 def test_any_sweep_can_be_drawn_with_all_its_runs(sweep, small, tmp_path, spec):
     runs = sweep(small | {"runs": 3} | spec)
     figure, numbers = overview(runs)
-    save(figure, tmp_path / "picture.svg")
+    save_figure(figure, tmp_path / "picture.svg")
     assert numbers["count"].sum() == runs["steps"].count()
     assert "undecided" in figure.get_supxlabel()
 
@@ -84,6 +84,31 @@ def test_a_missing_run_is_no_answer_to_a_comparison(grid):
     runs = runs.assign(runs[["steps", "n_clusters"]].where(runs["replicate"] < 5))
     [line] = lines_in(opdyn.plot(runs, y=runs["n_clusters"] > 0).axes[0], "o")
     assert list(line.get_ydata()) == [100] * 4
+
+
+def test_a_series_that_has_stopped_is_no_answer_to_a_comparison():
+    runs = made_up_runs({"threshold": [0.1, 0.2]}, steps=[0, 50, 100])
+    assert runs["n_groups"].sel(step=100).isnull().any()
+    at_the_end = opdyn.plot(runs, y=runs["n_groups"].sel(step=100) >= 0)
+    assert list(lines_in(at_the_end.axes[0], "o")[0].get_ydata()) == [100] * 2
+    throughout = opdyn.plot(runs, y=runs["n_groups"] >= 0)
+    assert list(lines_in(throughout.axes[0], "o")[0].get_ydata()) == [100] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "bounds"),
+    [
+        ("n_clusters", [1, 1, 1, 0], (0, np.inf)),
+        ("drift", [0.01, 0.02, 0.9, 0.95], (-np.inf, np.inf)),
+        ("largest_share", [0.01, 0.02, 0.9, 0.95], (0, 1)),
+    ],
+)
+def test_an_interval_stops_only_where_the_quantity_must(name, values, bounds):
+    runs = made_up_runs(replicates=4).assign({name: ("replicate", np.array(values, float))})
+    [bar] = opdyn.plot(runs, y=name).axes[0].collections[0].get_segments()
+    student = scipy.stats.ttest_1samp(values, 0).confidence_interval()
+    assert student.low < 0 and student.high > 1
+    np.testing.assert_allclose(bar[:, 1], np.clip(student, *bounds))
 
 
 def test_cells_lie_at_their_values_and_have_their_means():
@@ -175,6 +200,21 @@ def test_one_run_is_drawn_from_its_start_to_its_stored_end(sweep, small):
         np.testing.assert_array_equal(paths[:, step, 1], result.state.opinion)
     with pytest.raises(opdyn.InputError, match="does not follow from its parameters"):
         opdyn.plot(run.assign_attrs(seed=4))
+
+
+def test_a_run_from_a_given_start_is_drawn_from_that_start(sweep):
+    start = opdyn.State(x=[0, 1, 2], y=[0, 0, 0], opinion=[0.1, 0.2, 0.3])
+    model = {"width": 3, "height": 1, "opinions": "line"}
+    runs = sweep({"runs": 1, "steps": 5, "model": model, "initial": start})
+    paths = np.array(opdyn.plot(runs.sel(replicate=0)).axes[0].collections[0].get_segments())
+    np.testing.assert_allclose(paths[:, 0, 1], start.opinion, atol=1e-7)
+
+
+def test_a_parameter_that_is_true_or_false_is_drawn_and_selected():
+    runs = made_up_runs({"threshold": THRESHOLDS, "push.up": [False, True]})
+    assert legend(opdyn.plot(runs, y="n_clusters").axes[0])[:2] == ["False", "True"]
+    [line] = lines_in(opdyn.plot(runs, y="n_clusters", where={"push.up": "true"}).axes[0], "o")
+    np.testing.assert_allclose(line.get_ydata(), runs["n_clusters"][:, 1].mean("replicate"))
 
 
 def test_a_grid_with_holes_is_drawn(sweep, small):

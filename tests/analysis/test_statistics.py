@@ -4,16 +4,16 @@ import xarray as xr
 from scipy import stats
 
 import opdyn
+from opdyn._analysis.intervals import wilson_interval
+from opdyn._analysis.statistics import mean_with_interval
 from opdyn._paper.statistics.bands import circular_fit, conjectured_width
 from opdyn._paper.statistics.windings import fit_gaussian_law, gaussian_law
 from opdyn._plan.precision import runs_wanted
-from opdyn._statistics.intervals import wilson
-from opdyn._statistics.means import mean
 
 
 @pytest.mark.parametrize(("count", "runs"), [(0, 10), (3, 10), (10, 10), (380, 1000)])
 def test_wilson_equals_scipys(count, runs):
-    assert wilson(count, runs) == pytest.approx(
+    assert wilson_interval(count, runs) == pytest.approx(
         stats.binomtest(count, runs).proportion_ci(method="wilson")
     )
 
@@ -30,7 +30,7 @@ def test_undecided_runs_count_and_failed_or_missing_ones_do_not():
 
 
 def test_a_mean_has_students_interval():
-    found = mean(xr.DataArray([1.0, 2, 6, np.nan], dims="replicate"))
+    found = mean_with_interval(xr.DataArray([1.0, 2, 6, np.nan], dims="replicate"))
     assert (found["low"], found["high"]) == pytest.approx(
         stats.ttest_1samp([1, 2, 6], 0).confidence_interval()
     )
@@ -51,7 +51,7 @@ def test_intervals_keep_their_coverage_when_runs_stop_on_precision(share):
     for _ in range(1000):
         classes = (random.random(1000) < share).astype(int)
         runs = runs_wanted(classes, 0.04, 1000)
-        low, high = wilson(classes[:runs].sum(), runs)
+        low, high = wilson_interval(classes[:runs].sum(), runs)
         covered.append(low <= share <= high)
     assert np.mean(covered) > 0.925
 

@@ -1,0 +1,310 @@
+"""A store's runs, states, clusters or time series as a file for other tools.
+
+Only a part of a table is in memory at a time, so it may be larger than memory.
+"""
+
+import contextlib
+import functools
+import io
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyarrow.parquet
+import xarray as xr
+
+from opdyn._analysis.dataset import join_run_names, labelled_dataset, run_names
+from opdyn._analysis.states import StateSource, cluster_columns, periods_as_numbers
+from opdyn._errors import InputError
+from opdyn._files.outputs import replacing
+from opdyn._measures.clusters import find_clusters
+from opdyn._model.outcome import outcome_columns
+from opdyn._store.layout import Block, Spread, blocks
+from opdyn._store.rows import DONE
+from opdyn._store.view import View
+
+_log = logging.getLogger(__name__)
+
+FORMATS = {
+    "runs": (".csv", ".parquet", ".nc"),
+    "states": (".csv", ".parquet"),
+    "clusters": (".csv", ".parquet"),
+    "series": (".csv", ".parquet"),
+}
+_FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+$)")  # how a formula begins, in a spreadsheet
+_RUNS_AT_A_TIME = 50_000
+_SAMPLES_AT_A_TIME = 1_000_000
+_LINES_AT_A_TIME = 500_000
+
+_Columns = dict[str, np.ndarray]
+
+
+def export(view: View, path: Path, table: str = "runs") -> int:
+    """Write one of the tables in FORMATS to a file, and return the number of runs in it.
+
+    The table of runs has failed runs too. The others have several lines for each finished run.
+    """
+    if table == "runs":
+        with replacing(path) as draft:
+            if draft.suffix == ".nc":
+                _write_netcdf(view, draft)
+            else:
+                write_table(_run_table(view), draft)
+        return len(view.layout.entries)
+    if not (finished := int((~view.index.failed[view.layout.entries]).sum())):
+        raise InputError(f"{view.store.path}: has no finished runs; run its sweep")
+    parts = {"states": _state_table, "clusters": _cluster_table, "series": _series_table}[table](
+        view
+    )
+    with replacing(path) as draft:
+        write_table(parts, draft)
+    return finished
+
+
+def write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write a table as Parquet, or else as a CSV file that is safe to open in a spreadsheet.
+
+    The table comes in at least one part, and all parts have the same columns.
+    """
+    parts = map(periods_as_numbers, parts)
+    first = next(parts)
+    if path.suffix == ".parquet":
+        table = pyarrow.Table.from_pandas(first, preserve_index=False)
+        with pyarrow.parquet.ParquetWriter(path, table.schema) as writer:
+            writer.write_table(table)
+            for part in parts:
+                writer.write_table(pyarrow.Table.from_pandas(part, table.schema, False))
+    else:
+        _without_formulas(first).to_csv(path, index=False, lineterminator="\n")
+        for part in map(_without_formulas, parts):
+            part.to_csv(path, mode="a", header=False, index=False, lineterminator="\n")
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before text such as `=x`, which a spreadsheet would compute."""
+    for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
+        texts = table[name].dropna().unique()
+        if quoted := {text: f"'{text}" for text in texts if _FORMULA.match(str(text))}:
+            column = table[name].mask(table[name].isin(quoted), table[name].map(quoted))
+            table = table.assign(**{name: column})
+    return table
+
+
+def _runs_at_a_time(view: View) -> int:
+    """Return how many runs to hold in memory, which is fewer if each has long time series."""
+    record = view.store.catalogue.shared.record
+    samples = len(record.steps) * len(record.observables) if record else 1
+    return max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // samples))
+
+
+def _run_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield parts of the table with a line for each run, and a column for each recorded step."""
+    shared, parameters = view.store.catalogue.shared, view.parameters()
+    steps = shared.record.steps if shared.record else ()
+    for rows, points in view.in_order(_runs_at_a_time(view)):
+        columns = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
+        columns["seed"] = np.full(len(rows), shared.seed)
+        columns |= {name: values[points] for name, values in parameters.items()}
+        for name, column in view.columns(rows):
+            if column.values.ndim == 1:
+                columns[name] = column.values
+            else:
+                at_steps = zip(steps, column.values.T, strict=True)
+                columns |= {f"{name}_{step}": values for step, values in at_steps}
+        columns |= {name: pd.array(columns[name], "Int64") for name in ("groups", "bands", "steps")}
+        yield pd.DataFrame(columns)
+
+
+def _state_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield parts of the table with a line for each agent. A column that a run lacks is empty."""
+    source, schema = StateSource(view.store, view.index), view.store.catalogue.schema
+    present = view.index.columns
+    if view.store.catalogue.drops_states:  # then one run of each point tells its columns
+        for rows in map(view.index.blocks, map(view.index.span, view.index.finished_points)):
+            first = next(row for block in rows for row in block if row["status"] == DONE)
+            present |= sum(schema.bits[name] for name in source.columns(first))
+    columns = {
+        n: column for n, column in schema.present(present).items() if column.extent == "agent"
+    }
+
+    def agents_of(row: np.void, point: int) -> _Columns:
+        values = source.columns(row)
+        empty = np.full(count := len(values["opinion"]), np.nan)
+        return {"agent": np.arange(count)} | {name: values.get(name, empty) for name in columns}
+
+    whole = {name: "Int32" for name, column in columns.items() if column.dtype == "int32"}
+    return (part.astype(whole) for part in _long_table(view, _most_agents(view), agents_of))
+
+
+def _cluster_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield parts of the table with a line for each cluster of each final state."""
+    source, model_at = StateSource(view.store, view.index), functools.lru_cache(1)(view.model)
+
+    def clusters_of(row: np.void, point: int) -> _Columns:
+        state = source.state(model := model_at(point), int(row["replicate"]), source.columns(row))
+        return cluster_columns([find_clusters(model, state)])
+
+    return _long_table(view, _most_agents(view), clusters_of)
+
+
+def _series_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield parts of the table with a line for each recorded step that a run reached."""
+    catalogue = view.store.catalogue
+    if not (record := catalogue.shared.record):
+        raise InputError(f"{view.store.path}: has no series; sweep with record, into a new store")
+    steps, names = np.array(record.steps), [rule.name for rule in record.observables]
+
+    def steps_of(row: np.void, point: int) -> _Columns:
+        values, _ = catalogue.schema.unpack(row["columns"], view.store.values(row))
+        reached = steps <= row["steps"]
+        recorded = values.reshape(len(names), -1)[:, reached]
+        return {"step": steps[reached], **dict(zip(names, recorded, strict=True))}
+
+    return _long_table(view, len(steps), steps_of)
+
+
+def _most_agents(view: View) -> int:
+    return int(view.parameters()["n_agents"].max())
+
+
+def _long_table(
+    view: View, most_lines: int, lines_of: Callable[[np.void, int], _Columns]
+) -> Iterator[pd.DataFrame]:
+    """Yield parts of a table in which each finished run has up to `most_lines` lines.
+
+    `lines_of(row, point)` gives a run's columns. Before those come its name, replicate, varied
+    parameters and label.
+    """
+    grid = view.store.catalogue.grid
+    varied = {n: v for n, v in view.parameters().items() if n in (*grid.dimensions, *grid.coupled)}
+    for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // most_lines)):
+        rows, points = rows[done := rows["status"] == DONE], points[done]
+        if not len(rows):
+            continue
+        of_runs = list(map(lines_of, rows, points.tolist()))
+        lines = {name: np.concatenate([one[name] for one in of_runs]) for name in of_runs[0]}
+        runs = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
+        runs |= {f"lattice_{n}" if n in lines else n: v[points] for n, v in varied.items()}
+        runs["label"] = dict(outcome_columns(rows))["label"].values
+        counts = [len(next(iter(one.values()))) for one in of_runs]
+        yield pd.DataFrame({name: values.repeat(counts) for name, values in runs.items()} | lines)
+
+
+def _write_netcdf(view: View, path: Path) -> None:
+    """Write the runs as NetCDF: on the sweep's grid, or as a list if that is mostly empty."""
+    record = view.store.catalogue.shared.record
+    if view.layout.is_sparse:
+        _log.warning("most of the grid has no run, so the NetCDF file lists runs along `row`")
+        empty = xr.Dataset(None, {"step": list(record.steps)} if record else {}, view.attributes())
+        sizes, parts = {"row": len(view.layout.entries)}, _blocks_of_the_list(view)
+        coordinates = ["replicate", *view.parameters()]
+    else:
+        empty, parts = labelled_dataset({}, view), _blocks_of_the_grid(view)
+        sizes = dict(zip(view.dimensions, view.layout.shape, strict=True))
+        coordinates = [name for name in empty.coords if name not in empty.dims]
+    path.write_bytes(empty.to_netcdf(engine="h5netcdf"))
+    with _DeferredErrorFile(path, "r+") as raw, h5netcdf.File(raw, "a") as file:
+        file.attrs["coordinates"] = " ".join(coordinates)
+        if "row" in sizes:
+            file.dimensions["row"] = sizes["row"]
+        for block, columns in parts:
+            for name, values in columns.items():
+                if name not in file.variables:
+                    _create_variable(file, name, (*sizes, "step")[: values.ndim], values.dtype)
+                    if name in view.meanings:
+                        file[name].attrs["long_name"] = view.meanings[name]
+                if values.size:
+                    file[name][block] = values
+            if raw.error:
+                break
+    if raw.error:
+        raise raw.error
+
+
+def _blocks_of_the_grid(view: View) -> Iterator[tuple[Block, _Columns]]:
+    """Yield each block of the sweep's grid, with the values of all variables in it."""
+    points = Spread(view.points, view.point_names(), "none")
+    replicates = np.arange(view.layout.shape[-1])
+    whole = (slice(None),) * len(view.dimensions)
+    for block in blocks(view.layout.shape, _runs_at_a_time(view)) if len(replicates) else [whole]:
+        rows, layout = view.within(block)
+        columns = {name: Spread(layout, c.values, c.missing)[()] for name, c in view.columns(rows)}
+        names = join_run_names(points[block[:-1]].astype(str)[..., None], replicates[block[-1]])
+        yield block, columns | {"run": names.astype(object)}
+
+
+def _blocks_of_the_list(view: View) -> Iterator[tuple[Block, _Columns]]:
+    """Yield each stretch of the list of runs, with the values of all variables in it."""
+    parameters, size = view.parameters(), _runs_at_a_time(view)
+    for k, (rows, points) in enumerate(view.in_order(size)):
+        columns = {"run": run_names(rows), "replicate": rows["replicate"]}
+        columns |= {name: values[points] for name, values in parameters.items()}
+        columns |= {name: column.values for name, column in view.columns(rows)}
+        yield (slice(k * size, k * size + len(rows)),), columns
+
+
+def _create_variable(
+    file: h5netcdf.File, name: str, dimensions: tuple[str, ...], dtype: np.dtype
+) -> None:
+    """Add an empty variable to a NetCDF file. Python objects are stored as text."""
+    stored_type = {"O": h5py.string_dtype(), "b": np.int8}.get(dtype.kind, dtype)
+    fill = np.nan if dtype.kind == "f" else None
+    variable = file.create_variable(name, dimensions, stored_type, fillvalue=fill)
+    if dtype.kind == "b":  # NetCDF has no such type, and this is how xarray marks it
+        variable.attrs["dtype"] = "bool"
+
+
+class _DeferredErrorFile(io.FileIO):
+    """A file that notes a failed write in `error` instead of raising it.
+
+    HDF5 crashes the process after a failed write, as on a full disk. So from then on this file
+    keeps writes in memory and serves reads from them, until HDF5 has closed it.
+    """
+
+    def __init__(self, path: Path, mode: str) -> None:
+        super().__init__(path, mode)
+        self.error: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def write(self, data: Any) -> int:
+        """Write all of the bytes, to memory if the disk has failed."""
+        start, view = self.tell(), memoryview(data).cast("B")
+        with self._noting_errors():
+            while not self.error and (done := self.tell() - start) < len(view):
+                super().write(view[done:])
+        if self.error:
+            self._unwritten.append((start, bytes(view)))
+        self.seek(start + len(view))
+        return len(view)
+
+    def readinto(self, buffer: Any) -> int:
+        """Fill the buffer from the disk, and from the writes that are only in memory."""
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        for at, data in self._unwritten:
+            first, last = max(at, start), min(at + len(data), start + len(view))
+            if first < last:
+                view[first - start : last - start] = data[first - at : last - at]
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        """Resize the file, noting a failure in `error`."""
+        with self._noting_errors():
+            super().truncate(size)
+        return size or 0
+
+    @contextlib.contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        """Swallow any OSError in the block, and keep the first one in `error`."""
+        try:
+            yield
+        except OSError as error:
+            self.error = self.error or error

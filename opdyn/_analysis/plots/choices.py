@@ -1,0 +1,180 @@
+"""From what the user chose to the picture that shows it, or to an overview if they chose none."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opdyn._analysis.plots.data import (
+    Marks,
+    Roles,
+    assign_roles,
+    class_marks,
+    cluster_marks,
+    crossing_marks,
+    notes_on_runs,
+    numbers_table,
+    quantity_marks,
+)
+from opdyn._analysis.plots.lines import Crossings, Lifetimes, Lines, class_shares_picture
+from opdyn._analysis.plots.maps import Bifurcation, CommonestClassMap, MeanMap, PhaseDiagram
+from opdyn._analysis.plots.panels import Picture, draw_on_new_figure
+from opdyn._analysis.plots.style import Drawing, value_text
+from opdyn._analysis.quantities import (
+    STATE_DIMENSIONS,
+    load_runs,
+    measure_variables,
+    parameter_named,
+    parameters,
+    quantity_of,
+)
+from opdyn._analysis.statistics import shares
+from opdyn._errors import InputError
+from opdyn._model.keys import LETTERS
+
+_MAX_PANELS_OF_A_MEASURE = 3  # in an overview
+
+
+class Choices(NamedTuple):
+    """The arguments of `opdyn.plot` that say what to draw, not yet checked."""
+
+    x: str | None = None
+    y: str | xr.DataArray | None = None
+    by: str | None = None
+    color: str | xr.DataArray | None = None
+
+    @property
+    def are_empty(self) -> bool:
+        """Whether the user chose nothing."""
+        return all(choice is None for choice in self)
+
+    @property
+    def y_name(self) -> str | None:
+        """The choice of y if it is a name, and not an array."""
+        return self.y if isinstance(self.y, str) else None
+
+
+def select(data: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
+    """Keep one value of each parameter in `where`. Values may be text from a command line."""
+    if not isinstance(where, Mapping):
+        raise InputError("where: give a value for each parameter, like {'threshold': 0.3}")
+    for given, wanted in where.items():
+        known = [*parameters(data), *{"replicate"} & set(data.coords)]
+        values = data[name := parameter_named("where", given, known)]
+        if values.ndim > 1:
+            raise InputError(
+                f"where: {name} follows from {' and '.join(map(str, values.dims))}; select those"
+            )
+        if not len(found := np.flatnonzero(_matches(values.values.ravel(), wanted))):
+            texts = [value_text(value, 12) for value in pd.unique(values.values.ravel())]
+            some = ", ".join(texts if len(texts) <= 12 else [*texts[:6], "...", *texts[-2:]])
+            raise InputError(f"where: {name} is never {wanted!s:.60}; choose from {some}")
+        if values.ndim:
+            data = data.isel({values.dims[0]: found[0] if len(found) == 1 else found})
+    return data
+
+
+def _matches(values: np.ndarray, wanted: object) -> np.ndarray:
+    """Mark the values that equal `wanted`, or that `wanted` spells. None and "none" match NaN."""
+    text = "none" if wanted is None else str(wanted).strip()
+    if values.dtype.kind not in "iuf":
+        text = text.capitalize() if values.dtype == bool else text
+        return np.array([str(value) == text for value in values])
+    try:
+        number = np.nan if text == "none" else float(text)
+    except ValueError:
+        return np.zeros(len(values), bool)
+    return np.isclose(values, number, rtol=1e-11, atol=0, equal_nan=True)
+
+
+def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
+    """Return the picture of classes or of one quantity: a map if y is a parameter, else lines."""
+    y_is_parameter = LETTERS.get(choices.y_name or "", choices.y_name) in parameters(runs)
+    if choices.color is not None and choices.y is not None and not y_is_parameter:
+        raise InputError("color: needs a parameter as y; give one, or leave color out")
+    as_map = y_is_parameter or choices.color is not None
+    field, shown = ("color", choices.color) if as_map else ("y", choices.y)
+    if shown is None or (isinstance(shown, str) and shown == "label"):
+        marks = class_marks(runs)
+        roles = _checked_roles(marks, runs, choices, as_map=as_map)
+        return CommonestClassMap(marks, roles) if as_map else class_shares_picture(marks, roles)
+    quantity = quantity_of(runs, shown, field)
+    if not quantity.values.count():
+        raise InputError(f"{field}: no run has a value of {quantity.name or 'it'}; choose another")
+    marks = quantity_marks(runs, quantity)
+    roles = _checked_roles(marks, runs, choices, as_map=as_map, as_lines=not as_map)
+    return (MeanMap if as_map else Lines)(marks, roles)
+
+
+def picture_of_classes(runs: xr.Dataset) -> Picture:
+    """Return the default picture of all classes: bars, lines or maps, by how much varies."""
+    marks = class_marks(runs)
+    roles = assign_roles(marks, as_map=True)
+    return CommonestClassMap(marks, roles) if roles.y else class_shares_picture(marks, roles)
+
+
+def picture_of_clusters(runs: xr.Dataset, clusters: pd.DataFrame, choices: Choices) -> Picture:
+    """Return the bifurcation diagram of the table that `opdyn.clusters` made of the runs."""
+    marks = cluster_marks(runs, clusters)
+    return Bifurcation(marks, _checked_roles(marks, runs, choices))
+
+
+def picture_of_crossings(found: xr.Dataset, choices: Choices) -> Picture:
+    """Return the picture of what `opdyn.crossing` found: a map if y is chosen, else lines."""
+    if choices.color is not None:
+        raise InputError("color: does not go with crossings; leave it out")
+    marks, as_map = crossing_marks(found), choices.y is not None
+    roles = _checked_roles(marks, found, choices, as_map=as_map, as_lines=not as_map)
+    return (MeanMap if as_map else Crossings)(marks, roles)
+
+
+def _checked_roles(
+    marks: Marks, data: xr.Dataset, choices: Choices, as_map: bool = False, as_lines: bool = False
+) -> Roles:
+    """Assign the parameters' roles as chosen, or raise an InputError if that cannot be drawn."""
+    chosen: dict[str, str] = {}
+    for field, given in {
+        "x": choices.x,
+        "y": choices.y if as_map else None,
+        "by": choices.by,
+    }.items():
+        if given is not None:
+            name = parameter_named(field, given, parameters(data))
+            if name not in marks.table:
+                raise InputError(f"{field}: only recorded series have a {name}; name one to draw")
+            if name in chosen.values():
+                raise InputError(f"{field}: {name} is chosen twice; choose another parameter")
+            chosen[field] = name
+    roles = assign_roles(marks, **chosen, as_map=as_map, as_lines=as_lines)
+    if as_map and not (roles.x and roles.y):
+        raise InputError("y: a map needs two parameters that vary; give a class or a measure as y")
+    return roles
+
+
+def overview(runs: xr.Dataset) -> Drawing:
+    """Draw any sweep: its classes, then its lifetimes, measures and series if it has some."""
+    runs = load_runs(runs).drop_dims(STATE_DIMENSIONS, errors="ignore")
+    runs = runs.squeeze([d for d in runs["steps"].dims if runs.sizes[d] == 1 and d != "replicate"])
+    classes = picture_of_classes(runs)
+    if isinstance(classes, CommonestClassMap) and len(classes.panels) == 1:
+        classes = PhaseDiagram(classes.marks, classes.roles)
+    pictures = [classes]
+    if runs.attrs.get("until") == "changed":
+        pictures.append(Lifetimes(runs, classes.marks))
+    measures = [name for name in measure_variables(runs) if runs[name].count()]
+    pictures += [_small_picture_of_measure(runs, name, classes.roles) for name in measures]
+    return Drawing(draw_on_new_figure(pictures, notes_on_runs(runs)), numbers_table(shares(runs)))
+
+
+def _small_picture_of_measure(runs: xr.Dataset, name: str, of_classes: Roles) -> Picture:
+    """Return a measure's picture for the overview, which is a map if that of the classes is."""
+    picture: Picture
+    if of_classes.y and "step" not in runs[name].dims:
+        picture = MeanMap(quantity_marks(runs, quantity_of(runs, name, "y")), of_classes)
+    else:
+        picture = picture_of_runs(runs, Choices(y=name))
+    picture.height = 2.4
+    picture.limit_panels(_MAX_PANELS_OF_A_MEASURE)
+    return picture

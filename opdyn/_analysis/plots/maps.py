@@ -1,0 +1,176 @@
+"""Pictures in which colour carries the value: maps over two parameters, and bifurcations."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, to_rgba
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from opdyn._analysis.plots.data import Marks, Roles
+from opdyn._analysis.plots.lines import leading_classes
+from opdyn._analysis.plots.panels import ColourBar, Picture
+from opdyn._analysis.plots.style import SERIES, SHARE, distinct_class_styles
+from opdyn._model.verdict import UNDECIDED
+
+_MAX_SMALL_MAPS = 8
+_LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
+# Even the palest is plain on white, since the field cares about clusters of a few agents.
+_BLUES = LinearSegmentedColormap.from_list("share", ["#b4d3e8", "#74add6", "#2171b5", "#061c40"])
+
+
+class _Map(Picture):
+    """Colour over two parameters: cells where they form a grid, and dots where they do not."""
+
+    height = 3.8
+
+    def __init__(self, marks: Marks, roles: Roles) -> None:
+        super().__init__(marks, roles)
+        self.y = self.scale_of(roles.y)
+        filled = len(marks.table[[roles.x, roles.y]].drop_duplicates())
+        self.is_grid = not roles.scattered and len(self.x.values) * len(self.y.values) <= 8 * filled
+        self.note_widest_interval()
+
+    def y_of(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the y coordinate of each mark in a table."""
+        return self.y.places(table[self.roles.y])
+
+    def paint(self, axes: Axes, table: pd.DataFrame, colours: np.ndarray, max_ticks: int) -> None:
+        """Draw each mark as a cell or a dot in its RGBA colour. Points without runs stay blank."""
+        self.x.apply_to(axes.xaxis, max_ticks)
+        self.y.apply_to(axes.yaxis, max_ticks)
+        x, y = self.x_of(table), self.y_of(table)
+        if self.is_grid:
+            cells = np.zeros((len(self.y.ticks), len(self.x.ticks), 4))
+            cells[self.y.ticks.searchsorted(y), self.x.ticks.searchsorted(x)] = colours
+            edges = self.x.cell_edges(), self.y.cell_edges()
+            axes.pcolormesh(*edges, cells, rasterized=len(x) > 2000)
+        else:
+            size = float(np.clip(250 * max_ticks**2 / (len(x) + 1), 1, 30))
+            axes.scatter(x, y, size, colours, linewidths=0, rasterized=len(x) > 2000)
+
+
+class MeanMap(_Map):
+    """A map of one mean, one share, or where a crossing lies."""
+
+    def __init__(self, marks: Marks, roles: Roles) -> None:
+        super().__init__(marks, roles)
+        means = marks.table["mean"]
+        ends = (0, 100) if marks.is_share else (means.min(), means.max())
+        self._colours = ScalarMappable(Normalize(*ends), "viridis")
+        self.colour_bar = ColourBar(self._colours, marks.meaning)
+
+    def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
+        """Paint the means, and put a cross on each point that has undecided runs."""
+        self.paint(axes, table, self._colours.to_rgba(table["mean"].to_numpy()), max_ticks)
+        some = table[(table["undecided"] > 0) & ("step" not in table)]
+        size = float(np.clip(6 * max_ticks / np.sqrt(len(table)), 2, 5))
+        x, y = self.x_of(some), self.y_of(some)
+        axes.plot(x, y, "x", color="white", markersize=1.2 * size, markeredgewidth=size / 3)
+        self.mark_undecided(axes, x, y, "with undecided runs", size)
+
+
+class CommonestClassMap(_Map):
+    """A map of the commonest class at each point."""
+
+    def __init__(self, marks: Marks, roles: Roles) -> None:
+        super().__init__(marks, roles)
+        shown, labels = set(_commonest(marks.table)["label"]), marks.table["label"].unique()
+        self.styles = distinct_class_styles(label for label in labels if label in shown)
+        self.legend = {label: Patch(color=style["color"]) for label, style in self.styles.items()}
+
+    def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
+        """Paint the commonest classes, and write their shares if the cells are large enough."""
+        best = _commonest(table)
+        colours = np.array([to_rgba(self.styles[label]["color"]) for label in best["label"]])
+        colours = colours.reshape(-1, 4)
+        fits = self.is_grid and self.x.least_gap() * max_ticks > 0.36 and self.y.least_gap() > 0.06
+        self.title = "the commonest class" + (", and its share (%)" if fits else "")
+        if self.roles.panels:
+            self.notes.insert(0, self.title)
+        self.paint(axes, best, colours, max_ticks)
+        if fits:
+            self._write_shares(axes, best, colours)
+        elif len(narrow := best[best["mean"] <= 50]):
+            size = float(np.clip(20 * max_ticks**2 / len(best), 0.3, 4))
+            axes.scatter(self.x_of(narrow), self.y_of(narrow), size, "white", linewidths=0)
+            self.notes.append("white dots: no class has a majority")
+
+    def _write_shares(self, axes: Axes, table: pd.DataFrame, colours: np.ndarray) -> None:
+        """Write each mark's share in its cell, in white where the cell's colour is dark."""
+        cells = zip(self.x_of(table), self.y_of(table), table["mean"], colours, strict=True)
+        for x, y, share, colour in cells:
+            ink = "white" if colour[:3] @ _LUMINANCE < 0.55 else "black"
+            axes.text(x, y, f"{share:.0f}", ha="center", va="center", size=6, color=ink)
+
+
+class PhaseDiagram(CommonestClassMap):
+    """A map of the commonest class, and below it a small map of each class's share."""
+
+    height = 6.0
+
+    def draw(self, figure: FigureBase) -> None:
+        """Fill a figure with the large map above, and two rows of small maps below."""
+        top, bottom = figure.subfigures(2, 1, height_ratios=[1.15, 1])
+        super().draw(top)
+        table, colours = self.marks.table, ScalarMappable(Normalize(0, 100), "cividis")
+        labels = [*leading_classes(table, _MAX_SMALL_MAPS - 1), UNDECIDED]
+        grid = bottom.subplots(2, -(-len(labels) // 2), sharex=True, sharey=True, squeeze=False)
+        for axes, label in zip(grid.flat, labels, strict=False):
+            one = table[table["label"] == label]
+            self.paint(axes, one, colours.to_rgba(one["mean"].to_numpy()), 4)
+            axes.set_title(label)
+            axes.label_outer()
+        for axes in grid.flat[len(labels) :]:
+            axes.set_visible(False)
+        bottom.colorbar(colours, ax=grid, label=SHARE, fraction=0.03, pad=0.02)
+
+
+def _commonest(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the mark of the commonest class at each point that has runs.
+
+    The table must have each point's classes together.
+    """
+    counts = table["count"].to_numpy().reshape(-1, table["label"].nunique())
+    best = table.iloc[np.arange(len(counts)) * counts.shape[1] + counts.argmax(axis=1)]
+    return best[best["count"] > 0]
+
+
+class Bifurcation(Picture):
+    """A dot for each cluster of each run against a parameter, darker for a larger cluster."""
+
+    height = 3.8
+
+    def __init__(self, marks: Marks, roles: Roles) -> None:
+        super().__init__(marks, roles)
+        least = min(100 * marks.table["share"].min(), 1)
+        self._colours = ScalarMappable(LogNorm(least, 100), _BLUES)
+        self.colour_bar = ColourBar(self._colours, "share of agents in the cluster (%)")
+
+    def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
+        """Draw the dots, crosses for undecided runs, and lines for clusters round the circle."""
+        self.x.apply_to(axes.xaxis, max_ticks)
+        table = table.sort_values("share", kind="stable")  # major clusters on top
+        is_ring, undecided = table["position"].isna(), table["label"] == UNDECIDED
+        dots, crosses = table[~is_ring & ~undecided], table[~is_ring & undecided]
+        largest = float(np.clip(90 * max_ticks / len(self.x.values), 8, 22))
+        sizes = largest * (0.25 + 0.75 * np.sqrt(dots["share"]))
+        style = {"linewidths": 0, "rasterized": len(dots) > 2000, "zorder": 3}
+        colours = self._colours.to_rgba(100 * dots["share"].to_numpy())
+        axes.scatter(self.x_of(dots), dots["position"], sizes, colours, **style)
+        x, size = self.x_of(crosses), np.sqrt(largest)
+        self.mark_undecided(axes, x, crosses["position"], "in an undecided run", size)
+        if is_ring.any():
+            ring = {"color": SERIES[4], "linewidth": 0.6, "alpha": 0.6}
+            axes.vlines(np.unique(self.x_of(table[is_ring])), 0, 1, **ring)
+            self.legend["all round the circle"] = Line2D([], [], **ring)
+        axes.set(ylabel=self.marks.meaning, ylim=(-0.02, 1.02))
+        if self.x.is_text:
+            axes.set_xlim(-0.5, len(self.x.values) - 0.5)
+
+    def format_colour_bar(self, axis: Axis) -> None:
+        """Write the logarithmic colour bar's ticks as plain numbers."""
+        axis.set_major_formatter("{x:g}")

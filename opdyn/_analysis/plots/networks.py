@@ -1,0 +1,127 @@
+"""A state without a lattice: its network coloured by opinion, and a histogram of opinions."""
+
+import functools
+
+import networkx
+import numpy as np
+import scipy.sparse
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from opdyn._analysis.plots.style import GREY, OPINION, opinion_colours
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.state import State
+
+_MAX_LINKS = 20_000
+_BINS = 50
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_MAX_SPRING_NODES = 300  # springs cost the square of their number
+_PIVOTS = 40
+
+
+def network_views(figure: Figure, model: Model, state: State, graph: Graph | None) -> list[str]:
+    """Fill a figure with a state's network and histogram, and return remarks for its title.
+
+    Where everyone meets everyone there is no graph, and only the histogram is drawn.
+    """
+    if graph is None:
+        _draw_histogram(figure.subplots(), model, state)
+        return []
+    axes, beside = figure.subplots(1, 2, width_ratios=[1.3, 1])
+    _draw_histogram(beside, model, state)
+    nodes, links = _cached_layout(graph), graph.links
+    drawn = links[:: max(1, -(-len(links) // _MAX_LINKS))]
+    alpha = float(np.clip(12 / np.sqrt(len(drawn) + 1), 0.06, 0.8))
+    style = {"color": GREY, "alpha": alpha, "linewidth": 0.2 + alpha / 2, "zorder": 1}
+    axes.add_collection(LineCollection(nodes[drawn], rasterized=len(drawn) > 2000, **style))
+    places = nodes[state.x] + _spiral_offsets(state.x) if model.roam else nodes
+    # In a shuffled order, or the agents with the highest numbers would hide the rest.
+    order = np.random.default_rng(0).permutation(len(state))
+    colours = opinion_colours(model.opinions)(state.opinion[order])
+    size = float(np.clip(2500 / max(len(state), graph.nodes), 1, 60)) / (3 if model.roam else 1)
+    axes.scatter(*places[order].T, size, colours, linewidths=0, rasterized=len(state) > 2000)
+    axes.update_datalim(nodes)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+    return [f"{len(drawn):,} of {len(links):,} links"] if len(drawn) < len(links) else []
+
+
+def _draw_histogram(axes: Axes, model: Model, state: State) -> None:
+    """Draw a histogram of opinions, whose colours are the key to those of the network."""
+    counts, edges = np.histogram(state.opinion, _BINS, (0, 1))
+    centres = (edges[1:] + edges[:-1]) / 2
+    axes.bar(centres, counts, 1 / _BINS, color=opinion_colours(model.opinions)(centres))
+    axes.set(xlabel=OPINION, ylabel="agents", xlim=(0, 1))
+    # Minor clusters must show, and a film's frames must share their scale.
+    axes.set(yscale="log", ylim=(0.6, 1.3 * len(state)))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_minor_formatter("")
+
+
+def _spiral_offsets(node: np.ndarray) -> np.ndarray:
+    """Return each walker's offset from its `node`, on a spiral so that none hides another."""
+    order = np.argsort(node, kind="stable")
+    rank = np.empty(len(node))
+    rank[order] = np.arange(len(node)) - np.searchsorted(node[order], node[order])
+    spacing = 0.2 / np.sqrt(max(1, len(node) / len(np.unique(node))))
+    offsets = spacing * np.sqrt(rank) * np.exp(1j * _GOLDEN_ANGLE * rank)
+    return np.column_stack([offsets.real, offsets.imag])
+
+
+@functools.lru_cache(maxsize=1)
+def _cached_layout(graph: Graph) -> np.ndarray:
+    """Return the layout of a graph, and keep it, since a film draws one network many times."""
+    return network_layout(graph.nodes, graph.links)
+
+
+def network_layout(nodes: int, links: np.ndarray) -> np.ndarray:
+    """Return a place on the page for each node, always the same for the same network.
+
+    Each connected component gets a square in proportion to its size, in rows, the largest first.
+    """
+    entries = np.ones(len(links)), tuple(links.T)
+    matrix = scipy.sparse.csr_array(entries, shape=(nodes, nodes))
+    matrix = (matrix + matrix.T).sign()
+    _, component = scipy.sparse.csgraph.connected_components(matrix, directed=False)
+    ends = np.cumsum(np.bincount(component))[:-1]
+    components = np.split(np.argsort(component, kind="stable"), ends)
+    places, page_width = np.zeros((nodes, 2)), 1.25 * np.sqrt(nodes)
+    x = top = row_height = 0.0
+    for members in sorted(components, key=len, reverse=True):
+        side = np.sqrt(len(members))
+        if x and x + side > page_width:
+            x, top, row_height = 0.0, top - row_height, 0.0
+        centre = np.array([x + side / 2, top - side / 2])
+        places[members] = centre + 0.45 * (side - 0.5) * _component_layout(matrix, members)
+        x, row_height = x + side, max(row_height, side)
+    return places
+
+
+def _component_layout(matrix: scipy.sparse.csr_array, members: np.ndarray) -> np.ndarray:
+    """Return places from -1 to 1 for the members of one connected component."""
+    if len(members) <= 3:
+        turns = np.exp(2j * np.pi * np.arange(len(members)) / len(members)) * (len(members) > 1)
+        return np.column_stack([turns.real, turns.imag])
+    matrix = matrix[members][:, members]
+    places = _pivot_mds(matrix)
+    # Nodes with the same neighbours would hide each other.
+    places += np.random.default_rng(0).normal(0, 0.01 * places.std(), places.shape)
+    if 8 < len(members) <= _MAX_SPRING_NODES:
+        start = dict(enumerate(places / abs(places).max()))
+        relaxed = networkx.kamada_kawai_layout(networkx.from_scipy_sparse_array(matrix), pos=start)
+        places = np.array([relaxed[node] for node in start])
+    places -= (places.max(axis=0) + places.min(axis=0)) / 2
+    return places / abs(places).max()
+
+
+def _pivot_mds(matrix: scipy.sparse.csr_array) -> np.ndarray:
+    """Place nodes on the two main axes of their distances to a few nodes (Brandes and Pich)."""
+    pivots = np.random.default_rng(0).permutation(matrix.shape[0])[:_PIVOTS]
+    squares = scipy.sparse.csgraph.dijkstra(matrix, indices=pivots, unweighted=True).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    directions, spreads, _ = np.linalg.svd(squares, full_matrices=False)
+    places = directions[:, :2] * np.sqrt(spreads[:2])
+    return places * np.where(places[pivots[0]] < 0, -1, 1)  # an axis's sign is arbitrary

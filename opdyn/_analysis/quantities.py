@@ -1,0 +1,222 @@
+"""What a user may name in a Dataset of runs: its parameters, and the quantities to average.
+
+A quantity is the share of a class or a condition, or the mean of a number that each run has.
+`crossing` and `plot` both get theirs from `quantity_of`, which decides which runs count.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opdyn._analysis.statistics import mean_with_interval, share_with_interval
+from opdyn._errors import InputError, suggestion
+from opdyn._model.grid import CASE
+from opdyn._model.keys import LETTERS
+from opdyn._model.outcome import OUTCOME_MEANINGS
+from opdyn._model.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
+
+STATE_DIMENSIONS = ("agent", "link")
+_NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
+_KINDS = ("flat", "fragmented", "periodic", UNDECIDED)
+_OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
+_SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
+_SHARES_OF_AGENTS = ("largest_share",)
+_MAX_PLACES = 50_000_000
+
+
+def check_runs(runs: object) -> None:
+    """Raise an InputError unless `runs` is a Dataset of runs."""
+    if not isinstance(runs, xr.Dataset) or not {"label", "steps"} <= set(runs.data_vars):
+        raise InputError("runs: give the Dataset that `sweep` or `open_results` returns")
+
+
+def load_runs(runs: xr.Dataset) -> xr.Dataset:
+    """Return the runs with all but their states in memory, and with the dimension `replicate`."""
+    check_runs(runs)
+    if runs["steps"].size > _MAX_PLACES:
+        raise InputError(
+            f"runs: they lie in a box of {runs['steps'].size:,} places, which is too large to "
+            "fill; select some points or replicates, as in runs.isel(replicate=slice(100))"
+        )
+    states = {n: runs[n].variable for n in runs if set(STATE_DIMENSIONS) & set(runs[n].dims)}
+    runs = runs.drop_vars(states).compute(scheduler="threads").assign(states)
+    if not runs["steps"].count():
+        raise InputError("runs: none has finished; run the sweep, or select others")
+    return runs if "replicate" in runs.dims else runs.expand_dims("replicate")
+
+
+def parameters(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """List the parameters among the coordinates, fixed or varied. `step` counts as one."""
+    return [str(name) for name in data.coords if name not in _NOT_PARAMETERS]
+
+
+def varied_parameters(data: xr.Dataset) -> list[str]:
+    """List the parameters with several values: those that differ between cases, then the axes."""
+    dimensions = [name for name in parameters(data) if data.sizes.get(name, 1) > 1]
+    if CASE not in dimensions:
+        return dimensions
+    return (case_parameters(data) or [CASE]) + [name for name in dimensions if name != CASE]
+
+
+def case_parameters(data: xr.Dataset) -> list[str]:
+    """List the parameters that differ between cases, without those that follow from the others."""
+    along = [name for name in parameters(data) if data[name].dims == (CASE,) and name != CASE]
+    cases = data[CASE].to_dataframe(name="_")[along]
+    names = [name for name in along if cases[name].nunique(dropna=False) > 1]
+    derived = {"n_agents", "density"} if {"width", "height"} & set(names) else {"density"}
+    fewer = [name for name in names if name not in derived]
+    return fewer if fewer and not cases.duplicated(fewer).any() else names
+
+
+def parameter_named(field: str, name: object, known: Collection[str]) -> str:
+    """Return the full name of a `known` parameter, given that name or the paper's letter for it.
+
+    Any other name raises an InputError about the argument `field`.
+    """
+    if not isinstance(name, str):
+        raise InputError(f"{field}: give the name of one parameter, like threshold")
+    if (full_name := LETTERS.get(name, name)) not in known:
+        raise InputError(f"{field}: {name!r:.60} is not a parameter; {suggestion(name, known)}")
+    return full_name
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value for each run, which is to be averaged over the replicates of each point."""
+
+    name: str
+    values: xr.DataArray  # floats, with NaN for a run that has no value
+    is_share: bool = False  # then the values are 0 and 1
+    is_class: bool = False  # then an undecided run has 0, though it might have come to have 1
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # within which its true mean must lie
+
+    def estimate(self) -> xr.Dataset:
+        """Return the `mean` at each point, its 95% interval from `low` to `high`, and `runs`."""
+        if self.is_share:
+            count, runs = self.values.sum("replicate"), self.values.count("replicate")
+            return share_with_interval(count, runs).drop_vars("count").rename(share="mean")
+        found = mean_with_interval(self.values)
+        return found.assign(found[["low", "high"]].clip(*self.bounds))
+
+
+def quantity_of(runs: xr.Dataset, of: object, field: str) -> Quantity:
+    """Return the quantity that `of` stands for: a label, a kind, a variable's name or a DataArray.
+
+    Anything else raises an InputError about the argument `field`.
+    """
+    if isinstance(of, xr.DataArray):
+        # A comparison keeps the name of what it compares, which would mislabel its share.
+        name = "" if of.dtype == bool and of.name in runs else str(of.name or "")
+        return _of_array(runs, of, name, field)
+    if not isinstance(of, str):
+        raise InputError(f"{field}: give a class's label, a measure's name or a DataArray")
+    if of in numeric_variables(runs):
+        return _of_variable(runs, of, field)
+    labels = set(pd.unique(runs["label"].values.ravel())) - {FAILED_RUN, MISSING_RUN}
+    if of not in labels and of not in _KINDS:
+        classes = {label for label in labels if isinstance(label, str)} | set(_KINDS)
+        known = [*numeric_variables(runs), *sorted(classes, key=label_order)]
+        raise InputError(
+            f"{field}: these runs have no measure or class {of!r:.60}; {suggestion(of, known)}"
+        )
+    in_class = _for_each_run(runs, runs["kind" if of in _KINDS else "label"] == of, field)
+    return Quantity(of, in_class, is_share=True, is_class=of != UNDECIDED)
+
+
+def numeric_variables(runs: xr.Dataset) -> list[str]:
+    """List the variables that hold a number, or a time series of numbers, for each run."""
+    dimensions = set(runs["steps"].dims)
+    return [
+        str(name)
+        for name, values in runs.items()
+        if values.dtype.kind in "biuf" and set(values.dims) - {"step"} == dimensions
+    ]
+
+
+def measure_variables(runs: xr.Dataset) -> list[str]:
+    """List the numeric variables that are no part of every run's outcome."""
+    return [name for name in numeric_variables(runs) if name not in OUTCOME_MEANINGS]
+
+
+def _of_variable(runs: xr.Dataset, name: str, field: str) -> Quantity:
+    """Return the quantity for a numeric variable of the runs. Windings lose their sign."""
+    if runs[name].dtype == bool:
+        return _of_array(runs, runs[name], name, field)
+    values = _for_each_run(runs, runs[name], field)
+    if name in _SIGNED:
+        return Quantity(f"|{name}|", abs(values), bounds=(0, np.inf))
+    if name in _SHARES_OF_AGENTS:
+        return Quantity(name, values, bounds=(0, 1))
+    is_count = not ((values < 0) | (values > np.floor(values))).any()
+    return Quantity(name, values, bounds=(0 if is_count else -np.inf, np.inf))
+
+
+def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Quantity:
+    """Return the quantity for a user's array: a share if it is true or false, and else a mean.
+
+    Comparing NaN gives an answer, though the run has none. So a condition, even one turned into
+    0 and 1, counts only the runs that have the measure from which it was computed.
+    """
+    values, is_share = _for_each_run(runs, array, field), array.dtype == bool
+    if not is_share and not array.isin([0, 1]).all():
+        return Quantity(name, values)
+    sources = _source_variables(runs, array)
+    gaps = {n: _gaps(runs[n], array) for n in measure_variables(runs)}
+    gaps = {n: gap for n, gap in gaps.items() if (gap & values.notnull()).any()}
+    if gaps and is_share and not sources and "long_name" not in array.attrs:
+        first, names = next(iter(gaps)), " and ".join(gaps)
+        raise InputError(
+            f"{field}: some finished runs have no value of {names}, and must not count in a "
+            f"condition on that; to leave them out, call the condition .rename({first!r}), or "
+            f"if it does not depend on that, give runs.drop_vars({list(gaps)})"
+        )
+    for source in gaps.keys() & sources:
+        values = values.where(~gaps[source])
+    return Quantity(name, values, is_share, is_class=is_share and bool(sources & _OF_THE_VERDICT))
+
+
+def _source_variables(runs: xr.Dataset, condition: xr.DataArray) -> set[str]:
+    """Return the variables of the runs from which a condition was computed, if that is known.
+
+    xarray keeps a variable's name and `long_name` in a result, unless it combines several.
+    """
+    variables = {str(name): values for name, values in runs.items() if values.dtype != bool}
+    if condition.name in variables:
+        return {str(condition.name)}
+    meaning = condition.attrs.get("long_name")
+    return {
+        n for n, values in variables.items() if meaning and values.attrs.get("long_name") == meaning
+    }
+
+
+def _gaps(measure: xr.DataArray, condition: xr.DataArray) -> xr.DataArray:
+    """Mark the runs that lack a measure. A series is looked at where the condition looks at it."""
+    lacking = measure.isnull()
+    if "step" in lacking.dims and "step" in condition.coords:
+        lacking = lacking.reindex(step=np.atleast_1d(condition["step"]), fill_value=False)
+    if "step" in lacking.dims and "step" not in condition.dims:
+        lacking = lacking.all("step")
+    return lacking.reset_coords(drop=True)
+
+
+def _for_each_run(runs: xr.Dataset, values: xr.DataArray, field: str) -> xr.DataArray:
+    """Return the values as floats laid out like the runs, with NaN for runs that did not finish."""
+    steps = runs["steps"]
+    if runs.sizes["replicate"] == 1 and "replicate" not in values.dims:
+        values = values.expand_dims("replicate")
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{field}: must hold numbers, or true and false; compare text with ==")
+    # Not by `sel`, which would take a parameter that is true or false for a mask.
+    shared = [d for d in steps.dims if d in values.dims]
+    places = {d: values.get_index(d).get_indexer(steps.get_index(d)) for d in shared}
+    if len(shared) < steps.ndim or any((along < 0).any() for along in places.values()):
+        raise InputError(f"{field}: lacks some of these runs; compute it from them")
+    values = values.reset_coords(drop=True).isel(places)
+    if extra := set(values.dims) - {*steps.dims, "step"}:
+        names = ", ".join(sorted(map(str, extra)))
+        raise InputError(f"{field}: has more than one value a run; select one value of {names}")
+    values = values.compute(scheduler="threads")  # the user's Client may lack the store
+    return values.astype(float).where(steps.notnull()).rename(None).drop_attrs()

@@ -1,0 +1,336 @@
+"""Final states out of a Dataset of runs: one state, a function of each, or their clusters."""
+
+import itertools
+import json
+import logging
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from opdyn._analysis.quantities import STATE_DIMENSIONS, check_runs, parameters
+from opdyn._analysis.recompute import recomputed_state
+from opdyn._errors import InputError
+from opdyn._measures.clusters import Clusters, find_clusters
+from opdyn._model.limits import MAX_RUNS
+from opdyn._model.model import Model, model_from
+from opdyn._model.parameters import digest
+from opdyn._model.point import Point
+from opdyn._model.scope import Scope, within
+from opdyn._model.state import State
+from opdyn._rules.frozen import FrozenRule
+from opdyn._store.index import Index
+from opdyn._store.points import point_of, rules_lacking
+from opdyn._store.rows import has_state
+from opdyn._store.schema import COLUMNS, Values, to_state
+from opdyn._store.store import Store
+
+_log = logging.getLogger(__name__)
+
+_LINK_COLUMNS = ("link_from", "link_to")
+
+
+def final_state(run: xr.Dataset) -> State:
+    """Return the state in which one run of a sweep ended.
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+        One finished run, selected from what `sweep` or `open_results` returns.
+
+    Returns
+    -------
+    State
+        The same state as `opdyn.run` gives for that model, seed and replicate. If the store kept
+        only verdicts, it is computed again.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> spec = {"runs": 2, "seed": 5, "model": {"width": 20, "height": 3}}
+    >>> runs = opdyn.sweep(spec, "ends.zarr", workers=1)
+    >>> state = opdyn.final_state(runs.sel(replicate=1))
+    >>> state == opdyn.run(opdyn.Model(width=20, height=3), seed=5, replicate=1).state
+    True
+    """
+    if run["steps"].size != 1:
+        left = ", ".join(str(name) for name, size in run["steps"].sizes.items() if size != 1)
+        raise InputError(f"that is {run['steps'].size} runs; select one value of {left}")
+    if np.isnan(run["steps"].values.item()):
+        raise InputError(f"that run is {run['label'].values.item()}, so it has no final state")
+    columns = {name: _read_locally(run[name]).ravel() for name in _state_columns(run)}
+    return _unpadded_state(run, model_of(run), run["replicate"].item(), columns)
+
+
+def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """Call a function on the final state of each run, reading a few states at a time.
+
+    Parameters
+    ----------
+    function : callable
+        Called as ``function(model, state)``. It may return a number, text, an array, or a dict
+        of those.
+    runs : xarray.Dataset
+        The runs of a sweep, from `sweep` or `open_results`, or a selection of them.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        The results, laid out like the runs, with NaN for a run that failed or is missing. Dicts
+        give a Dataset, with a variable for each key.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> spec = {"runs": 2, "model": {"height": 3}, "vary": {"width": [10, 20]}}
+    >>> runs = opdyn.sweep(spec, "sizes.zarr", workers=1)
+    >>> opdyn.apply(lambda model, state: len(state), runs).values.tolist()
+    [[30, 30], [60, 60]]
+    """
+    steps = runs["steps"]
+    if steps.size > 2 * MAX_RUNS:
+        raise InputError(
+            f"these runs lie in a box of {steps.size:,} places, which is too large to fill; "
+            "select some points or replicates, as in runs.sel(replicate=[0])"
+        )
+    runs = runs if "replicate" in runs.dims else runs.expand_dims("replicate")
+    grid = runs["steps"].transpose(..., "replicate")
+    results = np.full(grid.shape, np.nan, object)
+    for place, model, state in _final_states(runs):
+        results[place] = function(model, state)
+    has_keys = any(isinstance(result, Mapping) for result in results.flat)
+    applied = _as_dataset(results, grid) if has_keys else _as_data_array(results, grid, "value")
+    return applied if "replicate" in steps.dims else applied.squeeze("replicate")
+
+
+def clusters(runs: xr.Dataset) -> pd.DataFrame:
+    """List the clusters of opinion in the final state of each finished run.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        The runs of a sweep, from `sweep` or `open_results`, or a selection of them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cluster, with its `position`, `size`, `share` and `width`. Before those come
+        the run's name, replicate, parameters and label. The parameter `width` is called
+        `lattice_width` here.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> model = {"width": 20, "height": 3, "opinions": "line", "threshold": 1}
+    >>> runs = opdyn.sweep({"runs": 2, "model": model}, "clusters.zarr", workers=1)
+    >>> opdyn.clusters(runs)[["replicate", "size", "share"]]
+       replicate  size  share
+    0          0    60    1.0
+    1          1    60    1.0
+    """
+    check_runs(runs)
+    found: list[Clusters] = []
+
+    def find_and_number(model: Model, state: State) -> int:
+        found.append(find_clusters(model, state))
+        return len(found) - 1
+
+    numbers = apply(find_and_number, runs)
+    finished = numbers.notnull().values
+    in_order = [found[int(number)] for number in numbers.values[finished]]
+    counts = np.array([len(one.size) for one in in_order], int)
+
+    def for_each_cluster(name: str) -> np.ndarray:
+        values = runs[name].variable.set_dims(dict(numbers.sizes)).values
+        return values[finished].repeat(counts)
+
+    names = ["run", "replicate", *(n for n in parameters(numbers) if n != "step"), "label"]
+    table = periods_as_numbers(pd.DataFrame({name: for_each_cluster(name) for name in names}))
+    return table.rename(columns={"width": "lattice_width"}).assign(**cluster_columns(in_order))
+
+
+def cluster_columns(of_runs: list[Clusters]) -> dict[str, np.ndarray]:
+    """Join the clusters of several runs into the columns of one table."""
+    columns = {
+        "position": [one.position for one in of_runs],
+        "size": [one.size for one in of_runs],
+        "share": [one.size / one.size.sum() for one in of_runs],
+        "width": [one.width for one in of_runs],
+    }
+    return {name: np.concatenate(parts or [[]]) for name, parts in columns.items()}
+
+
+def periods_as_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with numbers in place of the parameter `initial_period`'s fractions.
+
+    A Dataset has text such as `-1/2` there, which a spreadsheet would take for a date.
+    """
+    if "initial_period" not in table:
+        return table
+    periods = table["initial_period"]
+    numbers = {text: float(Fraction(text)) for text in set(periods.dropna()) - {"none"}}
+    return table.assign(initial_period=periods.map(numbers).astype(float))
+
+
+def model_of(point: xr.Dataset) -> Model:
+    """Return the model of a Dataset in which one point of the sweep is selected."""
+    return _parse_model(point["model"].values.item(), point)
+
+
+class StateSource:
+    """The store behind a Dataset, for what its variables lack: networks and dropped states.
+
+    `rules` are those of the user's that may run, where a state must be computed again.
+    """
+
+    def __init__(self, store: Store, index: Index, rules: Iterable[FrozenRule] = ()) -> None:
+        self.store, self._index, self._rules = store, index, tuple(rules)
+        self._points: dict[int, Point] = {}
+        self._has_warned = False
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # xarray copies a Dataset's encoding
+
+    @staticmethod
+    def of(runs: xr.Dataset) -> "StateSource | None":
+        """Return the source of a Dataset, or None if the Dataset did not come from a store."""
+        return runs.encoding.get("state_source")
+
+    def attach_to(self, runs: xr.Dataset) -> None:
+        """Make this the source of a Dataset, and of all selections from it."""
+        runs.encoding = {"state_source": self}  # unlike an attribute, it is written to no file
+
+    def row(self, model: Model, replicate: int) -> np.void:
+        """Return the store's row for one run."""
+        entry = self._index.find(digest(model._identity), np.array([replicate]))
+        return self._index.take(entry)[0]
+
+    def point(self, row: np.void) -> Point:
+        """Return the point of a row's run, with those of the user's rules that may run."""
+        if (key := int(row["point"])) not in self._points:
+            self._points[key] = point_of(self.store, key, self._rules)
+        return self._points[key]
+
+    def columns(self, row: np.void) -> Values:
+        """Return the columns of a finished run's final state, computing it if it was dropped."""
+        if has_state(row):
+            return self.store.values(row)
+        if lacking := rules_lacking(point := self.point(row)):
+            raise InputError(
+                f"{self.store.path}: kept only verdicts, and its states need your rule "
+                f"{lacking[0]}; in Python, give open_results rules='FILE.py', "
+                "or sweep again with keep: states"
+            )
+        if not self._has_warned:
+            _log.warning(f"{self.store.path}: kept only verdicts, so states are computed again")
+            self._has_warned = True
+        return recomputed_state(point, row)
+
+    def state(self, model: Model, replicate: int, columns: Values) -> State:
+        """Build a run's final state from its columns, and put it on the run's network."""
+        if model._space != "network":
+            return to_state(columns)
+        from opdyn._simulation.starts import on_its_network  # Numba is slow to import
+
+        return on_its_network(to_state(columns), model, self.store.catalogue.shared.seed, replicate)
+
+
+def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
+    """Yield each finished run's place, model and state. `replicate` is a place's last index."""
+    dimensions = runs["steps"].transpose(..., "replicate").dims
+    for chunk in _state_chunks(runs, dimensions):
+        part = runs.isel(dict(zip(dimensions, chunk, strict=True)))
+        finished = part["steps"].transpose(*dimensions).notnull()
+        if not (places := np.argwhere(finished.values).tolist()):
+            continue
+        models = part["model"].variable.set_dims(dict(finished.sizes)).values
+        names, replicates = _state_columns(part), part["replicate"].values.tolist()
+        columns = {name: _read_locally(part[name].transpose(*dimensions, ...)) for name in names}
+        for text, at_point in itertools.groupby(map(tuple, places), models.__getitem__):
+            model = _parse_model(text, runs)
+            for place in at_point:
+                padded = {name: values[place] for name, values in columns.items()}
+                in_runs = tuple(k + side.start for k, side in zip(place, chunk, strict=True))
+                yield in_runs, model, _unpadded_state(runs, model, replicates[place[-1]], padded)
+
+
+def _state_chunks(runs: xr.Dataset, dimensions: Iterable[Hashable]) -> Iterator[tuple[slice, ...]]:
+    """Yield the slices of each chunk of states. Reading part of one costs as much as the whole."""
+    chunks = runs["opinion"].chunksizes if "opinion" in runs else {}
+    edges = (np.cumsum([0, *chunks.get(name, [runs.sizes[name]])]).tolist() for name in dimensions)
+    return itertools.product(*(map(slice, along, along[1:]) for along in edges))
+
+
+def _parse_model(text: str, runs: xr.Dataset) -> Model:
+    """Build a model from its JSON, with any network that it names taken from the runs' store."""
+    source = StateSource.of(runs)
+    with within(Scope(stored_graph=source.store.network) if source else Scope()):
+        return model_from(json.loads(text))
+
+
+def _read_locally(column: xr.DataArray) -> np.ndarray:
+    """Read a lazy array in this process, since workers of the user's Client may lack the store."""
+    return column.variable.compute(scheduler="threads").values
+
+
+def _state_columns(runs: xr.Dataset) -> list[str]:
+    """List the variables of a Dataset that make up its final states."""
+    source = StateSource.of(runs)
+    names = [name for name in map(str, runs) if set(STATE_DIMENSIONS) & set(runs[name].dims)]
+    # A user may have added variables of their own along `agent`.
+    known = source.store.catalogue.schema.columns if source else COLUMNS
+    return [name for name in names if name in known or (not source and name.startswith("agent_"))]
+
+
+def _unpadded_state(runs: xr.Dataset, model: Model, replicate: int, padded: Values) -> State:
+    """Build one run's state from the Dataset's padded columns, or compute it if it was dropped."""
+    filled = {n: v[np.isfinite(v) if n.startswith("agent_") else v >= 0] for n, v in padded.items()}
+    columns = {name: values for name, values in filled.items() if len(values)}
+    source = StateSource.of(runs)
+    if "opinion" not in columns:
+        if source is None:
+            raise InputError("runs: these have no final states; select from open_results(STORE)")
+        columns = source.columns(source.row(model, replicate))
+    if model.acquaintances:  # a network with no links is still a network
+        columns = dict.fromkeys(_LINK_COLUMNS, np.zeros(0)) | columns
+    return source.state(model, replicate, columns) if source else to_state(columns)
+
+
+def _as_dataset(results: np.ndarray, grid: xr.DataArray) -> xr.Dataset:
+    """Turn an array of dicts, one for each run of the grid, into a variable for each key."""
+    columns: dict[str, np.ndarray] = {}
+    for place, result in np.ndenumerate(results):
+        if result is None or result is np.nan:
+            continue
+        if not isinstance(result, Mapping):
+            raise InputError("function: returned a dict for only some runs; return one for all")
+        for key, value in result.items():
+            if key in grid.coords:
+                raise InputError(f"function: returned the key {key}, which is taken; rename it")
+            if key not in columns:
+                columns[key] = np.full(grid.shape, np.nan, object)
+            columns[key][place] = value
+    return xr.Dataset({key: _as_data_array(values, grid, key) for key, values in columns.items()})
+
+
+def _as_data_array(results: np.ndarray, grid: xr.DataArray, name: str) -> xr.DataArray:
+    """Label an array of results like the grid. Their own dimensions are `name`_0 and so on."""
+    values = _stacked(results)
+    extra = tuple(f"{name}_{k}" for k in range(values.ndim - grid.ndim))
+    meaning = {"long_name": f"{name} of a function of the final state"}
+    return xr.DataArray(values, grid.coords, grid.dims + extra, attrs=meaning)
+
+
+def _stacked(results: np.ndarray) -> np.ndarray:
+    """Make an array of objects numeric if they are all numbers, or all arrays of one shape."""
+    if any(isinstance(result, str) for result in results.flat):
+        return results
+    try:
+        stacked = np.array(np.broadcast_arrays(*results.flat))
+    except ValueError:
+        return results
+    same = len({np.shape(result) for result in results.flat if result is not np.nan}) <= 1
+    return stacked.reshape(results.shape + stacked.shape[1:]) if same else results
