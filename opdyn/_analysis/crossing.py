@@ -144,10 +144,10 @@ class _Curve(NamedTuple):
         """Return the curve against -x, which rises where this one falls."""
         return self._replace(x=-self.x).take(slice(None, None, -1))
 
-    def pooled(self, length: int) -> Estimates:
+    def pooled(self, length: int, confidence: float = 0.95) -> Estimates:
         """Estimate the mean of each `length` points in a row, allowing for undecided runs."""
-        high = _pooled_means(self.at_most, length, self.is_share).high
-        return _pooled_means(self.values, length, self.is_share)._replace(high=high)
+        high = _pooled_means(self.at_most, length, self.is_share, confidence).high
+        return _pooled_means(self.values, length, self.is_share, confidence)._replace(high=high)
 
     def pool_lengths(self) -> list[int]:
         """List the numbers of points to pool: 1, 2, 4 and so on, as far as the curve goes."""
@@ -196,14 +196,15 @@ def _find_rising(curve: _Curve, level: float) -> _Crossing:
 def _falls_back(curve: _Curve, level: float) -> bool:
     """Tell whether a stretch above the level is surely higher than a later one below the level."""
     for length in curve.pool_lengths():
-        mean, low, high = curve.pooled(length)
         # Among many stretches a few stray by chance, which Bonferroni's correction allows for.
-        z = scipy.special.ndtri(1 - 0.025 * length / len(curve.x))
-        margin = z / Z_95 / np.sqrt(2)  # two errors add up in squares
-        floor = np.where(mean > level, mean - margin * (mean - low), -np.inf)
-        ceiling = np.where(mean < level, mean + margin * (high - mean), np.inf)
-        if (np.maximum.accumulate(floor)[:-length] > ceiling[length:]).any():
-            return True
+        mean, low, high = curve.pooled(length, confidence=1 - 0.05 * length / len(curve.x))
+        usual = np.median(high - low) / 2  # a few runs may agree by chance, and seem exact
+        below = np.flatnonzero(mean < level)
+        for above in np.flatnonzero(mean > level):
+            later = below[below >= above + length]
+            margin = np.hypot(mean[above] - low[above], high[later] - mean[later])
+            if (mean[above] - mean[later] > np.maximum(margin, usual)).any():
+                return True
     return False
 
 
@@ -270,8 +271,8 @@ def _line_across(x: np.ndarray, points: Estimates, gap: int, places: np.ndarray)
     return Estimates(weights @ mean, weights @ mean - down, weights @ mean + up)
 
 
-def _pooled_means(values: np.ndarray, length: int, is_share: bool) -> Estimates:
-    """Estimate the mean of each `length` points in a row, with its 95% interval.
+def _pooled_means(values: np.ndarray, length: int, is_share: bool, confidence: float) -> Estimates:
+    """Estimate the mean of each `length` points in a row, with an interval of that `confidence`.
 
     Points can share their random starts, so only replicates count as independent.
     """
@@ -281,14 +282,14 @@ def _pooled_means(values: np.ndarray, length: int, is_share: bool) -> Estimates:
     freedom = np.maximum(replicates - 1, 1)
     scatter = ((totals - mean[:, None] * counts) ** 2).sum(axis=1)
     error = np.where(replicates > 1, np.sqrt(scatter * replicates / freedom) / runs, np.inf)
-    student = student_interval(mean, error, freedom)
     if not is_share:
-        return student
+        return student_interval(mean, error, freedom, confidence)
     # Wilson's interval, for as many independent runs as would scatter this much.
-    half = student.high - mean
+    half = student_interval(0, error, freedom).high
     worth = np.divide(mean * (1 - mean) * Z_95**2, half**2, out=np.zeros(len(mean)), where=half > 0)
     worth = worth.clip(replicates, runs)
-    return Estimates(mean, *wilson_interval(mean * worth, worth))
+    z = scipy.special.ndtri((1 + confidence) / 2)
+    return Estimates(mean, *wilson_interval(mean * worth, worth, z))
 
 
 def _moving_sums(values: np.ndarray, length: int) -> np.ndarray:
