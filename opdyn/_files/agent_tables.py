@@ -1,14 +1,26 @@
-"""Tables of agents as other programs write them: which columns and which rows are the state."""
+"""Tables of agents as people and programs write them: which rows and columns are the state."""
 
-import collections
 import difflib
 import logging
 import re
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
 
 from opdyn._errors import InputError
-from opdyn._files.tables import Row, read_number, read_rows
+from opdyn._files.tables import (
+    MAX_TITLE_ROWS,
+    NUMBER,
+    OPENING,
+    Table,
+    could_be_thousands,
+    matches,
+    split_table,
+    to_numbers,
+)
+from opdyn._model.graph import NodeName
 from opdyn._model.limits import MAX_AGENTS
 
 _log = logging.getLogger(__name__)
@@ -16,172 +28,224 @@ _log = logging.getLogger(__name__)
 _COLUMNS = ("x", "y", "opinion", "threshold", "convergence", "acquaintances")
 _NETLOGO = {"xcor": "x", "ycor": "y", "pxcor": "x", "pycor": "y"}
 _ALIASES = _NETLOGO | {"phi": "opinion", "\u03c6": "opinion", "opinions": "opinion"}
-_PAIRS = ("pos", "position", "cell", "coordinate", "coordinates", "place", "site", "location")
+_PLACES = ("pos", "position", "cell", "coordinate", "coordinates", "place", "site", "location")
 _TIMES = ("step", "tick", "ticks", "time", "timestep", "t", "round", "period", "wave", "iteration")
 _RUNS = ("run", "runid", "runnumber", "replicate", "replication", "seed", "iteration", "ensemble")
-_IDENTITIES = ("agentid", "agent", "who", "uniqueid", "id")
+_IDS = ("agentid", "agent", "who", "uniqueid", "id")
+_NAMES = ("name", "label", "node", "nodeid")
 
 
 class AgentTable:
-    """`rows` has one for each agent, and `names` are the state's columns that it has."""
+    """The rows of one run and step in a table of agents, and the state's columns in it."""
 
-    def __init__(self, path: Path, traits: Collection[str] = ()) -> None:
-        self._path, self._traits = path, traits
-        found = read_rows(path, MAX_AGENTS, _is_header, _is_partial_header)
-        if not found:
-            raise InputError(f"{path}: has no header; start it with the line x,y,opinion")
-        self._header, *self.rows = found
-        if not self.rows:
-            raise InputError(f"{path}: has no agents; add a row for each")
-        self._name_the_row_names()
-        self._check_row_lengths()
-        self._split_pairs()
-        self.names = self._find_columns()
-        x_name = self._header.cells[self.names["x"]] if "x" in self.names else ""
-        self.is_from_netlogo = x_name.lower() in _NETLOGO
-        self._keep_last_step()
+    def __init__(
+        self, text: str, traits: Collection[str], source: str, separator: str | None = None
+    ) -> None:
+        """Find the header and the last step in `text`. Notices call the table `source`."""
+        self.table = _split_agents(text, separator)
+        self._traits = traits
+        self._columns = self._find_columns()
+        self._check_spelling()
+        self._keep_last_step(source)
         self._check_agents_come_once()
-        self._mention_near_misses()
 
-    def column(self, name: str) -> list[str]:
-        return self._cells(self.names[name])
+    @property
+    def is_from_netlogo(self) -> bool:
+        """Whether places are NetLogo's, which are real numbers and may lie about a centre."""
+        return "x" in self._columns and self.table.header[self._columns["x"]].lower() in _NETLOGO
 
-    def identities(self) -> dict[str, list[str]]:
-        """The column that names the agents, if there is one."""
-        found = self._among((*_IDENTITIES, "node", "name"))
-        return {self._header.cells[k]: self._cells(k) for k in found[:1]}
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the state's arrays by name, with any acquaintances as pairs under `links`."""
+        table, arrays = self.table, {}
+        for name, k in self._columns.items():
+            if name == "acquaintances":
+                arrays["links"] = self._links(k)
+                continue
+            arrays[name] = table.numbers(k, name)
+            if name in ("x", "y") and self.is_from_netlogo:  # turtles stand anywhere on a patch
+                arrays[name] = np.floor(arrays[name] + 0.5)
+            elif name in ("x", "y"):
+                problem = f"{name} could be read in two ways; use digits only"
+                table.refuse(could_be_thousands(table.column(k)), problem)
+        if "x" not in arrays and (k := self._first_of(_PLACES)) is not None:
+            arrays["x"], arrays["y"] = self._pairs(k)
+        return arrays
 
-    def error(self, agent: int, problem: str) -> InputError:
-        return self._error(self.rows[agent], problem)
+    def names(self, nodes: Sequence[NodeName] | None) -> list[str] | None:
+        """Return the agents' names, or None if the rows are in the order of the agents' numbers.
 
-    def _error(self, row: Row, problem: str) -> InputError:
-        return InputError(f"{self._path}: {problem} (line {row.line})")
+        `nodes` are those of the user's network, if any. A column that lists them is preferred.
+        """
+        header = self.table.header
+        named = [k for names in (_NAMES, _IDS) if (k := self._first_of(names)) is not None]
+        if nodes is None:
+            k = self._first_of(_NAMES[:1])
+            return None if k is None else self._texts(k)
+        wanted = set(map(str, nodes))
+        are_words = not any(isinstance(node, int) for node in nodes)
+        others = [k for k in range(len(header)) if are_words or header[k] in ("", "index")]
+        for k in named + others:
+            if set(texts := self._texts(k)) == wanted:
+                return texts
+        # Numbers that count the rows say nothing, unless the nodes have numbers of their own.
+        has_own_numbers = not are_words and list(nodes) != list(range(len(nodes)))
+        named = [k for k in named if has_own_numbers or not _counts_rows(self.table, k)]
+        return self._texts(named[0]) if named else None
 
-    def _cells(self, k: int) -> list[str]:
-        return [row.cells[k] for row in self.rows]
+    def _texts(self, k: int) -> list[str]:
+        """Return column `k` as names, in which 7.0 is 7."""
+        return pc.replace_substring_regex(self.table.column(k), r"^(\d+)\.0*$", r"\1").to_pylist()
 
-    def _among(self, names: tuple[str, ...]) -> list[int]:
-        plain = [re.sub(r"[\W_]", "", cell.lower()) for cell in self._header.cells]
-        return [plain.index(name) for name in names if name in plain and name not in self._traits]
-
-    def _might_be_split(self, row: Row) -> bool:
-        """Whether a decimal comma could have cut its opinion in two."""
-        k = next((k for k, c in enumerate(self._header.cells) if _meaning(c) == "opinion"), 0)
-        return [cell.isdecimal() for cell in row.cells[k : k + 2]] == [True, True]
-
-    def _name_the_row_names(self) -> None:
-        """R leaves their column out of the header."""
-        header, rows = self._header, self.rows
-        if all(row.width == len(row.cells) == header.width + 1 for row in rows):
-            counted = self._cells(0) == [str(k + 1) for k in range(len(rows))]
-            distinct = len(set(self._cells(0))) == len(rows)
-            split = all(self._might_be_split(row) and row.cells[-1].isdecimal() for row in rows)
-            whole_opinions = counted and all(row.cells[-1] in ("0", "1") for row in rows)
-            if distinct and (whole_opinions or not split):
-                self._header = Row(header.line, ["", *header.cells], header.width + 1)
-
-    def _check_row_lengths(self) -> None:
-        header = self._header
-        for row in self.rows:
-            # A decimal comma can also push digits into an extra column that was empty.
-            split = row.width > header.width and self._might_be_split(row)
-            if len(row.cells) > len(header.cells) or split:
-                raise self._error(
-                    row,
-                    f"a row has {row.width} values, but the header has {len(header.cells)}; "
-                    "name every column, and if decimals have commas, separate with semicolons",
-                )
-            row.cells.extend([""] * (len(header.cells) - len(row.cells)))
-
-    def _split_pairs(self) -> None:
-        """Mesa and Agents.jl write a place as (x, y)."""
-        if "x" in map(_meaning, self._header.cells):
-            return
-        for k in self._among(_PAIRS)[:1]:
-            for row in self.rows:
-                pair = re.findall(r"[^\s,;()\[\]]+", re.sub(r"np\.\w+", "", row.cells[k]))
-                if len(pair) != 2:
-                    name, cell = self._header.cells[k], row.cells[k]
-                    raise self._error(row, f"{name} is {cell!r:.40}; give a place like (3, 0)")
-                row.cells.extend(pair)
-            self._header.cells.extend("xy")
+    def _first_of(self, names: tuple[str, ...]) -> int | None:
+        """Return the column with the first of these names that the header has, but for traits."""
+        plain = [re.sub(r"[\W_]", "", cell.lower()) for cell in self.table.header]
+        return next((plain.index(n) for n in names if n in plain and n not in self._traits), None)
 
     def _find_columns(self) -> dict[str, int]:
-        header, places = self._header, {}
+        """Map each of the state's columns that the header has to its position."""
+        header, columns = self.table.header, {}
         for name in (*_COLUMNS, *self._traits):
-            found = [k for k, cell in enumerate(header.cells) if _meaning(cell) == name.lower()]
+            found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
             if name in ("x", "y"):  # beside x, a column X is the lattice's width
-                exact = ([k for k in found if header.cells[k] == n] for n in (name, f"{name}cor"))
-                found = next(filter(None, exact), found)
+                found = [k for k in found if header[k] == name] or found
+                found = [k for k in found if header[k] == f"{name}cor"] or found
             if len(found) > 1:
-                names = " and ".join(header.cells[k] for k in found)
-                raise self._error(header, f"columns {names} both mean {name}; keep one")
+                names = " and ".join(header[k] for k in found)
+                raise InputError(f"columns {names} both mean {name}; keep one")
             if found:
-                places[name] = found[0]
-        for name in ("opinion", "x") if "y" in places else ("opinion",):
-            if name not in places:
-                have = ", ".join(filter(None, header.cells))
-                raise self._error(
-                    header, f"has no column {name}, only {have:.80}; add or rename one"
-                )
-        return places
+                columns[name] = found[0]
+        for name in ("opinion", "x") if "y" in columns else ("opinion",):
+            if name not in columns:
+                have = ", ".join(filter(None, header))
+                raise InputError(f"has no column {name}, only {have:.80}; add or rename one")
+        return columns
 
-    def _keep_last_step(self) -> None:
-        if any(len(set(self._cells(k))) == len(self.rows) for k in self._among(_IDENTITIES)[:1]):
+    def _check_spelling(self) -> None:
+        """Refuse an unknown column whose name is nearly that of a known one which is absent."""
+        absent = [name for name in (*_COLUMNS, *self._traits) if name not in self._columns]
+        for k, cell in enumerate(self.table.header):
+            close = difflib.get_close_matches(cell.lower()[:40], absent, 1, 0.8)
+            if close and k not in self._columns.values():
+                raise InputError(
+                    f"has the column {cell}; did you mean {close[0]}? Rename or remove it"
+                )
+
+    def _keep_last_step(self, source: str) -> None:
+        """Keep only the rows of the last step, if a column of times shows several alike."""
+        table, k, ids = self.table, self._first_of(_TIMES), self._first_of(_IDS + _NAMES)
+        if k is None or self._distinct(k if ids is None else ids) == len(table):
             return  # then a time is something that each agent has
-        for k in self._among(_TIMES)[:1]:
-            name, cells = self._header.cells[k], self._cells(k)
-            sizes = collections.Counter(cells)
-            if len(sizes) in (1, len(cells)) and not self._among(_IDENTITIES):
-                return
-            times = {cell: read_number(cell) for cell in sizes}
-            last = max(times, key=times.__getitem__)
-            if len(set(sizes.values())) > 1 or any(time != time for time in times.values()):
-                raise self._error(
-                    self._header,
-                    f"column {name} has {len(sizes):,} values, with no clear last step; "
-                    "keep the rows of one, or rename the column",
-                )
-            if len(sizes) > 1:
-                self.rows = [row for row in self.rows if row.cells[k] == last]
-                _log.warning(
-                    f"{self._path}: column {name} has {len(sizes):,} values; "
-                    f"took the {len(self.rows):,} agents of the last, {last}"
-                )
+        if (steps := self._distinct(k)) == 1:
+            return
+        times, name = to_numbers(table.column(k)), table.header[k]
+        if np.isnan(times).any() or np.ptp(np.unique_counts(times).counts):
+            raise InputError(
+                f"column {name} has {steps:,} values, with no clear last step; "
+                "keep the rows of one, or rename the column"
+            )
+        self.table = table[times == times.max()]
+        _log.warning(
+            f"{source}: column {name} has {steps:,} values; "
+            f"took the {len(self.table):,} agents of the last, {times.max():.12g}"
+        )
 
     def _check_agents_come_once(self) -> None:
-        distinct = {k: len(set(self._cells(k))) for k in self._among(_RUNS + _IDENTITIES)}
-        identity = self._among(_IDENTITIES)[:1]
-        if any(distinct[k] == len(self.rows) for k in identity):
+        """Refuse a table that holds several runs, or has an agent's id twice."""
+        ids, rows = self._first_of(_IDS), len(self.table)
+        if ids is not None and self._distinct(ids) == rows:
             return
-        runs = [k for k in self._among(_RUNS) if 1 < distinct[k] < len(self.rows)]
-        for k in runs + identity:
-            problem = f"has {distinct[k]:,} runs" if k in runs else "names an agent twice"
-            raise self._error(
-                self._header,
-                f"column {self._header.cells[k]} {problem}; "
-                "keep the rows of one run and step, or rename the column",
-            )
+        cure = "keep the rows of one run and step, or rename the column"
+        for k in (self._first_of((name,)) for name in _RUNS):
+            if k is not None and 1 < (runs := self._distinct(k)) < rows:
+                raise InputError(f"column {self.table.header[k]} has {runs:,} runs; {cure}")
+        if ids is not None:
+            raise InputError(f"column {self.table.header[ids]} names an agent twice; {cure}")
 
-    def _mention_near_misses(self) -> None:
-        absent = [name for name in (*_COLUMNS[3:], *self._traits) if name not in self.names]
-        for cell in self._header.cells:
-            for name in difflib.get_close_matches(cell.lower()[:40], absent, 1, 0.8):
-                _log.warning(f"{self._path}: ignored the column {cell}; did you mean {name}?")
+    def _distinct(self, k: int) -> int:
+        """Count the different values in column `k`."""
+        return len(self.table.column(k).unique())
+
+    def _pairs(self, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y from column `k`, where Mesa and Agents.jl write a place as (3, 0)."""
+        cells = pc.replace_substring_regex(self.table.column(k), r"np\.\w+|[()\[\]]", "")
+        pair = r"^([^\s,;]+)[\s,;]+([^\s,;]+)$"
+        x, y = (
+            to_numbers(pc.replace_substring_regex(cells, pair, part)) for part in (r"\1", r"\2")
+        )
+        is_bad = np.isnan(x + y) | ~matches(cells, pair)
+        self.table.refuse(is_bad, f"{self.table.header[k]} is no place; give one like (3, 0)")
+        return x, y
+
+    def _links(self, k: int) -> np.ndarray:
+        """Return pairs of acquaintances from column `k`, which lists row numbers for each agent."""
+        cells = pc.replace_substring_regex(self.table.column(k), r"[,;\[\]]", " ")
+        lists = pc.ascii_split_whitespace(cells)
+        words = pc.list_flatten(lists)
+        is_filled = pc.not_equal(words, "").to_numpy()
+        agents, others = pc.list_parent_indices(lists).to_numpy(), to_numbers(words)
+        is_bad = is_filled & (~np.isin(others, np.arange(len(cells))) | (others == agents))
+        if is_bad.any():
+            word = words[is_bad.argmax()].as_py()
+            problem = f"acquaintance {word!r:.40} should be another agent's row, from 0"
+            raise self.table.error(agents[is_bad.argmax()], problem)
+        return np.column_stack([agents, others])[is_filled]
 
 
-def _is_header(cells: list[str]) -> bool:
-    meanings = set(map(_meaning, cells))
-    prose = len(meanings - set(_COLUMNS)) > len(meanings) / 2 and "y" not in meanings
-    return "opinion" in meanings and bool(meanings & {"x", "y"}) and not prose
+def _split_agents(text: str, separator: str | None) -> Table:
+    """Split the text into a header and the rows below it, none of which is longer."""
+    # NumPy writes its header as a comment.
+    if comment := re.search(
+        r"(?im)^#( *\w.*\b(opinion|phi)\b.*| *(opinion|phi)\b.*)\n[-\d.]", text[:OPENING]
+    ):
+        text = text[: comment.start()] + text[comment.start() + 1 :]
+    table = split_table(text, MAX_AGENTS, separator)
+    first = _find_header(table)
+    if len(table.row(first)) == 1 and separator is None:  # then a comma is a decimal mark
+        table = split_table(text, MAX_AGENTS, " ")
+        first = _find_header(table)
+    table = table.below_header(first)
+    if not len(table):
+        raise InputError("has no agents; add a row for each")
+
+    k = next((k for k, cell in enumerate(table.header) if _meaning(cell) == "opinion"), 0)
+    is_long = table.widths > len(table.header)
+    could_be_cut = is_long & matches(table.column(k), "[01]") & matches(table.column(k + 1), r"\d+")
+    is_counted = _counts_rows(table, 0) and matches(table.column(len(table.header)), "[01]").all()
+    if table.has_row_names() and (is_counted or not could_be_cut.all()):
+        return replace(table, header=["", *table.header])
+    table.refuse(
+        could_be_cut | ~matches(table.column(len(table.header)), ""),
+        f"there are more values than the {len(table.header)} in the header; "
+        "name every column, and if decimals have commas, separate with semicolons",
+    )
+    return table
 
 
-def _is_partial_header(cells: list[str]) -> bool:
-    meanings = set(map(_meaning, cells))
-    prose = bool(meanings & {"the", "of", "and", "at", "in", "for"})
-    return ("opinion" in meanings or {"x", "y"} <= meanings or "pos" in meanings) and not prose
+def _find_header(table: Table) -> int:
+    """Return the row that names the column of opinions, or failing that, the places.
+
+    A title may have the word too, so prefer the row in which it stands just above a number.
+    """
+    top = [list(map(_meaning, row)) for row in table.rows[:MAX_TITLE_ROWS].to_pylist()]
+    found = [k for k, row in enumerate(top) if "opinion" in row]
+    for k in found:
+        below = top[k + 1] if k + 1 < len(top) else []
+        if len(below) >= len(top[k]) and any(re.fullmatch(f"{NUMBER}%?", c) for c in below):
+            return k
+    found = found[-1:] or [k for k, row in enumerate(top) if {"x", "y", "pos"} & set(row)]
+    if not found:
+        raise InputError(
+            "has no header with a column opinion; start it with a line like x,y,opinion"
+        )
+    return found[0]
+
+
+def _counts_rows(table: Table, k: int) -> bool:
+    """Tell whether column `k` counts the rows, from 0 or from 1."""
+    values = to_numbers(table.column(k))
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _meaning(cell: str) -> str:
-    name = cell.lower()
-    return _ALIASES.get(name, name)
+    """Return the name of the state's column for which a header's cell stands."""
+    return _ALIASES.get(cell.lower(), cell.lower())

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from opdyn._atomic import atomic_write
 from opdyn._errors import InputError, RunError
 
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
@@ -18,7 +19,7 @@ _MAX_LINKS_IN_A_ROW = 8
 
 
 def check_output(path: Path, suffixes: Collection[str] = ()) -> None:
-    """Refuse, before the work, a file that could not be written after it."""
+    """Refuse, before the work, a file that cannot be written or has none of the `suffixes`."""
     is_stream = path.exists() and not path.is_file() and not path.is_dir()
     unnamed_table = ".csv" in suffixes and not path.suffix and (is_stream or _is_open_file(path))
     if suffixes and path.suffix.lower() not in suffixes and not unnamed_table:
@@ -39,13 +40,13 @@ def check_output(path: Path, suffixes: Collection[str] = ()) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft, which takes the place of `path` only once it is whole.
+    """Yield a temporary file, which takes the place of `path` only once it is whole.
 
     A link stays a link. What cannot be replaced, such as a pipe or a device, is written into.
     """
     check_output(path)
     try:
-        with (_renamed if _can_be_replaced(path) else _copied)(path) as draft:
+        with atomic_write(_target(path)) if _can_be_replaced(path) else _copied(path) as draft:
             yield draft
     except BrokenPipeError:
         raise
@@ -55,22 +56,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _renamed(path: Path) -> Iterator[Path]:
-    target = _target(path)
-    draft = target.with_name(f".{target.stem[:50]}.{os.getpid()}.partial{path.suffix.lower()}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-
-
-@contextlib.contextmanager
 def _copied(path: Path) -> Iterator[Path]:
+    """Yield a draft in a temporary folder, and then copy its bytes into `path`."""
     with tempfile.TemporaryDirectory(prefix="opdyn-") as folder:
         yield (draft := Path(folder, f"draft{path.suffix.lower()}"))
         with draft.open("rb") as source, _opened(path) as sink:
@@ -78,13 +65,14 @@ def _copied(path: Path) -> Iterator[Path]:
 
 
 def _opened(path: Path) -> BinaryIO:
-    """Standard output is shared, not opened anew, so that what the shell has put there stays."""
+    """Open `path` for writing. Standard output is shared, so that what is in it already stays."""
     if is_standard_output(path):
         return open(_STANDARD_OUTPUT, "wb", closefd=False)
     return path.open("ab" if _is_open_file(path) else "wb")
 
 
 def is_standard_output(path: Path) -> bool:
+    """Tell whether `path` leads to this process's standard output, as /dev/stdout does."""
     try:
         return _is_open_file(path) and os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT))
     except OSError:
@@ -92,6 +80,13 @@ def is_standard_output(path: Path) -> bool:
 
 
 def _can_be_replaced(path: Path) -> bool:
+    """Tell whether renaming a draft is a safe way to write `path`.
+
+    It is not for pipes, devices and hard links. Nor is it for a link to a file of another suffix,
+    since libraries choose the format by the draft's suffix.
+    """
+    if _target(path).suffix.lower() != path.suffix.lower():
+        return False
     if not path.exists():
         return True
     one_name = path.is_file() and path.stat().st_nlink == 1 and not _is_open_file(path)
@@ -99,7 +94,7 @@ def _can_be_replaced(path: Path) -> bool:
 
 
 def _is_open_file(path: Path) -> bool:
-    """Whether it leads through a descriptor, as /dev/stdout does."""
+    """Tell whether `path` leads through a file descriptor, as /dev/stdout does."""
     for _ in range(_MAX_LINKS_IN_A_ROW):
         if re.fullmatch(r"/dev/fd|/proc/\d+/fd", os.path.realpath(path.parent)):
             return True
@@ -109,4 +104,5 @@ def _is_open_file(path: Path) -> bool:
 
 
 def _target(path: Path) -> Path:
+    """Return the path that remains once all symbolic links are followed."""
     return Path(os.path.realpath(path))

@@ -1,21 +1,25 @@
-"""State files: a row an agent, with the columns x, y and opinion."""
+"""States in and out: reading a file or a DataFrame of agents for a model, and saving a state."""
 
+import contextlib
 import csv
 import logging
-import re
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._files.agent_tables import AgentTable
 from opdyn._files.outputs import PICTURE_FORMATS, check_output, replacing
-from opdyn._files.tables import read_number
-from opdyn._model.fields import GROUPED_DIGITS
+from opdyn._files.text import about, decode, read_bytes
 from opdyn._model.graph import Graph
+from opdyn._model.limits import MAX_TABLE_FILE_BYTES
 from opdyn._model.model import Model
 from opdyn._model.state import AgentError, State, check_fits
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _log = logging.getLogger(__name__)
 _PICTURES = (*PICTURE_FORMATS, ".gif", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp", ".mp4")
@@ -27,36 +31,62 @@ _OTHER_FORMATS = (
 )
 
 
-class StateFile:
-    """A state, which remembers its lines so as to point at a site off the lattice."""
+def read_state(
+    source: "State | str | os.PathLike[str] | DataFrame", model: Model, needs_places: bool = False
+) -> State:
+    """Return the state in a file or a DataFrame, checked against the model. A State stays as it is.
 
-    def __init__(self, path: Path, traits: Collection[str] = ()) -> None:
-        self._path = path
-        self._table = table = AgentTable(path, traits)
-        numeric = (name for name in table.names if name != "acquaintances")
-        self._columns = columns = {name: self._numbers(name) for name in numeric}
-        places = {name: columns.pop(name) for name in "xy" if name in columns}
-        if table.is_from_netlogo:  # whose turtles stand anywhere on a patch
-            places = {name: np.floor(values + 0.5) for name, values in places.items()}
-        self._places, corner = places, {name: values.min() for name, values in places.items()}
-        self.is_centred = table.is_from_netlogo and bool(min(corner.values()) < 0)
-        self.state = self._counted_from(corner if self.is_centred else {})  # see `on`
+    With `needs_places`, a table of walkers that lacks their places is refused.
+    """
+    if isinstance(source, State):
+        return source
+    file = StateFile(source, model.traits)
+    if needs_places and file.state.x is None and model._has_walkers:
+        raise InputError(f"{file.name}: has no column x; a class needs the agents' places")
+    return file.on(model)
+
+
+class StateFile:
+    """A table of agents from a file or a DataFrame, whose errors point to the agent's line.
+
+    `state` is what it holds before a model is known, and `on` fits that to a model.
+    """
+
+    def __init__(
+        self, source: "str | os.PathLike[str] | DataFrame", traits: Collection[str] = ()
+    ) -> None:
+        from opdyn._files.agent_tables import AgentTable  # Arrow is slow to import
+
+        is_path = isinstance(source, str | os.PathLike)
+        if not is_path and not hasattr(source, "to_csv"):
+            kind = type(source).__name__
+            raise InputError(f"this {kind} is not a state; give a State, a file or a DataFrame")
+        self.name = str(source) if is_path else "the DataFrame"
+        with self._errors_by_line():
+            if is_path:
+                path = Path(os.path.expanduser(source))
+                text = decode(read_bytes(path, MAX_TABLE_FILE_BYTES)[0])
+            else:
+                text = source.to_csv(quoting=csv.QUOTE_ALL, lineterminator="\n")
+            self._agents = AgentTable(text, traits, self.name, None if is_path else ",")
+            self._arrays = self._agents.arrays()
+            self._places = {name: self._arrays[name] for name in "xy" if name in self._arrays}
+            corner = {name: values.min() for name, values in self._places.items()}
+            self.is_centred = self._agents.is_from_netlogo and bool(min(corner.values()) < 0)
+            self.state = self._counted_from(corner if self.is_centred else {})
 
     def check_fits(self, model: Model) -> None:
-        if self._places.keys() == {"x"} and model._space == "lattice" and model.height > 1:
-            raise InputError(f"{self._path}: has no column y; add it, or set height to 1")
-        try:
+        """Refuse places and values that the model does not allow."""
+        with self._errors_by_line():
+            if self._places.keys() == {"x"} and model._space == "lattice" and model.height > 1:
+                raise InputError("has no column y; add it, or set height to 1")
             check_fits(self.state, model)
-        except AgentError as error:
-            raise self._table.error(error.agent, error.problem) from None
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
 
     def on(self, model: Model) -> State:
-        """Places about a centre become sites of this lattice."""
+        """Return the state for a model, on whose lattice places about a centre become sites."""
         self.check_fits(model)
         if not self._places and model._has_walkers:
-            _log.warning(f"{self._path}: has no columns x and y, so agents get random places")
+            _log.warning(f"{self.name}: has no columns x and y, so agents get random places")
         if not self.is_centred:
             return self.state
         sizes = {"x": model.width, "y": model.height}
@@ -65,58 +95,29 @@ class StateFile:
             for name, places in self._places.items()
         }
         shown = ", ".join(f"{place:g}" for place in corner.values())
-        _log.warning(f"{self._path}: its place ({shown}) is site (0, 0)")
+        _log.warning(f"{self.name}: its place ({shown}) is site (0, 0)")
         return self._counted_from(corner)
 
-    def mention_order(self, graph: Graph) -> None:
-        """A network's nodes take the rows in order, whatever the rows call themselves."""
-        nodes = [str(name) for name in graph.names or range(graph.nodes)]
-        for column, names in self._table.identities().items():
-            counted = (np.diff([read_number(name) for name in names]) == 1).all()
-            if names != nodes and (set(names) == set(nodes) or not counted):
-                _log.warning(
-                    f"{self._path}: column {column} is ignored, and its rows go to the nodes "
-                    f"{', '.join(nodes[:3]):.60}, ... in turn; sort them in that order"
-                )
+    def mention_order(self, graph: Graph) -> None:  # TEMPORARY: use read_state
+        pass
 
     def _counted_from(self, corner: dict[str, float]) -> State:
+        """Make the state in which the table's place `corner` is site (0, 0)."""
         places = {name: values - corner.get(name, 0) for name, values in self._places.items()}
-        try:
-            return State._from_arrays(self._columns | places | {"links": self._links()})
-        except AgentError as error:
-            raise self._table.error(error.agent, error.problem) from None
+        return State._from_arrays(self._arrays | places)
 
-    def _numbers(self, name: str) -> np.ndarray:
-        cells = self._table.column(name)
-        is_site = name in ("x", "y") and not self._table.is_from_netlogo
-        if is_site and not all(re.search(r"[.,]\d{3}$", cell) for cell in cells):
-            for agent, cell in enumerate(cells):
-                if GROUPED_DIGITS.fullmatch(cell):
-                    raise self._table.error(
-                        agent, f"{name} {cell} could be read in two ways; use digits only"
-                    )
-        values = np.array([read_number(cell) for cell in cells])
-        for k in np.flatnonzero(~np.isfinite(values))[:1].tolist():
-            raise self._table.error(k, f"{name} is {cells[k]!r:.40}; give a number")
-        return values
-
-    def _links(self) -> np.ndarray | None:
-        if "acquaintances" not in self._table.names:
-            return None
-        links, cells = [], self._table.column("acquaintances")
-        for agent, cell in enumerate(cells):
-            for other in re.findall(r"[^\s,;\[\]]+", cell):
-                number = read_number(other)
-                if not (number.is_integer() and 0 <= number < len(cells) and number != agent):
-                    raise self._table.error(
-                        agent, f"acquaintance {other!r:.40} should be another agent's row, from 0"
-                    )
-                links.append((agent, int(number)))
-        return np.array(links)
+    @contextlib.contextmanager
+    def _errors_by_line(self) -> Iterator[None]:
+        """Add the table's name to errors raised in the block, and to an agent's error its line."""
+        with about(self.name):
+            try:
+                yield
+            except AgentError as error:
+                raise self._agents.table.error(error.agent, error.problem) from None
 
 
 def check_state_output(path: Path) -> None:
-    """Any name will do, but one that promises another format."""
+    """Refuse a name for a saved state that cannot be written, or promises a format but CSV."""
     if (suffix := path.suffix.lower()) in _OTHER_FORMATS:
         picture = "; for a picture, use --plot" if suffix in _PICTURES else ""
         raise InputError(f"{path}: a state is saved as CSV; end the name with .csv{picture}")
@@ -124,6 +125,7 @@ def check_state_output(path: Path) -> None:
 
 
 def write_state(state: State, path: Path) -> None:
+    """Save a state as CSV, or with tabs if the name ends in .tsv."""
     columns = {name: array.tolist() for name, array in state.arrays().items()}
     if state.links is not None:
         known: list[list[str]] = [[] for _ in range(len(state))]

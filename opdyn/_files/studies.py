@@ -119,24 +119,29 @@ def _changed(study: Study, **shared: Any) -> Study:
 
 
 def _read_links(study: Study, source: Any, folder: Path) -> Graph:
+    """Return the acquaintances that the key `links` gives as a file, a graph or pairs of agents."""
     from opdyn._files.networks import read_network  # Arrow is slow to import
 
     models = [point.model for point in study.points.values()]
     if not all(model.acquaintances for model in models):
         raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
     agents = min(model.n_agents for model in models)
-    if isinstance(source, NetworkFile) and source.file is None:
-        with under("links"):
-            source = convert_graph(source)
-    if isinstance(source, Graph) and (source.directed or source.weights is not None):
-        raise FieldError(("links",), "acquaintances cannot be directed or weighted; remove that")
     if not isinstance(source, NetworkFile):
-        pairs = source.links if isinstance(source, Graph) else source
-        return Graph.tidy(agents, State(opinion=np.zeros(agents), links=pairs).arrays()["links"])
-    plain = {"directed": False, "weighted": False}
-    for key in filter(source.hints.get, plain):
+        return Graph(agents, State(opinion=np.zeros(agents), links=source).arrays()["links"])
+    stated = {"directed": source.directed, "weighted": source.weighted or source.repeats == "sum"}
+    if key := next(filter(stated.get, stated), None):
         raise FieldError(("links", key), f"acquaintances cannot be {key}; remove it")
-    return read_network(_beside(folder, source.file), agents=agents, **source.hints | plain)
+    if source.file:
+        return read_network(_beside(folder, source.file), source, agents, plain=True)
+    with under("links"):
+        graph = convert_graph(source)
+        if graph.directed or graph.weights is not None:
+            raise InputError(
+                "acquaintances cannot be directed or weighted; "
+                "write {graph: ..., directed: false, weighted: false}"
+            )
+    State(opinion=np.zeros(agents), links=graph.links)  # which refuses nodes that are no agents
+    return graph
 
 
 def _beside(folder: Path, name: Path) -> Path:

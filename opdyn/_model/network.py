@@ -168,4 +168,4 @@ def _load_network(keys: NetworkFile, agents: int | None) -> GivenNetwork:
     from opdyn._files.networks import read_network  # Arrow is slow to import
 
     path = current_scope().folder / os.path.expanduser(keys.file)
-    return GivenNetwork.of(read_network(path, agents=agents, **keys.hints), str(keys.file))
+    return GivenNetwork.of(read_network(path, keys, agents), str(keys.file))

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from opdyn._errors import InputError
@@ -44,6 +44,15 @@ def _column_names(given: Any) -> tuple[str, ...]:
     return names
 
 
+def _known_encoding(name: str) -> str:
+    """Check that the key `encoding` names one that Python has."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r:.40} is not known; give one like cp1252 or latin-1") from None
+    return name
+
+
 _Columns = Annotated[
     tuple[str, ...], BeforeValidator(_column_names, json_schema_input_type=list[str | int])
 ]
@@ -57,13 +66,15 @@ class NetworkFile(Spec):
     """In Python, a NetworkX graph or a matrix, in place of a file."""
     format: Annotated[Format, AnyCase] | None = None
     """The file's format. By default, as its first line or its suffix says, and else a table."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a text file that is not Unicode, like cp1252."""
     directed: bool | None = None
     """Whether a link from i to j means only that i hears j. By default, as the file states."""
     weighted: bool | None = None
     """Whether links have weights. By default, as the file states."""
     repeats: Annotated[Literal["sum", "first"], AnyCase] | None = None
     """Whether a link that repeats has the sum of its weights, or the first of them."""
-    layout: Annotated[Literal["links", "neighbours", "seldon", "matrix"], AnyCase] | None = None
+    layout: Annotated[Literal["links", "neighbours", "matrix"], AnyCase] | None = None
     """What a row of a table holds: a link, a node and its neighbours, or a row of a matrix."""
     header: bool | None = None
     """Whether a table's first row holds names or counts, and no link."""
@@ -77,7 +88,7 @@ class NetworkFile(Spec):
         """Refuse both or neither of a file and a graph, and a file's keys beside a graph."""
         if (self.file is None) == (self.graph is None):
             raise FieldError(("file",), "name one file, or in Python give a graph in its place")
-        for key in ("format", *TABLE_KEYS):
+        for key in ("format", "encoding", *TABLE_KEYS):
             if self.file is None and getattr(self, key) is not None:
                 raise FieldError((key,), "has no effect on a graph or a matrix; remove it")
         return self
@@ -90,10 +101,6 @@ class NetworkFile(Spec):
         if isinstance(given, Mapping) and not is_graph_object(given):
             return cls(**{str(name): value for name, value in given.items()})
         return cls(file=given) if isinstance(given, str | os.PathLike) else cls(graph=given)
-
-    @property
-    def hints(self) -> dict[str, Any]:  # TEMPORARY: going
-        return self.model_dump(exclude={"file", "graph"}, exclude_none=True)
 
 
 def is_graph_object(given: Any) -> bool:

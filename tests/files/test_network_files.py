@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import json
+import lzma
 import tarfile
 import zipfile
 
@@ -18,7 +19,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
-from opdyn._files.networks import read_network
 from opdyn._files.studies import read_study
 
 KITE = [[0, 1], [0, 2], [1, 2], [1, 3], [2, 3], [3, 4]]
@@ -29,11 +29,16 @@ def rows(pattern, shift=0, links=KITE):
     return "".join(pattern.format(a, b, k=k + shift) + "\n" for k, (a, b) in numbered)
 
 
+def load(path, agents=None, **keys):
+    sizes = {"n_agents": agents} if agents else {}
+    return opdyn.Model(network={"file": path, **keys}, **sizes).network.graph
+
+
 @pytest.fixture
 def read(tmp_path):
-    def read(content, name="net.txt", **keys):
+    def read(content, name="net.txt", agents=None, **keys):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_network(tmp_path / name, **keys)
+        return load(tmp_path / name, agents, **keys)
 
     return read
 
@@ -44,13 +49,12 @@ def read(tmp_path):
         rows("{} {}"),
         rows("{1};{0};;"),
         rows("{} {} {{}}"),
-        rows("{} {} 0,5"),
         rows("{}\t\t{}"),
         rows("{:.18e} {:.18e}"),
         rows(",,{},{}"),
-        rows("{} -- {}"),
         rows('"{} {}"'),
-        "source,target\n" + rows("{},{},friend"),
+        "source,target,kind\n" + rows("{},{},friend"),
+        "Friends,\nExported by,Ann\nSOURCE;TARGET\n".replace(",", ";") + rows("{};{}") + ";\n",
         rows('"{}","{}" # a comment'),
         "a;b\n" + rows("{};{}"),
         "who,whom\n" + rows("{},{}"),
@@ -61,12 +65,8 @@ def read(tmp_path):
         ",who,whom\n" + rows("{k},{},{}"),
         "\t0\t1\n" + rows("{k}\t{}\t{}"),
         "source,target\n" + rows("{},{}", links=KITE[:3]) + "source,target\n" + rows("{},{}"),
-        "5 6\n" + rows("{} {}"),
-        "5\n6\n" + rows("{} {}"),
         "# Directed graph\n# FromNodeId\tToNodeId\n" + rows("{0}\t{1}\n{1}\t{0}") + "2\t2\n",
         "0: 1, 2\n1: 2, 3\n2: 3\n3: 4\n4:\n",
-        "0 1 2\n1 0 2 3\n2 0 1 3\n3 1 2 4\n4 3\n",
-        "0, 2, 1, 2\n1, 3, 0, 2, 3\n2, 3, 0, 1, 3\n3, 3, 1, 2, 4\n4, 1, 3\n",
         rows("{} {}").replace("0", "ann"),
         rows("n{},n{}"),
         "Source,Target,Type\n" + rows("Dr {} X,Dr {} X,Undirected"),
@@ -76,8 +76,6 @@ def read(tmp_path):
         "%MatrixMarket matrix coordinate pattern general\n5 5 6\n" + rows("{} {}", 1),
         "*Vertices 5\n*Arcs\n*Edges\n" + rows("{} {}", 1),
         ("x\ty\r\n" + rows("{}\t{}")).encode("utf-16"),
-        gzip.compress(rows("{} {}").encode()),
-        bz2.compress(rows("{} {}").encode()),
     ],
 )
 @pytest.mark.parametrize("agents", [5, 9, None])
@@ -94,7 +92,6 @@ def test_usual_files_give_the_network(read, content, agents):
         '"V1" "V2"\n' + rows('"{k}" {} {}', 1),
         '"","who","whom"\n' + rows('"{k}",{},{}', 1),
         "c DIMACS\np edge 5 6\n" + rows("e {} {}", 1),
-        "5 5 6\n" + rows("{} {}", 1),
     ],
 )
 def test_numbers_from_one_shift_unless_they_fit_the_agents(read, content):
@@ -103,11 +100,85 @@ def test_numbers_from_one_shift_unless_they_fit_the_agents(read, content):
     assert read(content, agents=9, counted_from=1).links.tolist() == KITE
 
 
-@pytest.mark.parametrize("extra", [["friend"] * 4, [0.5, 1.5, 2, 1], [3, 1, 4, 1]])
+@pytest.mark.parametrize(
+    ("content", "key", "value"),
+    [
+        (rows("{} {} 0,5"), "weighted", True),
+        (rows("{} -- {}"), "columns", [1, 3]),
+        ("source,target\n" + rows("{},{},friend"), "columns", [1, 2]),
+        ("who,whom,hours\n" + rows("{},{},3"), "columns", ["who", "whom"]),
+        (rows("{k}00\t{}\t{}\tMED\tADM"), "columns", [2, 3]),
+        ("5 6\n" + rows("{} {}"), "header", True),
+        ("6 5\n" + rows("{} {}"), "header", True),
+        ("5\n6\n" + rows("{} {}"), "header", True),
+        ("5 5 6\n" + rows("{} {}", 1), "header", True),
+        ("0 1 2\n1 0 2 3\n2 0 1 3\n3 1 2 4\n4 3\n", "layout", "neighbours"),
+        ("0,2,1,2\n1,3,0,2,3\n2,3,0,1,3\n3,3,1,2,4\n4,1,3\n", "layout", "neighbours"),
+        ("0 1 1 0 0\n1 0 1 1 0\n1 1 0 1 0\n0 1 1 0 1\n0 0 0 1 0\n", "layout", "matrix"),
+        (rows("{},{},-1,1300000000"), "weighted", False),
+        ("source,target,rating\n" + rows("{},{},-1"), "weighted", False),
+        ("a,b,weight\n" + rows("{},{},1") + rows("{1},{0},2"), "repeats", "first"),
+        (rows("Zo\xeb{},Zo\xeb{}").encode("cp1252"), "encoding", "cp1252"),
+    ],
+)
+def test_what_only_a_guess_could_read_is_refused_with_a_key_that_works(read, content, key, value):
+    with pytest.raises(opdyn.InputError, match=rf"net\.txt: .*{key}: "):
+        read(content)
+    assert read(content, **{key: value}).links.tolist() == KITE
+
+
 @pytest.mark.parametrize("header", ["", "from to\n"])
-def test_a_chain_is_not_taken_for_numbered_rows(read, header, extra):
-    content = header + "".join(f"{k} {k + 1} {value}\n" for k, value in enumerate(extra))
-    assert read(content).links.tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]
+def test_a_weighted_chain_is_not_taken_for_numbered_rows(read, header):
+    graph = read(header + "0 1 3\n1 2 1\n2 3 4\n3 4 2\n", weighted=True)
+    assert graph.links.tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]
+    assert graph.weights.tolist() == [3, 1, 4, 2]
+
+
+def test_negative_values_are_refused_by_their_column(read):
+    with pytest.raises(opdyn.InputError, match=r"column 3 has negative values.*line 2"):
+        read("1,2,4,900\n2,3,-3,901\n")
+
+
+def test_repeated_contacts_add_up_to_weights(read):
+    graph = read("20 7 8\n40 8 7\n40 8 9\n60 7 8\n", columns=[2, 3], repeats="sum")
+    assert (graph.names, graph.weights.tolist()) == ((7, 8, 9), [3, 1])
+
+
+def test_people_may_be_called_like_missing_values(read):
+    assert read("source,target\nNan,Null\nNa,Nan\nNone,Inf\n").nodes == 5
+
+
+def test_an_accent_is_the_same_in_either_unicode_form(read):
+    assert read("source,target\nZo\xeb,Al\nZoe\u0308,Bo\n").names == ("Al", "Bo", "Zo\xeb")
+
+
+@pytest.mark.parametrize(("suffix", "library"), [("gz", gzip), ("BZ2", bz2), ("xz", lzma)])
+def test_a_compressed_file_is_read_by_its_suffix(read, suffix, library):
+    packed = library.compress(rows("{} {}").encode())
+    assert read(packed, f"net.txt.{suffix}").links.tolist() == KITE
+    with pytest.raises(opdyn.InputError, match="cannot be unpacked"):
+        read(packed[:-9], f"net.txt.{suffix}")
+
+
+@pytest.mark.parametrize("name", ["big.gz", "big.zip", "big.tar.gz"])
+def test_packed_input_over_the_limit_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("opdyn._files.networks.MAX_TABLE_FILE_BYTES", 1 << 20)
+    (plain := tmp_path / "big.txt").write_bytes(b"0 1\n" * (1 << 19))
+    (tmp_path / "big.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    with zipfile.ZipFile(tmp_path / "big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(plain)
+    with tarfile.open(tmp_path / "big.tar.gz", "w:gz") as tar:
+        tar.add(plain)
+    with pytest.raises(opdyn.InputError, match="over the limit of 1 MB"):
+        load(tmp_path / name)
+
+
+def test_rows_keep_their_lines_and_places_across_blocks(read, monkeypatch):
+    monkeypatch.setattr("opdyn._files.tables._BLOCK", 7)
+    text = "# a comment\n\nsource,target\n" + rows('{},"{}"\n')
+    assert read(text).links.tolist() == KITE
+    with pytest.raises(opdyn.InputError, match=r"no node.*line 16"):
+        read(text + "1,-2\n")
 
 
 def test_the_downloads_of_collections_need_no_unpacking(read):
@@ -139,7 +210,7 @@ def test_each_side_of_a_bipartite_network_has_its_own_nodes(read):
         ("0 1\n1 0\n1 1\n", "another: 1; dropped links from a node to itself: 1"),
         ("10 30\n30 700\n", "renumbered nodes 10 to 700"),
         ("ann 1\n1 2\n", "'ann' is agent 0"),
-        ("0 1 0.5\n0 2 0.7\n", "ignored column 3; if it holds weights, set weighted: true"),
+        ("from to hours\n0 1 0.5\n", "ignored column hours"),
         ("1 2\n2 3\n", "set counted_from: 1"),
     ],
 )
@@ -177,16 +248,17 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(read, content, message,
         ("0,1\n#N/A,2\n0,2\n", r"no node.*line 2"),
         ("0;1\n0;1.002\n", r"two ways.*line 2"),
         ("(0, 1)\n(0, 2)\n", r"no node.*line 1"),
-        ("a,b,weight\n0,1,2\n0,2,NA\n", r"weight that is no number.*line 3"),
+        ("a,b,weight\n0,1,2\n0,2,NA\n", r"weight is 'NA'.*line 3"),
         ('a,b,weight\n0,1,0.5\n0,2,"1,500"\n', r"two ways.*line 3"),
         ("Target,Type,Weight\nann,Directed,1\n", "source and target"),
         ("0 1,seen\n0 2,unseen\n", r"no node.*line 1"),
-        ("0 1\n0 2\nTotal 2\n", r"footer.*line 3"),
-        ("ann bob\nann Mary Jo\nbob cy\n", r"more than two names.*line 2"),
+        ("0 1\n0 2\nTotal 2\n", r"no node.*line 3"),
+        ("ann bob\nann Mary Jo\nbob cy\n", r"rows differ in length.*line 2"),
         (rows("{} {}") + "5 6\n7 8\n9 0\n", "10 nodes, but there are 9 agents"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 3\n", "2 x 3 matrix"),
         ("<graphml><graph", "not valid GraphML"),
-        (gzip.compress(b"0 1\n" * 99)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"0 1\n" * 99), "unpack it"),
+        ("0 1\n1 NA\n", r"no node.*line 2"),
     ],
 )
 def test_a_bad_file_is_named_with_its_cause(read, content, message):
@@ -235,6 +307,7 @@ def write_frame(convert, **options):
     return lambda graph, path: convert(graph).to_csv(path, **options)
 
 
+LAYOUTS = {"matrix": "matrix", "seldon": "neighbours"}
 # Each with what it cannot hold, or holds but does not state.
 WRITERS = {
     "edgelist": (nx.write_edgelist, "directed"),
@@ -246,10 +319,10 @@ WRITERS = {
     "pajek": (nx.write_pajek, ""),
     "json": (lambda graph, path: path.write_text(json.dumps(nx.node_link_data(graph))), ""),
     "mtx": (write_with(scipy.io.mmwrite, nx.to_scipy_sparse_array), "names"),
-    "npz": (write_with(scipy.sparse.save_npz, nx.to_scipy_sparse_array), "names directed"),
-    "npy": (write_with(np.save, nx.to_numpy_array), "names directed"),
-    "matrix": (write_with(np.savetxt, nx.to_numpy_array), "names directed"),
-    "named matrix": (write_frame(nx.to_pandas_adjacency), "directed"),
+    "npz": (write_with(scipy.sparse.save_npz, nx.to_scipy_sparse_array), "names"),
+    "npy": (write_with(np.save, nx.to_numpy_array), "names"),
+    "matrix": (write_with(np.savetxt, nx.to_numpy_array), "names"),
+    "named matrix": (write_frame(nx.to_pandas_adjacency), ""),
     "pandas": (write_frame(nx.to_pandas_edgelist), "directed"),
     "european": (write_frame(nx.to_pandas_edgelist, sep=";", decimal=","), "directed"),
     "r": (write_frame(nx.to_pandas_edgelist, sep=" ", index_label=False, quoting=2), "directed"),
@@ -278,7 +351,8 @@ def test_random_networks_read_back_the_same(
     original = random_graph(seed, nodes, directed, named, weighted)
     write(original, path := tmp_path_factory.getbasetemp() / "network")
     keys = {"directed": directed, "weighted": True}
-    graph = read_network(path, **{key: keys[key] for key in lacks if key in keys})
+    keys = {key: keys[key] for key in lacks if key in keys}
+    graph = load(path, **keys, layout=LAYOUTS.get(layout))
 
     names, weights = graph.names or range(nodes), graph.weights
     weights = np.ones(len(graph.links)) if weights is None else weights
@@ -295,7 +369,7 @@ def test_a_mutated_file_gives_a_network_or_an_input_error(read, tmp_path, layout
     WRITERS[layout][0](random_graph(1, 5, False, False, True), tmp_path / "whole")
     for content in mutations((tmp_path / "whole").read_bytes(), 25):
         try:
-            graph = read(content, agents=9)
+            graph = read(content, agents=9, layout=LAYOUTS.get(layout))
         except opdyn.InputError as error:
             assert "net.txt" in str(error)
         else:

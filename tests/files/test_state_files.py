@@ -31,7 +31,7 @@ def read(tmp_path):
         "x\ty\topinion\r\n0\t3\t.25\r\n12\t4\t5e-1\r\n",
         "\ufeffx, y, opinion\n\n0, 3, 0.25\n,,\n12, 4, 0.5\n\n",
         "x\ty\topinion\n0\t3\t0.25\n12\t4\t0.5\n".encode("utf-16"),
-        "R\xe9sultats\nsep=;\n\nPHI;Y;X\n0,25;3;0\n0,5;4;12\n".encode("cp1252"),
+        "R\xe9sultats\nsep=;\n\nPHI;Y;X\n0,25;3;0\n0,5;4;12\n",
         "Each agent's x and opinion at the end\nx,y,opinion\n0,3,0.25\n12,4,0.5\n",
         ",X,Y,x,y,Opinion,note\n0,100,10,0,3,0.25,a\n1,100,10,12,4,0.5,\n",
         "```csv\nx,y,opinion\n# a comment\n0,3,\uff10\uff0e25\n12,4,0.5\n```\n",
@@ -70,6 +70,8 @@ def test_files_as_people_save_them_read_like_a_clean_one(read, content):
         ("Step,x,y,opinion\n0,0,0,0\n0,0,0,0\n1,0,0,0\n", r"column Step has 2 values"),
         ("RunId,AgentID,x,y,opinion\n0,0,0,0,0\n0,1,0,0,0\n1,0,0,0,0\n", r"RunId has 2 runs"),
         ("frame,who,x,y,opinion\n0,0,0,0,0\n1,0,0,0,0\n", r"column who names an agent twice"),
+        ("x,y,opinion,treshold\n0,0,0,0.1\n", r"treshold; did you mean threshold"),
+        ("R\xe9sultats\nx,y,opinion\n0,0,0\n".encode("cp1252"), r"save it as UTF-8"),
         ("0,3,0.25\n", r"no header"),
         ("x,y,opinion\n", r"no agents"),
         (b"PK\x03\x04\0\0", r"not a text file"),
@@ -106,7 +108,6 @@ def test_a_huge_file_is_refused_unread(tmp_path):
     [
         ("Step,id,x,y,opinion\n0,0,0,0,0\n5,0,0,0,0\n", "took the 1 agents of the last, 5"),
         ("xcor,ycor,opinion\n-1,0,0\n", "its place (-50, -5) is site (0, 0)"),
-        ("x,y,opinion,treshold\n0,0,0,0.1\n", "did you mean threshold?"),
     ],
 )
 def test_what_is_left_out_or_moved_is_mentioned(read, caplog, content, notice):
@@ -140,14 +141,6 @@ def test_a_trait_comes_from_its_column_and_is_saved_in_it(tmp_path):
     assert StateFile(path, ["age"]).state == state
     with pytest.raises(opdyn.InputError, match="column age overrides it"):
         read_study({"initial": path, "vary": {"traits.age": [1, 2]}})
-
-
-@pytest.mark.parametrize(("first", "second", "mentioned"), [("ann", "bob", 0), ("bob", "ann", 1)])
-def test_rows_out_of_the_networks_order_are_mentioned(tmp_path, caplog, first, second, mentioned):
-    (tmp_path / "start.csv").write_text(f"name,opinion\n{first},0.1\n{second},0.2\n")
-    (tmp_path / "net.csv").write_text("source,target\nbob,ann\n")
-    read_study({"initial": tmp_path / "start.csv", "model": {"network": tmp_path / "net.csv"}})
-    assert caplog.text.count("column name is ignored") == mentioned
 
 
 def as_mesa(table):
