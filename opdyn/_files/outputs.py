@@ -85,10 +85,10 @@ def _can_be_replaced(path: Path) -> bool:
     It is not for pipes, devices and hard links. Nor is it for a link to a file of another suffix,
     since libraries choose the format by the draft's suffix.
     """
-    if _target(path).suffix.lower() != path.suffix.lower():
-        return False
     if not path.exists():
         return True
+    if _target(path).suffix.lower() != path.suffix.lower():
+        return False
     one_name = path.is_file() and path.stat().st_nlink == 1 and not _is_open_file(path)
     return one_name and os.access(_target(path).parent, os.W_OK)
 
