@@ -188,7 +188,8 @@ def _find_rising(curve: _Curve, level: float) -> _Crossing:
     if _falls_back(curve, level):
         return _Crossing(np.nan, first, last)
     single = _single_crossing(curve, level)
-    if len(passes) % 2 == 0:
+    tenths = curve.pooled(max(1, len(x) // 10)).mean  # among many points, one end may stray
+    if len(passes) % 2 == 0 and not tenths[0] < level < tenths[-1]:
         return _Crossing(np.nan, min(first, single.low), max(last, single.high))
     return single
 
