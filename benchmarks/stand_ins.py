@@ -24,15 +24,12 @@ from distributed import Security, Worker
 import opdyn
 from benchmarks.memory import peak_bytes
 from benchmarks.sweeps import metered
-from opdyn._cluster.limits import allow_open_files
-from opdyn._cluster.pools import Pool
-from opdyn._cluster.scheduler import own_scheduler, quiet_dask
 from opdyn._files.studies import read_study
 from opdyn._store.packing import Packed, Packer
 from opdyn._store.schema import VALUES_PER_CHUNK, Schema
 from opdyn._sweep import batch
-from opdyn._sweep.parcels import Parcel, unwrap
-from opdyn._sweep.sweep import run_sweep
+from opdyn._sweep.pools import Pool, allow_open_files, own_scheduler, quiet_dask
+from opdyn._sweep.sweep import sweep_study
 
 WORKERS = 300
 _SECONDS_A_RUN = 0.003  # about the default point's
@@ -58,9 +55,9 @@ def _apart(folder: Path, keep: str, runs: int) -> str:
 def _client(folder: Path, keep: str, runs: int) -> str:
     naps, began = folder / "naps.txt", time.monotonic()
     study = read_study({"runs": runs, "keep": keep})
-    done = run_sweep(study, folder / "s.zarr", functools.partial(_pool, naps))
+    done = sweep_study(study, folder / "s.zarr", functools.partial(_pool, naps))
     found = f"{time.monotonic() - began:.0f} s in all, client {peak_bytes() / 1e6:.0f} MB"
-    if not done["computed"]:
+    if not done.computed:
         return found
     starts, lengths = np.loadtxt(naps).T
     span = (starts + lengths).max() - starts.min()
@@ -92,8 +89,9 @@ def _sample(keep_states: bool) -> Packed:
     return packer.pack()
 
 
-def _sleep_through(naps: str, parcel: Parcel, time_allowed: float) -> batch.Finished:
-    _, keep_states, pieces = unwrap(parcel)
+def _sleep_through(naps: str, payload: batch.Payload, time_allowed: float) -> batch.BatchResult:
+    task, pieces = batch.deserialize(payload)
+    _, keep_states = task.args
     replicates = np.concatenate([piece.replicates for piece in pieces])
     replicates = replicates[: int(time_allowed / _SECONDS_A_RUN) + 1]
     key, sample = pieces[0].point.key, _sample(keep_states)
@@ -107,13 +105,14 @@ def _sleep_through(naps: str, parcel: Parcel, time_allowed: float) -> batch.Fini
     count = -(-int(rows["agents"].sum()) // VALUES_PER_CHUNK)
     # Views, as pickle would send one object only once, and copies would fill this machine.
     chunks = {name: [c[0][:] for _ in range(count)] for name, c in sample.chunks.items()}
-    return batch.Finished(Packed(rows, {}, chunks, []), {key: seconds})
+    timings = {key: batch.Timing(len(rows), seconds)}
+    return batch.BatchResult(Packed(rows, {}, chunks, []), len(rows), timings)
 
 
 async def _serve() -> None:
     address, settings, naps = json.loads(sys.stdin.readline())
     dask.config.set(settings)
-    batch.compute_batch = functools.partial(_sleep_through, naps)
+    batch.run_batch = functools.partial(_sleep_through, naps)
     _sample(True), _sample(False)
     options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "dashboard": False}
     options |= {"dashboard_address": "127.0.0.1:0", "security": Security()}

@@ -26,10 +26,10 @@ import psutil
 import xarray as xr
 
 import opdyn
-from opdyn._cluster.pools import local_pool
 from opdyn._store.damage import inspect
 from opdyn._store.documents import HEAD, read_document
 from opdyn._store.store import Store
+from opdyn._sweep.pools import local_pool
 
 FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
 JOBS = ("states", "verdicts", "merge")
@@ -135,9 +135,7 @@ class Trial:
     def _wait_for_the_moment(self, process: psutil.Popen) -> list[psutil.Process]:
         """Mostly among the commits; also while workers start, and while the dataset is written."""
         goal = min(max(self.random.uniform(-0.2, 1.15), 0), 1) * RUNS
-        while process.poll() is None and not (
-            (self.folder / STORE).exists() and self.stored() >= goal
-        ):
+        while process.poll() is None and not (self._has_begun(process) and self.stored() >= goal):
             time.sleep(0.005)
         with contextlib.suppress(psutil.NoSuchProcess):
             while self.fault == "kill worker" and process.poll() is None and not process.children():
@@ -146,6 +144,15 @@ class Trial:
             time.sleep(self.random.uniform(0, longest))
             return process.children(recursive=True)
         return []
+
+    def _has_begun(self, process: psutil.Popen) -> bool:
+        """A first sweep with rules starts workers, to try them out, before it makes its store."""
+        if (self.folder / STORE).exists():
+            return True
+        with contextlib.suppress(psutil.Error):
+            family = process.children(recursive=True)
+            return any("opdyn._sweep.worker" in child.cmdline() for child in family)
+        return False
 
     def _strike(self, process: psutil.Popen, family: list[psutil.Process]) -> None:
         if self.fault == "kill worker":
@@ -183,7 +190,7 @@ def job_of(fault: str, round_number: int) -> str:
 
 def sweep_undisturbed(folder: Path) -> None:
     with local_pool(2) as pool:
-        pool.tend()
+        pool.supervise()
         opdyn.sweep(SWEEP, folder / "whole.zarr", pool.client)
         for first in range(0, 150, 30):
             part = range(first, first + 30)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opdyn._plan.precision import runs_wanted
-from opdyn._statistics.intervals import wilson
+from opdyn._analysis.intervals import wilson_interval
+from opdyn._sweep.plan import runs_wanted
 
 STUDIES, MOST = 10_000, 3000
 TRUTHS = ([0.5, 0.5], [0.38, 0.48, 0.12, 0.02], [0.9, 0.1], [0.97, 0.03], [0.99, 0.01])
@@ -17,7 +17,7 @@ def main() -> None:
             for _ in range(STUDIES):
                 classes = random.choice(len(truth), MOST, p=truth)
                 runs = runs_wanted(classes, precision, MOST)
-                low, high = wilson(np.bincount(classes[:runs], minlength=len(truth)), runs)
+                low, high = wilson_interval(np.bincount(classes[:runs], minlength=len(truth)), runs)
                 covered += (low <= truth) & (truth <= high)
                 spent += runs
             shares = ", ".join(f"{share:.1%}" for share in covered / STUDIES)

@@ -1,1 +1,2 @@
-"""Where workers come from, and how they are kept alive."""
+"""TEMPORARY"""
+# ruff: noqa

@@ -1,1 +1,2 @@
-"""Which runs are still wanted, and in what batches."""
+"""TEMPORARY"""
+# ruff: noqa

@@ -1,70 +1,122 @@
-"""An audit of a study's verdicts, on the same workers as a sweep. It stores nothing."""
+"""Auditing a study: whether its verdicts still hold when the runs go on. Nothing is stored."""
 
-import time
+import contextlib
+import dataclasses
+from dataclasses import dataclass
 from typing import Any
 
-from opdyn._cluster.pools import OpenPool
-from opdyn._model.point import Point
+import numpy as np
+
+from opdyn._errors import RunError
+from opdyn._model.point import Piece
 from opdyn._model.study import Study
-from opdyn._plan.cost import expected_seconds
 from opdyn._simulation.audit import FACTOR, Audited, audit_run
 from opdyn._simulation.run import check_runnable
-from opdyn._sweep.interrupts import deferred_interrupts
-from opdyn._sweep.parcels import Parcel, parcels, unwrap
+from opdyn._sweep.batch import Runs, Task, each_run
+from opdyn._sweep.cost import expected_bytes, expected_seconds
+from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
+from opdyn._sweep.plan import BatchQueue
+from opdyn._sweep.pools import OpenPool
 
 
-def audit_study(study: Study, open_pool: OpenPool) -> list[dict[str, Any]]:
-    grid = study.grid
+@dataclass(frozen=True)
+class Change:
+    """A run that stopped with one label, and had another when it went on."""
+
+    replicate: int
+    step: int
+    verdict: str
+    later: str
+
+
+@dataclass(frozen=True)
+class PointAudit:
+    """How the verdicts of one point's runs fared."""
+
+    point: dict[str, object]  # the values of the parameters that vary
+    runs: int
+    held: int
+    changed: int
+    undecided: int
+    horizon: int  # runs that ended at a fixed horizon, which promises nothing about later
+    unsettled: int  # of those that held or changed, the runs that were still not at rest
+    changes: list[Change]
+
+    def as_json(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+def audit_points(study: Study, open_pool: OpenPool) -> list[PointAudit]:
+    """Run each of a study's runs far beyond its stop, and count the verdicts that change."""
     check_runnable(study.points.values())
-    with (
-        deferred_interrupts() as check_interrupt,
-        open_pool() as (client, tend),
-        parcels(client, study.graphs) as wrap,
-    ):
-        batches = {
-            key: [
-                client.submit(_audit_batch, wrap(point), replicates, pure=False)
-                for replicates in _batches(point, study.runs[key])
-            ]
-            for key, point in study.points.items()
-        }
-        while not all(future.done() for futures in batches.values() for future in futures):
-            check_interrupt()
-            tend()
-            time.sleep(0.5)
-        audited = client.gather(batches)
+    workload = _Audit(study)
+    with contextlib.closing(Dispatcher(open_pool)) as dispatcher:
+        dispatcher.run(workload, study.graphs)
     return [
-        {"point": {n: cell.value(n) for n in grid.coupled + grid.axes}}
-        | _tally([run for batch in audited[cell.key] for run in batch])
-        for cell in grid.cells
+        _summarize(workload.varied[cell.key], workload.results[cell.key])
+        for cell in study.grid.cells
     ]
 
 
-def _batches(point: Point, runs: int) -> list[range]:
-    size = max(1, int(1 / (FACTOR * expected_seconds(point))))  # about a second
-    return [range(start, min(start + size, runs)) for start in range(0, runs, size)]
+class _Audit(Workload[list[Audited]]):
+    """All runs of a study, to be audited. Its two mappings go by the point's key."""
+
+    title = "audit"
+
+    def __init__(self, study: Study) -> None:
+        names = study.grid.coupled + study.grid.axes
+        self.varied = {cell.key: {n: cell.value(n) for n in names} for cell in study.grid.cells}
+        self.results: dict[int, dict[int, Audited]] = {key: {} for key in study.points}
+        self.queue = BatchQueue(
+            (Piece(point, np.arange(study.runs[key])) for key, point in study.points.items()),
+            lambda point: FACTOR * expected_seconds(point),
+            lambda point: expected_bytes(point, with_state=False),
+        )
+
+    def task(self, pieces: list[Piece]) -> Task[list[Audited]]:
+        return _audit_runs
+
+    def accept(self, finished: list[Finished[list[Audited]]], crashes: list[Crash]) -> None:
+        """Keep each run's result. Raise RunError, which names it, if a run kills its worker."""
+        if crashes:
+            point, replicate, cause = crashes[0]
+            where = "".join(f", {name} {value}" for name, value in self.varied[point.key].items())
+            raise RunError(
+                f"the run with replicate {replicate}{where} kills its worker{cause}; "
+                "give the workers more memory or wall time, or leave that point out"
+            )
+        for pieces, audited in finished:
+            for (point, replicate), run in zip(each_run(pieces), audited, strict=True):
+                self.results[point.key][replicate] = run
 
 
-def _audit_batch(parcel: Parcel, replicates: range) -> list[Audited]:
-    point = unwrap(parcel)
-    return [audit_run(point, replicate) for replicate in replicates]
+def _audit_runs(runs: Runs) -> list[Audited]:
+    """Audit the runs of a batch, on a worker."""
+    return [audit_run(point, replicate) for point, replicate in runs]
 
 
-def _tally(runs: list[Audited]) -> dict[str, Any]:
-    """A run at a fixed horizon promises nothing about later, so it is counted apart."""
-    undecided = sum(run.verdict.kind == "undecided" for run in runs)
-    early = {k: run for k, run in enumerate(runs) if run.ending not in ("limit", "horizon")}
+def _summarize(varied: dict[str, object], runs: dict[int, Audited]) -> PointAudit:
+    """Count how the audited runs of one point fared. They go by replicate."""
+    undecided = sum(run.verdict.kind == "undecided" for run in runs.values())
+    early = {k: runs[k] for k in sorted(runs) if runs[k].ending not in ("limit", "horizon")}
     changes = [
-        {"replicate": k, "step": run.step, "verdict": run.verdict.label, "later": run.later.label}
-        for k, run in early.items()
+        Change(replicate, run.step, run.verdict.label, run.later.label)
+        for replicate, run in early.items()
         if run.later != run.verdict
     ]
-    return {
-        "runs": len(runs),
-        "held": len(early) - len(changes),
-        "changed": len(changes),
-        "undecided": undecided,
-        "horizon": len(runs) - len(early) - undecided,
-        "unsettled": sum(not run.settled for run in early.values()),
-        "changes": changes,
-    }
+    return PointAudit(
+        point=varied,
+        runs=len(runs),
+        held=len(early) - len(changes),
+        changed=len(changes),
+        undecided=undecided,
+        horizon=len(runs) - len(early) - undecided,
+        unsettled=sum(not run.settled for run in early.values()),
+        changes=changes,
+    )
+
+
+def audit_study(
+    study: Study, open_pool: OpenPool
+) -> list[dict[str, Any]]:  # TEMPORARY: use audit_points
+    return [point.as_json() for point in audit_points(study, open_pool)]

@@ -1,170 +1,318 @@
-"""Keeping workers fed. Only a few batches a worker exist at a time, however large the sweep."""
+"""The one loop that sends batches of runs to Dask, and takes in their results.
 
+Computing runs, adding measures, auditing and trying out rules are each a `Workload` for this loop,
+so all of them survive lost workers. Only a few batches a worker exist at a time, however large the
+sweep.
+"""
+
+import abc
 import asyncio
-import concurrent.futures
 import contextlib
+import math
 import queue
+import signal
+import threading
 import time
 import uuid
-from collections.abc import Callable
-from typing import Any
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
-from opdyn._cluster.pools import Pool
-from opdyn._cluster.roster import Roster, scheduler_errors
-from opdyn._errors import RunError
-from opdyn._plan.plan import Plan
-from opdyn._store.packing import Packed
-from opdyn._store.store import Store
-from opdyn._store.writer import Writer
-from opdyn._sweep.batch import Finished, compute_batch, failed_batch, left_over
-from opdyn._sweep.parcels import Wrap, parcels
-from opdyn._sweep.progress import Progress
-from opdyn._sweep.suspects import Batch, Suspects
+from opdyn._errors import InputError, RunError
+from opdyn._model.graph import Graph
+from opdyn._model.point import Piece, Point
+from opdyn._sweep.batch import BatchResult, T, Task, each_run, run_batch, serialize
+from opdyn._sweep.plan import BatchQueue, count_runs, split_runs
+from opdyn._sweep.pools import OpenPool, Pool, WorkerStatus, scheduler_errors
+from opdyn._sweep.progress import Progress, duration
 
-_BATCHES_PER_SLOT = 2  # one running, one waiting
-_SHORTEST, _LONGEST = 0.05, 10.0  # seconds of work in a batch; an interruption loses that much
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_BATCHES_PER_THREAD = 2  # one running, one waiting
+_SHORTEST_BATCH, _LONGEST_BATCH = 0.05, 10.0  # seconds; an interruption loses that much
 _BATCHES_A_SECOND = 50  # the most that one client should have to take in
-_BYTES_A_COMMIT = 64 << 20
-_PATIENCE = 0.2  # seconds to wait for a result before looking after the workers
-_LONGEST_FETCH = 30  # seconds
-_TEND_EVERY = 1  # second
+_BYTES_AT_A_TIME = 192 << 20  # of results; they arrive compressed to about a third
+_POLL_SECONDS = 0.2  # to wait for a result before looking after the workers
+_SUPERVISE_EVERY = 1  # second
+_LONGEST_FETCH, _LONGEST_CLEAN_UP = 30, 2  # seconds
+_USUAL_START = 10  # seconds, after which the user is told that there are no workers
 _LOSSES_A_WORKER = 10  # batches lost in a row; more than it takes to find one run that kills
+_PARTS_OF_A_LOST_BATCH = 8  # a batch of thousands comes down to one run in four deaths
+_DEATHS_TO_BLAME = 2  # the first may have been a job's wall time
 
 
-def dispatch(
-    plan: Plan, pool: Pool, store: Store, writer: Writer, check_interrupt: Callable[[], None]
-) -> None:
-    """Compute all that the plan wants, and store each batch as it arrives."""
-    shared = store.catalogue.schema, plan.study.keeps_states
-    with (
-        contextlib.closing(Progress(plan, store.path.name)) as progress,
-        parcels(pool.client, plan.study.graphs) as wrap,
-        contextlib.closing(_BatchesOut(plan, pool, lambda p: wrap((*shared, p)))) as batches,
-    ):
-        tended = 0.0
-        while plan.missing:
-            check_interrupt()
-            if not batches.roster.slots or time.monotonic() - tended > _TEND_EVERY:
-                batches.tend()
-                tended = time.monotonic()
-            batches.top_up()
-            if arrived := batches.collect():
-                try:
-                    batches.top_up()  # first, so that no worker waits for the disk
-                finally:
-                    writer.append(arrived, progress=plan.progress())
-            progress.show(batches.roster.slots)
+class Finished(NamedTuple, Generic[T]):
+    """Runs that a worker has done, and what the task returned for them."""
+
+    pieces: list[Piece]
+    value: T
 
 
-class _BatchesOut:
-    """The batches that are out with the workers."""
+class Crash(NamedTuple):
+    """A run that kills its worker."""
 
-    def __init__(self, plan: Plan, pool: Pool, wrap: Wrap) -> None:
-        self._plan, self._pool, self._wrap = plan, pool, wrap
-        self.roster, self._suspects = Roster(pool.client), Suspects(plan.queue)
-        self._out: dict[Any, Batch] = {}
-        self._back: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._on_trial = False  # whether those that are out are suspects
-        self._losses = 0  # since a batch last finished
-        self._cause: str | None = None  # of the last worker's death
+    point: Point
+    replicate: int
+    cause: str  # like " (signal 9, Killed)", or empty if it is not known
 
-    def tend(self) -> None:
-        self._cause = self._pool.tend()
-        if self._losses > _LOSSES_A_WORKER * self.roster.most:
-            raise RunError(
-                f"workers keep dying{self._because()}, and no run finishes. Finished runs are "
-                "kept; give the workers more memory or wall time, or leave out the largest points"
-            )
-        self.roster.refresh()
-        with scheduler_errors():
-            held = self._pool.client.processing(self.roster.stalled) if self.roster.stalled else {}
-        stuck = {key for keys in held.values() for key in keys}
-        for future, batch in list(self._out.items()):
-            if future.key in stuck or batch.worker in self.roster.stalled:
-                self._put_back(self._out.pop(future), 0)
-                future.release()
-            elif batch.worker and batch.worker not in self.roster.present:
-                self._back.put(future)  # Dask would wait for that worker to return
 
-    def top_up(self) -> None:
-        """Suspects go last, and never with other batches, which Dask might queue behind them."""
-        if not (self._on_trial and self._out):
-            self._send_batches(max(self.roster.slots, 1))
-            self._on_trial = not self._out
-        if self._on_trial and self._suspects.waiting:
-            self._send_suspects()
+class Workload(abc.ABC, Generic[T]):
+    """Something to do for many runs on the workers, and what to do with the results."""
 
-    def collect(self) -> list[Packed]:
-        arrived = list[Packed]()
-        with contextlib.suppress(queue.Empty):
-            future = self._back.get(timeout=_PATIENCE)
-            while True:
-                if (batch := self._out.pop(future, None)) and (done := self._settle(future, batch)):
-                    self._plan.record(done.runs.rows, done.seconds)
-                    arrived.append(done.runs)
-                future.release()
-                if sum(runs.size for runs in arrived) > _BYTES_A_COMMIT:
-                    break
-                future = self._back.get_nowait()
-        return arrived
+    title: str  # for the line of progress
+    queue: BatchQueue
+    quiet_seconds: float = 5  # before any progress is shown
+    bisects_crashes = True  # if not, all runs of a lost batch count as crashes
+
+    @abc.abstractmethod
+    def task(self, pieces: list[Piece]) -> Task[T]:
+        """Return the picklable function that a worker should call with the runs of this batch."""
+
+    @abc.abstractmethod
+    def accept(self, finished: list[Finished[T]], crashes: list[Crash]) -> None:
+        """Take in all that has arrived since the last call. This may add runs to the queue."""
+
+
+class Dispatcher:
+    """Runs workloads on one pool, whose workers start only when there is something to do."""
+
+    def __init__(self, open_pool: OpenPool) -> None:
+        self._open_pool, self._to_close = open_pool, contextlib.ExitStack()
+        self._pool: Pool | None = None
+
+    def run(self, workload: Workload[Any], graphs: Iterable[Graph]) -> None:
+        """Work until the workload's queue is empty. `graphs` are the networks that it uses."""
+        if not workload.queue.runs_left:
+            return
+        if self._pool is None:
+            self._interrupted = self._to_close.enter_context(_deferred_interrupts())
+            self._pool = self._to_close.enter_context(self._open_pool())
+        with _broadcast(self._pool.client, graphs) as plugin:
+            _DispatchLoop(workload, self._pool, plugin, self._interrupted).run()
 
     def close(self) -> None:
-        for future in self._out:
-            future.release()
+        """End the pool, if it was started."""
+        self._pool = None
+        self._to_close.close()
 
-    def _send_batches(self, slots: int) -> None:
-        while len(self._out) < _BATCHES_PER_SLOT * slots:
-            seconds = self._batch_seconds(slots)
-            if not (pieces := self._plan.queue.take(seconds)):
+
+class _Batch(NamedTuple):
+    """Runs that go to a worker together."""
+
+    pieces: list[Piece]
+    worker: str | None = None  # for runs that were lost before, the worker that they have alone
+    deaths: int = 0  # of workers that had only this one run
+
+
+class _DispatchLoop(Generic[T]):
+    """One workload on its way through a pool, with the batches that the workers now have."""
+
+    def __init__(
+        self, workload: Workload[T], pool: Pool, plugin: str, interrupted: threading.Event
+    ) -> None:
+        self._workload, self._queue, self._pool = workload, workload.queue, pool
+        self._plugin, self._interrupted = plugin, interrupted
+        self._workers, self._bisector = WorkerStatus(pool.client), _CrashBisector(workload.queue)
+        self._submitted: dict[Future, _Batch] = {}
+        self._returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._is_bisecting = False  # whether the submitted batches are parts of lost ones
+        self._losses = 0  # since a batch last finished
+        self._cause = ""  # of the last worker's death, as `Crash` has it
+
+    def run(self) -> None:
+        """Keep the workers busy, and hand their results to the workload, until no run is left."""
+        began = supervised = time.monotonic()
+        progress = Progress(self._workload.quiet_seconds)
+        try:
+            while self._queue.runs_left:
+                if self._interrupted.is_set():
+                    raise KeyboardInterrupt
+                if not self._workers.threads or time.monotonic() - supervised > _SUPERVISE_EVERY:
+                    self._supervise()
+                    supervised = time.monotonic()
+                self._submit_more()
+                finished, crashes = self._collect()
+                if finished or crashes:
+                    try:
+                        self._submit_more()  # first, so that no worker waits for the disk
+                    finally:
+                        self._workload.accept(finished, crashes)
+                progress.show(self._queue.fraction_done, self._describe(time.monotonic() - began))
+        finally:
+            progress.close()
+            for future in self._submitted:
+                future.release()
+
+    def _describe(self, elapsed: float) -> str:
+        """Return the line of progress: the runs done, and the time left."""
+        done, left, threads = self._queue.runs_done, self._queue.runs_left, self._workers.threads
+        if not threads and elapsed > _USUAL_START:
+            outlook = "waiting for workers"
+        elif self._queue.is_timed:
+            outlook = (
+                f"about {duration(self._queue.seconds_left / max(1, min(threads, left)))} left"
+            )
+        else:
+            outlook = "starting"
+        return f"{self._workload.title}: {done:,} of {done + left:,} runs, {outlook}"
+
+    def _supervise(self) -> None:
+        """Replace lost workers, and take back the batches of those that are paused or gone."""
+        if cause := self._pool.supervise():
+            self._cause = f" ({cause})"
+        if self._losses > _LOSSES_A_WORKER * self._workers.most_present:
+            raise RunError(
+                f"workers keep dying{self._cause}, and no run finishes in {self._workload.title}. "
+                "Finished runs are kept; give the workers more memory or wall time, or leave out "
+                "the largest points"
+            )
+        self._workers.refresh()
+        stuck = self._workers.stalled_tasks()
+        for future, batch in list(self._submitted.items()):
+            if future.key in stuck or batch.worker in self._workers.stalled:
+                self._put_back(self._submitted.pop(future))
+                future.release()
+            elif batch.worker and batch.worker not in self._workers.present:
+                self._returned.put(future)  # Dask would wait for that worker to return
+
+    def _submit_more(self) -> None:
+        """Give the workers as many batches as they should have.
+
+        Lost runs go last, and never with other batches, which Dask might queue behind them.
+        """
+        if not (self._is_bisecting and self._submitted):
+            self._submit_from_queue(max(self._workers.threads, 1))
+            self._is_bisecting = not self._submitted
+        if self._is_bisecting and self._bisector.waiting:
+            self._submit_lost_runs()
+
+    def _submit_from_queue(self, threads: int) -> None:
+        """Submit new batches until each of the workers' threads has enough, or none is waiting."""
+        while len(self._submitted) < _BATCHES_PER_THREAD * threads:
+            seconds = _batch_seconds(self._queue.seconds_spent, self._queue.seconds_left, threads)
+            if not (pieces := self._queue.take(seconds)):
                 return
-            self._send(Batch(pieces), seconds)
+            self._submit(_Batch(pieces), seconds)
 
-    def _batch_seconds(self, slots: int) -> float:
-        """Short at first, for early results, and at the end, so that all finish together."""
-        spent, left = self._plan.pace.seconds_spent, self._plan.pace.seconds_left
-        seconds = min(spent + 1, left / 2) / (2 * slots)
-        # Not so short that they swamp the client, unless some workers would get none.
-        shortest = min(slots / _BATCHES_A_SECOND, (spent + left) / (2 * slots))
-        return min(max(seconds, shortest, _SHORTEST), _LONGEST)
+    def _submit_lost_runs(self) -> None:
+        """Give each idle worker one part of a lost batch, so that its death points at that part."""
+        self._workers.refresh()  # or a run could be blamed for a worker that was dead already
+        for worker in self._workers.running - {batch.worker for batch in self._submitted.values()}:
+            if self._bisector.waiting:
+                batch = self._bisector.waiting.popleft()
+                self._submit(batch._replace(worker=worker), _LONGEST_BATCH)
 
-    def _send_suspects(self) -> None:
-        self.roster.refresh()  # or a run could be blamed for a worker that was dead already
-        for worker in self.roster.threads.keys() - {batch.worker for batch in self._out.values()}:
-            if self._suspects.waiting:
-                self._send(self._suspects.waiting.popleft()._replace(worker=worker), _LONGEST)
-
-    def _send(self, batch: Batch, seconds: float) -> None:
-        arguments = self._wrap(batch.pieces), 2 * seconds
+    def _submit(self, batch: _Batch, seconds: float) -> None:
+        """Hand Dask a batch that should take this long. It is cut short after twice as long."""
+        payload = serialize(self._workload.task(batch.pieces), batch.pieces, self._plugin)
         with scheduler_errors():
             future = self._pool.client.submit(
-                compute_batch, *arguments, key=f"runs-{uuid.uuid4().hex}", workers=batch.worker
+                run_batch,
+                payload,
+                2 * seconds,
+                key=f"runs-{uuid.uuid4().hex}",
+                workers=batch.worker,
             )
-        self._out[future] = batch
-        future.add_done_callback(self._back.put)
+        self._submitted[future] = batch
+        future.add_done_callback(self._returned.put)
 
-    def _settle(self, future: Any, batch: Batch) -> Finished | None:
-        """Returns the runs that are over. The others wait for another turn."""
-        if _died_with_its_worker(future, batch):
-            self._losses += 1
-            error = f"KilledWorker{self._because()}: too little memory or wall time for this run?"
-            return failed_batch(batch.pieces, error) if self._suspects.convicts(batch) else None
-        if finished := result_of(future):
-            self._losses = 0
-        self._put_back(batch, len(finished.runs.rows) if finished else 0)
-        return finished
+    def _collect(self) -> tuple[list[Finished[T]], list[Crash]]:
+        """Wait a moment for batches to return, and sort their runs into finished and crashed.
 
-    def _put_back(self, batch: Batch, done: int) -> None:
-        rest = left_over(batch.pieces, done)
+        Runs that are neither wait for another turn.
+        """
+        finished, crashes, size = list[Finished[T]](), list[Crash](), 0
+        for future in self._returned_futures():
+            batch = self._submitted.pop(future)
+            if _died_with_its_worker(future, batch):
+                crashes += self._handle_loss(batch)
+            elif result := _fetch(future, self._interrupted):
+                done, rest = split_runs(batch.pieces, result.done)
+                self._queue.mark_done(done, result.timings)
+                self._put_back(batch._replace(pieces=rest))
+                finished.append(Finished(done, result.value))
+                self._losses, size = 0, size + self._queue.bytes_of(done)
+            else:
+                self._put_back(batch)
+            future.release()
+            if size > _BYTES_AT_A_TIME:
+                break
+        return finished, crashes
+
+    def _returned_futures(self) -> Iterator["Future"]:
+        """Yield the submitted futures that have ended, after a short wait for the first."""
+        with contextlib.suppress(queue.Empty):
+            future = self._returned.get(timeout=_POLL_SECONDS)
+            while True:
+                if future in self._submitted:
+                    yield future
+                future = self._returned.get_nowait()
+
+    def _handle_loss(self, lost: _Batch) -> list[Crash]:
+        """Return the runs of a lost batch that are given up. The others are tried again later."""
+        self._losses += 1
+        if self._workload.bisects_crashes and not self._bisector.is_to_blame(lost):
+            self._bisector.retry(lost)
+            return []
+        self._queue.mark_done(lost.pieces, {})
+        return [Crash(point, replicate, self._cause) for point, replicate in each_run(lost.pieces)]
+
+    def _put_back(self, batch: _Batch) -> None:
+        """Return runs that were not done to where they came from."""
         if batch.worker is None:
-            self._plan.queue.put_back(rest)
-        elif rest:
-            self._suspects.waiting.append(batch._replace(pieces=rest))
-
-    def _because(self) -> str:
-        return f" ({self._cause})" if self._cause else ""
+            self._queue.put_back(batch.pieces)
+        elif batch.pieces:
+            self._bisector.waiting.append(batch)
 
 
-def _died_with_its_worker(future: Any, batch: Batch) -> bool:
+def _batch_seconds(spent: float, left: float, threads: int) -> float:
+    """Choose the length of the next batch, from the seconds of work that are spent and left.
+
+    Batches are short at first, for early results, and at the end, so that all finish together.
+    """
+    seconds = min(spent + 1, left / 2) / (2 * threads)
+    # Not so short that they swamp the client, unless some workers would get none.
+    shortest = min(threads / _BATCHES_A_SECOND, (spent + left) / (2 * threads))
+    return min(max(seconds, shortest, _SHORTEST_BATCH), _LONGEST_BATCH)
+
+
+class _CrashBisector:
+    """Finds the run that kills its worker, where Dask blames all batches that the worker held.
+
+    Lost batches wait here in ever smaller parts, until each part can have a worker alone.
+    """
+
+    def __init__(self, queue: BatchQueue) -> None:
+        self._queue, self._lost_points = queue, set[int]()
+        self.waiting = deque[_Batch]()
+
+    def is_to_blame(self, lost: _Batch) -> bool:
+        """Say whether a lost batch is a single run that has killed enough workers by itself."""
+        return self._was_alone(lost) and lost.deaths + 1 == _DEATHS_TO_BLAME
+
+    def retry(self, lost: _Batch) -> None:
+        """Split a lost batch into parts that wait for another try."""
+        if self._was_alone(lost):
+            self.waiting.append(_Batch(lost.pieces, deaths=lost.deaths + 1))
+            return
+        if lost.worker is None:
+            # Other points go first, so that they are done even if the sweep must stop.
+            self._lost_points |= {piece.point.key for piece in lost.pieces}
+            self._queue.postpone(self._lost_points)
+        rest, size = lost.pieces, math.ceil(count_runs(lost.pieces) / _PARTS_OF_A_LOST_BATCH)
+        while rest:
+            part, rest = split_runs(rest, size)
+            self.waiting.append(_Batch(part))
+
+    @staticmethod
+    def _was_alone(lost: _Batch) -> bool:
+        """Say whether a lost batch was one run, on a worker that had nothing else."""
+        return lost.worker is not None and count_runs(lost.pieces) == 1
+
+
+def _died_with_its_worker(future: "Future", batch: _Batch) -> bool:
+    """Say whether a batch that came back was lost to the death of a worker."""
     from distributed import KilledWorker
 
     if future.status == "error":
@@ -172,29 +320,86 @@ def _died_with_its_worker(future: Any, batch: Batch) -> bool:
     return batch.worker is not None and future.status == "pending"
 
 
-def result_of(future: Any) -> Any:
-    """None if it was lost with its worker on the way here."""
+def _fetch(future: "Future", interrupted: threading.Event) -> BatchResult[Any] | None:
+    """Return a finished batch's result, or None if its worker no longer hands it over.
+
+    `future.result()` would wait for a lost result to be computed again, perhaps with no worker
+    left, and would wait through Ctrl-C for a worker that a user's rule has frozen.
+    """
+
+    async def fetch() -> BatchResult[Any] | None:
+        fetching, deadline = asyncio.ensure_future(future), time.monotonic() + _LONGEST_FETCH
+        while future.status not in ("lost", "pending") and time.monotonic() < deadline:
+            await asyncio.wait([fetching], timeout=_POLL_SECONDS)
+            if fetching.done():
+                return fetching.result()
+            if interrupted.is_set():
+                break
+        fetching.cancel()
+        return None
+
     try:
-        return _fetch(future)
+        return future.client.sync(fetch)
+    except InputError as error:
+        raise InputError(str(error)) from None
     except RunError as error:
         raise RunError(str(error)) from None
-    except Exception as error:
+    except (Exception, asyncio.CancelledError) as error:
         raise RunError(
             f"a batch failed with {type(error).__name__}: {error}. Finished runs are kept; "
             "check that the scheduler is up, and that it and its workers have this opdyn"
         ) from error
 
 
-def _fetch(future: Any) -> Any:
-    """`future.result` would wait for a lost result to be computed again, with no worker left."""
+@contextlib.contextmanager
+def _broadcast(client: "Client", graphs: Iterable[Graph]) -> Iterator[str]:
+    """Give each worker the user's networks once, and yield the name that `serialize` needs."""
+    from distributed import WorkerPlugin
 
-    async def result() -> Any:
-        return await future
+    class BroadcastPlugin(WorkerPlugin):
+        """Dask gives a plugin to every worker, also to one that joins later."""
 
-    fetching = asyncio.run_coroutine_threadsafe(result(), future.client.loop.asyncio_loop)
-    deadline = time.monotonic() + _LONGEST_FETCH
-    while future.status not in ("lost", "pending") and time.monotonic() < deadline:
-        if concurrent.futures.wait([fetching], _PATIENCE).done:
-            return fetching.result()
-    fetching.cancel()
-    return None
+        def __init__(self, graphs: dict[str, Graph]) -> None:
+            self.graphs = graphs
+
+    async def unregister() -> None:
+        await client.unregister_worker_plugin(name)
+
+    if not (by_digest := {graph.digest: graph for graph in graphs}):
+        yield ""
+        return
+    name = f"networks-{uuid.uuid4().hex}"
+    client.register_plugin(BroadcastPlugin(by_digest), name=name)
+    try:
+        yield name
+    finally:
+        # The scheduler may be what failed, and a frozen worker never answers.
+        with contextlib.suppress(Exception):
+            client.sync(unregister, callback_timeout=_LONGEST_CLEAN_UP)
+
+
+@contextlib.contextmanager
+def _deferred_interrupts() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into an event, and raise KeyboardInterrupt at the end if it came.
+
+    Raised inside Dask's own calls, it would leave them hanging. A second Ctrl-C does not wait.
+    """
+    interrupted = threading.Event()
+
+    def handle(*_: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    signals = (signal.SIGINT, signal.SIGTERM) if may_handle else ()
+    replaced = [one for one in signals if signal.getsignal(one) is signal.default_int_handler]
+    for one in replaced:
+        signal.signal(one, handle)
+    try:
+        yield interrupted
+    finally:
+        for one in replaced:
+            signal.signal(one, signal.default_int_handler)
+    if interrupted.is_set():
+        raise KeyboardInterrupt

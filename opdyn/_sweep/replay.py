@@ -1,24 +1,84 @@
-"""Computing a stored run again."""
+"""Computing a run again and comparing it bit for bit: for `opdyn replay`, and for a sweep's checks.
 
-from collections.abc import Iterable
+A difference is traced to the user's rule that causes it, where there is one.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._errors import InputError, RunError
-from opdyn._model.outcome import OUTCOME_FIELDS, encode_outcome
-from opdyn._model.point import Point, Result
+from opdyn._errors import InputError, RuleError, RunError
+from opdyn._model.outcome import distinct_verdicts
+from opdyn._model.point import ENDINGS, Ending, Point, Result
+from opdyn._model.stop import Stop
+from opdyn._model.verdict import Verdict
 from opdyn._rules.frozen import FrozenRule
-from opdyn._simulation.run import run_point
+from opdyn._simulation.run import measure, run_point
+from opdyn._simulation.starts import on_its_network
 from opdyn._store.points import point_of
-from opdyn._store.rows import DONE, state_crc
-from opdyn._store.schema import to_values
+from opdyn._store.rows import DONE, has_state, state_crc
+from opdyn._store.schema import to_state, to_values
 from opdyn._store.store import Store
 from opdyn._store.view import View, point_name
+from opdyn._sweep.batch import OutOfTime, TimeLimit
+
+
+class Fingerprint(NamedTuple):
+    """All that a store knows of a run, with a checksum in the place of its final state."""
+
+    state: int
+    steps: int
+    verdict: Verdict
+    stopped_by: Ending
+    series: Mapping[str, np.ndarray]
+    measures: Mapping[str, float]
+
+    @classmethod
+    def of_result(cls, result: Result) -> "Fingerprint":
+        """Take the fingerprint of a run that was just computed."""
+        state = state_crc(to_values(result.state))
+        end = result.steps, result.verdict, result.stopped_by
+        return cls(state, *end, result.series, result.measures)
+
+    @classmethod
+    def of_row(cls, store: Store, row: np.void) -> "Fingerprint":
+        """Read the fingerprint of a stored run. Raise RunError if its values are damaged."""
+        record = store.catalogue.shared.record
+        samples, measures = store.catalogue.schema.unpack(int(row["columns"]), store.values(row))
+        names = [rule.name for rule in record.observables] if record else []
+        series = dict(zip(names, np.array_split(samples, len(names) or 1), strict=False))
+        (verdict,), _ = distinct_verdicts(np.array([row]))
+        end = int(row["steps"]), verdict, ENDINGS[row["ending"]]
+        return cls(store.state_crc(row), *end, series, measures)
+
+    @property
+    def end(self) -> str:
+        """The run's label, stop and last step, in words."""
+        return f"{self.verdict.label}, by {self.stopped_by} at step {self.steps:,}"
+
+    def unlike_measures(self, other: "Fingerprint") -> set[str]:
+        """Return the names of the series and measures that both runs have, with other values."""
+        # Measures pass through the maths library, whose last digit differs between machines.
+        return {
+            name
+            for ours, theirs in ((self.series, other.series), (self.measures, other.measures))
+            for name in ours.keys() & theirs.keys()
+            if not np.allclose(ours[name], theirs[name], 1e-9, 1e-12, equal_nan=True)
+        }
+
+
+class Replay(NamedTuple):
+    """A stored run, computed again. `remarks` say what today's opdyn would report otherwise."""
+
+    point: Point
+    result: Result
+    remarks: list[str]
 
 
 def find_run(store: Store, run: str) -> np.void:
-    """By its name, or by its row in an export, counted from 0."""
+    """Return the row of a run that is given by its name, or by its row in an export, from 0."""
     view = View(store)
     name, _, replicate = run.strip().lower().rpartition("-")
     if replicate.isdecimal() and name:
@@ -31,48 +91,169 @@ def find_run(store: Store, run: str) -> np.void:
     raise InputError(f"{store.path}: has no run {run}; `opdyn export` lists them in the column run")
 
 
-def point_to_replay(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> Point:
-    """The limit may have changed since the run was made."""
-    point = point_of(store, int(row["point"]), rules)
-    return replace(point, stop=point.stop.with_limit(int(row["steps"])))
-
-
 def stored_rules(store: Store) -> list[FrozenRule]:
-    """For a user who has asked to run them."""
+    """Return the rules whose code a store keeps, allowed to run. Call it only if the user asks."""
     return [replace(rule, may_run=True) for rule in store.catalogue.rules.values()]
 
 
-def replay(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> Result:
-    """Raises unless every bit of the result is as stored."""
+def replay_run(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> Replay:
+    """Compute a stored run up to its stored step, and return it with its stored label and stop.
+
+    Raise RunError unless the state, and all that the user's `rules` gave, are as stored. opdyn's
+    own labels, stops and measures may have been corrected since, which earns a remark.
+    """
     if row["status"] != DONE:
         raise RunError(f"that run failed with {store.error(row)}; its sweep will try it again")
-    store.values(row)
-    result = run_point(point_to_replay(store, row, rules), int(row["replicate"]))
-    if not _is_as_stored(store, row, result):
+    stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
+    point = _with_stored_limit(point_of(store, int(row["point"]), rules), stored)
+    release = f"opdyn {store.catalogue.history[0]['opdyn']}"
+    result, todays_end = _run_to_stored_step(point, replicate, stored.steps)
+    now = Fingerprint.of_result(result)
+    if difference := _blame(point, replicate, stored, now):
+        raise RunError(
+            f"{store.path}: the run came out differently from the stored one, as {difference}; "
+            f"use the files and packages with which it was made, and {release}"
+        )
+    if now.state != stored.state:
         raise RunError(
             f"{store.path}: the run came out differently from the stored one; "
-            f"it was made with opdyn {store.catalogue.history[0]['opdyn']}, so try that release"
+            f"it was made with {release}, so try that release"
         )
-    return result
+    changes = [f"this run is {todays_end}"] if todays_end != stored.end else []
+    changes += [f"{name} has other values" for name in sorted(now.unlike_measures(stored))]
+    remarks = [f"today {change}, since opdyn has changed after {release}" for change in changes]
+    measures = {name: stored.measures.get(name, value) for name, value in result.measures.items()}
+    as_stored = replace(
+        result, verdict=stored.verdict, stopped_by=stored.stopped_by, measures=measures
+    )
+    return Replay(point, as_stored, remarks)
+
+
+def _run_to_stored_step(point: Point, replicate: int, steps: int) -> tuple[Result, str]:
+    """Return a run after `steps`, and describe how today's stopping rule would end it."""
+    try:
+        result = run_point(point, replicate)
+    except InputError as error:
+        if _own_stop(point):
+            raise
+        return run_point(_with_steps(point, steps), replicate), f"refused ({error})"
+    todays_end = Fingerprint.of_result(result).end
+    if result.steps != steps and not _own_stop(point):
+        result = run_point(_with_steps(point, steps), replicate)
+    return result, todays_end
 
 
 def repeats(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> bool:
-    return _is_as_stored(
-        store, row, run_point(point_to_replay(store, row, rules), int(row["replicate"]))
-    )
+    """Say whether today's code gives a stored run's state, label, stop, series and measures."""
+    stored = Fingerprint.of_row(store, row)
+    point = _with_stored_limit(point_of(store, int(row["point"]), rules), stored)
+    now = Fingerprint.of_result(run_point(point, int(row["replicate"])))
+    return (now.state, now.end) == (stored.state, stored.end) and not now.unlike_measures(stored)
 
 
-def _is_as_stored(store: Store, row: np.void, result: Result) -> bool:
-    values, record = store.values(row), store.catalogue.shared.record
-    series, measures = store.catalogue.schema.unpack(int(row["columns"]), values)
-    names = [rule.name for rule in record.observables] if record else []
-    recorded = dict(zip(names, np.array_split(series, len(names) or 1), strict=False))
-    # Measures pass through the maths library, whose last digit differs between machines.
-    close = all(
-        np.allclose(now[name], then[name], 1e-9, 1e-12, equal_nan=True)
-        for now, then in ((result.series, recorded), (result.measures, measures))
-        for name in now.keys() & then.keys()
-    )
-    outcome = row[[name for name, _ in OUTCOME_FIELDS]].item()
-    same_state = store.state_crc(row) == state_crc(to_values(result.state))
-    return close and same_state and outcome == encode_outcome(result)
+def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule]) -> str | None:
+    """Say which of the user's `rules` no longer gives a stored run, or return None.
+
+    opdyn's own stop and measures are left out. If only final measures are the user's, a stored
+    state spares the simulation.
+    """
+    stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
+    point = _cut_short(point_of(store, int(row["point"]), rules), stored.steps)
+    point = replace(point, measures=tuple(_users(point.measures)))
+    try:
+        if has_state(row) and not _users(replace(point, measures=()).rules):
+            state = on_its_network(to_state(store.values(row)), point.model, point.seed, replicate)
+            now = stored._replace(measures=measure(point.measures, point.model, state))
+        else:
+            now = Fingerprint.of_result(run_point(point, replicate))
+        return _blame(point, replicate, stored, now)
+    except RuleError as error:
+        return f"now {error}"
+
+
+def difference_from_itself(point: Point, replicate: int, seconds: float) -> str | None:
+    """Compute a run twice, cut to about `seconds`, and say which rule makes the two differ."""
+    # A short run may end before the first recorded step.
+    recorded = point.record.observables if point.record else ()
+    point = replace(point, measures=tuple(_users((*point.measures, *recorded))))
+    time_limit = TimeLimit(seconds)
+    try:
+        first = run_point(point, replicate, time_limit)
+    except OutOfTime:
+        first = run_point(_cut_short(point, time_limit.step), replicate)
+    second = run_point(_cut_short(point, first.steps), replicate)
+    return _blame(point, replicate, Fingerprint.of_result(first), Fingerprint.of_result(second))
+
+
+def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) -> str | None:
+    """Say which of the user's rules makes two computations of one run differ, or return None."""
+    if (stop := _own_stop(point)) and (now.steps, now.stopped_by) != (
+        before.steps,
+        before.stopped_by,
+    ):
+        now = Fingerprint.of_result(run_point(_with_steps(point, before.steps), replicate))
+        if now.state == before.state:
+            return f"stop {stop.name} ends it at another step"
+    if now.state != before.state:
+        rules = _users(point.model._rules)
+        if len(rules) > 1 and point.model.start and _start_varies(point, replicate):
+            rules = [point.model.start]
+        return f"{_names(rules)} gives another final state" if rules else None
+    unlike = now.unlike_measures(before)
+    rules = [rule for rule in _users(point.rules) if rule.kind == "measure" and rule.name in unlike]
+    return f"{_names(rules)} gives another value" if rules else None
+
+
+def _start_varies(point: Point, replicate: int) -> bool:
+    """Say whether a run begins with another state each time."""
+    at_start = replace(_with_steps(point, 0), record=None, measures=())
+    return run_point(at_start, replicate).state != run_point(at_start, replicate).state
+
+
+def _with_stored_limit(point: Point, stored: Fingerprint) -> Point:
+    """Give a point the step limit at which a stored run gave up, which may have been raised since.
+
+    A stop of the user's gets that limit too, as it may no longer end the run at all.
+    """
+    if stored.stopped_by == "limit" or _own_stop(point):
+        return replace(point, stop=point.stop.with_limit(stored.steps))
+    return point
+
+
+def _cut_short(point: Point, steps: int) -> Point:
+    """Return a point whose runs take this many steps, unless a stop of the user's ends them."""
+    if _own_stop(point):
+        return replace(point, stop=point.stop.with_limit(steps))
+    return _with_steps(point, steps)
+
+
+def _with_steps(point: Point, steps: int) -> Point:
+    """Return a point whose runs take exactly this many steps, and ask no stopping rule."""
+    return replace(point, stop=Stop(steps=steps))
+
+
+def _own_stop(point: Point) -> FrozenRule | None:
+    """Return the user's rule that ends a point's runs, if there is one."""
+    return point.stop.until if isinstance(point.stop.until, FrozenRule) else None
+
+
+def _users(rules: Iterable[FrozenRule]) -> list[FrozenRule]:
+    """Return the rules that are not built in, each once."""
+    return list({rule.name: rule for rule in rules if rule.digest}.values())
+
+
+def _names(rules: list[FrozenRule]) -> str:
+    """Name rules for a message, like "start corner or influence repel"."""
+    return " or ".join(f"{rule.kind} {rule.name}" for rule in rules)
+
+
+def replay(
+    store: Store, row: np.void, rules: Iterable[FrozenRule] = ()
+) -> Result:  # TEMPORARY: use replay_run
+    return replay_run(store, row, rules).result
+
+
+def point_to_replay(
+    store: Store, row: np.void, rules: Iterable[FrozenRule] = ()
+) -> Point:  # TEMPORARY: use replay_run
+    return point_of(store, int(row["point"]), rules)

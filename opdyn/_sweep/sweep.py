@@ -1,89 +1,298 @@
-"""One sweep: find what the store lacks, compute it, and publish the dataset."""
+"""`opdyn.sweep`: find the runs that a store lacks, compute them, and write the dataset."""
 
 import contextlib
+import functools
 import math
+import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from opdyn._cluster.pools import OpenPool
 from opdyn._errors import InputError, RunError
+from opdyn._files.studies import Source, read_study
 from opdyn._model.limits import MAX_RUNS
+from opdyn._model.part import limited
+from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
-from opdyn._plan.plan import Plan
 from opdyn._store.catalogue import Catalogue
-from opdyn._store.damage import inspect
+from opdyn._store.damage import Inspection, inspect
 from opdyn._store.documents import is_store
 from opdyn._store.index import Index
 from opdyn._store.networks import keep_network
+from opdyn._store.packing import Packed, Packer
 from opdyn._store.store import Store
+from opdyn._store.view import View
 from opdyn._store.writer import Writer, check_place, locked_store
-from opdyn._sweep.amending import Amendments
-from opdyn._sweep.dispatch import dispatch
-from opdyn._sweep.interrupts import deferred_interrupts
-from opdyn._sweep.merge import borrow
-from opdyn._sweep.spot_check import spot_checked
+from opdyn._sweep.backfill import Backfill
+from opdyn._sweep.batch import Task, simulate_runs
+from opdyn._sweep.cost import expected_bytes, expected_seconds
+from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
+from opdyn._sweep.merge import borrow, merge_stores
+from opdyn._sweep.plan import BatchQueue, Plan
+from opdyn._sweep.pools import OpenPool, Pool, choose_pool
+from opdyn._sweep.repeatability import check_code, check_new_runs, check_stored_runs
 
-_QUICK_TO_PUBLISH = 200_000  # rows; a larger store is left unpublished after Ctrl-C
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+_QUICK_TO_WRITE = 200_000  # rows; after Ctrl-C, a larger store is left without its dataset
+_ERRORS_SHOWN = 5
 
 
-def run_sweep(
-    study: Study, path: Path, open_pool: OpenPool, donors: Iterable[Path] = ()
-) -> dict[str, Any]:
-    """Returns the store's progress, the runs `computed` and `measured` now, and any `errors`.
+def sweep(
+    spec: Source,
+    store: str | os.PathLike[str],
+    client: "Client | None" = None,
+    *,
+    workers: int | None = None,
+    runs: int | None = None,
+    replicates: range | None = None,
+) -> "xr.Dataset":
+    """Compute the runs of a sweep that a store lacks, and return all that the store holds.
 
-    Runs that one of the `donors` has already are copied from there.
+    Finished runs are never computed again, so the same call goes on after an interruption, and a
+    sweep with more runs, points or measures adds only those.
+
+    Parameters
+    ----------
+    spec : str, path or dict
+        A sweep file, or a dict of the same shape. A dict may hold a Model, a State, rules, graphs
+        and arrays in the place of their written forms.
+    store : str or path
+        The folder of the Zarr store, which is made if it does not exist.
+    client : distributed.Client, optional
+        The Dask client whose workers compute the runs. By default, local workers are started.
+    workers : int, optional
+        The number of local worker processes. The default is one for each core.
+    runs : int, optional
+        The number of runs at each point, in the place of the sweep's own.
+    replicates : range, optional
+        Compute only these replicates, and leave the others to stores that `merge` will join.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store's runs, as from `open_results`: a dimension for each parameter that varies, and
+        one for the replicate.
+
+    Raises
+    ------
+    InputError
+        If the sweep is wrong, or its runs would be unlike those in the store. Nothing is written.
+    RunError
+        If some runs fail. The others are stored, and the same call tries the failed ones again.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> spec = {"model": {"width": 20, "height": 3}, "vary": {"threshold": [0.2, 0.4]}, "runs": 3}
+    >>> runs = opdyn.sweep(spec, "runs.zarr", workers=1)
+    >>> dict(runs["label"].sizes)
+    {'threshold': 2, 'replicate': 3}
+    """
+    from opdyn._analysis.dataset import (
+        dataset_with_states,  # the command line's sweeps need no xarray
+    )
+
+    if client is not None and workers is not None:
+        raise InputError("workers does not go with client; give one of them")
+    open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
+    study, path = limited(read_study(spec, runs), replicates), Path(store).expanduser()
+    if failure := sweep_study(study, path, open_pool).failure:
+        raise RunError(failure)
+    return dataset_with_states(View(Store(path)), study.rules)
+
+
+def merge(stores: Iterable[str | os.PathLike[str]], store: str | os.PathLike[str]) -> "xr.Dataset":
+    """Join stores that hold parts of one study, and return the runs of the whole.
+
+    The result is the same as that of an undivided sweep.
+
+    Parameters
+    ----------
+    stores : iterable of str or path
+        The stores to copy from, which are only read.
+    store : str or path
+        The store to copy into. If it exists, it gains the runs that it lacks.
+
+    Returns
+    -------
+    xarray.Dataset
+        All runs of `store`, as from `open_results`.
+
+    Raises
+    ------
+    InputError
+        If the stores are not parts of one study, as when their seeds or rules differ.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> spec = {"model": {"width": 20, "height": 3}, "runs": 4}
+    >>> _ = opdyn.sweep(spec, "first.zarr", workers=1, replicates=range(0, 2))
+    >>> _ = opdyn.sweep(spec, "second.zarr", workers=1, replicates=range(2, 4))
+    >>> runs = opdyn.merge(["first.zarr", "second.zarr"], "all.zarr")
+    >>> int(runs["steps"].count())
+    4
+    """
+    from opdyn._analysis.dataset import open_results
+
+    named = [stores] if isinstance(stores, str | os.PathLike) else stores
+    merge_stores([Path(one).expanduser() for one in named], Path(store).expanduser())
+    return open_results(store)
+
+
+@dataclass(frozen=True)
+class SweepSummary:
+    """What a sweep did, and how far its store has come."""
+
+    progress: dict[str, Any]
+    computed: int  # runs, by this sweep
+    measured: int  # stored runs that gained a measure or their state
+    errors: list[str]  # of the failed runs, each once
+
+    @property
+    def failure(self) -> str | None:
+        """What to tell the user if some runs failed."""
+        if not (failed := self.progress["failed"]):
+            return None
+        return (
+            f"{failed:,} runs failed; the others are stored, and the same command "
+            "tries these again:\n  " + "\n  ".join(self.errors[:_ERRORS_SHOWN])
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {"computed": self.computed, "measured": self.measured, "errors": self.errors}
+        return self.progress | counts
+
+
+def sweep_study(
+    study: Study, path: Path, open_pool: OpenPool, reuse_from: Iterable[Path] = ()
+) -> SweepSummary:
+    """Bring the store at `path` up to a study. Every refusal comes before the first write.
+
+    Runs that one of the stores in `reuse_from` has already are copied from there.
     """
     _check_runnable(study)
-    wanted = Catalogue.of(study)
-    with locked_store(path, wanted) as store:
-        for graph in study.graphs:
-            keep_network(path, graph)
-        writer, plan, amendments = _prepare(study, store, wanted, donors)
-        try:
-            if plan.missing or len(amendments):
-                with deferred_interrupts() as check_interrupt, open_pool() as pool:
-                    # First, so that the row of a run that is computed again stays its last.
-                    amendments.make(pool, writer, check_interrupt)
-                    dispatch(plan, pool, store, writer, check_interrupt)
-        except (KeyboardInterrupt, RunError):
-            if store.head["rows"] < _QUICK_TO_PUBLISH:
-                writer.publish()
-            raise
-        writer.publish()
-        errors = _errors(store, study) if plan.failed else []
-    counts = {"computed": plan.computed, "measured": len(amendments), "errors": errors}
-    return plan.progress() | counts
+    check_place(path)
+    wanted, is_new = Catalogue.of(study), not is_store(path)
+    with contextlib.closing(Dispatcher(open_pool)) as dispatcher:
+        if is_new:
+            check_new_runs(study, study.points.values(), dispatcher)
+        with locked_store(path, wanted) as store:
+            for graph in study.graphs:
+                if graph.digest in store.catalogue.networks:
+                    keep_network(path, graph)  # mends a lost one, which the checks may need
+            with _prefixed_errors(path):
+                catalogue, inspection, plan = _examine(study, store, wanted)
+                check_stored_runs(study, store, inspection.index)
+                checked = check_code(store, inspection.index, study.rules, _parts_used(study))
+            if not is_new:
+                check_new_runs(study, _points_with_new_work(plan, store), dispatcher)
+            for graph in study.graphs:
+                if graph.digest not in store.catalogue.networks:
+                    keep_network(path, graph)
+            catalogue = replace(catalogue, checked=catalogue.checked | checked)
+            writer, index = Writer(store, catalogue, inspection), inspection.index
+            if plan.missing and sum(borrow(other, study, store, writer) for other in reuse_from):
+                plan = Plan(study, (index := store.index()).blocks())
+            return _fill_store(plan, store, index, writer, dispatcher)
 
 
 def plan_ahead(study: Study, path: Path | None) -> Plan:
-    """What `run_sweep` would do, with nothing written."""
+    """Return the runs that a sweep into the store at `path` would compute, and write nothing."""
     _check_runnable(study)
     if path is not None:
         check_place(path)
     if path is None or not is_store(path):
         return Plan(study, [])
     store = Store(path)
-    with _about(path):
-        index = inspect(store).index
-        _extended(store, Catalogue.of(study), index)
-        return Plan(study, index.blocks())
+    with _prefixed_errors(path):
+        return _examine(study, store, Catalogue.of(study)).plan
 
 
-def failure(summary: dict[str, Any]) -> str | None:
-    """What to tell the user if some runs failed."""
-    if not summary["failed"]:
-        return None
-    return (
-        f"{summary['failed']:,} runs failed; the others are stored, and the same command "
-        "tries these again:\n  " + "\n  ".join(summary["errors"][:5])
-    )
+class _Examination(NamedTuple):
+    """What a store holds, seen from a study that fits it."""
+
+    catalogue: Catalogue  # the store's, with the study's points and measures added
+    inspection: Inspection
+    plan: Plan
+
+
+def _examine(study: Study, store: Store, wanted: Catalogue) -> _Examination:
+    """Read what a store has of a study. Raise InputError if the study's settings do not fit it."""
+    inspection = inspect(store)
+    catalogue = store.catalogue.extended(wanted, inspection.index)
+    places = math.prod(map(len, catalogue.grid.ticks()))
+    if places > 2 * MAX_RUNS:
+        raise InputError(f"with these values its grid has {places:,} places; use a new store")
+    return _Examination(catalogue, inspection, Plan(study, inspection.index.blocks()))
+
+
+def _fill_store(
+    plan: Plan, store: Store, index: Index, writer: Writer, dispatcher: Dispatcher
+) -> SweepSummary:
+    """Complete the stored runs, compute the missing ones, and write the dataset."""
+    study = plan.study
+    # A merge counts what is missing against `planned`.
+    planned = {"planned": min(study.runs.values())} if study.part else {}
+    writer.update_head(progress=plan.progress(), **planned)
+    backfill = Backfill(study, store, index, writer)
+    try:
+        with contextlib.closing(dispatcher):  # the workers need not wait for the dataset
+            # First, so that the row of a run that is computed again stays its last.
+            dispatcher.run(backfill, map(store.network, store.catalogue.networks))
+            dispatcher.run(_MissingRuns(plan, store, writer), study.graphs)
+    except (KeyboardInterrupt, RunError):
+        if store.head["rows"] < _QUICK_TO_WRITE:
+            writer.publish()
+        raise
+    writer.publish()
+    if backfill.errors:
+        raise RunError(
+            f"{len(backfill.errors):,} stored runs were left as they are; all else is stored. Give "
+            "the workers more memory or wall time, or mend the measure:\n  "
+            + "\n  ".join(backfill.errors[:_ERRORS_SHOWN])
+        )
+    errors = _stored_errors(store, study) if plan.failed else []
+    return SweepSummary(plan.progress(), plan.computed, backfill.queue.runs_done, errors)
+
+
+class _MissingRuns(Workload[Packed]):
+    """The runs that a plan wants. Each batch goes into the store as it arrives."""
+
+    quiet_seconds = 0
+
+    def __init__(self, plan: Plan, store: Store, writer: Writer) -> None:
+        self._plan, self._schema, self._writer = plan, store.catalogue.schema, writer
+        self.title = store.path.name
+        guess_bytes = functools.partial(expected_bytes, with_state=plan.study.keeps_states)
+        self.queue = BatchQueue(plan.first_round, expected_seconds, guess_bytes)
+
+    def task(self, pieces: list[Piece]) -> Task[Packed]:
+        return functools.partial(simulate_runs, self._schema, self._plan.study.keeps_states)
+
+    def accept(self, finished: list[Finished[Packed]], crashes: list[Crash]) -> None:
+        """Store finished runs, and crashed ones as failures. Queue the runs that they call for."""
+        batches = [batch.value for batch in finished] + list(map(self._as_failure, crashes))
+        for batch in batches:
+            self.queue.add(self._plan.record(batch.rows))
+        self._writer.append(batches, progress=self._plan.progress())
+
+    def _as_failure(self, crash: Crash) -> Packed:
+        """Pack a run that kills its worker as a failed run."""
+        packer = Packer(self._schema)
+        error = f"KilledWorker{crash.cause}: too little memory or wall time for this run?"
+        packer.add_failure(crash.point.key, crash.replicate, error)
+        return packer.pack()
 
 
 def _check_runnable(study: Study) -> None:
+    """Compile the user's rules and check the stop, so that their errors come before any run."""
     points = study.points.values()
     if study.shared.stop.until == "converged" or any(p.model._rules for p in points):
         from opdyn._simulation.run import check_runnable  # other sweeps' clients need no Numba
@@ -91,34 +300,21 @@ def _check_runnable(study: Study) -> None:
         check_runnable(points)
 
 
-def _prepare(
-    study: Study, store: Store, wanted: Catalogue, donors: Iterable[Path]
-) -> tuple[Writer, Plan, Amendments]:
-    """Every refusal comes before the first write."""
-    with _about(store.path):
-        inspection = inspect(store)
-        index = inspection.index
-        catalogue, plan = _extended(store, wanted, index), Plan(study, index.blocks())
-        used = frozenset().union(*(point.model._part_names for point in study.points.values()))
-        checked = catalogue.checked | spot_checked(store, index, study.rules, used)
-    writer = Writer(store, replace(catalogue, checked=checked), inspection)
-    if plan.missing and sum(borrow(donor, study, store, writer) for donor in donors):
-        plan = Plan(study, (index := store.index()).blocks())
-    # A merge counts what is missing against `planned`.
-    planned = {"planned": min(study.runs.values())} if study.part else {}
-    writer.update_head(progress=plan.progress(), **planned)
-    return writer, plan, Amendments(store, index, study)
+def _parts_used(study: Study) -> frozenset[str]:
+    """Return the names of all parts by which the study's models differ from the paper's."""
+    return frozenset().union(*(point.model._part_names for point in study.points.values()))
 
 
-def _extended(store: Store, wanted: Catalogue, index: Index) -> Catalogue:
-    catalogue = store.catalogue.extended(wanted, index)
-    places = math.prod(map(len, catalogue.grid.ticks()))
-    if places > 2 * MAX_RUNS:
-        raise InputError(f"with these values its grid has {places:,} places; use a new store")
-    return catalogue
+def _points_with_new_work(plan: Plan, store: Store) -> list[Point]:
+    """Return the points with missing runs, or all of them if a measure is new to the store."""
+    stored = store.catalogue.rules
+    if any(rule.digest and rule != stored.get(rule.name) for rule in plan.study.shared.measures):
+        return list(plan.study.points.values())
+    return [piece.point for piece in plan.first_round]
 
 
-def _errors(store: Store, study: Study) -> list[str]:
+def _stored_errors(store: Store, study: Study) -> list[str]:
+    """Return the distinct errors of the study's failed runs."""
     index = store.index()
     failed = index.take(index.failed)
     failed = failed[np.isin(failed["point"], list(study.points))]
@@ -126,8 +322,19 @@ def _errors(store: Store, study: Study) -> list[str]:
 
 
 @contextlib.contextmanager
-def _about(path: Path) -> Iterator[None]:
+def _prefixed_errors(path: Path) -> Iterator[None]:
+    """Put a store's path in front of the message of any InputError."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def run_sweep(
+    study: Study, path: Path, open_pool: OpenPool, donors: Iterable[Path] = ()
+) -> dict[str, Any]:  # TEMPORARY: use sweep_study
+    return sweep_study(study, path, open_pool, donors).as_json()
+
+
+def failure(summary: dict[str, Any]) -> str | None:  # TEMPORARY: use SweepSummary.failure
+    return SweepSummary(summary, 0, 0, summary["errors"]).failure

@@ -82,7 +82,7 @@ def edit_the_code(monkeypatch):
 
     def edit(*patch):
         digest = f"after edit {next(edits)}"
-        for module in ("_store.catalogue", "_sweep.spot_check"):
+        for module in ("_store.catalogue", "_sweep.repeatability"):
             monkeypatch.setattr(f"opdyn.{module}.dynamics_digest", lambda: digest)
         if patch:
             monkeypatch.setattr(*patch)

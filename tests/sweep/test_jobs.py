@@ -1,26 +1,21 @@
 """Workers as batch jobs, with no batch system: the text of scripts, and a queue that is made up."""
 
-import asyncio
+import os
 import shlex
 from types import SimpleNamespace
 
 import pytest
 
 import opdyn
-from opdyn._cluster import jobs
-from opdyn._cluster.cluster_file import Cluster, read_cluster
-from opdyn._cluster.scripts import job_class, make_job
+from opdyn._sweep import jobs
+from opdyn._sweep.jobs import Cluster, job_script, read_cluster, submit_job
 
 
 @pytest.fixture
 def script(tmp_path):
     def lines(system, settings=(), **keys):
-        async def text():
-            return make_job(cluster, "tls://127.0.0.1:1", "job1", dict(settings)).job_script()
-
         cluster = Cluster(system=system, jobs=1, log_directory=str(tmp_path), **{"cores": 4} | keys)
-        job_class(system)
-        return asyncio.run(text()).splitlines()
+        return job_script(cluster, "tls://127.0.0.1:1", "job1", dict(settings)).splitlines()
 
     return lines
 
@@ -77,6 +72,11 @@ def test_each_side_has_its_own_interface(script):
     [
         ("interface: nowhere0", "interface: this machine has no nowhere0 .*worker_interface"),
         ('queue: "short\\ndate"', "queue: has several lines"),
+        ("log_directory: my logs", "log_directory: has a space"),
+        ("account: a;date", "account: has ;"),
+        ("walltime: 1:00 --wrap=date", "walltime: has a space"),
+        ('directives: ["-N 1\\ndate"]', "directives.*: has several lines"),
+        ('python: "python\\n#$ -q long"', "python: has several lines"),
         ("memory: plenty", "memory: should be about 1 GB a core"),
     ],
 )
@@ -86,44 +86,69 @@ def test_a_bad_cluster_file_is_refused_by_its_key(tmp_path, line, complaint):
         read_cluster(tmp_path / "cluster.yaml")
 
 
+def test_a_final_newline_does_not_break_the_header_and_a_path_stays_one_word(script):
+    lines = script("lsf", account="physics\n", python="/my env/python")
+    assert '#BSUB -P "physics"' in lines
+    assert shlex.split(lines[-1])[0] == "/my env/python"
+
+
+@pytest.mark.parametrize(
+    ("system", "command", "answer", "job_id"),
+    [
+        ("slurm", "sbatch", "Submitted batch job 4711", "4711"),
+        ("slurm", "sbatch", "4711;north", "4711"),
+        ("pbs", "qsub", "4711.head1", "4711.head1"),
+        ("sge", "qsub", 'Your job 4711 ("opdyn") has been submitted', "4711"),
+        ("lsf", "bsub", "Job <4711> is submitted to queue <q2>.", "4711"),
+    ],
+)
+def test_a_sites_banner_is_not_taken_for_the_jobs_id(
+    tmp_path, monkeypatch, system, command, answer, job_id
+):
+    (folder := tmp_path / "a folder").mkdir()
+    (folder / command).write_text(
+        f"#!/bin/sh\ncat \"$@\" > '{folder}/got'\n"
+        f"echo 'Down on 12 May'; echo '{answer}'; echo '300 hours left'\n"
+    )
+    (folder / command).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    assert submit_job(system, "the script") == job_id
+    assert (folder / "got").read_text() == "the script"
+
+
 class Site:
-    """A batch system, a scheduler's client and a clock, for a fleet of two jobs."""
+    """A batch system, a scheduler's client and a clock, for a cluster of two jobs."""
 
     scheduler = SimpleNamespace(address="")
 
     def __init__(self):
         self.now, self.room, self.tries = 0.0, 10, []
         self.queue, self.joined = [], []
-        self.fleet = jobs.Fleet(Cluster(jobs=2), self, {})
+        self.manager = jobs.JobManager(Cluster(jobs=2), self, {})
 
     def wait(self, seconds):
         for _ in range(seconds):
-            self.fleet.tend()
+            self.manager.supervise()
             self.now += 1
 
-    def make_job(self, cluster, address, name, settings):
-        async def start():
-            self.tries.append(self.now)
-            if len(self.queue) >= self.room:
-                raise RuntimeError("stderr:\nsbatch: error: QOSMaxSubmitJobPerUserLimit\n")
-            self.queue.append(name)
-
-        async def close():
-            self.queue.remove(name)
-
-        return SimpleNamespace(start=start, close=close)
+    def submit(self, system, name):
+        self.tries.append(self.now)
+        if len(self.queue) >= self.room:
+            raise opdyn.RunError("status 1:\nsbatch: error: QOSMaxSubmitJobPerUserLimit")
+        self.queue.append(name)
+        return name
 
     def scheduler_info(self, n_workers):
         return {"workers": {name: {"name": f"{name}-0"} for name in self.joined}}
-
-    def sync(self, function):
-        asyncio.run(function())
 
 
 @pytest.fixture
 def site(monkeypatch):
     site = Site()
-    monkeypatch.setattr(jobs, "make_job", site.make_job)
+    monkeypatch.setattr(jobs, "job_script", lambda cluster, address, name, settings: name)
+    monkeypatch.setattr(jobs, "submit_job", site.submit)
+    monkeypatch.setattr(jobs, "cancel_job", lambda system, name: site.queue.remove(name))
     monkeypatch.setattr(jobs, "time", SimpleNamespace(monotonic=lambda: site.now))
     return site
 

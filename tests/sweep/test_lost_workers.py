@@ -8,11 +8,11 @@ from distributed import Client, Scheduler, SpecCluster, Status, Worker, get_work
 from helpers import assert_same_runs
 
 import opdyn
-from opdyn._cluster.pools import Pool
-from opdyn._cluster.scheduler import quiet_dask
 from opdyn._files.studies import read_study
 from opdyn._simulation import run
-from opdyn._sweep.sweep import run_sweep
+from opdyn._sweep import audit
+from opdyn._sweep.pools import Pool, quiet_dask
+from opdyn._sweep.sweep import sweep_study
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
@@ -22,7 +22,7 @@ class Crew:
         self.client, self.store, self.scheduler = client, store, client.cluster.scheduler
         self.workers, self.size = [], 1
 
-    def tend(self):
+    def supervise(self):
         async def start():
             address = self.scheduler.address
             self.workers.append(await Worker(address, nthreads=1, memory_limit=0, **LOOPBACK))
@@ -42,15 +42,17 @@ class Crew:
         worker.loop.add_callback(setattr, worker, "status", Status.paused)
 
     def sweep(self, spec):
-        pool = contextlib.nullcontext(Pool(self.client, self.tend))
-        return run_sweep(read_study(spec), self.store, lambda: pool)
+        return sweep_study(read_study(spec), self.store, self.open_pool)
+
+    def open_pool(self):
+        return contextlib.nullcontext(Pool(self.client, self.supervise))
 
 
 @pytest.fixture
 def crew(store, monkeypatch):
-    monkeypatch.setattr("opdyn._sweep.dispatch._TEND_EVERY", 0)
-    monkeypatch.setattr("opdyn._sweep.dispatch._PATIENCE", 0.01)
-    monkeypatch.setattr("opdyn._cluster.roster._LONGEST_PAUSE", 0.2)
+    monkeypatch.setattr("opdyn._sweep.dispatch._SUPERVISE_EVERY", 0)
+    monkeypatch.setattr("opdyn._sweep.dispatch._POLL_SECONDS", 0.01)
+    monkeypatch.setattr("opdyn._sweep.pools._LONGEST_PAUSE", 0.2)
     options = {"port": 0, "allowed_failures": 0, **LOOPBACK}
     with (
         quiet_dask(),
@@ -79,7 +81,7 @@ def test_only_the_run_that_kills_its_worker_fails(crew, small, before_each_run, 
     crew.size = workers
     before_each_run(lambda *which: which == (0.45, 5) and crew.die())
     summary = crew.sweep(small)
-    assert (summary["computed"], summary["failed"]) == (23, 1)
+    assert (summary.computed, summary.as_json()["failed"]) == (23, 1)
     error = opdyn.open_results(crew.store)["error"].sel(threshold=0.45, replicate=5).item()
     assert error.startswith("KilledWorker (signal 9, Killed): too little memory")
 
@@ -102,17 +104,48 @@ def test_a_point_that_always_kills_ends_the_sweep_after_the_others(crew, small, 
     assert opdyn.open_results(crew.store)["steps"].sel(threshold=0.25).count() == 8
 
 
+def test_a_measure_that_kills_its_worker_is_named_and_the_other_runs_get_it(
+    crew, small, monkeypatch
+):
+    crew.sweep(small)
+    runs, working = opdyn.open_results(crew.store), run.measure
+    fatal = opdyn.final_state(runs.sel(threshold=0.45, replicate=5))
+
+    def measure(rules, model, state):
+        if state == fatal:
+            crew.die()
+        return working(rules, model, state)
+
+    monkeypatch.setattr(run, "measure", measure)
+    name = runs["point"].sel(threshold=0.45).item()
+    with pytest.raises(opdyn.RunError, match=rf"{name}-5: measure entropy kills its .*signal 9"):
+        crew.sweep(small | {"measure": "entropy"})
+    runs = opdyn.open_results(crew.store)
+    assert (runs["entropy"].count(), runs["steps"].count()) == (23, 24)
+
+
+def test_an_audited_run_that_kills_its_worker_is_named(crew, small, monkeypatch):
+    def audit_run(point, replicate, working=audit.audit_run):
+        if (point.model.threshold, replicate) == (0.45, 2):
+            crew.die()
+        return working(point, replicate)
+
+    monkeypatch.setattr(audit, "audit_run", audit_run)
+    with pytest.raises(opdyn.RunError, match=r"replicate 2, threshold 0.45 kills its worker"):
+        audit.audit_points(read_study(small, 3), crew.open_pool)
+
+
 @pytest.fixture
 def first_worker_pauses(crew, before_each_run, monkeypatch):
     """With batches of one run, so that another is waiting on that worker."""
-    monkeypatch.setattr("opdyn._sweep.dispatch._LONGEST", 0)
+    monkeypatch.setattr("opdyn._sweep.dispatch._LONGEST_BATCH", 0)
     before_each_run(lambda *_: get_worker() is crew.workers[0] and crew.pause())
 
 
 def test_the_batches_of_a_paused_worker_go_to_another(crew, small, first_worker_pauses):
     crew.size = 2
     crew.scheduler.extensions["stealing"].balance = lambda: None
-    assert crew.sweep(small)["computed"] == 24
+    assert crew.sweep(small).computed == 24
     assert crew.workers[0].status == Status.paused
 
 

@@ -1,8 +1,10 @@
 import argparse
 import contextlib
+import datetime
 import io
 import json
 import resource
+import signal
 import socket
 import subprocess
 import sys
@@ -10,17 +12,21 @@ import time
 
 import psutil
 import pytest
+from cryptography import x509
 from distributed import Security
 from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
-from opdyn._cluster.choice import worker_count
-from opdyn._cluster.limits import allow_open_files
-from opdyn._cluster.pools import LocalWorker, local_pool
-from opdyn._cluster.worker import JOINED
-from opdyn._kernel import jit
 from opdyn._simulation import run
 from opdyn._store.status import status
+from opdyn._sweep.pools import (
+    LocalWorker,
+    allow_open_files,
+    local_pool,
+    temporary_security,
+    worker_count,
+)
+from opdyn._sweep.worker import JOINED
 
 
 def test_one_worker_and_two_give_the_same_bits(small, tmp_path):
@@ -32,7 +38,7 @@ def test_one_worker_and_two_give_the_same_bits(small, tmp_path):
 
 def test_a_local_cluster_listens_only_on_loopback():
     with local_pool(1) as pool:
-        pool.tend()
+        pool.supervise()
         pool.client.wait_for_workers(1)
         processes = [psutil.Process(), *psutil.Process().children()]
         listening = {
@@ -40,6 +46,51 @@ def test_a_local_cluster_listens_only_on_loopback():
         }
         assert pool.client.scheduler.address.startswith("tls://")
     assert listening == {"127.0.0.1"}
+
+
+def test_a_node_whose_clock_is_off_by_days_accepts_the_certificate():
+    certificate = x509.load_pem_x509_certificate(temporary_security().tls_ca_file.encode())
+    now, days = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=2)
+    assert (
+        certificate.not_valid_before_utc < now - days < now + days < certificate.not_valid_after_utc
+    )
+
+
+NEVER_RETURNS = """
+import pathlib, re, opdyn
+
+@opdyn.measure
+def endless(model, state):
+    pathlib.Path("stuck").touch()
+    return re.match("(a+)+$", "a" * 99 + "b")  # and it keeps the GIL, so the worker is frozen
+"""
+
+
+def test_ctrl_c_ends_a_sweep_and_its_workers_though_a_rule_never_returns(tmp_path):
+    (tmp_path / "rules.py").write_text(NEVER_RETURNS)
+    (tmp_path / "links.csv").write_text("0,1\n1,2\n")
+    spec = {"rules": "rules.py", "measure": "endless", "model": {"network": "links.csv"}}
+    (tmp_path / "sweep.yaml").write_text(json.dumps(spec | {"runs": 3, "steps": 1}))
+    command = ["-m", "opdyn", "sweep", "sweep.yaml", "--store", "runs.zarr", "--workers", "1"]
+    with psutil.Popen(
+        [sys.executable, *command],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            while not (tmp_path / "stuck").exists():
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.05)
+            workers = process.children()
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 130
+            assert b"Traceback" not in process.stderr.read()
+            assert workers and not any(worker.is_running() for worker in workers)
+        finally:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                for one in (*process.children(), process):
+                    one.kill()
 
 
 def stand_in(folder, monkeypatch, script):
@@ -54,7 +105,7 @@ def ends_of(worker):
     try:
         while True:
             worker._process.wait()
-            yield worker.keep_at_work("")
+            yield worker.keep_running("")
     finally:
         worker.stop()
 
@@ -78,15 +129,6 @@ def test_a_worker_that_may_not_compile_says_so_without_a_traceback(monkeypatch):
     assert str(stop.value).splitlines()[1:] == [
         "opdyn's loops exist only as compiled code; unset NUMBA_DISABLE_JIT"
     ]
-
-
-def test_unlike_cpus_keep_their_compiled_code_apart(tmp_path, monkeypatch):
-    def folder(features):
-        monkeypatch.setattr(jit, "CPU_FEATURES", features)
-        return jit._cache_folder.__wrapped__()
-
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert folder("+avx2,-avx512f") == folder("+avx2,-avx512f") != folder("+avx2,+avx512f")
 
 
 def test_the_default_number_of_workers_obeys_a_quota(monkeypatch):
@@ -134,7 +176,7 @@ def test_a_run_that_raises_is_recorded_and_tried_again(sweep, small, store, comp
 
 
 def test_a_worker_with_other_code_computes_nothing(sweep, small, computed, monkeypatch):
-    monkeypatch.setattr("opdyn._sweep.parcels._DIGEST", "other")
+    monkeypatch.setattr("opdyn._sweep.batch._DIGEST", "other")
     with pytest.raises(opdyn.RunError, match="different dynamics code"):
         sweep(small)
     assert not computed

@@ -1,4 +1,8 @@
-"""A local worker process. It lives only as long as its standard input stays open."""
+"""The program of a local worker process, which `pools.LocalWorker` starts.
+
+The process lives only as long as its standard input stays open, so it ends by itself even after
+`kill -9` of the sweep.
+"""
 
 import asyncio
 import gc
@@ -14,26 +18,31 @@ JOINED = "joined the scheduler"
 
 
 def main(number: int) -> None:
+    """Load the compiled code, and then work for the scheduler that standard input names."""
     gc.set_threshold(50_000)  # importing makes many objects, and little garbage
-    orders: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=[orders], daemon=True).start()
+    messages: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_read_stdin, args=[messages], daemon=True).start()
     try:
         _warm_up(number)
     except RunError as error:
         sys.exit(str(error))
-    asyncio.run(_work(orders))
+    asyncio.run(_serve(messages))
 
 
-def _listen(orders: queue.SimpleQueue[str]) -> None:
+def _read_stdin(messages: queue.SimpleQueue[str]) -> None:
+    """Pass each line of standard input on to `messages`, and end the process when it closes."""
     # Python aborts at its exit if a thread is still reading sys.stdin.
     with open(sys.stdin.fileno(), closefd=False) as lines:
         for line in lines:
-            orders.put(line)
+            messages.put(line)
     os._exit(0)
 
 
 def _warm_up(number: int) -> None:
-    """With an empty cache, one worker compiles the classifier while another does the kernel."""
+    """Load the code that most sweeps need, while the scheduler is still starting.
+
+    With an empty cache, odd workers compile the classifier while even ones compile the kernel.
+    """
     from opdyn._model.model import Model
     from opdyn._model.point import Point
     from opdyn._simulation.simulation import Simulation
@@ -45,11 +54,12 @@ def _warm_up(number: int) -> None:
         simulation.compile()
 
 
-async def _work(orders: queue.SimpleQueue[str]) -> None:
+async def _serve(messages: queue.SimpleQueue[str]) -> None:
+    """Join the scheduler with the address and settings in the first message, until it closes."""
     import dask
     from distributed import Security, Worker
 
-    address, settings = json.loads(orders.get())
+    address, settings = json.loads(messages.get())
     dask.config.set(settings)
     gc.freeze()  # so that collections skip the libraries' objects
     gc.set_threshold(700)

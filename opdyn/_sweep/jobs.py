@@ -1,0 +1,306 @@
+"""Workers as batch jobs: the cluster file, a job's script, and keeping enough jobs in the queue.
+
+dask-jobqueue writes the scripts for SLURM, PBS, SGE and LSF. This module adds what it leaves out.
+"""
+
+import contextlib
+import functools
+import importlib
+import logging
+import math
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from opdyn._errors import InputError, RunError, suggestion
+from opdyn._files.settings import settings_from
+from opdyn._model.fields import AnyCase, FieldError, Spec, Whole
+from opdyn._sweep.pools import DaskSettings, Pool, allow_open_files, own_scheduler
+
+if TYPE_CHECKING:
+    from dask_jobqueue.core import Job
+    from distributed import Client
+
+_log = logging.getLogger(__name__)
+
+# Seconds without workers. The job has ended, as at its wall time, or they are slow to restart.
+_REPLACE_AFTER, _CANCEL_AFTER = 20, 600
+_LONGEST_WAIT = 60  # seconds between tries to submit
+# Refusals in a row that end a sweep with no job. At its start, the cluster file may be wrong.
+_REFUSALS_AT_FIRST, _REFUSALS_LATER = 4, 15
+
+# How each system reports a new job. Sites print banners with other numbers around that line.
+_JOB_ID = {
+    "slurm": r"Submitted batch job (\d+)",
+    "pbs": r"^(\d+\.[A-Za-z]\S*)\s*$",
+    "sge": r"Your job (\d+) \(",
+    "lsf": r"Job <(\d+)> is submitted",
+}
+_BARE_JOB_ID = r"^(\d+)(?:[.;]\S+)?\s*$"  # as after --parsable or -terse
+
+
+def _one_line(text: str) -> str:
+    """Strip text for a job's script, and refuse it if a second line would become a command."""
+    if re.search(r"[\x00-\x08\x0a-\x1f]", text := text.strip()):
+        raise InputError("has several lines; write it on one")
+    return text
+
+
+def _one_word(text: str) -> str:
+    """Refuse a value for a script's header that a batch system might not read as plain text.
+
+    Each system has its own rules for quotes, so no quoting would be right for all of them.
+    """
+    if found := re.search(r"[^\w@+=:,./*-]", text := _one_line(text)):
+        what = "a space" if found[0].isspace() else found[0]
+        raise InputError(
+            f"has {what}, which a job script's header would misread; use a value without it, "
+            "or write the option in directives, quoted as your system wants"
+        )
+    return text
+
+
+_Line = Annotated[str, AfterValidator(_one_line)]
+_Word = Annotated[str, AfterValidator(_one_word)]
+
+
+class Cluster(Spec):
+    """The keys of a cluster file."""
+
+    system: Annotated[Literal["slurm", "pbs", "sge", "lsf"], AnyCase] = "slurm"
+    jobs: Annotated[Whole, Field(ge=1, le=10_000)]
+    cores: Annotated[Whole, Field(ge=1)] = 1
+    memory: str = ""  # of a job; the default is 1 GB a core
+    walltime: _Word = "01:00:00"
+    queue: _Word | None = None
+    account: _Word | None = None
+    interface: _Line | None = None
+    host: _Line | None = None
+    worker_interface: _Line | None = None
+    python: _Line = sys.executable
+    prologue: list[str] = []  # noqa: RUF012 (pydantic copies it)
+    directives: list[_Line] = []  # noqa: RUF012
+    log_directory: _Word = "dask-logs"
+
+    @property
+    def job_bytes(self) -> int:
+        """The memory of one job."""
+        from dask.utils import parse_bytes
+
+        return parse_bytes(self.memory or f"{self.cores} GB")
+
+
+def read_cluster(path: Path) -> Cluster:
+    """Read a cluster file. Raise InputError, with the key and its line, if something is wrong."""
+    with settings_from(path) as fields:
+        cluster = Cluster(**fields)
+        _check_memory(cluster)
+        _check_interface(cluster)
+    return cluster
+
+
+def _check_memory(cluster: Cluster) -> None:
+    """Refuse a job's memory if it cannot be read, or is far too little for its cores."""
+    try:
+        enough = cluster.job_bytes >= 1e8 * cluster.cores
+    except ValueError:
+        enough = False
+    if not enough:
+        raise FieldError(("memory",), "should be about 1 GB a core; write it like 8 GB")
+
+
+def _check_interface(cluster: Cluster) -> None:
+    """Refuse a network interface for the scheduler that this machine lacks, or a host beside it."""
+    import psutil
+
+    if cluster.host and cluster.interface:
+        raise FieldError(("host",), "does not go with interface; keep one of them")
+    if cluster.interface and cluster.interface not in (known := psutil.net_if_addrs()):
+        raise FieldError(
+            ("interface",),
+            f"this machine has no {cluster.interface} (the nodes' goes in worker_interface); "
+            + suggestion(cluster.interface, known),
+        )
+
+
+@functools.cache
+def job_class(system: str) -> type["Job"]:
+    """Import dask-jobqueue's class for a batch system, and undo its change to Ctrl-C's handler."""
+    handler = signal.getsignal(signal.SIGINT)
+    module = importlib.import_module(f"dask_jobqueue.{system}")
+    signal.signal(signal.SIGINT, handler)
+    return getattr(module, f"{system.upper()}Job")
+
+
+def job_script(cluster: Cluster, address: str, name: str, settings: DaskSettings) -> str:
+    """Write the script of a job whose workers join the scheduler at `address`.
+
+    The `settings`, which hold the scheduler's key, are exported in the script itself, so workers
+    need no shared disk.
+    """
+    exports = [
+        f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={shlex.quote(str(value))}"
+        for key, value in settings.items()
+    ]
+    interface = cluster.worker_interface
+    listening = ["--host", cluster.host] if cluster.host == "127.0.0.1" and not interface else []
+    job = job_class(cluster.system)(
+        shlex.quote(address),
+        name=name,
+        job_name="opdyn",
+        cores=cluster.cores,
+        processes=cluster.cores,
+        memory=cluster.job_bytes,
+        walltime=_walltime(cluster),
+        queue=cluster.queue,
+        interface=interface and shlex.quote(interface),
+        python=shlex.quote(cluster.python),
+        job_script_prologue=cluster.prologue + exports,
+        job_extra_directives=_default_directives(cluster) + cluster.directives,
+        worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *listening],
+        log_directory=cluster.log_directory,
+        **{"account" if cluster.system in ("slurm", "pbs") else "project": cluster.account},
+    )
+    return job.job_script()
+
+
+def _walltime(cluster: Cluster) -> str:
+    """Rewrite [days-]hours:minutes:seconds as the batch system reads it. Other forms are kept."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", cluster.walltime)
+    if not match or cluster.system == "slurm":
+        return cluster.walltime
+    days, hours, minutes, seconds = map(int, match.groups("0"))
+    hours += 24 * days
+    if cluster.system == "lsf":  # it takes hours:minutes
+        hours, minutes = divmod(60 * hours + minutes + math.ceil(seconds / 60), 60)
+        return f"{hours:02}:{minutes:02}"
+    return f"{hours:02}:{minutes:02}:{seconds:02}"
+
+
+def _default_directives(cluster: Cluster) -> list[str]:
+    """Return the options for PBS and SGE that dask-jobqueue leaves out and the user has not set."""
+    by_pattern = {}
+    if cluster.system in ("pbs", "sge"):  # they may ignore the #! line, and run csh
+        by_pattern[r"(^|\s)-S\s"] = "-S /bin/bash"
+    if cluster.system == "sge":
+        # For each core. The limit h_vmem would count address space that is never used.
+        megabytes = math.ceil(cluster.job_bytes / cluster.cores / 2**20)
+        by_pattern[r"(mem\w*|rss|h_data|virtual_free)="] = f"-l mem_free={megabytes}M"
+        if cluster.cores > 1:
+            by_pattern[r"(^|\s)-pe\s"] = f"-pe smp {cluster.cores}"
+    given = " ".join(cluster.directives)
+    return [line for pattern, line in by_pattern.items() if not re.search(pattern, given)]
+
+
+def submit_job(system: str, script: str) -> str:
+    """Submit a script to a batch system, and return the job's id. Raise RunError if it is refused.
+
+    dask-jobqueue would put the script, with its key, where other users can read it, and would take
+    the first number that the command prints for the id.
+    """
+    import dask
+
+    command = shlex.split(job_class(system).submit_command)
+    reads_stdin = system == "lsf" and dask.config.get("jobqueue.lsf.use-stdin")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "opdyn.sh")
+        file.write_text(script)
+        done = _call(command, script) if reads_stdin else _call([*command, str(file)])
+    if done.returncode:
+        output = (done.stdout + done.stderr).strip()
+        raise RunError(f"{command[0]} ended with status {done.returncode}:\n{output}")
+    for pattern in (_JOB_ID[system], _BARE_JOB_ID):
+        if ids := re.findall(pattern, done.stdout, re.MULTILINE):
+            return ids[-1]
+    raise RunError(f"{command[0]} printed no job id:\n{done.stdout.strip()}")
+
+
+def cancel_job(system: str, job_id: str) -> None:
+    """Cancel a job, which may have ended already."""
+    _call([*shlex.split(job_class(system).cancel_command), job_id])
+
+
+def _call(command: list[str], stdin: str = "") -> subprocess.CompletedProcess[str]:
+    """Run a batch system's command with no shell, and capture its output."""
+    return subprocess.run(command, input=stdin, capture_output=True, text=True, errors="replace")
+
+
+@contextlib.contextmanager
+def job_pool(cluster: Cluster) -> Iterator[Pool]:
+    """Start a scheduler here, with batch jobs as its workers, and cancel the jobs at the end."""
+    allow_open_files(cluster.jobs * cluster.cores)
+    with own_scheduler(cluster.host, cluster.interface) as (client, settings):
+        manager = JobManager(cluster, client, settings)
+        try:
+            yield Pool(client, manager.supervise)
+        finally:
+            manager.cancel_all()
+
+
+class JobManager:
+    """Keeps the number of jobs that a cluster file asks for in the queue.
+
+    dask-jobqueue's `adapt` would scale by the tasks that the scheduler has, and a sweep submits
+    only a few for each worker that it has already. It also neither waits between refused jobs nor
+    gives up.
+    """
+
+    def __init__(self, cluster: Cluster, client: "Client", settings: DaskSettings) -> None:
+        self._cluster, self._client, self._settings = cluster, client, settings
+        self._job_ids: dict[str, str] = {}  # by our name for the job, the oldest first
+        self._last_seen: dict[str, float] = {}  # when each job last had a worker
+        self._tries = self._refusals = 0
+        self._next_try, self._refusals_allowed = 0.0, _REFUSALS_AT_FIRST
+
+    def supervise(self) -> None:
+        """Replace jobs that have lost their workers, and cancel those that are no longer needed."""
+        now = time.monotonic()
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        self._last_seen |= {str(worker["name"]).partition("-")[0]: now for worker in workers}
+        silence = {name: now - self._last_seen.get(name, now) for name in self._job_ids}
+        alive = [name for name in self._job_ids if silence[name] <= _REPLACE_AFTER]
+        spare = alive[self._cluster.jobs :]  # replacements for jobs that have come back
+        for name in spare + [name for name in self._job_ids if silence[name] > _CANCEL_AFTER]:
+            cancel_job(self._cluster.system, self._job_ids.pop(name))
+        for _ in range(self._cluster.jobs - len(alive)):
+            if not self._next_try <= time.monotonic() < now + 1:  # results and Ctrl-C are waiting
+                break
+            self._submit()
+
+    def cancel_all(self) -> None:
+        """Cancel every job that was submitted."""
+        for job_id in self._job_ids.values():
+            cancel_job(self._cluster.system, job_id)
+
+    def _submit(self) -> None:
+        """Try to submit one more job."""
+        self._tries += 1
+        name = f"job{self._tries}"  # never again: a job that seemed refused may yet start
+        try:
+            script = job_script(self._cluster, self._client.scheduler.address, name, self._settings)
+            self._job_ids[name] = submit_job(self._cluster.system, script)
+        except (OSError, RunError) as error:
+            self._back_off(error)
+        else:
+            self._refusals, self._refusals_allowed = 0, _REFUSALS_LATER
+
+    def _back_off(self, error: Exception) -> None:
+        """Put off the next try after a refused job, or raise RunError if there is no hope."""
+        refusal = f"{self._cluster.system.upper()} did not take a job"
+        self._refusals += 1
+        hopeless = isinstance(error, FileNotFoundError) or self._refusals >= self._refusals_allowed
+        if hopeless and not self._job_ids:
+            raise RunError(f"{refusal}; check the cluster file.\n{error}") from None
+        if self._refusals == 1:
+            reason = str(error).strip().rpartition("\n")[2]
+            _log.warning(f"{refusal} ({reason}); the sweep goes on, and tries again")
+        self._next_try = time.monotonic() + min(2 ** (self._refusals - 1), _LONGEST_WAIT)

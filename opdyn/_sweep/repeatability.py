@@ -1,0 +1,237 @@
+"""The checks that keep unlike runs out of one store, by computing a few runs again.
+
+A rule's digest covers its code, but not a file that it opens, a package that it calls, or random
+numbers that it draws from elsewhere. So a sweep with the user's rules repeats stored runs, and
+computes new ones twice. Likewise, a changed opdyn must still give the stored runs.
+
+This module chooses the runs. `replay.py` computes them, and is imported late, as it needs Numba.
+"""
+
+import functools
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from opdyn._digests import dynamics_digest
+from opdyn._errors import InputError
+from opdyn._model.point import Piece, Point
+from opdyn._model.stop import Stop
+from opdyn._model.study import Study
+from opdyn._rules.frozen import FrozenRule
+from opdyn._store.catalogue import parts_of
+from opdyn._store.index import Index
+from opdyn._store.points import point_of, rules_lacking
+from opdyn._store.store import Store
+from opdyn._store.view import point_name
+from opdyn._sweep.batch import Runs, Stopwatch, Task, each_run
+from opdyn._sweep.cost import expected_bytes, expected_seconds
+from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
+from opdyn._sweep.plan import BatchQueue
+
+_CANDIDATES_A_POINT = 1000  # the stored runs among which to choose
+_RUNS_FOR_NEW_CODE = 3  # of each set of parts
+# For each set of the user's rules, one stored run is always repeated, and more if they are quick.
+_POINTS_TO_REPEAT, _SECONDS_TO_REPEAT = 32, 1.0
+_POINTS_TO_TRY, _SECONDS_TO_TRY = 8, 0.4  # for each set too; the points share the time
+_REPLICATES_TO_TRY = 3  # if the first ones fail
+
+_PURE = (
+    "draw random numbers only from the rng that a rule is given, "
+    "and keep nothing from one call to the next"
+)
+
+Item = TypeVar("Item")
+
+
+def check_stored_runs(study: Study, store: Store, index: Index) -> None:
+    """Repeat a few stored runs that the user's rules made. Raise InputError if one differs."""
+    rules = _rules_as_stored(study.rules, store)
+    if not any(rule.digest for rule in rules) or not index.finished_points:
+        return
+    from opdyn._sweep.replay import difference_from_store
+
+    def check(row: np.void) -> None:
+        if difference := difference_from_store(store, row, rules):
+            raise InputError(
+                f"the stored run {point_name(int(row['point']))}-{row['replicate']} does not "
+                f"repeat: {difference}. If a file or a package that the rule uses has changed, "
+                f"change it back, or use a new store. Otherwise {_PURE}; then use a new store"
+            )
+
+    keys = (key for key in store.catalogue.cells if key in index.finished_points)
+    points = (study.points.get(key) or point_of(store, key, rules) for key in keys)
+    stopwatch, seconds_left, others = Stopwatch(), _SECONDS_TO_REPEAT, []
+    for group in _by_rules(point for point in points if not rules_lacking(point)):
+        runs = _runs_to_repeat(index, _spread(group, _POINTS_TO_REPEAT))
+        stopwatch.lap()
+        check(next(runs)[1])
+        seconds_left -= stopwatch.lap() or 0
+        others.append(runs)
+    deadline = time.monotonic() + seconds_left
+    for point, row in _in_turns(others):
+        if (now := time.monotonic()) > deadline:
+            break
+        if now + _seconds_for(point, int(row["steps"])) < deadline:
+            check(row)
+
+
+def _runs_to_repeat(index: Index, points: list[Point]) -> Iterator[tuple[Point, np.void]]:
+    """Yield the stored run of median length at each point, then the longest and the shortest."""
+
+    def runs_at(point: Point) -> Iterator[tuple[Point, np.void]]:
+        rows = _finished_rows(index, point.key)
+        rows = rows[rows["columns"] == rows["columns"].max()]  # those with the latest measures
+        rows = rows[np.argsort(rows["steps"], kind="stable")]
+        for position in dict.fromkeys([len(rows) // 2, len(rows) - 1, 0]):
+            yield point, rows[position]
+
+    return _in_turns(map(runs_at, points))
+
+
+def check_new_runs(study: Study, points: Iterable[Point], dispatcher: Dispatcher) -> None:
+    """Compute a short run twice at a few of these points. Raise InputError if the two differ.
+
+    Workers do it, so that a rule which crashes in some runs costs only those runs.
+    """
+    chosen = []
+    for group in _by_rules(points):
+        cheapest, *others = _spread(group, _POINTS_TO_TRY)
+        chosen += [cheapest, *(p for p in others if _seconds_for(p, 1) < _SECONDS_TO_TRY)]
+    if chosen:
+        dispatcher.run(_Trials(study, chosen), study.graphs)
+
+
+class _Trial(NamedTuple):
+    """What came of computing one run twice."""
+
+    failed: bool  # so that there was nothing to compare
+    difference: str | None = None
+
+
+def _compute_twice(seconds: float, runs: Runs) -> list[_Trial]:
+    """Compute each run twice on a worker, cut to about `seconds`, and compare the results."""
+    from opdyn._sweep.replay import difference_from_itself
+
+    trials = []
+    for point, replicate in runs:
+        try:
+            trials.append(_Trial(False, difference_from_itself(point, replicate, seconds)))
+        except Exception:  # the sweep will store it as a failed run, with the error
+            trials.append(_Trial(True))
+    return trials
+
+
+class _Trials(Workload[list[_Trial]]):
+    """One run at each of some points, to be computed twice. If it fails, the next one is tried."""
+
+    title = "checking that the rules repeat"
+    bisects_crashes = False  # the sweep itself will find and name such a run
+
+    def __init__(self, study: Study, points: list[Point]) -> None:
+        self._study, self._first = study, study.part.start if study.part else 0
+        self._seconds = _SECONDS_TO_TRY / min(len(points), _POINTS_TO_TRY)
+        self.queue = BatchQueue(
+            (Piece(point, np.array([self._first])) for point in points),
+            lambda point: 2 * min(expected_seconds(point), self._seconds),
+            lambda point: expected_bytes(point, with_state=False),
+        )
+
+    def task(self, pieces: list[Piece]) -> Task[list[_Trial]]:
+        return functools.partial(_compute_twice, self._seconds)
+
+    def accept(self, finished: list[Finished[list[_Trial]]], crashes: list[Crash]) -> None:
+        """Raise InputError for a run that did not repeat, and follow up one that failed."""
+        for pieces, trials in finished:
+            for (point, replicate), trial in zip(each_run(pieces), trials, strict=True):
+                if trial.difference:
+                    raise InputError(
+                        f"a run does not repeat when it is computed twice: {trial.difference}; "
+                        + _PURE
+                    )
+                end = min(self._first + _REPLICATES_TO_TRY, self._study.runs[point.key])
+                if trial.failed and replicate + 1 < end:
+                    self.queue.add([Piece(point, np.array([replicate + 1]))])
+
+
+def check_code(
+    store: Store, index: Index, rules: Iterable[FrozenRule], used: Collection[str] | None = None
+) -> dict[str, str]:
+    """If opdyn's code has changed, repeat a few cheap stored runs. Raise InputError if one differs.
+
+    It checks each set of parts that has one of the `used` parts, and that can run with `rules`.
+    Return, for each stored set, the digest of the last code that is known to give its runs.
+    """
+    before, now = store.catalogue.checked, dynamics_digest()
+    if set(before.values()) == {now} or not index.finished_points:
+        return {}
+    from opdyn._sweep.replay import repeats
+
+    rules = _rules_as_stored(rules, store)
+    at_hand, until = {rule.name for rule in rules}, store.catalogue.shared.stop.until
+    own_stop = [until] if isinstance(until, FrozenRule) else []
+    candidates, checked = defaultdict(list), {}
+    for key, cell in store.catalogue.cells.items():
+        model = store.model(cell)
+        parts, names = parts_of(model), model._part_names
+        checked[parts] = before.get(parts, "")
+        can_run = {rule.name for rule in (*model._rules, *own_stop) if rule.digest} <= at_hand
+        if checked[parts] != now and can_run and (used is None or not names or names & set(used)):
+            rows = _finished_rows(index, key)
+            candidates[parts].append((rows, rows["steps"] * float(model.n_agents)))
+    for parts, found in candidates.items():
+        rows, costs = map(np.concatenate, zip(*found, strict=True))
+        cheaper_half = rows[np.argsort(costs, kind="stable")][: len(rows) // 2 + 1]
+        for row in cheaper_half[:: len(rows) // (2 * _RUNS_FOR_NEW_CODE) + 1]:
+            if not repeats(store, row, rules):
+                raise InputError(
+                    f"this code no longer repeats the stored runs of {parts}; use a new store"
+                )
+        checked[parts] = now
+    return checked
+
+
+def _rules_as_stored(rules: Iterable[FrozenRule], store: Store) -> list[FrozenRule]:
+    """Return the rules that the store has with the same code. The others made none of its runs."""
+    stored = store.catalogue.rules
+    return [r for r in rules if r.name in stored and stored[r.name].digest == r.digest]
+
+
+def _by_rules(points: Iterable[Point]) -> list[list[Point]]:
+    """Group the points that use the same rules of the user's, each with its cheapest first."""
+    groups = defaultdict[frozenset[str], list[Point]](list)
+    for point in points:
+        if names := frozenset(rule.name for rule in point.rules if rule.digest):
+            groups[names].append(point)
+    return [sorted(group, key=expected_seconds) for group in groups.values()]
+
+
+def _finished_rows(index: Index, key: int) -> np.ndarray:
+    """Return the rows of a point's first finished runs."""
+    span = index.span(key)
+    finished = span.start + np.flatnonzero(~index.failed[span])
+    return index.take(finished[:_CANDIDATES_A_POINT])
+
+
+def _seconds_for(point: Point, steps: int) -> float:
+    """Guess the time for a run of this many steps at a point."""
+    return expected_seconds(replace(point, stop=Stop(steps=steps)))
+
+
+def _spread(items: list[Item], count: int) -> list[Item]:
+    """Return at most `count` evenly spaced items, with the first and the last among them."""
+    positions = np.linspace(0, len(items) - 1, min(count, len(items)))
+    return [items[round(position)] for position in positions]
+
+
+def _in_turns(sequences: Iterable[Iterator[Item]]) -> Iterator[Item]:
+    """Yield the first item of each sequence, then the second of each, and so on, lazily."""
+    unfinished = list(sequences)
+    while unfinished:
+        sequence = unfinished.pop(0)
+        if (item := next(sequence, None)) is not None:
+            yield item
+            unfinished.append(sequence)
