@@ -5,10 +5,11 @@ import functools
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from opdyn._errors import InputError, suggestion
 
@@ -46,7 +47,7 @@ def under(*path: Any) -> Iterator[None]:
 
 
 class Spec(BaseModel):
-    """Frozen, with no unknown keys, and raising one readable error."""
+    """A validated value: frozen, with no unknown keys, and raising one readable error."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
@@ -61,15 +62,21 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
+        """Refuse a key that is no field, and suggest the nearest one."""
         known = _keys(cls)
         for key in fields if isinstance(fields, Mapping) else ():
             if key not in known:
                 raise FieldError((key,), f"unknown key; {suggestion(str(key), known)}")
         return fields
 
+    def _fill_in(self, **derived: Any) -> None:
+        """Set fields whose defaults follow from other fields. Only a validator may call it."""
+        for name, value in derived.items():
+            object.__setattr__(self, name, value)
+
 
 def keys_set(value: Any) -> Any:
-    """A Spec as the keys that were given to make it, so that some can be changed."""
+    """Turn a `Spec` back into the keys that were given to make it, so that some can be changed."""
     if isinstance(value, Spec):
         value = {name: entry for name, entry in value if name in value.model_fields_set}
     return {k: keys_set(entry) for k, entry in value.items()} if type(value) is dict else value
@@ -77,10 +84,12 @@ def keys_set(value: Any) -> Any:
 
 @functools.cache
 def _keys(spec: type[Spec]) -> tuple[str, ...]:
+    """Return the keys that users write for a `Spec`."""
     return tuple(field.alias or name for name, field in spec.model_fields.items())
 
 
 def _readable(error: ValidationError) -> FieldError:
+    """Reword the first of pydantic's errors as a problem and its cure."""
     first = error.errors()[0]
     path, cause = tuple(first["loc"]), first.get("ctx", {}).get("error")
     if isinstance(cause, FieldError):
@@ -102,7 +111,9 @@ def _readable(error: ValidationError) -> FieldError:
 
 
 def real(value: Any) -> float:
-    """A finite number, to 12 digits, so that 0.1 + 0.2 and 0.3 are the same parameter."""
+    """Convert to a finite number of 12 digits, so that 0.1 + 0.2 and 0.3 are the same parameter."""
+    if isinstance(value, np.float32 | np.float16):
+        value = str(value)  # the decimals that it shows
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         raise ValueError(f"{value!r:.60} is not a number; give one number")
     try:
@@ -117,7 +128,7 @@ def real(value: Any) -> float:
 
 
 def whole(value: Any) -> int:
-    """An integer, also when written as 1e3, 100.0 or "100"."""
+    """Convert to an integer, also when written as 1e3, 100.0 or "100"."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
@@ -132,7 +143,24 @@ def whole(value: Any) -> int:
 
 
 def keyword(value: Any) -> Any:
+    """Spell text as a key or a word is spelt, in small letters with _ for -. Other values pass."""
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+def one_of(words: Callable[[], Iterable[str]]) -> PlainValidator:
+    """Return a validator for one of the words, in any case. They are asked for at each use."""
+
+    def validate(given: Any) -> str:
+        if given is None:
+            raise ValueError("has no value; give one, or remove it")
+        if (word := keyword(given)) not in list(words()):
+            *others, last = map(repr, words())
+            raise ValueError(
+                f"{word!r:.60} is not allowed; it must be {', '.join(others)} or {last}"
+            )
+        return word
+
+    return PlainValidator(validate, json_schema_input_type=Literal[*words()])
 
 
 Real = Annotated[float, BeforeValidator(real)]

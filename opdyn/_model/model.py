@@ -1,40 +1,48 @@
-"""The parameters of one model."""
+"""`Model`: the parameters that users write. Their types, defaults and help stand only here."""
 
 import functools
+import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from opdyn._model.combinations import check_agents, check_space
-from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, real, under
-from opdyn._model.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED, MAX_SITES
-from opdyn._model.network import DrawnNetwork, Network
-from opdyn._model.parameters import RULE_CODE, digest, plain, resolved, rule_parameters
-from opdyn._model.population import Acquaintances, Distribution, Probability, Share, Trait, centre
-from opdyn._model.rules import Chosen, check_names
-from opdyn._rules.frozen import FrozenRule
-
-PAPER_PARAMETERS = (
-    "n_agents",
-    "width",
-    "height",
-    "threshold",
-    "convergence",
-    "lattice",
-    "opinions",
+from opdyn._model.fields import (
+    AnyCase,
+    FieldError,
+    Real,
+    Spec,
+    Whole,
+    keyword,
+    one_of,
+    real,
+    under,
+    whole,
 )
-# Those of format 1, which are always stored. Any other is stored only where it is used.
-RELEASED_PARAMETERS = (
-    *PAPER_PARAMETERS,
-    *("density", "interaction", "radius", "noise", "population", "acquaintances"),
-    *("initial_draw", "initial_period"),
+from opdyn._model.identity import ALWAYS_STORED as RELEASED_PARAMETERS  # TEMPORARY
+from opdyn._model.identity import (
+    NOT_RULE_NAMES,
+    as_json,
+    digest,
+    feature_names,
+    identity,
+    stored_parameters,
+    with_implied_values,
 )
-_Schedule = Literal["synchronous", "pairwise", "pairwise_by_link", "sequential"]
+from opdyn._model.identity import PAPER_PARAMETERS as PAPER_PARAMETERS  # TEMPORARY
+from opdyn._model.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED
+from opdyn._model.network import GivenNetwork, Network, network_from
+from opdyn._model.opinions import OPINION_SPACES
+from opdyn._model.parts import Parts
+from opdyn._model.population import Acquaintances, Probability, Share, Trait
+from opdyn._model.rules import Chosen, check_names, with_rules_chosen
+from opdyn._model.schedules import SCHEDULES
+from opdyn._model.spaces import SPACES
 
 
 def _period(value: Any) -> str:
+    """Validate a period, and spell it as a fraction in its lowest terms."""
     try:
         period = Fraction(str(value).strip()) if "e" not in str(value).lower() else None
     except (ValueError, ZeroDivisionError):
@@ -46,10 +54,28 @@ def _period(value: Any) -> str:
 
 Seed = Annotated[Whole, Field(ge=0, le=MAX_SEED)]
 _Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | float)]
+_Lattice = Annotated[str, one_of(lambda: [word for space in SPACES for word in space.lattices])]
 
 
 class Model(Spec):
-    """Random-walking agents with bounded confidence. The defaults are the paper's."""
+    """A model of opinion dynamics. The defaults are the paper's: walkers with bounded confidence.
+
+    A model cannot be changed, but `model_copy` makes a changed copy. A rule's own parameters are
+    given as a dict under its name, as in ``Model(actions=["wobble"], wobble={"size": 0.02})``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> opdyn.Model(width=60, height=6, threshold=0.25).n_agents
+    360
+    >>> hegselmann_krause = opdyn.Model(network="complete", n_agents=200, threshold=0.3)
+    >>> opdyn.run(hegselmann_krause).verdict.label
+    'flat 1'
+    """
 
     n_agents: Annotated[Whole, Field(ge=1, le=MAX_AGENTS)] = 0
     """N, the number of agents. The default is density x sites."""
@@ -60,13 +86,13 @@ class Model(Spec):
     height: Annotated[Whole, Field(ge=1)] = 10
     """Y, the number of sites along y. 1 is one dimension."""
     threshold: Trait = 0.49
-    """d: agents hear opinions at most this far from their own."""
+    """d, the confidence bound: agents hear opinions at most this far from their own."""
     convergence: Trait = 1.0
     """g: how far an agent moves toward the mean of what it hears."""
-    lattice: Annotated[Literal["torus", "rectangle"], AnyCase] = "torus"
+    lattice: _Lattice = "torus"
     """A torus wraps; a rectangle has walls."""
-    opinions: Annotated[Literal["circle", "line"], AnyCase] = "circle"
-    """On a circle, 0 and 1 are the same opinion."""
+    opinions: Annotated[str, one_of(lambda: OPINION_SPACES)] = "circle"
+    """On a circle, 0 and 1 are the same opinion. Off the lattice, the default is line."""
     interaction: Annotated[Literal["local", "deffuant"], AnyCase] = "local"
     """With deffuant, one random pair meets at each step and the lattice plays no part."""
 
@@ -75,7 +101,7 @@ class Model(Spec):
     noise: Probability = 0.0
     """The chance, at each step, that an agent takes a random opinion."""
     population: dict[str, Share] = {}  # noqa: RUF012 (pydantic copies it)
-    """Named shares of agents with their own threshold, convergence or traits."""
+    """Named shares of agents with their own threshold, convergence, first opinion or traits."""
     acquaintances: Acquaintances | None = None
     """An evolving network whose links count as neighbours."""
 
@@ -88,7 +114,7 @@ class Model(Spec):
     """Agents stay on the nodes of this network, and meet their neighbours."""
     roam: Network | None = None
     """Agents walk over the nodes of this network, in place of the lattice."""
-    schedule: Annotated[_Schedule, AnyCase] = "synchronous"
+    schedule: Annotated[str, one_of(lambda: SCHEDULES)] = "synchronous"
     """Who updates in a step: all, a pair, or one agent who hears all its neighbours."""
     mobility: Annotated[Real, Field(ge=0, le=MAX_MOBILITY)] = 1.0
     """The mean number of moves that an agent makes in a step."""
@@ -104,193 +130,189 @@ class Model(Spec):
     traits: dict[str, Trait] = {}  # noqa: RUF012
     """Named numbers that agents carry and rules read: a value for all, or a distribution."""
 
+    resolution: Annotated[Real, Field(gt=0, le=1)] | None = None
+    """Where no proof defines clusters, those closer than this count as one. The default is 0.01."""
+
     if TYPE_CHECKING:  # it takes what a sweep file does, and not only the fields' own types
 
         def __init__(self, /, **parameters: Any) -> None: ...
 
     @property
     def sites(self) -> int:
-        """The number of places where a walker can stand."""
-        return (self.roam and self.roam.size) or self.width * self.height
+        """The number of places where a walker can stand.
 
-    @property
-    def _space(self) -> Literal["lattice", "roam", "network", "complete"]:
-        if self.interaction == "deffuant" or (self.network and self.network.kind == "complete"):
-            return "complete"
-        return "network" if self.network else "roam" if self.roam else "lattice"
-
-    @property
-    def _has_walkers(self) -> bool:
-        return self._space in ("lattice", "roam")
-
-    @property
-    def _is_deffuant(self) -> bool:
-        """On everyone, a random link and a random agent's random neighbour are the same."""
-        in_pairs = self.interaction == "deffuant" or self.schedule.startswith("pairwise")
-        return in_pairs and self._space == "complete"
-
-    @property
-    def _is_synchronous(self) -> bool:
-        return self.schedule == "synchronous" and self.interaction != "deffuant"
-
-    @property
-    def _has_places(self) -> bool:
-        """Deffuant's agents keep the places that the release drew and stored for them."""
-        return self.network is None or self._is_deffuant
-
-    @property
-    def _can_wind(self) -> bool:
-        return (self.lattice, self.opinions, self._space) == ("torus", "circle", "lattice")
-
-    @property
-    def _typical_threshold(self) -> float:
-        return centre(self.threshold)
-
-    @property
-    def _typical_convergence(self) -> float:
-        return centre(self.convergence)
-
-    @property
-    def _has_unlike_agents(self) -> bool:
-        drawn = (isinstance(trait, Distribution) for trait in (self.threshold, self.convergence))
-        return any(drawn) or any(part.share for part in self.population.values())
-
-    @property
-    def _rules(self) -> tuple[FrozenRule, ...]:
-        return tuple(filter(None, (self.influence, *self.actions, self.movement, self.start)))
-
-    @property
-    def _compiled_rules(self) -> tuple[FrozenRule, ...]:
-        return tuple(rule for rule in self._rules if rule is not self.start)
-
-    @property
-    def _part_names(self) -> frozenset[str]:
-        """What sets the code of its runs apart from that of the paper's model."""
-        words = ("lattice", "opinions", "interaction", "schedule")
-        names = {self._identity[name] for name in words if name in self._identity}
-        names |= {"noise", "radius", "acquaintances", "mobility", "traits"} & self._identity.keys()
-        names |= {"initial_period", "roam"} & self._identity.keys()
-        names |= {network.kind for network in (self.network, self.roam) if network}
-        names |= {"unlike agents"} if self._has_unlike_agents else set()
-        return frozenset(names - {"torus", "circle"} | {rule.name for rule in self._rules})
-
-    @functools.cached_property
-    def _identity(self) -> dict[str, Any]:
-        """What names this model. Neutral extensions are left out, so new ones rename nothing."""
-        fields = self._as_dict()
-        del fields["density"]
-        fields["population"] = {
-            name: part for name, part in fields["population"].items() if part["share"]
-        }
-        if self._is_deffuant:
-            fields |= {"interaction": "deffuant", "network": None, "schedule": "synchronous"}
-        for name in ("network", "roam"):
-            (fields.get(name) or {}).pop("name", None)  # a file may be renamed
-        return {
-            name: value
-            for name, value in fields.items()
-            if name in PAPER_PARAMETERS or name not in DEFAULTS or value != DEFAULTS[name]
-        }
-
-    def _as_dict(self) -> dict[str, Any]:
-        fields = {name: plain(getattr(self, name)) for name in type(self).model_fields}
-        return in_use(fields) | rule_parameters(self._rules)
+        Examples
+        --------
+        >>> import opdyn
+        >>> opdyn.Model(width=20, height=3).sites
+        60
+        """
+        space = self.parts.space
+        return space.sites if space.has_walkers else self.width * self.height
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Unlike pydantic's own, it checks the changes, and derives the number of agents anew."""
+        """Return a copy with some parameters changed.
+
+        Parameters
+        ----------
+        update : dict, optional
+            The new values. They are checked, and defaults that depend on them are derived anew.
+        deep : bool
+            It makes no difference, since a model cannot be changed.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import opdyn
+        >>> opdyn.Model(width=20).model_copy(update={"height": 5}).n_agents
+        100
+        """
         rivals = {"n_agents", "density"}
         kept = self.model_fields_set - (rivals if rivals & set(update or ()) else set())
         return type(self)(**{name: getattr(self, name) for name in kept} | dict(update or {}))
 
-    def _with_agents(self, count: int) -> "Model":
-        """For a given state, whose size counts unless this model asks for another."""
-        if count == self.n_agents:
-            return self
-        if asked := self.model_fields_set & {"n_agents", "density"}:
-            raise FieldError(
-                (min(asked),),
-                f"gives {self.n_agents} agents, but the state has {count}; leave it out",
-            )
-        if self.network and self.network.size:
-            raise FieldError(
-                ("network",),
-                f"has {self.n_agents} nodes, but the state has {count} agents; give one a node",
-            )
-        return self.model_copy(update={"n_agents": count})
+    @functools.cached_property
+    def parts(self) -> Parts:
+        """The model as typed parts, for opdyn's own code. They are no part of its interface."""
+        return Parts.of(self)
+
+    @functools.cached_property
+    def _identity(self) -> dict[str, Any]:
+        """The JSON that names this model."""
+        return identity(self)
+
+    @functools.cached_property
+    def _key(self) -> int:
+        """The number by which a store knows this model."""
+        return digest(self._identity)
 
     def __hash__(self) -> int:
-        return digest(self._identity)
+        return self._key
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity == other._identity
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
         shown = self._identity.keys() | self.model_fields_set - {"density"}
-        if self._space != "lattice":
+        if not self.parts.space.is_lattice:
             shown -= {"width", "height", "lattice"}
-        return [(name, value) for name, value in self if name in shown]
+        return [(name, getattr(self, name)) for name in type(self).model_fields if name in shown]
 
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
-        fields = resolved(fields, cls.model_fields) if isinstance(fields, Mapping) else fields
+        """Put rules and networks in place of their names, and then refuse unknown keys."""
+        if isinstance(fields, Mapping):
+            fields = _with_networks_loaded(with_rules_chosen(fields, cls.model_fields))
         return super()._only_known_keys(fields)  # type: ignore[operator]
 
+    @field_validator("population", "traits")
+    @classmethod
+    def _in_order_of_name(cls, named: dict[str, Any]) -> dict[str, Any]:
+        """Sort named settings, so that the order in which they were written changes no run."""
+        return dict(sorted(named.items()))
+
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._count_agents()
-        check_agents(self)
-        check_space(self, lambda name: getattr(self, name) != DEFAULTS[name])
-        check_names(self._rules, taken=(*DEFAULTS, RULE_CODE, "none", "x", "y", "d", "g", "n"))
-        if len({action.name for action in self.actions}) < len(self.actions):
-            raise FieldError(("actions",), "lists a rule twice; keep one, or copy and rename it")
-        for name in ("population", "traits"):
-            self.__dict__[name] = dict(sorted(getattr(self, name).items()))
+    def _derive_defaults(self) -> Self:
+        """Build the parts, which checks the model, and fill in the defaults that they decide."""
+        parts = self.parts
+        in_use = (name for name, default in DEFAULTS.items() if getattr(self, name) != default)
+        check_names(parts.rules, taken=(*NOT_RULE_NAMES, *in_use))
+        n_agents = parts.space.n_agents
+        self._fill_in(
+            n_agents=n_agents, density=real(n_agents / self.sites), opinions=parts.opinions.name
+        )
         return self
 
-    def _count_agents(self) -> None:
-        if self.sites > MAX_SITES:
-            raise FieldError(
-                ("width" if self.width >= self.height else "height",),
-                f"{self.width} x {self.height} is over the limit of {MAX_SITES:,} sites; "
-                "use a smaller lattice",
-            )
-        implied = round(min(self.density * self.sites, MAX_AGENTS + 1))
-        if self.n_agents and "density" in self.model_fields_set and self.n_agents != implied:
-            raise FieldError(("density",), "disagrees with n_agents; give only one of them")
-        if self.network and self.density != 1 and not self.n_agents:
-            raise FieldError(("density",), "has no meaning on a network; give n_agents")
-        if self.network and (nodes := self.network.size):
-            if self.n_agents not in (0, nodes) or nodes > MAX_AGENTS:
-                raise FieldError(("network",), f"has {nodes:,} nodes; n_agents must be the same")
-            implied = nodes
-        if not self.n_agents and not 1 <= implied <= MAX_AGENTS:
-            raise FieldError(
-                ("density",),
-                f"{self.density:g} on {self.sites:,} sites must give 1 to {MAX_AGENTS:,} agents; "
-                "change density or the lattice",
-            )
-        self.__dict__["n_agents"] = self.n_agents or implied
-        self.__dict__["density"] = real(self.n_agents / self.sites)
-        for name, nodes in (("network", self.n_agents), ("roam", self.sites)):
-            network = getattr(self, name)
-            if isinstance(network, DrawnNetwork) and self._space != "complete":
-                with under(name):
-                    network.check_size(nodes)
+    # TEMPORARY, from here to the end of the class: ask `parts`.
+    _space = property(lambda self: self.parts.space.name)
+    _has_walkers = property(lambda self: self.parts.space.has_walkers)
+    _is_deffuant = property(lambda self: self.parts.is_deffuant)
+    _is_synchronous = property(lambda self: self.parts.schedule.is_synchronous)
+    _has_places = property(lambda self: self.parts.space.has_places)
+    _can_wind = property(lambda self: self.parts.can_wind)
+    _typical_threshold = property(lambda self: self.parts.threshold)
+    _typical_convergence = property(lambda self: self.parts.convergence)
+    _has_unlike_agents = property(lambda self: self.parts.population.is_mixed)
+    _rules = property(lambda self: self.parts.rules)
+    _compiled_rules = property(lambda self: self.parts.compiled_rules)
+    _part_names = property(feature_names)
+
+    def _as_dict(self) -> dict[str, Any]:
+        return stored_parameters(self)
+
+    def _with_agents(self, count: int) -> "Model":
+        return with_agents(self, count)
 
 
-DEFAULTS = {name: plain(field.default) for name, field in Model.model_fields.items()}
-
-
-def in_use(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Without the later parameters that are at their defaults, which older releases lack."""
-    return {
-        name: value
-        for name, value in parameters.items()
-        if name in RELEASED_PARAMETERS or name not in DEFAULTS or value != DEFAULTS[name]
-    }
+DEFAULTS = {name: as_json(field.default) for name, field in Model.model_fields.items()}
 
 
 def model_from(parameters: Mapping[str, Any]) -> Model:
-    """The inverse of `_as_dict`."""
-    return Model(**{k: v for k, v in in_use(parameters).items() if k != "density"})
+    """Rebuild a model from the parameters that a store keeps."""
+    return Model(**{k: v for k, v in with_implied_values(parameters).items() if k != "density"})
+
+
+def with_agents(model: Model, count: int) -> Model:
+    """Return the model for a state of so many agents, unless the model asks for another number."""
+    if count == model.n_agents:
+        return model
+    if asked := model.model_fields_set & {"n_agents", "density"}:
+        raise FieldError(
+            (min(asked),), f"gives {model.n_agents} agents, but the state has {count}; leave it out"
+        )
+    if model.network and model.network.size:
+        raise FieldError(
+            ("network",),
+            f"has {model.n_agents} nodes, but the state has {count} agents; give one a node",
+        )
+    return model.model_copy(update={"n_agents": count})
+
+
+def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
+    """Replace what a model's keys `network` and `roam` hold by networks, reading any file."""
+    fields = dict(given)
+    for key in ("network", "roam"):
+        value = fields.get(key)
+        if isinstance(value, str) and keyword(value) == "none":
+            fields[key] = None
+        elif type(value) in (str, dict) and not (value.strip() if type(value) is str else value):
+            raise FieldError((key,), EMPTY_NETWORK)
+        elif value is not None:
+            with under(key):
+                fields[key] = network_from(value, _stated_agents(fields, key))
+    network, traits = fields.get("network"), fields.get("traits")
+    if isinstance(network, GivenNetwork) and network.graph and network.graph.attributes:
+        if not isinstance(given["network"], Mapping) or "digest" not in given["network"]:
+            names = ["opinion", "threshold", "convergence"]
+            names += map(str, traits) if isinstance(traits, Mapping) else ()
+            with under("network"):
+                fields["network"] = GivenNetwork.of(network.graph.with_start(names), network.name)
+    return fields
+
+
+EMPTY_NETWORK = "is empty; name a kind or a file, or remove it to stay on the lattice"
+
+
+def _stated_agents(fields: Mapping[str, Any], key: str) -> int | None:
+    """Return the number of nodes that a model's keys state for a network, if they state one."""
+    try:
+        return whole(fields["n_agents"]) if key == "network" else None
+    except (KeyError, ValueError):
+        return None
+
+
+def _documented_parameters() -> str:
+    """List the fields of `Model`, with their defaults and help, as a docstring does."""
+    entries = []
+    for name, field in Model.model_fields.items():
+        default = f"default {field.default!r}" if field.default else "optional"
+        help_ = textwrap.fill(field.description or "", 92).replace("\n", "\n        ")
+        entries.append(f"{name} : {default}\n        {help_}")
+    return "\n    ".join(entries)
+
+
+Model.__doc__ = (Model.__doc__ or "").replace("{parameters}", _documented_parameters())

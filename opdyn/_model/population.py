@@ -1,14 +1,22 @@
-"""How agents differ, and whom they know."""
+"""How agents differ: distributions of their values, named shares, and their acquaintances."""
 
 import difflib
+import itertools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, real
 
 Probability = Annotated[Real, Field(ge=0, le=1)]
+Pick = Literal["random", "hubs", "first"]
+
+DIGITS = 9  # drawn values are rounded, to hide differences between maths libraries
+_FLAT = 1e9  # a normal law so wide is uniform over a range of 1, and its formula has no digits left
+_SAME = 1e-8  # opinions this close are equal, as the engine rounds them
 
 
 class Distribution(Spec):
@@ -20,7 +28,7 @@ class Distribution(Spec):
     """[mean, standard deviation], cut off where the parameter's range ends"""
 
     @model_validator(mode="after")
-    def _one_valid_law(self) -> Self:
+    def _is_one_valid_law(self) -> Self:
         if (self.uniform is None) == (self.normal is None):
             raise ValueError("give either uniform: [lowest, highest] or normal: [mean, deviation]")
         if self.uniform and self.uniform[0] > self.uniform[1]:
@@ -30,20 +38,43 @@ class Distribution(Spec):
         return self
 
     @property
-    def anchors(self) -> tuple[float, float]:
-        """The values that must themselves be valid: the bounds, or the mean twice."""
-        return self.uniform or (self.normal or (0.0,))[:1] * 2  # type: ignore[return-value]
+    def stated_values(self) -> tuple[float, ...]:
+        """The values that must themselves be in the parameter's range: the bounds, or the mean."""
+        return self.normal[:1] if self.normal else self.uniform or ()
 
     @property
     def is_constant(self) -> bool:
-        return self.normal[1] == 0 if self.normal else self.anchors[0] == self.anchors[1]
+        """Whether every draw gives the same value."""
+        return self.normal[1] == 0 if self.normal else len(set(self.stated_values)) == 1
+
+    def draw(self, uniforms: np.ndarray, low: float, high: float) -> np.ndarray:
+        """Turn uniform random numbers into draws from this law, cut off at `low` and `high`."""
+        if self.normal and self.normal[1] < _FLAT * (high - low):
+            from scipy.special import ndtr, ndtri  # slow to import, and seldom needed
+
+            mean, deviation = self.normal
+            first, last = ndtr((low - mean) / deviation), ndtr((high - mean) / deviation)
+            values = mean + deviation * ndtri(first + uniforms * (last - first))
+        else:
+            first, last = self.uniform or (low, high)
+            values = first + uniforms * (last - first)
+        return np.clip(np.round(values, DIGITS), low, high)
+
+    def could_give(self, values: np.ndarray) -> bool:
+        """Tell whether the values look drawn from this law: in range, and with all their digits."""
+        mean, deviation = self.normal or (0, 0)
+        low, high = self.uniform or (mean - 8 * deviation, mean + 8 * deviation)
+        looks_typed = (values == values.round(DIGITS - 4)).all() and high - low > 1e-3
+        in_range = ((values >= low - _SAME) & (values <= high + _SAME)).all()
+        return not len(values) or bool(in_range and not looks_typed)
 
 
 def _number_or_distribution(value: Any) -> float | Distribution:
+    """Validate a value that agents carry. A distribution of no width becomes its one number."""
     if isinstance(value, Mapping):
         value = Distribution(**{str(key): entry for key, entry in value.items()})
     if isinstance(value, Distribution):
-        return value.anchors[0] if value.is_constant else value
+        return value.stated_values[0] if value.is_constant else value
     return real(value)
 
 
@@ -53,12 +84,9 @@ Trait = Annotated[
 ]
 
 
-def anchors(trait: float | Distribution) -> tuple[float, ...]:
-    return trait.anchors if isinstance(trait, Distribution) else (trait,)
-
-
-def centre(trait: float | Distribution) -> float:
-    return sum(trait.anchors) / 2 if isinstance(trait, Distribution) else trait
+def stated_values(trait: float | Distribution) -> tuple[float, ...]:
+    """Return the numbers in a setting that must be in its range: itself, its bounds or its mean."""
+    return trait.stated_values if isinstance(trait, Distribution) else (trait,)
 
 
 class Share(Spec):
@@ -68,20 +96,28 @@ class Share(Spec):
     __pydantic_extra__: dict[str, Real]  # its values of the model's traits
 
     share: Probability
+    """The fraction of all agents."""
     threshold: Real | None = None
     convergence: Probability | None = None
     """0 makes zealots."""
     opinion: Probability | None = None
     """The opinion that they all start with."""
+    pick: Annotated[Pick, AnyCase] | None = None
+    """Which agents they are: at random (the default), the best linked, or the lowest numbers."""
 
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
-        """The model checks the other keys against its traits. A misspelt `share` cannot wait."""
+        """Report a misspelt `share` now. The model checks the other keys against its traits."""
         incomplete = isinstance(fields, Mapping) and "share" not in fields
         if incomplete and difflib.get_close_matches("share", map(str, fields)):
             return super()._only_known_keys(fields)  # type: ignore[operator]
         return fields
+
+    @property
+    def columns(self) -> dict[str, float]:
+        """The values that it gives its agents, by the names of their columns."""
+        return {k: v for k, v in self if v is not None and k not in ("share", "pick")}
 
 
 class Acquaintances(Spec):
@@ -95,3 +131,116 @@ class Acquaintances(Spec):
     """The chance, at each step, that an agent looks for a new acquaintance."""
     shortcuts: Probability = 0.1
     """The share of a small world's links that lead to a random agent."""
+
+
+@dataclass(frozen=True)
+class Population:
+    """What a model's agents are like."""
+
+    size: int
+    laws: Mapping[str, float | Distribution]  # of the threshold, the convergence and each trait
+    shares: Mapping[str, Share]  # those above 0, in order of name, each with its `pick`
+
+    def typical(self, name: str) -> float:
+        """Return the model's value of `threshold` or `convergence`, or the centre of its law."""
+        values = stated_values(self.laws[name])
+        return sum(values) / len(values)
+
+    def varies(self, name: str) -> bool:
+        """Tell whether agents get their own values of a column, from a law or a named share."""
+        is_drawn = isinstance(self.laws[name], Distribution)
+        return is_drawn or any(name in share.columns for share in self.shares.values())
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has named shares, or draws thresholds or convergences."""
+        return bool(self.shares) or self.varies("threshold") or self.varies("convergence")
+
+    def are_alike(self, given: Mapping[str, np.ndarray]) -> bool:
+        """Tell whether all have the model's threshold and convergence, given a state's columns."""
+
+        def is_usual(name: str) -> bool:
+            if name in given:
+                return bool((given[name] == self.typical(name)).all())
+            law = self.laws[name]
+            of_shares = (share.columns.get(name, law) for share in self.shares.values())
+            return not isinstance(law, Distribution) and all(value == law for value in of_shares)
+
+        return is_usual("threshold") and is_usual("convergence")
+
+    def members(
+        self, given: Mapping[str, np.ndarray], shuffled: np.ndarray, degree: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return the numbers of each named share's agents.
+
+        `shuffled` has all agents in a random order, and `degree` how many others hear each. Agents
+        who already have a share's values in the `given` columns of a start come before the others.
+        """
+        free, members = np.ones(self.size, bool), {}
+        rankings = {
+            "hubs": shuffled[np.argsort(-degree[shuffled], kind="stable")],
+            "first": np.arange(self.size),
+            "random": shuffled,
+        }
+        for pick, ranking in rankings.items():
+            shares = [name for name, share in self.shares.items() if share.pick == pick]
+            # A share that the start says more about has fewer agents to choose from.
+            if pick == "random":
+                shares.sort(key=lambda name: -len(given.keys() & self.shares[name].columns.keys()))
+            for name in shares:
+                candidates = ranking[free[ranking]]
+                if pick == "random":
+                    fits = _have_values(self.shares[name], given, candidates)
+                    candidates = candidates[np.argsort(~fits, kind="stable")]
+                members[name] = candidates[: self.counts[name]]
+                free[members[name]] = False
+        return members
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of agents in each named share. Rounding never takes the sum above `size`."""
+        ends = itertools.accumulate((part.share for part in self.shares.values()), initial=0.0)
+        bounds = itertools.pairwise(round(end * self.size) for end in ends)
+        return {name: last - first for name, (first, last) in zip(self.shares, bounds, strict=True)}
+
+    def check_agrees(
+        self, given: Mapping[str, np.ndarray], stated: set[str], degree: np.ndarray
+    ) -> None:
+        """Refuse settings that the `given` columns of a start would override.
+
+        The start must have each named share's agents. The others must have the model's value in
+        each column that is `stated`.
+        """
+        others = np.ones(self.size, bool)
+        for name, agents in self.members(given, np.arange(self.size), degree).items():
+            share, others[agents] = self.shares[name], False
+            for column in given.keys() & share.columns.keys():
+                if not _are_equal(given[column][agents], share.columns[column]).all():
+                    raise FieldError(
+                        ("population", name, column),
+                        f"clashes with the start, whose column {column} does not give "
+                        f"{share.columns[column]:g} to {len(agents):,} such agents; "
+                        "remove this setting, or put those agents in the start",
+                    )
+        for column in sorted(given.keys() & stated):
+            law, values = self.laws[column], given[column][others]
+            is_drawn = isinstance(law, Distribution)
+            if not (law.could_give(values) if is_drawn else _are_equal(values, law).all()):  # type: ignore[union-attr, arg-type]
+                raise FieldError(
+                    (column,) if column in ("threshold", "convergence") else ("traits", column),
+                    f"clashes with the start, whose column {column} gives agents other values; "
+                    "remove this setting, or that column",
+                )
+
+
+def _have_values(share: Share, given: Mapping[str, np.ndarray], agents: np.ndarray) -> np.ndarray:
+    """Tell for each of these agents whether the `given` columns agree with a share's values."""
+    fits = np.ones(len(agents), bool)
+    for column in given.keys() & share.columns.keys():
+        fits &= _are_equal(given[column][agents], share.columns[column])
+    return fits
+
+
+def _are_equal(values: np.ndarray, value: float) -> np.ndarray:
+    """Tell for each of the values whether it equals `value`, but for rounding."""
+    return np.isclose(values, value, rtol=_SAME, atol=_SAME)

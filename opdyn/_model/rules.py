@@ -1,4 +1,4 @@
-"""Choosing rules, by name or as functions, and giving them their parameters."""
+"""Choosing a model's rules, by name or as functions, and giving them their parameters."""
 
 import functools
 import numbers
@@ -12,12 +12,22 @@ from pydantic import PlainSerializer, PlainValidator
 
 from opdyn._errors import InputError, suggestion
 from opdyn._model.fields import FieldError, keyword, real, under, whole
-from opdyn._model.keys import LETTERS
+from opdyn._model.identity import NOT_RULE_NAMES, RULE_CODE
 from opdyn._model.scope import current_scope
 from opdyn._rules.built_in import BUILT_IN, built_in
 from opdyn._rules.capture import capture
 from opdyn._rules.frozen import FrozenRule, meaning_of
 from opdyn._rules.rule import COMPILED, Rule, unknown_parameter
+
+# Each key of a model that names rules, and their kind.
+RULE_KEYS = {
+    "influence": "influence",
+    "actions": "action",
+    "movement": "movement",
+    "start": "start",
+}
+UNUSED_RULE = "is a rule that is not used; name it under influence, actions, movement or start"
+_DEFAULT_INFLUENCE = "bounded_confidence"
 
 # The type of a field that `choose` has filled.
 Chosen = Annotated[
@@ -27,22 +37,54 @@ Chosen = Annotated[
 ]
 
 
-def rulebook(rules: Iterable[Rule]) -> dict[str, Rule | FrozenRule]:
-    book: dict[str, Any] = {}
+def rules_by_name(rules: Iterable[Rule]) -> dict[str, Rule | FrozenRule]:
+    """Index the user's rules by their names in lower case, and refuse two of one name."""
+    found: dict[str, Any] = {}
     for rule in rules:
-        _check_not_built_in(rule)
-        if (first := book.setdefault(rule._name.lower(), rule))._function is not rule._function:
+        if (first := found.setdefault(rule._name.lower(), rule))._function is not rule._function:
             places = " and ".join(sorted([first._place, rule._place]))
             raise InputError(f"two rules are called {rule._name} ({places}); rename one")
-    return book
+    return found
+
+
+rulebook = rules_by_name  # TEMPORARY
+
+
+def with_rules_chosen(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    """Replace the names of rules among a model's `keys` by the rules, with their parameters.
+
+    A rule's parameters are given as a mapping under its name.
+    """
+    fields = dict(given)
+
+    def completed(rule: FrozenRule) -> FrozenRule:
+        name = rule.name.lower()
+        is_a_key = name in keys and not isinstance(fields.get(name), Mapping)
+        if name in NOT_RULE_NAMES or is_a_key:
+            return rule
+        return with_parameters(rule, fields.pop(name, {}))
+
+    for key in given.keys() & RULE_KEYS.keys():
+        rules = tuple(map(completed, _chosen_under(key, given)))
+        fields[key] = rules if key == "actions" else next(iter(rules), None)
+    fields.pop(RULE_CODE, None)
+    if unused := sorted(filter(is_rule, fields.keys() - set(keys))):
+        raise FieldError((unused[0],), UNUSED_RULE)
+    return fields
+
+
+def chosen_names(given: Mapping[str, Any]) -> set[str]:
+    """Return in lower case the names of the rules that a model's keys choose."""
+    keys = given.keys() & RULE_KEYS.keys()
+    return {rule.name.lower() for key in keys for rule in _chosen_under(key, given)}
 
 
 def choose(given: Any, kind: str) -> FrozenRule:
-    """From a rule, its name, or `{name: {parameter: value}}`."""
+    """Return the rule of this kind that is given as itself, by name or as `{name: parameters}`."""
     if isinstance(given, Mapping) and len(given) == 1:
         ((name, parameters),) = given.items()
         return with_parameters(choose(name, kind), parameters or {})
-    rule = _named(given, kind) if isinstance(given, str) else given
+    rule = _look_up(given, kind) if isinstance(given, str) else given
     if not isinstance(rule, Rule | FrozenRule):
         cure = f"put @opdyn.{kind} above its def" if callable(rule) else f"name one {kind}"
         raise InputError(f"{getattr(rule, '__name__', rule)!r:.60} is not a rule; {cure}")
@@ -57,6 +99,7 @@ def choose(given: Any, kind: str) -> FrozenRule:
 
 
 def choose_all(given: Any, kind: str) -> tuple[FrozenRule, ...]:
+    """Return the rules of this kind in a list, a mapping, or text that has their names."""
     if isinstance(given, str):
         given = re.findall(r"[^\s,\[\]]+", given)
     if isinstance(given, Mapping):
@@ -66,11 +109,18 @@ def choose_all(given: Any, kind: str) -> tuple[FrozenRule, ...]:
 
 
 def freeze(rule: Rule) -> FrozenRule:
+    """Capture a rule's code and parameters as they are now, so that later edits change nothing."""
     code = None
     if not _is_built_in(rule):
-        _check_not_built_in(rule)
         code = current_scope().once(rule._function, lambda: capture(rule))
     defaults = Rule(rule._kind, rule._function, {})._parameters
+    spellings: dict[str, str] = {}
+    for name in defaults:
+        if (other := spellings.setdefault(name.lower(), name)) != name:
+            raise InputError(
+                f"{rule._place}: the parameters {other} and {name} of {rule._name} would be one "
+                "key, since keys may be in any case; rename one"
+            )
     frozen = FrozenRule(
         rule._kind, rule._name, defaults, meaning_of(rule), code.digest if code else "", code
     )
@@ -81,26 +131,27 @@ def freeze(rule: Rule) -> FrozenRule:
 
 
 def with_parameters(rule: FrozenRule, given: Any) -> FrozenRule:
+    """Return a rule with the given values of its parameters, whose names may be in any case."""
     if not isinstance(given, Mapping):
         raise FieldError((rule.name,), f"is a rule; set its parameters like {rule.name}.name: 1")
-    # A file's keys come in lower case, with the paper's letters spelt out.
-    spellings = {LETTERS[n]: name for name in rule.parameters for n in LETTERS if n == name}
-    spellings |= {name.lower(): name for name in rule.parameters}
+    spellings = {name.lower(): name for name in rule.parameters}
     parameters = dict(rule.parameters)
     for key, value in given.items():
         with under(rule.name.lower(), key):
             name = key if key in parameters else spellings.get(keyword(key))
             if name is None:
                 raise InputError(unknown_parameter(str(key), parameters))
-            parameters[name] = _like(rule.parameters[name], value, rule.kind in COMPILED)
+            parameters[name] = _like_default(rule.parameters[name], value, rule.kind in COMPILED)
     return replace(rule, parameters=parameters)
 
 
 def is_rule(name: str) -> bool:
+    """Tell whether a name is that of a built-in rule, or of a user's rule that is at hand."""
     return name in current_scope().rules or name in BUILT_IN
 
 
 def check_names(rules: Iterable[FrozenRule], taken: Collection[str]) -> None:
+    """Refuse a user's rule that has one of the `taken` names, and unlike rules of one name."""
     seen: dict[str, FrozenRule] = {}
     for rule in rules:
         if rule.digest and rule.name.lower() in taken:
@@ -109,29 +160,60 @@ def check_names(rules: Iterable[FrozenRule], taken: Collection[str]) -> None:
             raise InputError(f"two different rules are called {rule.name}; rename one")
 
 
-def _named(name: str, kind: str) -> Rule | FrozenRule:
-    book, word = current_scope().rules, keyword(name).replace(" ", "_")
-    if word in book or word in BUILT_IN:
-        return book.get(word) or built_in(word)
-    every = book | {name: built_in(name) for name in BUILT_IN}
+def number_or_text(value: Any) -> Any:
+    """Convert a value to a number if it spells one, and else return it as it is."""
+    try:
+        return int(value) if isinstance(value, str) and value.isdecimal() else real(value)
+    except ValueError:
+        return value
+
+
+def _chosen_under(key: str, given: Mapping[str, Any]) -> tuple[FrozenRule, ...]:
+    """Return the rules that one of a model's keys names. The default influence counts as none."""
+    kind, value = RULE_KEYS[key], given[key]
+    with under(key):
+        if RULE_CODE in given:
+            names = value if key == "actions" else [value]
+            return tuple(_stored_rule(name, kind, given) for name in names)
+        if key == "actions":
+            return choose_all(value, kind)
+        if value is None or (isinstance(value, str) and value.lower() == "none"):
+            return ()
+        rule = choose(value, kind)
+    return () if rule.name == _DEFAULT_INFLUENCE and not rule.digest else (rule,)
+
+
+def _stored_rule(name: str, kind: str, given: Mapping[str, Any]) -> FrozenRule:
+    """Return a rule that stored parameters name. A user's that is not at hand cannot run."""
+    code = given[RULE_CODE].get(name.lower())
+    if code is None:
+        return choose(built_in(name), kind)
+    if name.lower() in current_scope().rules:
+        return choose(name, kind)
+    return FrozenRule(kind, name, given[name.lower()], digest=code)
+
+
+def _look_up(name: str, kind: str) -> Rule | FrozenRule:
+    """Find a rule by its name. The user's own come before the built-in ones."""
+    own, word = current_scope().rules, keyword(name).replace(" ", "_")
+    if word in own or word in BUILT_IN:
+        return own.get(word) or built_in(word)
+    every = {name: built_in(name) for name in BUILT_IN} | own
     kinds = {n: r.kind if isinstance(r, FrozenRule) else r._kind for n, r in every.items()}
     known = [name for name in every if kinds[name] == kind]
-    cures = [suggestion(word, known)] * bool(known)
-    cures += ["for one of your own, name its file under rules"] * (not book or not known)
+    cures = [suggestion(word, known)] if known else []
+    if not own or not known:
+        cures.append("for one of your own, name its file under rules")
     raise InputError(f"unknown {kind} {name!r:.60}; {'; '.join(cures)}")
 
 
 def _is_built_in(rule: Rule) -> bool:
+    """Tell whether a rule is one of opdyn's own, and not a user's of the same name."""
     return rule._name in BUILT_IN and built_in(rule._name)._function is rule._function
 
 
-def _check_not_built_in(rule: Rule) -> None:
-    if rule._name.lower() in BUILT_IN and not _is_built_in(rule):
-        raise InputError(f"{rule._place}: {rule._name} is a built-in rule; rename yours")
-
-
-def _like(default: Any, value: Any, compiled: bool) -> Any:
-    """A value of its default's type. Whole numbers stay whole, so that they can count."""
+def _like_default(default: Any, value: Any, compiled: bool) -> Any:
+    """Convert a parameter's value to its default's type. Whole numbers stay whole, to count."""
     if isinstance(default, bool | np.bool_):
         if keyword(str(value)) not in ("true", "false"):
             raise InputError(f"{value!r:.60} is not allowed; give true or false")
@@ -146,10 +228,3 @@ def _like(default: Any, value: Any, compiled: bool) -> Any:
         return whole(value) if is_whole and abs(real(value)) < 2**63 else real(value)
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def number_or_text(value: Any) -> Any:
-    try:
-        return int(value) if isinstance(value, str) and value.isdecimal() else real(value)
-    except ValueError:
-        return value

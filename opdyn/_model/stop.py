@@ -1,6 +1,5 @@
 """How a run is asked to end, and how long it may take. `_simulation/stopping.py` has the rules."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
@@ -71,39 +70,16 @@ class Stop(Spec):
             return self.steps
         if self.max_steps is not None:
             return self.max_steps
-        if model._space == "complete" and not model._is_synchronous:
-            return _steps(model, 20 * meeting_time(model) / model._typical_threshold)
-        walls = 4 if model.lattice == "rectangle" else 1
-        return _steps(model, 10 * walls * crossing_time(model) + 100_000 + 20 * meeting_time(model))
+        return model.parts.limit
 
 
-def default_horizon(model: Model) -> int:
-    """The length of a run that no rule can stop soundly: time enough to form sheets or clusters."""
-    if model._space == "lattice":
-        return _steps(model, crossing_time(model) / 2 + meeting_time(model))
-    return _steps(model, crossing_time(model) / 2 + 10 * meeting_time(model))
+def default_horizon(model: Model) -> int:  # TEMPORARY: use model.parts.horizon
+    return model.parts.horizon
 
 
-def crossing_time(model: Model) -> float:
-    """Rounds in which a walker gets across its space. In a round, each agent has a turn."""
-    if not model._has_walkers:
-        return 0
-    return (model.sites if model.roam else max(model.width, model.height) ** 2) / _pace(model)
+def meeting_time(model: Model) -> float:  # TEMPORARY: use model.parts.meeting_time
+    return model.parts.meeting_time
 
 
-def meeting_time(model: Model) -> float:
-    """Rounds in which an agent is pulled all the way to its company about 100 times."""
-    company = min(1, model.density) if model._has_walkers else 1
-    return 100 / max(model._typical_convergence * company * _pace(model), 1 / MAX_STEPS)
-
-
-def steps_a_round(model: Model) -> int:
-    return 1 if model._is_synchronous else model.n_agents
-
-
-def _pace(model: Model) -> float:
-    return min(1, model.mobility) or 1
-
-
-def _steps(model: Model, rounds: float) -> int:
-    return math.ceil(round(min(steps_a_round(model) * rounds, MAX_STEPS), 3))
+def steps_a_round(model: Model) -> int:  # TEMPORARY: use model.parts.steps_per_round
+    return model.parts.steps_per_round
