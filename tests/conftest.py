@@ -56,9 +56,10 @@ def computed(monkeypatch):
 
     calls, original = [], run.run_point
 
-    def counting(point, replicate):
-        calls.append((point.model.threshold, replicate))
-        return original(point, replicate)
+    def counting(point, replicate, on_progress=None):
+        if on_progress is None:  # a sweep's checks that runs repeat pass one
+            calls.append((point.model.threshold, replicate))
+        return original(point, replicate, on_progress)
 
     monkeypatch.setattr(run, "run_point", counting)
     return calls

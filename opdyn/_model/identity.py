@@ -67,8 +67,7 @@ def stored_parameters(model: "Model") -> dict[str, Any]:
     }
     for name, share in fields["population"].items():
         picked = model.parts.population.shares.get(name)
-        if not isinstance(share.get("pick"), float):  # which is a trait's value
-            share.pop("pick", None)
+        share.pop("pick", None)
         if picked and picked.pick != "first":
             share["pick"] = picked.pick
     rules = model.parts.rules

@@ -20,8 +20,8 @@ from opdyn._model.fields import (
     under,
     whole,
 )
-from opdyn._model.identity import ALWAYS_STORED as RELEASED_PARAMETERS  # TEMPORARY
 from opdyn._model.identity import (
+    ALWAYS_STORED,
     NOT_RULE_NAMES,
     as_json,
     digest,
@@ -39,6 +39,9 @@ from opdyn._model.population import Acquaintances, Probability, Share, Trait
 from opdyn._model.rules import Chosen, check_names, with_rules_chosen
 from opdyn._model.schedules import SCHEDULES
 from opdyn._model.spaces import SPACES
+from opdyn._model.state import stored_columns
+
+EMPTY_NETWORK = "is empty; name a kind or a file, or remove it to stay on the lattice"
 
 
 def _period(value: Any) -> str:
@@ -174,9 +177,14 @@ class Model(Spec):
         kept = self.model_fields_set - (rivals if rivals & set(update or ()) else set())
         return type(self)(**{name: getattr(self, name) for name in kept} | dict(update or {}))
 
-    @functools.cached_property
+    @property
     def parts(self) -> Parts:
-        """The model as typed parts, for opdyn's own code. They are no part of its interface."""
+        """The model as typed parts. They are for opdyn's own code, and may change."""
+        return self._parts
+
+    @functools.cached_property
+    def _parts(self) -> Parts:
+        """The cache of `parts`. Under a public name, pydantic would take it for a field."""
         return Parts.of(self)
 
     @functools.cached_property
@@ -199,7 +207,7 @@ class Model(Spec):
         shown = self._identity.keys() | self.model_fields_set - {"density"}
         if not self.parts.space.is_lattice:
             shown -= {"width", "height", "lattice"}
-        return [(name, getattr(self, name)) for name in type(self).model_fields if name in shown]
+        return [(name, value) for name, value in self if name in shown]
 
     @model_validator(mode="before")
     @classmethod
@@ -277,24 +285,26 @@ def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
     fields = dict(given)
     for key in ("network", "roam"):
         value = fields.get(key)
-        if isinstance(value, str) and keyword(value) == "none":
-            fields[key] = None
-        elif type(value) in (str, dict) and not (value.strip() if type(value) is str else value):
+        if value is None or (isinstance(value, str) and keyword(value) == "none"):
+            fields.update({key: None} if key in fields else {})
+        elif type(value) in (str, dict) and not keyword(value):
             raise FieldError((key,), EMPTY_NETWORK)
-        elif value is not None:
+        else:
             with under(key):
                 fields[key] = network_from(value, _stated_agents(fields, key))
-    network, traits = fields.get("network"), fields.get("traits")
-    if isinstance(network, GivenNetwork) and network.graph and network.graph.attributes:
-        if not isinstance(given["network"], Mapping) or "digest" not in given["network"]:
-            names = ["opinion", "threshold", "convergence"]
-            names += map(str, traits) if isinstance(traits, Mapping) else ()
-            with under("network"):
-                fields["network"] = GivenNetwork.of(network.graph.with_start(names), network.name)
+    is_stored = type(given.get("network")) is dict and "digest" in given["network"]
+    if isinstance(network := fields.get("network"), GivenNetwork) and not is_stored:
+        with under("network"):
+            fields["network"] = _with_starting_attributes(network, fields.get("traits"))
     return fields
 
 
-EMPTY_NETWORK = "is empty; name a kind or a file, or remove it to stay on the lattice"
+def _with_starting_attributes(network: GivenNetwork, traits: Any) -> GivenNetwork:
+    """Let the node attributes that are named like an agent's columns start a network's runs."""
+    if network.graph is None:
+        return network
+    columns = stored_columns(map(str, traits) if isinstance(traits, Mapping) else ())
+    return GivenNetwork.of(network.graph.with_start(columns.keys() - {"x", "y"}), network.name)
 
 
 def _stated_agents(fields: Mapping[str, Any], key: str) -> int | None:
@@ -316,3 +326,4 @@ def _documented_parameters() -> str:
 
 
 Model.__doc__ = (Model.__doc__ or "").replace("{parameters}", _documented_parameters())
+RELEASED_PARAMETERS = ALWAYS_STORED  # TEMPORARY

@@ -1,4 +1,5 @@
 """TEMPORARY"""
+
 # ruff: noqa
 from opdyn._model.network_input import NetworkFile as NetworkFile
 from opdyn._model.network_input import NetworkSource as NetworkSource

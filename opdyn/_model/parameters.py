@@ -1,4 +1,5 @@
 """TEMPORARY"""
+
 # ruff: noqa
 from opdyn._model.identity import RULE_CODE, digest
 from opdyn._model.identity import as_json as plain

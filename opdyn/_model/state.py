@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._model.graph import Graph, NodeName, _lists_to_tuples as lists_to_tuples
+from opdyn._model.graph import Graph, NodeName
+from opdyn._model.graph import _lists_to_tuples as lists_to_tuples
 
 if TYPE_CHECKING:
     import networkx
@@ -52,7 +53,7 @@ COLUMNS = {
         Column(
             "convergence", "float64", "own convergence", f"{_OWN}convergence", _UNIT, aliases=("g",)
         ),
-        Column("first_opinion", "float64", "opinion at step 0", None, _UNIT, has_opinion_shape=True),
+        Column("first_opinion", "float64", "first opinion", None, _UNIT, has_opinion_shape=True),
         Column("number", "int32", "position among the agents, from 0", aliases=("n",)),
         Column("met", "int32", "others met in this step", after_influence=True),
         Column("heard", "int32", "others heard in this step", after_influence=True),

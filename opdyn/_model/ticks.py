@@ -1,4 +1,5 @@
 """TEMPORARY"""
+
 # ruff: noqa
 import numpy as np
 
