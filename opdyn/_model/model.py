@@ -95,7 +95,7 @@ class Model(Spec):
     lattice: _Lattice = "torus"
     """A torus wraps; a rectangle has walls."""
     opinions: Annotated[str, one_of(lambda: OPINION_SPACES)] = "circle"
-    """On a circle, 0 and 1 are the same opinion. Off the lattice, the default is line."""
+    """On a circle, 0 and 1 are the same opinion. On a network, the default is line."""
     interaction: Annotated[Literal["local", "deffuant"], AnyCase] = "local"
     """With deffuant, one random pair meets at each step and the lattice plays no part."""
 

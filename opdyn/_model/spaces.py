@@ -42,10 +42,10 @@ class Space(ABC):
     n_agents: int
     grid: SiteGrid = SiteGrid()  # noqa: RUF009 (a tuple cannot change)
     network: DrawnNetwork | GivenNetwork | None = None  # that agents sit on, or walk over
+    default_opinions: str = "line"
 
     name: ClassVar[str]
     lattices: ClassVar[tuple[str, ...]] = ()  # the values of the key `lattice` that choose it
-    default_opinions: ClassVar[str] = "line"
     has_walkers: ClassVar[bool] = False
     is_lattice: ClassVar[bool] = False  # so nearby sites have nearby x and y, and sheets can form
     meets_everyone: ClassVar[bool] = False
@@ -149,7 +149,11 @@ class Complete(Space):
             cure = "write schedule: pairwise instead"
             raise FieldError(("interaction",), f"deffuant is on everyone; {cure}")
         in_pairs = model.interaction == "deffuant" or SCHEDULES[model.schedule].in_pairs
-        return cls(n_agents=n_agents, grid=_grid_of(model), in_pairs=in_pairs)
+        # `interaction: deffuant` is the paper's own comparison, so it has the paper's defaults.
+        opinions = "line" if model.network else "circle"
+        return cls(
+            n_agents=n_agents, grid=_grid_of(model), default_opinions=opinions, in_pairs=in_pairs
+        )
 
     @property
     def mean_neighbours(self) -> float:
@@ -272,7 +276,7 @@ class Walkers(Space):
 class Lattice(Walkers):
     """Walkers on a square lattice, a torus or a rectangle. This is the paper's space."""
 
-    name, lattices, default_opinions, is_lattice = "lattice", ("torus", "rectangle"), "circle", True
+    name, lattices, is_lattice = "lattice", ("torus", "rectangle"), True
 
     @classmethod
     def of(cls, model: "Model") -> Self:
@@ -280,6 +284,7 @@ class Lattice(Walkers):
         return cls(
             n_agents=_agents_on_sites(model, grid),
             grid=grid,
+            default_opinions="circle",
             mobility=model.mobility,
             radius=model.radius,
             acquaintances=model.acquaintances,
