@@ -249,9 +249,8 @@ def job_pool(cluster: Cluster) -> Iterator[Pool]:
 class JobManager:
     """Keeps the number of jobs that a cluster file asks for in the queue.
 
-    dask-jobqueue's `adapt` would scale by the tasks that the scheduler has, and a sweep submits
-    only a few for each worker that it has already. It also neither waits between refused jobs nor
-    gives up.
+    dask-jobqueue's `adapt` also replaces a job that ends. But after one refused job, as at a limit
+    on the queue, it neither tries again nor reports it, and the sweep would wait for ever.
     """
 
     def __init__(self, cluster: Cluster, client: "Client", settings: DaskSettings) -> None:
