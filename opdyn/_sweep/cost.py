@@ -1,8 +1,11 @@
-"""What a run should cost, before any has been timed. Good to a factor of about three."""
+"""What a run should cost, before any has been timed. Good to a factor of about three.
+
+The workflow's quick scale sets its numbers of runs by these guesses, so a change here changes those
+runs. Nothing here may import Numba, since Snakemake reads this module at every start.
+"""
 
 from opdyn._model.model import Model
 from opdyn._model.point import Point
-from opdyn._model.stop import default_horizon, meeting_time, steps_a_round
 from opdyn._parts.outline import likely_outline
 
 _SECONDS_PER_RUN = 5e-4
@@ -10,44 +13,55 @@ _SECONDS_PER_SAMPLE = 1e-4
 
 
 def expected_seconds(point: Point) -> float:
+    """Guess the time of one run at a point, on one core."""
     model = point.model
-    samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
-    overhead = (_SECONDS_PER_RUN + samples * _SECONDS_PER_SAMPLE) * max(1, model.n_agents / 2000)
-    return overhead + expected_steps(point) * likely_outline(model).seconds_a_step
+    overhead = _SECONDS_PER_RUN + _recorded_values(point) * _SECONDS_PER_SAMPLE
+    stepping = expected_steps(point) * likely_outline(model).seconds_a_step
+    return overhead * max(1, model.n_agents / 2000) + stepping
 
 
 def expected_bytes(point: Point, with_state: bool = True) -> int:
-    """In memory. On the disk it is about a third of that."""
+    """Guess the memory that one run's result takes. On the disk it is about a third of that."""
     model = point.model
-    samples = len(point.record.steps) * len(point.record.observables) if point.record else 0
     links = model.acquaintances.degree if model.acquaintances else 0
-    an_agent = 16 + 16 * model._has_unlike_agents + 8 * len(model.traits) + 4 * links
-    return 100 + with_state * model.n_agents * an_agent + 8 * samples
+    an_agent = 16 + 16 * model.parts.population.is_mixed + 8 * len(model.traits) + 4 * links
+    return 100 + with_state * model.n_agents * an_agent + 8 * _recorded_values(point)
 
 
 def expected_steps(point: Point) -> float:
+    """Guess the number of steps after which a run at this point stops."""
     model, until, limit = point.model, point.stop.until, point.stop.limit(point.model)
+    parts = model.parts
     if until not in ("decided", "settled", "converged"):
         return limit
     if likely_outline(model).is_the_papers:
-        return min(limit, _steps_on_a_sheet(model, to_the_end=until != "decided"))
-    has_no_proof = model._compiled_rules or model.noise or model._has_unlike_agents
-    if model._has_walkers or has_no_proof:
-        return min(limit, default_horizon(model))
-    return min(limit, steps_a_round(model) * _rounds_to_clusters(model))
+        return min(limit, _steps_of_the_papers_model(model, must_settle=until != "decided"))
+    if parts.space.has_walkers or not parts.can_prove():
+        return min(limit, parts.horizon)
+    return min(limit, parts.steps_per_round * _rounds_to_form_clusters(model))
 
 
-def _steps_on_a_sheet(model: Model, to_the_end: bool) -> float:
-    """Its vortices meet. Unless the winding decides the class, it must then relax as well."""
-    short, long = sorted((model.width, model.height))
-    steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * meeting_time(model)
-    if to_the_end or not model._can_wind or model._typical_threshold < 1 / 3:
-        steps += 0.25 * long**2 * (1 if model.lattice == "torus" else 2)
+def _recorded_values(point: Point) -> int:
+    """Return the number of values that one run records along the way."""
+    return len(point.record.steps) * len(point.record.observables) if point.record else 0
+
+
+def _steps_of_the_papers_model(model: Model, must_settle: bool) -> float:
+    """Guess when a run of the paper's model stops.
+
+    First the vortices in the field of opinions annihilate. Unless the winding then decides the
+    class, the opinions must also relax along the longer side of the lattice.
+    """
+    parts, (short, long) = model.parts, sorted((model.width, model.height))
+    steps = short * min(2 * short, 0.6 * long) + 0.006 * long**2 + 0.15 * parts.meeting_time
+    if must_settle or not parts.can_wind or parts.threshold < 1 / 3:
+        steps += 0.25 * long**2 * (1 if parts.space.grid.torus else 2)
     return steps
 
 
-def _rounds_to_clusters(model: Model) -> float:
-    """Among agents who stay put."""
-    if model._is_deffuant:
-        return meeting_time(model)
-    return meeting_time(model) * (0.2 if model._space == "complete" else 2)
+def _rounds_to_form_clusters(model: Model) -> float:
+    """Guess the rounds that agents who do not walk need to form their final clusters."""
+    parts = model.parts
+    if parts.is_deffuant:
+        return parts.meeting_time
+    return parts.meeting_time * (0.2 if parts.space.meets_everyone else 2)

@@ -18,6 +18,7 @@ import numpy as np
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError
+from opdyn._model.identity import feature_names
 from opdyn._model.point import Piece, Point
 from opdyn._model.stop import Stop
 from opdyn._model.study import Study
@@ -176,9 +177,9 @@ def check_code(
     candidates, checked = defaultdict(list), {}
     for key, cell in store.catalogue.cells.items():
         model = store.model(cell)
-        parts, names = parts_of(model), model._part_names
+        parts, names = parts_of(model), feature_names(model)
         checked[parts] = before.get(parts, "")
-        can_run = {rule.name for rule in (*model._rules, *own_stop) if rule.digest} <= at_hand
+        can_run = {rule.name for rule in (*model.parts.rules, *own_stop) if rule.digest} <= at_hand
         if checked[parts] != now and can_run and (used is None or not names or names & set(used)):
             rows = _finished_rows(index, key)
             candidates[parts].append((rows, rows["steps"] * float(model.n_agents)))

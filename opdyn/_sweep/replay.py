@@ -195,7 +195,7 @@ def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) 
         if now.state == before.state:
             return f"stop {stop.name} ends it at another step"
     if now.state != before.state:
-        rules = _users(point.model._rules)
+        rules = _users(point.model.parts.rules)
         if len(rules) > 1 and point.model.start and _start_varies(point, replicate):
             rules = [point.model.start]
         return f"{_names(rules)} gives another final state" if rules else None

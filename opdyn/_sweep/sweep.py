@@ -13,6 +13,7 @@ import numpy as np
 
 from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
+from opdyn._model.identity import feature_names
 from opdyn._model.limits import MAX_RUNS
 from opdyn._model.part import limited
 from opdyn._model.point import Piece, Point
@@ -294,7 +295,7 @@ class _MissingRuns(Workload[Packed]):
 def _check_runnable(study: Study) -> None:
     """Compile the user's rules and check the stop, so that their errors come before any run."""
     points = study.points.values()
-    if study.shared.stop.until == "converged" or any(p.model._rules for p in points):
+    if study.shared.stop.until == "converged" or any(p.model.parts.rules for p in points):
         from opdyn._simulation.run import check_runnable  # other sweeps' clients need no Numba
 
         check_runnable(points)
@@ -302,7 +303,7 @@ def _check_runnable(study: Study) -> None:
 
 def _parts_used(study: Study) -> frozenset[str]:
     """Return the names of all parts by which the study's models differ from the paper's."""
-    return frozenset().union(*(point.model._part_names for point in study.points.values()))
+    return frozenset().union(*(feature_names(point.model) for point in study.points.values()))
 
 
 def _points_with_new_work(plan: Plan, store: Store) -> list[Point]:
