@@ -1,111 +1,284 @@
-"""A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
+"""Reading a store: its runs, its networks and its points, and finding what is damaged in it."""
 
+import io
+import json
 import os
 import socket
+import zipfile
+import zlib
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from opdyn._errors import RunError
+from opdyn._atomic import write_files
+from opdyn._errors import InputError, RunError
 from opdyn._model.graph import Graph
 from opdyn._model.grid import Cell
 from opdyn._model.model import Model, model_from
+from opdyn._model.point import Point
+from opdyn._model.record import Record
 from opdyn._model.scope import Scope, within
+from opdyn._model.stop import Stop
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.arrays import GrowingArray
-from opdyn._store.catalogue import Catalogue, by_lower_name
-from opdyn._store.documents import HEAD, STUDY, read_document, store_folder
-from opdyn._store.folders import LOG
-from opdyn._store.index import Index
-from opdyn._store.networks import network_file, read_network
-from opdyn._store.rows import checksums, crc, has_state, state_crc
-from opdyn._store.runlog import RunLog, damage
-from opdyn._store.schema import VALUES_PER_CHUNK, Values
+from opdyn._store.arrays import GrowingArray, encode_chunk, metadata_crc
+from opdyn._store.files import (
+    HEAD,
+    LOG,
+    STUDY,
+    ZARR_JSON,
+    Head,
+    StorePath,
+    damaged_copies,
+    file_crc,
+    new_head,
+    open_root,
+    read_document,
+    read_zarr_json,
+)
+from opdyn._store.legacy import with_later_fields
+from opdyn._store.log import Index, RunLog, damage_error
+from opdyn._store.metadata import StudyMetadata, by_lower_name
+from opdyn._store.rows import (
+    DONE,
+    VALUES_PER_CHUNK,
+    VOID,
+    Values,
+    has_state,
+    row_checksums,
+    state_crc,
+    values_crc,
+)
 
 
 class Store:
+    """A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
-        self.folder = folder = store_folder(self.path)
-        self.log = RunLog(folder)
+        self.path = Path(path).expanduser()  # as the user named it
+        self.folder = open_root(self.path)
+        self.log = RunLog(self.folder)
         # The head before the study, which then lists every point that the head counts.
-        head, study = read_document(folder, HEAD), read_document(folder, STUDY)
+        head, study = read_document(self.folder, HEAD), read_document(self.folder, STUDY)
         if study is None:
             raise RunError(f"{path}: has lost both copies of {LOG}/{STUDY}.json; use a new store")
-        self.arrays: dict[str, GrowingArray] = {}
+        self.arrays: dict[str, GrowingArray] = {}  # the long columns
         self._networks: dict[str, Graph] = {}
-        self.adopt(Catalogue.from_json(study))
-        self.head = head or new_head(self.catalogue.format_version, self.log.surviving_length())
+        self.set_metadata(StudyMetadata.from_json(with_later_fields(study)))
+        self.head = cast(Head, head) if head else new_head(self.log.surviving_length())
 
-    def adopt(self, catalogue: Catalogue) -> None:
-        self.catalogue, folder = catalogue, self.folder
-        for name, column in catalogue.schema.columns.items():
+    @property
+    def catalogue(self) -> StudyMetadata:  # TEMPORARY: use metadata
+        return self.metadata
+
+    def set_metadata(self, metadata: StudyMetadata) -> None:
+        """Take on new metadata, in memory only, and open the columns that it adds."""
+        self.metadata = metadata
+        for name, column in metadata.schema.columns.items():
             if name not in self.arrays:
-                place = folder / LOG / name if column.extent == "sample" else folder / name
-                layout = [column.extent], (VALUES_PER_CHUNK,), column.dtype, column.fill
-                self.arrays[name] = GrowingArray(place, *layout)
+                # The samples belong to no dimension of the dataset, so they lie beside the log.
+                parent = self.folder / LOG if column.extent == "sample" else self.folder
+                self.arrays[name] = GrowingArray(
+                    parent / name, (column.extent,), (VALUES_PER_CHUNK,), column.dtype, column.fill
+                )
 
     def model(self, cell: Cell, rules: Iterable[FrozenRule] = ()) -> Model:
-        """It can run if the user's rules are among `rules`."""
+        """Return the model of a stored point. It can run if the user's rules are among `rules`."""
         with within(Scope(rules=by_lower_name(rules), stored_graph=self.network)):
             return model_from(cell.parameters)
 
     def network(self, digest: str) -> Graph:
-        graph = self._networks.get(digest) or read_network(self.folder / network_file(digest))
+        """Return the user's network that has this digest."""
+        graph = self._networks.get(digest) or _read_network(self.folder, digest)
         if graph is None:
             raise RunError(f"{self.path}: has lost a network; run its sweep again to mend it")
         return self._networks.setdefault(digest, graph)
 
     def index(self) -> Index:
-        index = Index(self.log, self.head["rows"], self.catalogue.cells)
+        """Read the log and return the index of all runs. Raise if any row is damaged."""
+        index = Index(self.log, self.head["rows"], self.metadata.cells)
         if not index.is_whole:
-            raise self.damage()
+            raise self.damage_error()
         return index
 
-    def column(self, row: np.void, name: str) -> np.ndarray:
-        """One run's part of a column, unchecked."""
-        extent = self.catalogue.schema.columns[name].extent
-        first = int(row[f"first_{extent}"])
-        return self.arrays[name].read(first, first + int(row[f"{extent}s"]))
-
-    def whole_values(self, row: np.void) -> Values | None:
-        """All of one run's values, or None if they are not what was written."""
-        present, bits = int(row["columns"]), self.catalogue.schema.bits
-        values = {name: self.column(row, name) for name, bit in bits.items() if present & bit}
-        return values if crc(values) == checksums(row)[1] else None
-
     def values(self, row: np.void) -> Values:
-        values = self.whole_values(row)
+        """Return all of one run's values. Raise if they are not what was written."""
+        values = self.values_if_whole(row)
         if values is None:
-            raise self.damage()
+            raise self.damage_error()
         return values
 
+    def values_if_whole(self, row: np.void) -> Values | None:
+        """Return all of one run's values, or None if they fail the run's checksum."""
+        present, bits = int(row["columns"]), self.metadata.schema.bits
+        values = {name: self._read_column(row, name) for name, bit in bits.items() if present & bit}
+        return values if values_crc(values) == row_checksums(row)[1] else None
+
     def state_crc(self, row: np.void) -> int:
-        return state_crc(self.values(row)) if has_state(row) else checksums(row)[0]
+        """Return the checksum of a run's final state, whether that was kept or not."""
+        return state_crc(self.values(row)) if has_state(row) else row_checksums(row)[0]
 
     def error(self, row: np.void) -> str:
-        """What a failed run raised."""
+        """Return the message of the error that a failed run raised."""
         errors, number = self.head["errors"], row["error"]
         return errors[number] if number < len(errors) else "an error that was not kept"
 
-    def damage(self) -> RunError:
+    def _read_column(self, row: np.void, name: str) -> np.ndarray:
+        """Return one run's part of a column, unchecked."""
+        extent = self.metadata.schema.columns[name].extent
+        first = int(row[f"first_{extent}"])
+        return self.arrays[name].read(first, first + int(row[f"{extent}s"]))
+
+    def damage_error(self) -> RunError:
+        """Return the error for a failed read, which may also mean that the store is elsewhere."""
         if not (self.folder / LOG).exists():
             return RunError(
                 f"{self.path}: cannot be found from {socket.gethostname()}; if that is a worker "
                 'of your Dask Client, read here instead, with .compute(scheduler="threads")'
             )
-        return damage(self.path)
+        return damage_error(self.path)
+
+    damage = damage_error  # TEMPORARY: use damage_error
 
 
-def new_head(format_version: int, rows: int = 0) -> dict[str, Any]:
-    """`rows` is the commit point: what lies beyond it in any array is not part of the store."""
-    progress = {"points": 0, "runs": 0, "missing": 0, "failed": 0, "classes": {}}
-    return {
-        "format_version": format_version,
-        "rows": rows,
-        "errors": [],
-        "progress": progress,
-        "published": None,
-    }
+def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Point:
+    """Return a stored point in a form that can be run again.
+
+    `rules` are those of the user's rules that may run. The user's other measures are left out.
+    """
+    metadata, shared = store.metadata, store.metadata.shared
+    at_hand = {rule.name: rule for rule in rules}
+    runnable = {}
+    for name, stored in metadata.rules.items():
+        if name in at_hand and at_hand[name].digest != stored.digest:
+            raise InputError(
+                f"{stored.kind} {name} is not the one that made these runs; "
+                "change it back, or use --stored-rules"
+            )
+        if name in at_hand or not stored.digest:
+            runnable[name] = replace(at_hand.get(name, stored), parameters=stored.parameters)
+
+    stop, record = shared.stop, shared.record
+    if isinstance(stop.until, FrozenRule):
+        stop = Stop(until=runnable.get(stop.until.name, stop.until), max_steps=stop.max_steps)
+    if record:
+        kept = tuple(runnable[rule.name] for rule in record.observables if rule.name in runnable)
+        record = Record(observables=kept, steps=record.steps) if kept else None
+    measures = tuple(runnable[name] for name in metadata.schema.measures if name in runnable)
+    model = store.model(metadata.cells[key], runnable.values())
+    return replace(shared, model=model, stop=stop, record=record, measures=measures)
+
+
+def missing_rules(point: Point) -> list[str]:
+    """Return the names of the user's rules that a point's model needs, but may not run."""
+    return [rule.name for rule in point.model._rules if not rule.is_runnable]
+
+
+def write_network(root: Path, graph: Graph) -> None:
+    """Keep a user's network in a store, unless a whole copy is there already."""
+    if _read_network(root, graph.digest) is None:
+        arrays: dict[str, Any] = graph.to_arrays()
+        np.savez(content := io.BytesIO(), **arrays)
+        write_files({root / _network_file(graph.digest): content.getbuffer()})
+
+
+def _read_network(root: StorePath, digest: str) -> Graph | None:
+    """Return the stored network with this digest, or None if it is absent or damaged."""
+    try:
+        with np.load(io.BytesIO((root / _network_file(digest)).read_bytes())) as arrays:
+            graph = Graph.from_arrays(arrays)
+    except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
+        return None
+    return graph if graph.digest == digest else None
+
+
+def _network_file(digest: str) -> str:
+    return f"{LOG}/networks/{digest}.npz"
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What a reading of a whole store has found."""
+
+    index: Index  # of the runs that are not lost
+    lost: np.ndarray  # positions in the log, of the rows that can no longer count
+    files: list[StorePath]  # that are unreadable, absent or altered
+    rewritten: list[StorePath]  # by another program, but with the same meaning
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether no run is lost, and no file is damaged."""
+        return not (len(self.lost) or self.files)
+
+    @property
+    def is_as_written(self) -> bool:
+        """Whether the store is clean, and no other program has rewritten a file of it."""
+        return self.is_clean and not self.rewritten
+
+
+def inspect_store(store: Store) -> Inspection:
+    """Read every file of a store, and report what has been cut, altered or lost."""
+    lost, root = _lost_rows(store), store.folder
+    files = damaged_copies(root, STUDY) + damaged_copies(root, HEAD)
+    for array in (store.log.array, *store.arrays.values()):
+        files += [file for k, file in array.stored_chunks().items() if k in array.unreadable]
+    for digest in sorted(store.metadata.networks):
+        if _read_network(root, digest) is None:
+            files.append(root / _network_file(digest))
+    rewritten: list[StorePath] = []
+    for name, expected in (store.head["published"] or {}).items():
+        if file_crc(root / name) != expected:
+            (rewritten if _means_the_same(root, name, expected) else files).append(root / name)
+    index = Index(store.log, store.head["rows"], store.metadata.cells, lost)
+    return Inspection(index, lost, files, rewritten)
+
+
+def _lost_rows(store: Store) -> np.ndarray:
+    """Return the positions in the log of the rows that are damaged, or whose values are."""
+    lost, has_void = list[int](), False
+    for positions, rows, unreadable in store.log.blocks(store.head["rows"]):
+        with_values = np.flatnonzero((rows["status"] == DONE) & (rows["columns"] != 0))
+        lost += unreadable.tolist()
+        lost += [positions[k] for k in with_values if store.values_if_whole(rows[k]) is None]
+        has_void |= bool((rows["status"] == VOID).any())
+    if has_void:  # then some chunks may belong to no run, and have not been read
+        for array in store.arrays.values():
+            for k in array.stored_chunks():
+                array.read(k * array.chunk_length, k * array.chunk_length + 1)
+    return np.unique(np.array(lost, np.int64))
+
+
+def _means_the_same(root: StorePath, name: str, expected_crc: int | None) -> bool:
+    """Return whether a changed file of the dataset was only rewritten, as xarray and Zarr do."""
+    file, folder = root / name, root.joinpath(*name.split("/")[:-1])
+    metadata = read_zarr_json(folder)
+    try:
+        if metadata["node_type"] == "group":
+            return _is_rewritten_group(folder, metadata)
+        if file.name == ZARR_JSON:
+            return metadata_crc(metadata) == expected_crc
+        return not file.exists() and _blank_chunk_crc(metadata) == expected_crc  # Zarr drops those
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def _is_rewritten_group(folder: StorePath, metadata: dict[str, Any]) -> bool:
+    """Return whether Zarr has rewritten a group's metadata, and that agrees with its arrays."""
+    ours = (json.dumps(metadata).encode(), json.dumps(metadata, indent=1).encode())
+    if (folder / ZARR_JSON).read_bytes() in ours:
+        return False  # it is laid out as we write it, and so it is damaged
+    listing = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
+    return metadata["zarr_format"] == 3 and all(
+        read_zarr_json(folder / name).get("shape") == listed.get("shape")
+        for name, listed in listing.items()
+        if (folder / name / ZARR_JSON).exists()
+    )
+
+
+def _blank_chunk_crc(metadata: dict[str, Any]) -> int:
+    """Return the CRC-32 of a chunk of this array that holds only the fill value."""
+    shape, kind = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata["data_type"]
+    blank = np.full(shape, metadata["fill_value"], object if kind == "string" else kind)
+    return zlib.crc32(encode_chunk(blank, blank.shape, None))

@@ -1,50 +1,144 @@
-"""The dataset inside a store, as plain arrays: the dimensions that vary, then replicate."""
+"""The runs of a store as a box, with a dimension for each varied parameter and one for replicates.
+
+A study that has grown may leave most of its box empty. So the box is kept as a list of the places
+that are filled, and its arrays are made only when they are indexed.
+"""
 
 import base64
 import functools
+import itertools
 import json
 import math
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from opdyn._model.grid import CASE, Grid, is_number
 from opdyn._model.model import DEFAULTS, PAPER_PARAMETERS, Model
-from opdyn._model.outcome import OUTCOME_MEANINGS, OutcomeColumn, outcome_columns
-from opdyn._store.layout import Block, Layout, Spread
+from opdyn._model.outcome import OutcomeColumn, outcome_columns
+from opdyn._store.metadata import MEANINGS
 from opdyn._store.rows import DONE, FAILED, has_state
 from opdyn._store.store import Store
 
-MEANINGS = {
-    **OUTCOME_MEANINGS,
-    "error": "what a failed run raised",
-    "first_agent": "where the run's n_agents values begin in x, y and opinion",
-    "first_link": "where the run's n_links values begin in link_from and link_to",
-    "n_links": "links in the final network",
-    "point": "with a hyphen and the replicate, the name of a run",
-    "run": "the name to replay it by",
-    "model": "all parameters, as JSON",
-    "replicate": "the number of a run at its point",
-    "step": "the recorded steps",
-}
+_SMALL_BOX = 1_000_000  # places
+_MOST_PLACES_AN_ENTRY = 4
+
+Block = tuple[slice, ...]
+
+
+class Layout:
+    """The filled places of a box: entry `entries[k]` lies at `places[k]`.
+
+    Places count through the box in C order, and ascend.
+    """
+
+    def __init__(self, shape: tuple[int, ...], places: np.ndarray, entries: np.ndarray) -> None:
+        self.shape, self.places, self.entries = shape, places, entries
+        self.is_sparse = math.prod(shape) > max(_SMALL_BOX, _MOST_PLACES_AN_ENTRY * len(places))
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        """Return the entry at each place in a part of the box, or -1 where there is none."""
+        if not self.shape:
+            return self.entries[0]
+        key = (*key, *[slice(None)] * (len(self.shape) - len(key)))
+        *front, last = (np.arange(n)[part] for n, part in zip(self.shape, key, strict=True))
+        lines = np.zeros((), np.int64)  # where each wanted line along the last dimension begins
+        for length, positions in zip(self.shape[1:], front, strict=True):
+            lines = np.add.outer(lines, positions) * length
+        low, high = (last.min(), last.max() + 1) if last.size else (0, 0)
+        first, end = (self.places.searchsorted(lines.ravel() + k) for k in (low, high))
+        line = np.repeat(np.arange(lines.size), end - first)
+        filled = np.arange(len(line)) + (end - np.cumsum(end - first))[line]
+        part = np.full((lines.size, high - low), -1, np.int32)
+        part[line, self.places[filled] - lines.ravel()[line] - low] = self.entries[filled]
+        return part.take(last - low, axis=1).reshape(lines.shape + last.shape)
+
+    def tiling(self, size: int) -> tuple[tuple[int, ...], list[Block]]:
+        """Return a tile shape of about `size` places, and the tiles that together hold all entries.
+
+        In a sparse box, the shape is the one that needs the fewest places for that.
+        """
+        if not self.is_sparse:
+            return block_shape(self.shape, size), list(blocks(self.shape, size))
+        *front, last = self.shape
+        widths = (min(1 << k, last) for k in range(size.bit_length()))
+        shapes = sorted({(*block_shape(front, size // width), width) for width in widths})
+        shape = min(shapes, key=lambda s: len(self._filled_tiles(s)) * max(math.prod(s), size))
+        corners = np.unravel_index(self._filled_tiles(shape), _block_counts(self.shape, shape))
+        return shape, [_block_at(corner, shape) for corner in zip(*corners, strict=True)]
+
+    def _filled_tiles(self, tile: tuple[int, ...]) -> np.ndarray:
+        """Return the numbers of the tiles of this shape that hold an entry."""
+        along = zip(np.unravel_index(self.places, self.shape), tile, strict=True)
+        corners = [positions // side for positions, side in along]
+        return np.unique(np.ravel_multi_index(corners, _block_counts(self.shape, tile)))
+
+
+class SparseArray:
+    """One value for each entry of a layout, and `fill` elsewhere. Indexing gives a NumPy array."""
+
+    def __init__(self, layout: Layout, values: np.ndarray, fill: Any) -> None:
+        self.layout, self.fill = layout, fill
+        self.shape, self.dtype = layout.shape + values.shape[1:], values.dtype
+        self.ndim = len(self.shape)
+        self._values = np.concatenate([values, np.full((1, *values.shape[1:]), fill, self.dtype)])
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        depth = len(self.layout.shape)
+        entries = self.layout[key[:depth]]
+        values = self._values[(slice(None), *key[depth:])]
+        return values[entries.ravel()].reshape(entries.shape + values.shape[1:])
+
+
+def block_shape(shape: Sequence[int], size: int) -> tuple[int, ...]:
+    """Return the shape of the largest contiguous part of a box that has at most `size` places."""
+    sides: list[int] = []
+    for length in reversed(shape):
+        sides.insert(0, max(1, min(length, size)))
+        size //= sides[0]
+    return tuple(sides)
+
+
+def blocks(shape: tuple[int, ...], size: int) -> Iterator[Block]:
+    """Yield slices that cover a whole box in order, each with at most `size` places."""
+    sides = block_shape(shape, size)
+    corners = itertools.product(*map(range, _block_counts(shape, sides)))
+    return (_block_at(corner, sides) for corner in corners)
+
+
+def _block_counts(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[int]:
+    """Return how many blocks with these sides it takes to cover each dimension of a box."""
+    return [-(-length // side) for length, side in zip(shape, sides, strict=True)]
+
+
+def _block_at(corner: Sequence[int], sides: tuple[int, ...]) -> Block:
+    """Return the slices of the block at a position in the grid of blocks with these sides."""
+    return tuple(slice(k * n, (k + 1) * n) for k, n in zip(map(int, corner), sides, strict=True))
 
 
 class Variable(NamedTuple):
+    """An array of the dataset, with the names of its dimensions."""
+
     dimensions: tuple[str, ...]
-    values: np.ndarray | Spread  # the latter where most of the box is empty
+    values: np.ndarray | SparseArray  # the latter where most of the box is empty
 
 
 def point_name(key: int) -> str:
-    """It begins with a letter, so that no spreadsheet takes it for a number."""
+    """Return a point's short name. Its first letter keeps spreadsheets from seeing a number."""
     return "p" + base64.b32encode(key.to_bytes(8, "little")).decode().lower()[:10]
 
 
 class View:
-    """The entries of `layout` are those of `index`."""
+    """The dataset of a store, or of the `part` of its grid, as plain arrays.
+
+    `layout` places the entries of `index` in the box of runs. `points` places the points in that
+    box without its last dimension, which is `replicate`.
+    """
 
     def __init__(self, store: Store, part: Grid | None = None) -> None:
-        self.store, self._grid = store, part or store.catalogue.grid
+        self.store, self._grid = store, part or store.metadata.grid
         self.dimensions = (*self._grid.dimensions, "replicate")
         self._ticks = self._grid.ticks()
         numbering = [{value: k for k, value in enumerate(ticks)} for ticks in self._ticks]
@@ -55,101 +149,105 @@ class View:
         places = np.array(corners, np.int64) @ np.array(strides, np.int64)
         self.points = Layout(shape, places, np.arange(len(places)))
         self.index = store.index()
-        self.layout = self._lay_out()
+        self.layout = self._lay_out_runs()
 
     @functools.cached_property
     def rows(self) -> np.ndarray:
-        """Those of the whole index."""
+        """The row of each entry of the index."""
         return self.index.take()
 
     @functools.cached_property
     def has_failures(self) -> bool:
+        """Whether any run in the box has failed."""
         return bool(self.index.failed[self.layout.entries].any())
 
     @functools.cached_property
     def meanings(self) -> dict[str, str]:
-        catalogue = self.store.catalogue
+        """The `long_name` of each variable that has one."""
+        metadata = self.store.metadata
         measures = {
-            n: rule.meaning or n for n, rule in catalogue.rules.items() if rule.kind == "measure"
+            n: rule.meaning or n for n, rule in metadata.rules.items() if rule.kind == "measure"
         }
-        finals = {self._final(name): measures[name] for name in catalogue.schema.measures}
+        finals = {metadata.final_name(name): measures[name] for name in metadata.schema.measures}
         return MEANINGS | measures | finals
 
     def in_order(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Rows as they lie in the box, `size` at a time, each with its entry in `points`."""
+        """Yield the rows in the box's order, `size` at a time, with their entries in `points`."""
         for start in range(0, len(self.layout.entries) or 1, size):
             places = self.layout.places[start : start + size] // max(1, self.layout.shape[-1])
             rows = self.index.take(self.layout.entries[start : start + size])
             yield rows, self.points.places.searchsorted(places)
 
     def within(self, block: Block) -> tuple[np.ndarray, Layout]:
-        """The rows in a part of the box, and where in that part they lie."""
+        """Return the rows in a part of the box, and their layout within that part."""
         entries = self.layout[block]
         places = np.flatnonzero(entries >= 0)
         layout = Layout(entries.shape, places, np.arange(len(places)))
         return self.index.take(entries.ravel()[places]), layout
 
     def attributes(self) -> dict[str, Any]:
-        catalogue = self.store.catalogue
-        texts = [rule.code.text for rule in catalogue.rules.values() if rule.code]
+        """Return the dataset's attributes: versions, seed, stop, history and the rules' text."""
+        metadata = self.store.metadata
+        texts = [rule.code.text for rule in metadata.rules.values() if rule.code]
         return {
             "title": "Opinion dynamics of random-walking agents on a lattice",
-            "format_version": catalogue.format_version,
-            "dynamics_version": catalogue.dynamics_version,
-            "seed": catalogue.shared.seed,
-            **catalogue.shared.stop.model_dump(exclude_none=True),
-            "history": json.dumps(catalogue.history),
+            "format_version": self.store.head["format_version"],
+            "dynamics_version": metadata.dynamics_version,
+            "seed": metadata.shared.seed,
+            **metadata.shared.stop.model_dump(exclude_none=True),
+            "history": json.dumps(metadata.history),
             **({"rules": "\n\n\n".join(texts)} if texts else {}),
         }
 
     def coordinates(self) -> dict[str, Variable]:
-        grid, record = self._grid, self.store.catalogue.shared.record
+        """Return the dataset's coordinates: its dimensions, all parameters, and the points."""
+        grid, record = self._grid, self.store.metadata.shared.record
         found = {"replicate": Variable(("replicate",), np.arange(self.layout.shape[-1]))}
         for name, ticks in zip(grid.dimensions, self._ticks, strict=True):
-            found[name] = Variable(
-                (name,), np.arange(len(ticks)) if name == CASE else _array(ticks)
-            )
+            values = np.arange(len(ticks)) if name == CASE else _parameter_array(ticks)
+            found[name] = Variable((name,), values)
         for position, name in enumerate(grid.coupled):
-            found[name] = Variable((CASE,), _array([case[position] for case in self._ticks[0]]))
+            cases = [case[position] for case in self._ticks[0]]
+            found[name] = Variable((CASE,), _parameter_array(cases))
         for name, values in self.parameters().items():
             if name not in found:
-                found[name] = _squeezed(self._by_point(values))
+                found[name] = _without_constant_dimensions(self._by_point(values))
         found["point"] = self._by_point(self.point_names())
-        found["model"] = self._by_point(_array([json.dumps(c.parameters) for c in self._cells]))
+        models = [json.dumps(cell.parameters) for cell in self._cells]
+        found["model"] = self._by_point(np.array(models, object))
         if record:
             found["step"] = Variable(("step",), np.array(record.steps))
         return found
 
     def parameters(self) -> dict[str, np.ndarray]:
-        """Those that are in use, with a value for each entry of `points`."""
-        grid, always = self._grid, {*PAPER_PARAMETERS, "density", "interaction"}
-        if all(cell.parameters.get("network") for cell in self._cells):
+        """Return the parameters that are in use, with a value for each entry of `points`."""
+        grid, cells = self._grid, self._cells
+        always = {*PAPER_PARAMETERS, "density", "interaction"}
+        if all(cell.parameters.get("network") for cell in cells):
             always = {"n_agents", "threshold", "convergence", "opinions"}
-        used = (
+        changed = {
             name
             for name, default in DEFAULTS.items()
-            if name in always
-            or (
-                (name not in ("n_agents", "density"))
-                and any(cell.parameters.get(name, default) != default for cell in self._cells)
-            )
-        )
-        dotted = (name for cell in self._cells for name in cell.dotted_names())
-        names = (*grid.axes, *grid.coupled, *used, *dotted)
-        found = {n: _array([cell.value(n) for cell in self._cells]) for n in dict.fromkeys(names)}
+            if any(cell.parameters.get(name, default) != default for cell in cells)
+        }
+        used = (name for name in DEFAULTS if name in always | (changed - {"density"}))
+        dotted = (name for cell in cells for name in cell.dotted_names())
+        names = dict.fromkeys((*grid.axes, *grid.coupled, *used, *dotted))
+        found = {name: _parameter_array([cell.value(name) for cell in cells]) for name in names}
         if grid.coupled:
             return {CASE: np.unravel_index(self.points.places, self.points.shape)[0]} | found
         return found
 
     def model(self, point: int) -> Model:
-        """Of an entry of `points`."""
+        """Return the model of an entry of `points`."""
         return self.store.model(self._cells[point])
 
     def point_names(self) -> np.ndarray:
-        return _array([point_name(cell.key) for cell in self._cells])
+        """Return the name of each entry of `points`."""
+        return np.array([point_name(cell.key) for cell in self._cells], object)
 
     def columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """What is known of these runs, one at a time. A time series has a second dimension."""
+        """Yield each result of these runs with its name. A time series has a second dimension."""
         failed = rows["status"] == FAILED
         for name, column in outcome_columns(rows):
             column.values[failed] = column.failed
@@ -158,11 +256,11 @@ class View:
             errors = np.full(len(rows), "", object)
             errors[failed] = [self.store.error(row) for row in rows[failed]]
             yield "error", OutcomeColumn(errors, missing="")
-        yield from self._measured(rows)
+        yield from self._measure_columns(rows)
 
     def positions(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """Where plain Zarr readers find each run's final state."""
-        present = self.store.catalogue.schema.present(self.index.columns)
+        """Yield the variables by which plain Zarr readers find these runs' final states."""
+        present = self.store.metadata.schema.present(self.index.columns)
         fields = {"first_agent": "first_agent"} if "opinion" in present else {}
         if self.index.ends["link"]:
             fields |= {"first_link": "first_link", "n_links": "links"}
@@ -170,39 +268,37 @@ class View:
             yield name, OutcomeColumn(np.where(has_state(rows), rows[field], -1), missing=-1)
 
     def by_run(self, values: np.ndarray, missing: Any) -> Variable:
+        """Return a variable over the box of runs, from a value or a series for each of `rows`."""
         dimensions = (*self.dimensions, "step") if values.ndim == 2 else self.dimensions
-        return _variable(dimensions, Spread(self.layout, values, missing))
+        return _dense_unless_sparse(dimensions, SparseArray(self.layout, values, missing))
 
     def _by_point(self, values: np.ndarray) -> Variable:
+        """Return a variable over the box of points, from a value for each entry of `points`."""
         if values.dtype != object and len(values) < math.prod(self.points.shape):
             values = values.astype(float)  # for NaN where no sweep has asked for a point
-        fill = {"O": "none", "f": np.nan}.get(values.dtype.kind, -1)
-        return _variable(self.dimensions[:-1], Spread(self.points, values, fill))
+        fill = {"O": "none", "f": np.nan, "i": -1, "b": False}[values.dtype.kind]
+        return _dense_unless_sparse(self.dimensions[:-1], SparseArray(self.points, values, fill))
 
-    def _measured(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """The series, then the measures of final states."""
-        record, schema = self.store.catalogue.shared.record, self.store.catalogue.schema
+    def _measure_columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
+        """Yield the recorded series of these runs, and then the measures of their final states."""
+        metadata = self.store.metadata
+        record, schema = metadata.shared.record, metadata.schema
         recorded, steps = (record.observables, record.steps) if record else ((), ())
         series = np.full((len(rows), len(recorded), len(steps)), np.nan)
         finals = {name: np.full(len(rows), np.nan) for name in schema.measures}
         sampled = np.flatnonzero(rows["samples"] * (rows["status"] == DONE))
-        for k in sampled[
-            np.lexsort([rows[f"first_{e}"][sampled] for e in ("sample", "agent")])
-        ]:  # in the arrays' order
+        as_stored = np.lexsort([rows["first_sample"][sampled], rows["first_agent"][sampled]])
+        for k in sampled[as_stored]:
             series[k].flat, measured = schema.unpack(rows["columns"][k], self.store.values(rows[k]))
             for name, value in measured.items():
                 finals[name][k] = value
         for position, rule in enumerate(recorded):
             yield rule.name, OutcomeColumn(series[:, position])
         for name, values in finals.items():
-            yield self._final(name), OutcomeColumn(values)
+            yield metadata.final_name(name), OutcomeColumn(values)
 
-    def _final(self, measure: str) -> str:
-        """If it is recorded too, the series has its name."""
-        recorded = (rule.name for rule in self.store.catalogue.shared.rules)
-        return f"final_{measure}" if measure in recorded else measure
-
-    def _lay_out(self) -> Layout:
+    def _lay_out_runs(self) -> Layout:
+        """Return the layout of the index's entries in a box as long as the last replicate needs."""
         spans = [self.index.span(cell.key) for cell in self._cells]
         lasts = np.array([span.stop - 1 for span in spans if span.start < span.stop], np.int64)
         replicates = int(self.index.replicates(lasts).max(initial=-1)) + 1
@@ -212,24 +308,42 @@ class View:
         return Layout((*self.points.shape, replicates), places, entries)
 
 
-def _variable(dimensions: tuple[str, ...], spread: Spread) -> Variable:
-    return Variable(dimensions, spread if spread.layout.is_sparse else spread[()])
+def _dense_unless_sparse(dimensions: tuple[str, ...], array: SparseArray) -> Variable:
+    """Return a variable with the values in a NumPy array, unless most of their box is empty."""
+    return Variable(dimensions, array if array.layout.is_sparse else array[()])
 
 
-def _array(values: list[Any]) -> np.ndarray:
-    """Numbers with NaN for None, or else text."""
-    if all(is_number(value) or value is None for value in values):
-        return np.array(values, float if None in values else None)
-    return np.array(["none" if value is None else str(value) for value in values], object)
+def _parameter_array(values: Sequence[Any]) -> np.ndarray:
+    """Return a parameter's values as the first type that holds them all exactly.
+
+    The types are bool, int64, float64 with NaN for None, and text with "none" for None.
+    """
+    if all(isinstance(value, int) and -(2**63) <= value < 2**63 for value in values):
+        return np.array(values)
+    if all(value is None or _is_exact_float(value) for value in values):
+        return np.array(values, float)
+    words = ("none" if value is None else str(value) for value in values)
+    # The name of a file may hold bytes that are not UTF-8.
+    return np.array([word.encode(errors="backslashreplace").decode() for word in words], object)
 
 
-def _squeezed(variable: Variable) -> Variable:
-    """Without the dimensions along which it does not change."""
+def _is_exact_float(value: Any) -> bool:
+    """Return whether a value is a number that a float64 holds without rounding."""
+    if isinstance(value, int):
+        return abs(value) <= sys.float_info.max and float(value) == value
+    return is_number(value)
+
+
+def _without_constant_dimensions(variable: Variable) -> Variable:
+    """Return a variable without the dimensions along which it does not change."""
     dimensions, values = list(variable.dimensions), variable.values
-    if isinstance(values, Spread):
+    if isinstance(values, SparseArray):
         return variable
     for axis in reversed(range(values.ndim)):
         if (values == values.take([0], axis)).all():
             values = values[(slice(None),) * axis + (0, ...)]
             del dimensions[axis]
     return Variable(tuple(dimensions), values)
+
+
+from opdyn._store.metadata import MEANINGS as MEANINGS  # TEMPORARY  # noqa

@@ -1,47 +1,80 @@
-"""Adding to a store. Values go first, then rows, then the head that makes them count."""
+"""Adding to a store. Values and rows are synced first, and then the head that makes them count."""
 
 import contextlib
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
+from opdyn._atomic import make_folder, write_files
 from opdyn._errors import InputError, RunError
-from opdyn._store.catalogue import Catalogue
-from opdyn._store.damage import Inspection
-from opdyn._store.documents import HEAD, STUDY, is_store, store_folder, write_document
-from opdyn._store.folders import LOG, folder_of
-from opdyn._store.lock import sole_writer
-from opdyn._store.packing import Packed, joined
-from opdyn._store.publish import publish
-from opdyn._store.rows import EXTENTS, FAILED, ROW, checksums, crc
-from opdyn._store.schema import VALUES_PER_CHUNK, Values
-from opdyn._store.store import Store, new_head
+from opdyn._store.additions import OwnFiles, move_aside
+from opdyn._store.arrays import Files
+from opdyn._store.dataset import write_dataset
+from opdyn._store.files import (
+    HEAD,
+    LOG,
+    STUDY,
+    Head,
+    find_root,
+    is_store,
+    new_head,
+    open_root,
+    write_document,
+)
+from opdyn._store.legacy import check_up_to_date
+from opdyn._store.lock import check_still_writer, sole_writer
+from opdyn._store.metadata import StudyMetadata
+from opdyn._store.rows import (
+    EXTENTS,
+    FAILED,
+    ROW,
+    VALUES_PER_CHUNK,
+    Packed,
+    Values,
+    concatenate_values,
+    row_checksums,
+    values_crc,
+)
+from opdyn._store.store import Inspection, Store
+from opdyn._version import FORMAT_VERSION
 
 _MAX_ERRORS = 1000  # distinct messages
 
 
 @contextlib.contextmanager
-def locked_store(path: Path, catalogue: Catalogue) -> Iterator[Store]:
-    """Open a store as its only writer. If there is none yet, make one with this catalogue."""
-    check_place(path)
+def locked_store(path: Path, metadata: StudyMetadata) -> Iterator[Store]:
+    """Open a store as its only writer. If there is none yet, make one with this metadata.
+
+    If the block then refuses its input before it has added a run, the new store is removed again.
+    """
+    check_store_path(path)
+    metadata.check_names(ignore_case=False)
+    is_new_folder = not path.exists()
     try:
-        (path / LOG).mkdir(parents=True, exist_ok=True)
+        make_folder(path / LOG)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose a place where you can write") from None
-    with disk_errors(path), sole_writer(path):
-        if not is_store(path):
-            write_document(path, STUDY, catalogue.as_json())
-            write_document(path, HEAD, new_head(catalogue.format_version))
-        yield Store(path)
+    with _disk_errors(path), sole_writer(path):
+        if is_new := not is_store(path):
+            write_document(path, STUDY, metadata.as_json())
+            write_document(path, HEAD, new_head())
+        store = Store(path)
+        try:
+            yield store
+        except InputError:
+            if is_new and not store.head["rows"]:
+                shutil.rmtree(path if is_new_folder else path / LOG, ignore_errors=True)
+            raise
 
 
-def check_place(path: Path) -> None:
-    """Refuse to mix a store with other files."""
+def check_store_path(path: Path) -> None:
+    """Refuse to write a store over other files, into a zip, or into a store of a newer format."""
     if is_store(path):
-        store_folder(path)
-    elif is_store(folder_of(path)):
+        open_root(path)
+    elif is_store(find_root(path)):
         raise InputError(f"{path}: a zipped store can only be read; unzip it to add runs")
     elif path.exists():
         inside = {file.name for file in path.iterdir()} if path.is_dir() else {path.name}
@@ -52,7 +85,8 @@ def check_place(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def disk_errors(path: Path) -> Iterator[None]:
+def _disk_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError, such as a full disk, into a RunError that names the store."""
     try:
         yield
     except OSError as error:
@@ -63,90 +97,140 @@ def disk_errors(path: Path) -> Iterator[None]:
 
 
 class Writer:
-    def __init__(self, store: Store, catalogue: Catalogue, inspection: Inspection) -> None:
-        """Takes on the new catalogue, and clears away what `inspection` found damaged."""
-        self._store = store
-        self._ends = dict(inspection.index.ends)
-        changed = catalogue.as_json() != store.catalogue.as_json()
-        if store.head["published"] and inspection.is_as_written and not changed:
-            return
-        self._write_head(
-            store.head | {"published": None, "format_version": catalogue.format_version}
-        )
-        store.adopt(catalogue)
-        write_document(store.path, STUDY, catalogue.as_json())
-        store.log.make_void(inspection.lost, store.head["rows"])
-        store.log.array.cut(store.head["rows"])
-        for name, array in store.arrays.items():
-            array.drop_unreadable()
-            array.cut(self._ends[catalogue.schema.columns[name].extent])
+    """The means to add to a store that `locked_store` has opened.
 
-    def append(self, batches: list[Packed], **head: Any) -> None:
-        self._place(batches)
+    Making one gives the store the new metadata, and clears away what `inspection` has found lost or
+    damaged. If that changes anything, the store counts as incomplete until its progress is updated.
+    """
+
+    def __init__(self, store: Store, metadata: StudyMetadata, inspection: Inspection) -> None:
+        check_up_to_date(store, inspection.index)
+        metadata.check_names(ignore_case=(store.path / LOG.upper()).exists())
+        self._store, self._ends = store, dict(inspection.index.ends)
+        own = OwnFiles(store.path, store.head["published"])
+        # The names of columns that the user has given to arrays, which stay until we need them.
+        in_use = {*metadata.schema.present(inspection.index.columns), "samples"}
+        unused = metadata.schema.columns.keys() - in_use
+        self._taken = {name for name in unused if own.is_users(name, is_column=True)}
+        if store.head["published"] and not own.is_saved:
+            own.save()  # before the head forgets those checksums
+        is_changed = metadata.as_json() != store.metadata.as_json()
+        if is_changed or not (store.head["published"] and inspection.is_as_written):
+            self._prepare(metadata, inspection.lost)
+
+    def append(self, batches: list[Packed], **head: Unpack[Head]) -> None:
+        """Commit batches of runs together with changes to the head, and wait for the disk.
+
+        The wait hardly depends on the number of batches, so give all that are at hand in one call.
+        """
+        files = self._place_values(batches, EXTENTS)
         rows, errors = np.concatenate([b.rows for b in batches]), list(self._store.head["errors"])
-        numbers = [_number(error, errors) for batch in batches for error in batch.errors]
+        numbers = [_error_number(error, errors) for batch in batches for error in batch.errors]
         rows["error"][rows["status"] == FAILED] = numbers
-        self._commit(rows, errors=errors, **head)
+        self._commit(files, rows, head | Head(errors=errors))
 
     def add_measures(self, runs: list[tuple[np.void, Values, dict[str, float]]]) -> None:
-        """Each run gets a new row, which points to its old state and to new samples."""
-        schema, samples = self._store.catalogue.schema, []
+        """Commit further measures for stored runs, each given with its row and its values.
+
+        A run gets a new row, which points to its old state and to new samples.
+        """
+        schema, samples = self._store.metadata.schema, []
         rows = np.array([row for row, _, _ in runs], ROW)
-        for row, (_, old, new) in zip(rows, runs, strict=True):
+        for row, (_, old, measures) in zip(rows, runs, strict=True):
             series, known = schema.unpack(int(row["columns"]), old)
-            row["columns"], now = schema.pack(old, series, known | new)
-            row["crc"], row["samples"] = checksums(row)[0] << 32 | crc(now), len(now["samples"])
-            samples.append(now["samples"])
+            row["columns"], new = schema.pack(old, series, known | measures)
+            row["crc"] = row_checksums(row)[0] << 32 | values_crc(new)
+            row["samples"] = len(new["samples"])
+            samples.append(new["samples"])
         rows["first_sample"] = np.cumsum(rows["samples"]) - rows["samples"]
-        self._place([Packed(rows, {"samples": np.concatenate(samples)}, {}, [])], ("sample",))
-        self._commit(rows)
+        batch = Packed(rows, {"samples": np.concatenate(samples)}, {}, [])
+        self._commit(self._place_values([batch], ("sample",)), rows, Head())
 
-    def publish(self) -> None:
+    def write_dataset(self) -> None:
+        """Write the dataset that plain xarray opens, unless it is up to date."""
         if self._store.head["published"] is None:
-            self.update_head(published=publish(self._store))
+            check_still_writer(self._store.path)
+            self.update_head(published=write_dataset(self._store))
 
-    def _place(self, batches: list[Packed], extents: tuple[str, ...] = EXTENTS) -> None:
-        """Write their values after the ends, and make their rows point there."""
-        store = self._store
-        if store.head["published"] is not None:
-            self.update_head(published=None)  # tells the next writer to look for loose ends
-        for extent in extents:
-            columns = {
-                n: c for n, c in store.catalogue.schema.columns.items() if c.extent == extent
-            }
-            loose = [batch for batch in batches if not columns.keys() & batch.chunks]
-            sizes = {f"{extent}s": [batch.rows[f"{extent}s"].sum() for batch in loose]}
-            for name, values in joined([b.values for b in loose], sizes, columns).items():
-                store.arrays[name].write(self._ends[extent], values)
-            for batch in loose:
-                self._claim(batch.rows, extent)
-            for batch in batches:
-                if sealed := columns.keys() & batch.chunks:
-                    first = -(-self._ends[extent] // VALUES_PER_CHUNK)
-                    for name in sealed:
-                        store.arrays[name].write_chunks(first, [c.data for c in batch.chunks[name]])
-                    self._ends[extent] = first * VALUES_PER_CHUNK
-                    self._claim(batch.rows, extent)
+    publish = write_dataset  # TEMPORARY: use write_dataset
 
-    def _claim(self, rows: np.ndarray, extent: str) -> None:
-        rows[f"first_{extent}"] += self._ends[extent]
-        self._ends[extent] += int(rows[f"{extent}s"].sum())
-
-    def _commit(self, rows: np.ndarray, **head: Any) -> None:
-        self._store.log.write(self._store.head["rows"], rows)
-        self.update_head(rows=self._store.head["rows"] + len(rows), **head)
-
-    def update_head(self, **changes: Any) -> None:
+    def update_head(self, **changes: Unpack[Head]) -> None:
+        """Commit changes to the head, such as the progress."""
         head = self._store.head | changes
         if head != self._store.head:
             self._write_head(head)
 
-    def _write_head(self, head: dict[str, Any]) -> None:
+    def _prepare(self, metadata: StudyMetadata, lost: np.ndarray) -> None:
+        """Make the lost rows void, write the metadata, and wipe what lies beyond the ends."""
+        store, progress = self._store, self._store.head["progress"]
+        incomplete = progress | {"missing": max(1, progress["missing"] + len(lost))}
+        self._write_head(store.head | Head(published=None, progress=incomplete))
+        # In this order, so that the metadata never vouches for a run of an older dynamics.
+        store.log.make_void(lost, store.head["rows"])
+        write_document(store.path, STUDY, metadata.as_json())
+        store.set_metadata(metadata)
+        files = store.log.array.truncate(store.head["rows"])
+        for name, array in store.arrays.items():
+            if name not in self._taken:
+                array.delete_unreadable()
+                files |= array.truncate(self._ends[metadata.schema.columns[name].extent])
+        write_files(files)
+
+    def _place_values(self, batches: list[Packed], extents: tuple[str, ...]) -> Files:
+        """Return the files that put the batches' values after the ends, and point their rows there.
+
+        Plain values are packed end to end. Chunks that workers have encoded come after them.
+        """
+        store, files = self._store, Files()
+        self.update_head(published=None)  # tells the next writer to look for loose ends
+        for name in self._taken & {name for b in batches for name in (*b.values, *b.chunks)}:
+            move_aside(store.path, name)
+            store.arrays[name].unreadable.clear()
+            self._taken.remove(name)
+        for extent in extents:
+            columns = {n: c for n, c in store.metadata.schema.columns.items() if c.extent == extent}
+            plain = [batch for batch in batches if not columns.keys() & batch.chunks]
+            sizes = {extent: [batch.rows[f"{extent}s"].sum() for batch in plain]}
+            joined = concatenate_values([batch.values for batch in plain], sizes, columns)
+            for name, values in joined.items():
+                files |= store.arrays[name].files_for_values(self._ends[extent], values)
+            for batch in plain:
+                self._advance_end(batch.rows, extent)
+            for batch in batches:
+                if encoded := columns.keys() & batch.chunks:
+                    first = -(-self._ends[extent] // VALUES_PER_CHUNK)
+                    for name in encoded:
+                        chunks = [chunk.data for chunk in batch.chunks[name]]
+                        files |= store.arrays[name].files_for_chunks(first, chunks)
+                    self._ends[extent] = first * VALUES_PER_CHUNK
+                    self._advance_end(batch.rows, extent)
+        return files
+
+    def _advance_end(self, rows: np.ndarray, extent: str) -> None:
+        """Make a batch's rows point to the end of an extent, and move that end past them."""
+        rows[f"first_{extent}"] += self._ends[extent]
+        self._ends[extent] += int(rows[f"{extent}s"].sum())
+
+    def _commit(self, files: Files, rows: np.ndarray, changes: Head) -> None:
+        """Write the values' files and the rows, and then the head that counts them."""
+        length = self._store.head["rows"]
+        check_still_writer(self._store.path)
+        write_files(files | self._store.log.files_for_rows(length, rows))
+        self.update_head(**changes | Head(rows=length + len(rows)))
+
+    def _write_head(self, head: Head) -> None:
+        """Replace the head, and mark the store with our format, which older releases refuse."""
+        head = head | Head(format_version=FORMAT_VERSION)
+        check_still_writer(self._store.path)
         write_document(self._store.path, HEAD, head)
         self._store.head = head
 
 
-def _number(error: str, known: list[str]) -> int:
+def _error_number(error: str, known: list[str]) -> int:
+    """Return the position of a message in `known`, to which it is added while there is room."""
     if error not in known and len(known) < _MAX_ERRORS:
         known.append(error)
     return known.index(error) if error in known else _MAX_ERRORS
+
+
+check_place = check_store_path  # TEMPORARY

@@ -8,10 +8,8 @@ import zarr
 from helpers import assert_same_runs
 
 import opdyn
-from opdyn._store.damage import inspect
-from opdyn._store.lock import sole_writer
-from opdyn._store.status import status
-from opdyn._store.store import Store
+from opdyn._store.lock import sole_writer, store_status
+from opdyn._store.store import Store, inspect_store
 from opdyn._store.writer import Writer
 
 
@@ -33,7 +31,7 @@ HARMS = {
 def small_chunks(monkeypatch):
     for module in ("store", "writer"):
         monkeypatch.setattr(f"opdyn._store.{module}.VALUES_PER_CHUNK", 480)  # four runs
-    monkeypatch.setattr("opdyn._store.runlog._ROWS_PER_CHUNK", 10)
+    monkeypatch.setattr("opdyn._store.log._ROWS_PER_CHUNK", 10)
 
 
 @pytest.mark.parametrize("harm", HARMS)
@@ -66,7 +64,7 @@ def test_damage_is_found_and_only_that_is_recomputed(
 def test_a_value_rewritten_through_zarr_is_found(sweep, small, store):
     sweep(small)
     zarr.open_array(store / "opinion")[130] = 0.123
-    assert len(inspect(Store(store)).lost) == 1
+    assert len(inspect_store(Store(store)).lost) == 1
 
 
 def test_a_lost_chunk_is_never_read_as_data(sweep, small, store):
@@ -103,18 +101,18 @@ def test_a_batch_whose_commit_fails_is_not_in_the_store(sweep, small, store, mon
         patch.setattr(Writer, "update_head", full_disk)
         sweep(small, runs=20)
     assert_same_runs(opdyn.open_results(store), before)
-    assert inspect(Store(store)).is_clean
+    assert inspect_store(Store(store)).is_clean
     assert_same_runs(sweep(small, runs=20), sweep(small, tmp_path / "fresh.zarr", runs=20))
 
 
 def test_a_second_writer_is_told_who_the_first_is(sweep, small, store):
     sweep(small)
     with sole_writer(store):
-        assert status(store)["writer"].startswith("process ")
+        assert store_status(store)["writer"].startswith("process ")
         with pytest.raises(opdyn.InputError, match=r"being written by process \d+ of"):
             sweep(small)
     (store / "log/writer.txt").write_text("process 1, long dead")
-    assert status(store)["writer"] is None
+    assert store_status(store)["writer"] is None
 
 
 def test_a_folder_of_other_files_is_left_alone(sweep, small, tmp_path):

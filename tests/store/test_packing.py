@@ -14,7 +14,7 @@ def test_chunks_made_by_workers_hold_the_same_runs(
     cases = [{}, {"acquaintances": {"degree": 2}}, {"convergence": {"uniform": [0, 1]}}]
     spec = small | {"runs": 3, "steps": 5, "cases": cases, "measure": "entropy"}
     usual = sweep(spec, tmp_path / "usual.zarr").compute()
-    for module in ("store", "writer", "packing"):
+    for module in ("store", "writer", "rows"):
         monkeypatch.setattr(f"opdyn._store.{module}.VALUES_PER_CHUNK", chunk)
     sweep(spec, runs=1)
     assert_same_runs(sweep(spec), usual)

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opdyn
-from opdyn._store import publish
-from opdyn._store.layout import Layout, Spread
+from opdyn._store import dataset
+from opdyn._store.view import Layout, SparseArray
 
 TINY = {"steps": 1, "model": {"width": 2, "height": 1}}
 
@@ -23,7 +23,7 @@ def test_a_spread_is_the_array_that_numpy_would_hold(shape, seed, data):
     random = np.random.default_rng(seed)
     dense = np.where(random.random(shape) < 0.3, random.integers(1, 9, shape), 0)
     places = np.flatnonzero(dense)
-    spread = Spread(Layout(dense.shape, places, np.arange(len(places))), dense.flat[places], 0)
+    spread = SparseArray(Layout(dense.shape, places, np.arange(len(places))), dense.flat[places], 0)
     key = tuple(data.draw(st.slices(n) | st.integers(0, n - 1)) for n in shape)
     np.testing.assert_array_equal(spread[key], dense[key], strict=True)
     assert sum(dense[tile].sum() for tile in spread.layout.tiling(4)[1]) == dense.sum()
@@ -38,8 +38,8 @@ def test_an_uneven_store_reads_the_same_however_it_is_held(
     dense, plain = sweep(grid).compute(), xr.open_zarr(store).compute()
     cli("export", store, "--to", "dense.csv")
 
-    monkeypatch.setattr("opdyn._store.layout._SMALL_BOX", 0)
-    monkeypatch.setattr(publish, "_VALUES_PER_SPARSE_CHUNK", 32)
+    monkeypatch.setattr("opdyn._store.view._SMALL_BOX", 0)
+    monkeypatch.setattr(dataset, "_VALUES_PER_SPARSE_CHUNK", 32)
     (store / "zarr.json").unlink()
     sparse = sweep(grid)
     assert sparse["label"].chunks
@@ -68,14 +68,14 @@ def test_memory_follows_the_runs_and_not_their_box(sweep, store, cli):
     tracemalloc.stop()
     assert (runs["steps"].size, exported) == (1_250_000, 598)
     assert peak < 5_000_000  # one variable would take 10 MB
-    for dataset in (runs, xr.open_zarr(store)):
-        assert dataset["steps"].sel(threshold=0.4, convergence=0.4).count() == 500
-        assert dataset["label"].isel(threshold=0, convergence=0, replicate=0) == "missing"
+    for opened in (runs, xr.open_zarr(store)):
+        assert opened["steps"].sel(threshold=0.4, convergence=0.4).count() == 500
+        assert opened["label"].isel(threshold=0, convergence=0, replicate=0) == "missing"
 
 
 def test_a_failed_write_of_the_dataset_leaves_the_old_one(sweep, small, store, cli, monkeypatch):
     sweep(small)
-    before, write = xr.open_zarr(store).compute(), publish._write_chunk
+    before, write = xr.open_zarr(store).compute(), dataset._write_chunk
 
     def full_disk(folder, *rest):
         if folder.name == "steps":
@@ -83,7 +83,7 @@ def test_a_failed_write_of_the_dataset_leaves_the_old_one(sweep, small, store, c
         return write(folder, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(opdyn.RunError, match="No space left"):
-        patch.setattr(publish, "_write_chunk", full_disk)
+        patch.setattr(dataset, "_write_chunk", full_disk)
         sweep(small, runs=13)
     xr.testing.assert_identical(xr.open_zarr(store).compute(), before)
     status, _, errors = cli("verify", store)

@@ -2,6 +2,7 @@ import contextlib
 import json
 import pickle
 import shutil
+import time
 import zipfile
 
 import networkx as nx
@@ -12,7 +13,7 @@ from helpers import assert_same_runs
 import opdyn
 from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
-from opdyn._store.documents import STUDY, read_document, write_document
+from opdyn._store.files import STUDY, read_document, write_document
 from opdyn._store.writer import Writer
 from opdyn._sweep.sweep import run_sweep
 
@@ -107,7 +108,50 @@ def test_runs_of_other_code_are_refused(
         opdyn.merge([good, bad], store)
 
 
+@pytest.mark.parametrize("into_the_first", [False, True])
+@pytest.mark.parametrize("order", [1, -1])
+def test_copies_of_one_run_join_their_state_and_measures(
+    sweep, small, store, tmp_path, computed, cli, order, into_the_first
+):
+    small |= {"runs": 3}
+    kinds = [{}, {"keep": "verdicts", "measure": "entropy"}]
+    kinds += [{"keep": "verdicts", "measure": "variance"}]
+    paths = [tmp_path / f"{k}.zarr" for k in range(3)][::order]
+    for path, kind in zip(paths, kinds[::order], strict=True):
+        sweep(small | kind, path)
+    whole = sweep(small | {"measure": ["entropy", "variance"]}, tmp_path / "whole.zarr")
+    target = paths[0] if into_the_first else store
+    assert_same_runs(opdyn.merge(paths, target), whole)
+    assert cli("verify", target)[0] == 0
+    assert "copied 0 runs" in cli("merge", *paths, "--store", target)[1]
+
+
+def test_a_refused_merge_writes_nothing(small, parts, store, monkeypatch):
+    first, second = parts(small, range(3), range(3, 6))
+    with monkeypatch.context() as patch:
+        patch.setattr("opdyn._parts.randomness.digest", lambda _: 1)
+        (bad,) = parts(small, range(5, 8))
+    with pytest.raises(opdyn.InputError, match=r"differs from the one in .*part-3"):
+        opdyn.merge([first, second, bad], store)
+    assert not store.exists()
+    before = {file: file.read_bytes() for file in first.rglob("*") if file.is_file()}
+    with pytest.raises(opdyn.InputError, match="differs"):
+        opdyn.merge([second, bad], first)
+    assert {file: file.read_bytes() for file in first.rglob("*") if file.is_file()} == before
+
+
+def test_a_merge_that_ends_before_its_first_run_is_incomplete(
+    small, parts, store, monkeypatch, cli
+):
+    paths = parts(small, range(12))
+    monkeypatch.setattr(Writer, "append", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        opdyn.merge(paths, store)
+    assert not json.loads(cli("status", store, "--json")[1])["complete"]
+
+
 def test_an_interrupted_merge_goes_on(sweep, small, parts, store, tmp_path, monkeypatch, cli):
+    monkeypatch.setattr("opdyn._sweep.merge._BYTES_A_COMMIT", 0)
     paths, append = parts(small, range(6), range(6, 12)), Writer.append
 
     def only_once(writer, *given, **head):
@@ -171,3 +215,22 @@ def test_damage_in_a_zip_is_found(sweep, small, store, tmp_path, cli):
     assert "24 runs are lost" in cli("verify", zipped)[1]
     zipped.write_bytes(data[:-100])
     assert "not a whole zip file" in cli("status", zipped)[2]
+
+
+def test_threads_take_turns_to_read_a_zip(sweep, small, store, tmp_path, monkeypatch):
+    """Python 3.12.3 loses its place in an archive while another thread opens a file of it."""
+    runs = sweep(small).compute()
+    zipped = opdyn.open_results(shutil.make_archive(tmp_path / "runs", "zip", store))
+    opening, overlaps, open_file = [], [], zipfile.ZipFile.open
+
+    def slow_open(*arguments, **options):
+        overlaps.append(bool(opening))
+        opening.append(True)
+        time.sleep(0.02)
+        opening.pop()
+        return open_file(*arguments, **options)
+
+    monkeypatch.setattr(zipfile.ZipFile, "open", slow_open)
+    assert_same_runs(zipped.compute(scheduler="threads", num_workers=3), runs)
+    assert overlaps
+    assert not any(overlaps)
