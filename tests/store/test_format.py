@@ -1,7 +1,9 @@
 """The stores in `frozen/` were written by released versions. Never make them anew."""
 
+import csv
 import json
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import networkx as nx
@@ -24,6 +26,18 @@ def frozen(request, tmp_path):
     return tmp_path
 
 
+def exported(file):
+    """The text of each cell. Release 1.1.0 wrote periods as fractions."""
+    with file.open(newline="") as lines:
+        return [
+            [
+                (k, float(Fraction(v)) if k.startswith("period_") and v else v)
+                for k, v in row.items()
+            ]
+            for row in csv.DictReader(lines)
+        ]
+
+
 def test_there_are_frozen_stores():
     assert FROZEN
 
@@ -31,7 +45,7 @@ def test_there_are_frozen_stores():
 def test_a_released_store_opens_whole(frozen, cli):
     assert cli("verify", "store.zarr")[0] == 0
     assert cli("export", "store.zarr", "--to", "now.csv")[0] == 0
-    assert (frozen / "now.csv").read_text() == (frozen / "export.csv").read_text()
+    assert exported(frozen / "now.csv") == exported(frozen / "export.csv")
 
 
 def test_released_runs_keep_their_bits(frozen):
