@@ -14,8 +14,8 @@ from benchmarks.turns import Contestant, race
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._kernel.walk import walk
 from opdyn._model.point import Point
-from opdyn._parts import reference
 from opdyn._simulation.simulation import Simulation
+from tests import reference
 
 _CHANGES = {
     "d = 0.15": {"threshold": 0.15},
@@ -37,7 +37,9 @@ def ours(runs: int = 1, **parameters: Any) -> Contestant:
         for simulation in simulations:
             simulation.advance_to(simulation.step + steps)
 
-    return Contestant(advance, runs * (model.n_agents if model._is_synchronous else 1))
+    return Contestant(
+        advance, runs * (model.n_agents if model.parts.schedule.is_synchronous else 1)
+    )
 
 
 def against_peers() -> None:

@@ -1,1 +1,7 @@
-"""Joins the parts of a run into one compiled loop. It knows no part. Start at `part.py`."""
+"""Joins a model's space, schedule and rules into one compiled loop.
+
+`step.py` builds a run's step out of the stages that `stages.py` defines, as `costs.py` plans it.
+`spaces.py` says who meets whom, `interaction.py` what a meeting does, and `schedules.py` whose turn
+it is. `actions.py`, `movement.py` and `acquaintances.py` hold what an agent then does by itself.
+`tuned.py` has faster ways to the same bits, and `stepper.py` runs the loop.
+"""

@@ -18,7 +18,7 @@ import numpy as np
 
 from opdyn._kernel.jit import inline
 from opdyn._kernel.simd import Lanes, quotients, rounded_product, where, widened
-from opdyn._model.ticks import DIAL
+from opdyn._model.opinions import FIXED_ONE
 
 _LOW_BITS = 15  # of an opinion's 30
 MOST_HEARD = (1 << 16) - 1  # in one `Sums`
@@ -58,7 +58,7 @@ def difference(other: int, own: int) -> int:
 @inline
 def updated_opinion(own: int, total: int | np.int64, heard: int, convergence: float) -> int:
     """Return an opinion after hearing `heard` opinions, whose differences add up to `total`."""
-    return (own + np.int64(np.rint(total * (convergence / heard)))) & (DIAL - 1)  # type: ignore[return-value]
+    return (own + np.int64(np.rint(total * (convergence / heard)))) & (FIXED_ONE - 1)  # type: ignore[return-value]
 
 
 # A sum of opinions would not fit in a lane, so it is kept as three numbers: its low 32 bits, the
@@ -78,7 +78,7 @@ def add_if_in_reach(sums: Sums, other: Lanes, own: Lanes, reach: int, met: Lanes
 
     Opinions are counted from the lowest one in reach, so that one comparison tests both sides.
     """
-    above = (other - (own - reach)) & (DIAL - 1)
+    above = (other - (own - reach)) & (FIXED_ONE - 1)
     near = (above < 2 * reach + 1) & met
     above = where(near, above, 0)
     return sums[0] + above, sums[1] + (above >> _LOW_BITS), sums[2] + near
@@ -89,7 +89,9 @@ def sum_of_differences(sums: Sums, reach: int) -> Lanes:
     """Return the sum of the heard opinions' differences from each agent's own, in 64-bit lanes."""
     wrapped, high, heard = sums
     total = (widened(high) << _LOW_BITS) + widened(wrapped - (high << _LOW_BITS))
-    return total - widened(heard) * (reach & (DIAL - 1))  # the mask shows LLVM that it is narrow
+    return total - widened(heard) * (
+        reach & (FIXED_ONE - 1)
+    )  # the mask shows LLVM that it is narrow
 
 
 @inline
@@ -101,4 +103,4 @@ def updated_opinions(own: Lanes, total: Lanes, heard: Lanes, convergence: float)
 @inline
 def updated_by_factor(own: Lanes, total: Lanes, factor: Lanes) -> Lanes:
     """Return `own + rint(total * factor)`, wrapped. The factor comes from `quotients`."""
-    return (own + rounded_product(total, factor)) & (DIAL - 1)
+    return (own + rounded_product(total, factor)) & (FIXED_ONE - 1)

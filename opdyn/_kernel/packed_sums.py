@@ -41,9 +41,9 @@ from opdyn._kernel.simd import (
     where,
     widened,
 )
-from opdyn._model.ticks import DIAL
+from opdyn._model.opinions import FIXED_ONE
 
-_SECTOR = DIAL // 8
+_SECTOR = FIXED_ONE // 8
 _MOST_IN_SECTORS = 9  # on a site; the differences of more might not add up in 32 bits
 _AHEAD, _RING = 4 * LANES, 8 * LANES  # entries are made so far ahead of their use, in a ring
 _NUMBER_AT, _FAR_AT = 8, 19  # bits of a sum's high word
@@ -275,7 +275,7 @@ def _add_up_offsets(agents: AgentArrays, half: int, means: MeanSums) -> None:
         site = agents.site[start : start + _BLOCK]
         for i in range(0, len(site), LANES):
             lowest = gather(means.samples, site, i) - half
-            offset = (load(agents.ticks, start + i) - lowest) & (DIAL - 1)
+            offset = (load(agents.ticks, start + i) - lowest) & (FIXED_ONE - 1)
             far = offset > 2 * half
             store(means.offsets, start + i, offset)
             store_pairs(means.entries, i, where(far, 0, offset), far << _FAR_AT | 1 << _NUMBER_AT)

@@ -34,7 +34,7 @@ from opdyn._kernel.packed_sums import (
 )
 from opdyn._kernel.simd import LANES, Lanes, load, padded_zeros, store, where
 from opdyn._kernel.sorting import SiteSort, make_site_sort, update_any_sites
-from opdyn._model.ticks import DIAL
+from opdyn._model.opinions import FIXED_ONE
 
 _SLOTS = 4
 _TAKEN, _OVERFLOWED = -(1 << 31), 1 << 30
@@ -109,7 +109,7 @@ def _sum_slots(
 def _difference_if_heard(slot: Lanes, own: Lanes, reach: int) -> tuple[Lanes, Lanes]:
     """Return a slot's difference from `own` and 1, or two zeros if it is empty or out of reach."""
     # Counted from the lowest opinion in reach, with _TAKEN as the sign, one comparison tests both.
-    above = (slot + ((reach - own) & (DIAL - 1))) & ~_OVERFLOWED
+    above = (slot + ((reach - own) & (FIXED_ONE - 1))) & ~_OVERFLOWED
     near = above < _TAKEN + 2 * reach + 1
     return where(near, above - (_TAKEN + reach), 0), near
 

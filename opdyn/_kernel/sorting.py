@@ -38,7 +38,7 @@ from opdyn._kernel.simd import (
     where,
     widened,
 )
-from opdyn._model.ticks import DIAL
+from opdyn._model.opinions import FIXED_ONE
 
 _DIGIT = 8  # bits that a pass of the sort looks at
 _BLOCK = 512  # agents whose windows are found at a time, so that these stay in the cache
@@ -130,12 +130,16 @@ def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> None
     """Copy the sorted opinions, with those heard across the wrap at each end, and sum them."""
     n_agents = tail = len(ticks)
     head = 0
-    while tail and ticks[tail - 1] - DIAL >= ticks[0] - reach:
+    while tail and ticks[tail - 1] - FIXED_ONE >= ticks[0] - reach:
         tail -= 1
-    while head < n_agents and ticks[head] + DIAL <= ticks[-1] + reach:
+    while head < n_agents and ticks[head] + FIXED_ONE <= ticks[-1] + reach:
         head += 1
     k, total = uint32(0), int64(0)
-    for part, shift in ((ticks[tail:], -DIAL), (ticks[:n_agents], 0), (ticks[:head], DIAL)):
+    for part, shift in (
+        (ticks[tail:], -FIXED_ONE),
+        (ticks[:n_agents], 0),
+        (ticks[:head], FIXED_ONE),
+    ):
         for opinion in part:
             prefix.unwrapped[k], prefix.sums[k] = opinion + shift, total
             k, total = uint32(k + 1), total + opinion + shift
@@ -296,7 +300,7 @@ def _update_separated_clusters(old: np.ndarray, new: np.ndarray, params: KernelP
     """
     for i in range(0, len(old), LANES):
         store(new, i, lane_numbers() | _NOT_UPDATED)
-    half, remaining, k = params.reach >> 1 & (DIAL - 1), len(old), np.uint64(0)
+    half, remaining, k = params.reach >> 1 & (FIXED_ONE - 1), len(old), np.uint64(0)
     for _ in range(_MOST_CLUSTERS):
         while new[k] != _NOT_UPDATED:
             k += np.uint64(1)
@@ -305,7 +309,7 @@ def _update_separated_clusters(old: np.ndarray, new: np.ndarray, params: KernelP
             return False
         for i in range(0, len(old), LANES):
             own = load(old, i)
-            offset, heard = (own - old[k] + half) & (DIAL - 1), (own & 0) + size
+            offset, heard = (own - old[k] + half) & (FIXED_ONE - 1), (own & 0) + size
             own_total = total - widened(heard) * widened(offset)
             updated = updated_opinions(own, own_total, heard, params.convergence)
             # Not `where`, which would become a masked store: that is slow on AMD's CPUs.
@@ -324,13 +328,13 @@ def _measure_cluster(old: np.ndarray, centre: int, half: int) -> tuple[int, int,
     any of these opinions to any other.
     """
     size = lane_numbers() & 0
-    total, nearest, room = widened(size), size + DIAL, size + half
+    total, nearest, room = widened(size), size + FIXED_ONE, size + half
     for i in range(0, len(old), LANES):
         is_here = lane_numbers() < len(old) - i
         opinions = where(is_here, load(old, i), centre)
         distance = _distance(opinions, centre)
         inside = distance <= half
-        offset = (opinions - centre + half) & (DIAL - 1) & 0 - (inside & is_here)
+        offset = (opinions - centre + half) & (FIXED_ONE - 1) & 0 - (inside & is_here)
         total, size = total + widened(offset), size + (inside & is_here)
         # Read without sign, a negative number is huge.
         room = unsigned_min(room, half - distance)
@@ -341,4 +345,6 @@ def _measure_cluster(old: np.ndarray, centre: int, half: int) -> tuple[int, int,
 @inline
 def _distance(opinions: Lanes, centre: int) -> Lanes:
     """Return each opinion's distance from `centre`, the shorter way round the circle."""
-    return unsigned_min((opinions - centre) & (DIAL - 1), (centre - opinions) & (DIAL - 1))
+    return unsigned_min(
+        (opinions - centre) & (FIXED_ONE - 1), (centre - opinions) & (FIXED_ONE - 1)
+    )

@@ -1,1 +1,2 @@
-"""The science, a part to a file. Read `reference.py` for the model, then `compose.py`."""
+"""TEMPORARY"""
+# ruff: noqa

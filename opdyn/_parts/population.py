@@ -1,5 +1,6 @@
-"""What each agent is like: its threshold, its convergence and its traits."""
+"""TEMPORARY"""
 
+# ruff: noqa
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._engine.part import People
-from opdyn._kernel.arrays import KernelParameters
+from opdyn._engine.streams import Streams
 from opdyn._model.model import Model
 from opdyn._model.population import Distribution, Share
 from opdyn._model.state import State
-from opdyn._model.ticks import to_reach, to_ticks
-from opdyn._parts.randomness import Streams
-from opdyn._parts.spaces.space import constant
 
 _DIGITS = 9  # drawn values are rounded, to hide differences between maths libraries
 _FLAT = 1e9  # a normal law so wide is uniform over a range of 1, and its formula has no digits left
@@ -49,27 +46,6 @@ def set_shares(shares: Mapping[str, Share], name: str, values: np.ndarray) -> No
     for part, (first, last) in zip(shares.values(), bounds, strict=True):
         if (value := dict(part).get(name)) is not None:
             values[first:last] = value
-
-
-def are_alike(world: KernelParameters, start: State) -> bool:
-    owned = ((start.threshold, world.threshold), (start.convergence, world.convergence))
-    return all(own is None or (own == usual).all() for own, usual in owned)
-
-
-def make_people(world: KernelParameters, start: State, needed: bool) -> People:
-    """The tuned kernels have no need of them."""
-    agents = len(start) if needed else 0
-
-    def column(own: np.ndarray | None, usual: float) -> np.ndarray:
-        return np.full(agents, usual) if own is None else own[:agents].copy()
-
-    reach = to_reach(column(start.threshold, world.threshold), world.scale).astype(np.int32)
-    convergence = column(start.convergence, world.convergence)
-    # Rules see the values that the kernel uses, so `abs(delta) <= me.threshold` has its ties.
-    seen = [to_ticks(start.opinion[:agents], world.scale) / world.scale, reach / world.scale]
-    table = np.column_stack([*seen, convergence, *(v[:agents] for v in start.traits.values())])
-    sums = (np.zeros(agents, kind) for kind in (float, float, np.int32, np.int32))
-    return People(constant(reach), constant(convergence), constant(table), *sums)
 
 
 def _differs(law: float | Distribution, shares: Mapping[str, Share], name: str) -> bool:

@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import reference
 from helpers import ROOT, distance, shell, small_worlds
 from hypothesis import given, settings
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._parts import reference
 from opdyn._simulation.frames import frames
 
 AUTHORS_STEPS = ROOT.parent / "shared" / "steps"

@@ -2,11 +2,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from reference import reachable_sites
 from scipy import stats
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._parts.reference import reachable_sites
 from opdyn._simulation.frames import frames
 
 AGENTS = 40_000

@@ -5,11 +5,13 @@ from itertools import pairwise
 import numba
 import numpy as np
 import pytest
+import reference
 from helpers import distance
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
+from opdyn._engine.agents import to_agent_arrays, to_kernel_parameters
 from opdyn._kernel.packed_sums import (
     can_use_sectors,
     make_mean_sums,
@@ -19,8 +21,6 @@ from opdyn._kernel.packed_sums import (
 from opdyn._kernel.shared_sites import make_shared_sites, update_small_sites
 from opdyn._kernel.sorting import update_any_sites
 from opdyn._model.point import Point
-from opdyn._parts import reference
-from opdyn._parts.world import to_crowd, to_world
 from opdyn._simulation.frames import frames
 
 WAYS = SECTORS, MEANS, SMALL_SITES, SORTING = range(4)
@@ -48,13 +48,13 @@ def left_by(way, sites, **parameters):
     model = opdyn.Model(width=len(sites), height=1, **parameters)
     x = np.repeat(np.arange(len(sites)), list(map(len, sites)))
     state = opdyn.State(x, 0 * x, np.concatenate(sites))
-    copies = [to_crowd(model, state) for _ in WAYS]
+    copies = [to_agent_arrays(model, state) for _ in WAYS]
     work = make_shared_sites(len(x), model.sites)._replace(
         means=make_mean_sums(len(x), model.sites)
     )
-    left = [_update(way, copies[way], to_world(model), work) for way in WAYS]
+    left = [_update(way, copies[way], to_kernel_parameters(model), work) for way in WAYS]
     assert len({agents.ticks.tobytes() for agents in copies}) == 1
-    pulled = copies[way].ticks / to_world(model).scale
+    pulled = copies[way].ticks / to_kernel_parameters(model).scale
     expected, _ = reference.pull_by_matrix(model, state.opinion, x[:, None] == x)
     assert distance(model, pulled, expected) < 1e-8
     return left[way]

@@ -1,1 +1,2 @@
-"""Who meets whom. `space.py` says what a space must offer."""
+"""TEMPORARY"""
+# ruff: noqa

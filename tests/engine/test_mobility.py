@@ -3,10 +3,10 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
+from reference import reachable_sites
 from scipy import stats
 
 import opdyn
-from opdyn._parts.reference import reachable_sites
 
 AGENTS = 6000
 

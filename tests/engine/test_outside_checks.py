@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import opdyn
-from opdyn._paper.statistics.windings import gaussian_law
 
 # One crowded site, at steps 0 and 1, from each of five runs of Suhan Ree's own C++ program
 # (github.com/suhanree/OpinionNetwork, commit 712e08b). It prints six digits.
@@ -74,9 +74,14 @@ def test_a_deffuant_pair_meets_at_its_midpoint_if_within_the_threshold(opinions,
         assert opdyn.advance(model, state, 1).opinion == pytest.approx(expected, abs=1e-8)
 
 
-def test_shares_agree_with_figure_4b():
-    runs = 600
-    counts = Counter(opdyn.run(opdyn.Model(), 5, r).verdict.label for r in range(runs))
+@pytest.fixture(scope="module")
+def counts():
+    """How often each label ends 600 runs of the paper's default model."""
+    return Counter(opdyn.run(opdyn.Model(), 5, r).verdict.label for r in range(600))
+
+
+def test_shares_agree_with_figure_4b(counts):
+    runs = counts.total()
     for label, share in {
         "flat 1": 0.38,
         "period 1": 0.48,
@@ -87,6 +92,19 @@ def test_shares_agree_with_figure_4b():
         assert abs(counts[label] / runs - share) < 2.58 * error + 0.005
 
 
-def test_the_gaussian_law_fitted_to_flat_predicts_figure_4b():
-    law = gaussian_law(np.pi * 0.38**2, np.arange(4)) * [100, 200, 200, 200]
-    assert law == pytest.approx([38, 48.3, 12.4, 1.3], abs=0.06)
+def test_the_share_of_flat_runs_predicts_the_windings_by_a_gaussian_law_and_no_other(counts):
+    """A winding q adds up many small random differences, so P(q) ~ exp(-k q^2)."""
+    seen = [counts["flat 1"], counts["period 1"], counts["period 2"]]
+    seen.append(counts.total() - sum(seen))
+    windings = abs(np.arange(-200, 201))
+
+    def p_value(power):
+        def shares(k):
+            weights = np.exp(-k * windings**power)
+            return np.bincount(np.minimum(windings, 3), weights / weights.sum())
+
+        k = optimize.brentq(lambda k: shares(k)[0] - seen[0] / sum(seen), 0.01, 10)
+        return stats.chisquare(seen, sum(seen) * shares(k), ddof=1).pvalue
+
+    assert p_value(power=2) > 0.01
+    assert max(p_value(power=1), p_value(power=4)) < 1e-6

@@ -9,10 +9,10 @@ import pytest
 from helpers import distance, small_worlds
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reference import pull_by_matrix
 from scipy import stats
 
 import opdyn
-from opdyn._parts.reference import pull_by_matrix
 
 
 def on(network, model, **more):

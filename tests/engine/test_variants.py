@@ -4,24 +4,24 @@ import networkx as nx
 import numba
 import numpy as np
 import pytest
+import reference
 from helpers import distance, small_worlds
 from hypothesis import given
 from hypothesis import strategies as st
+from reference import within_radius
 from scipy import stats
 
 import opdyn
-from opdyn._kernel.streams import uniforms, word
-from opdyn._parts import acquaintances, noise
-from opdyn._parts import reference as paper
-from opdyn._parts.randomness import run_streams
-from opdyn._parts.spaces import walkers
-from opdyn._parts.world import to_world
+from opdyn._engine.streams import run_streams
+from opdyn._kernel.streams import random_word, uniforms
+from opdyn._model.identity import stored_parameters
+from opdyn._model.model import with_agents
 
 SMALL = {"width": 40, "height": 3}
 
 
 def changed(model, **parameters):
-    fields = {k: v for k, v in model._as_dict().items() if k not in ("density", "n_agents")}
+    fields = {k: v for k, v in stored_parameters(model).items() if k not in ("density", "n_agents")}
     return opdyn.Model(**fields | parameters)
 
 
@@ -29,11 +29,7 @@ def pulled(model, state, i, near):
     """The next opinion of agent i, by its own d and g."""
     d = model.threshold if state.threshold is None else state.threshold[i]
     g = model.convergence if state.convergence is None else state.convergence[i]
-    return paper.pull(model, state, i, near, d, g)
-
-
-def within_radius(model, state, i):
-    return walkers.reference(to_world(model), state.x, state.y, model.radius, i)
+    return reference.pull(model, state, i, near, d, g)
 
 
 @given(small_worlds(), st.integers(0, 99))
@@ -41,7 +37,7 @@ def test_unlike_agents_equal_their_reference(world, seed):
     (model, state), random = world, np.random.default_rng(seed)
     own = random.integers(1, 32, len(state)) / 64, random.choice([0, 0.3, 1], len(state))
     state = replace(state, threshold=own[0], convergence=own[1])
-    expected = [pulled(model, state, i, paper.site_mates(state, i)) for i in range(len(state))]
+    expected = [pulled(model, state, i, reference.site_mates(state, i)) for i in range(len(state))]
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
 
@@ -80,9 +76,9 @@ def check_acquaintances(model, state, later):
     known, degree = [set(graph[i]) for i in graph], model.acquaintances.degree
     for i in graph:
         apart = [
-            abs(paper.difference(model, other, shifted.opinion[i])) for other in shifted.opinion
+            abs(reference.difference(model, other, shifted.opinion[i])) for other in shifted.opinion
         ]
-        acquaintances.reference(apart.__getitem__, paper.site_mates(state, i), known, i, degree)
+        reference.rewire(apart.__getitem__, reference.site_mates(state, i), known, i, degree)
     assert later.links.tolist() == sorted([i, j] for i in graph for j in known[i] if i < j)
 
 
@@ -111,15 +107,15 @@ def test_large_circles_equal_the_reference_step_after_step(graph, reach):
 
 @numba.njit
 def first_word(key):
-    return word(key, 0)
+    return random_word(key, 0)
 
 
 @given(small_worlds(noise=0.3))
 def test_noise_equals_its_reference(world):
     model, state = world
-    key = run_streams(model._with_agents(len(state)), 0, 0).key("noise")
+    key = run_streams(with_agents(model, len(state)), 0, 0).key("noise")
     draws = uniforms(np.uint64(first_word(key)), len(state))
-    expected = noise.reference(model.noise, paper.pull_opinions(model, state), draws)
+    expected = reference.with_noise(model.noise, reference.pull_opinions(model, state), draws)
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
 
