@@ -2,6 +2,7 @@
 
 import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 from reference import pull_by_matrix
@@ -18,10 +19,12 @@ def wary(me, other, delta):
     return 0.5 * delta, 1.0 if abs(delta) < 0.5 else 0.0
 
 
-def with_zeros(matrix):
-    """A sparse matrix that stores the zeros on its diagonal, as loops of weight 0."""
-    entries = np.nonzero(matrix + np.eye(len(matrix)))
-    return sparse.coo_array((matrix[entries], entries), matrix.shape)
+def with_all_loops(matrix):
+    """The matrix as a graph, in which a zero on the diagonal is a loop of weight 0."""
+    kind = nx.Graph if (matrix == matrix.T).all() else nx.DiGraph
+    graph = nx.from_numpy_array(matrix, create_using=kind)
+    graph.add_weighted_edges_from((i, i, own) for i, own in enumerate(matrix.diagonal()))
+    return graph
 
 
 def trust(diagonal, symmetric=False):
@@ -38,7 +41,7 @@ def test_degroot_ends_where_the_left_eigenvector_says(diagonal, scale):
     matrix /= matrix.sum(1, keepdims=True)
     values, vectors = np.linalg.eig(matrix.T)
     influence = vectors[:, values.real.argmax()].real
-    network = sparse.csr_array(matrix) if scale == 1 else with_zeros(scale * matrix)
+    network = sparse.csr_array(matrix) if scale == 1 else with_all_loops(scale * matrix)
     model = opdyn.Model(network=network, **DEGROOT)
     assert opdyn.advance(model, START, 1).opinion == pytest.approx(matrix @ START.opinion, abs=1e-8)
     end = opdyn.advance(model, START, 300).opinion
@@ -47,7 +50,7 @@ def test_degroot_ends_where_the_left_eigenvector_says(diagonal, scale):
 
 def test_own_weights_count_where_links_have_none_and_an_agent_with_no_weight_at_all_stays():
     matrix = np.array([[3, 1, 0], [1, 0, 1], [0, 0, 0]])
-    model = opdyn.Model(network=with_zeros(matrix), **DEGROOT)
+    model = opdyn.Model(network=with_all_loops(matrix), **DEGROOT)
     later = opdyn.advance(model, opdyn.State(opinion=[0.2, 0.6, 1.0]), 1)
     assert later.opinion == pytest.approx([0.3, 0.6, 1.0], abs=1e-8)
 
@@ -60,7 +63,7 @@ def test_every_schedule_and_influence_divides_by_the_own_weight(schedule, rule):
     own = np.array([2, 0, 0.25, 0, 7])
     matrix = trust(own, symmetric=True)
     settings = {"opinions": "line", "threshold": 0.35, "convergence": 0.8, "influence": rule}
-    model = opdyn.Model(network=with_zeros(matrix), schedule=schedule, **settings)
+    model = opdyn.Model(network=with_all_loops(matrix), schedule=schedule, **settings)
     agents = np.eye(5)
     pairs = [np.outer(one, other) for one, other in itertools.combinations(agents, 2)]
     meetings = {"synchronous": [1], "sequential": agents[:, :, None]}.get(
@@ -80,7 +83,7 @@ def test_every_schedule_and_influence_divides_by_the_own_weight(schedule, rule):
 def test_a_walker_stays_with_the_own_weight_of_its_node(row):
     matrix = np.array([row, [1, 2, 0], [1, 0, 0]], float)
     start = opdyn.State(*np.zeros((3, 6000)))
-    later = opdyn.advance(opdyn.Model(roam=with_zeros(matrix)), start, 1)
+    later = opdyn.advance(opdyn.Model(roam=with_all_loops(matrix)), start, 1)
     arrivals, possible = np.bincount(later.x, minlength=3), matrix[0] > 0
     assert not arrivals[~possible].any()
     assert stats.chisquare(arrivals[possible], 6000 * matrix[0, possible] / sum(row)).pvalue > 1e-3
