@@ -1,4 +1,7 @@
-"""Numbers that describe a state, written as users write theirs. `_rules/built_in.py` lists them.
+"""Numbers from a state, and the classifier.
 
-Reading a sweep file imports these modules, so they import Numba only when they are called.
+- `built_in`: the measures that users can name
+- `classifier`: the class of a state, from its `proof`, its `sheets` or its `clusters`
+- `clusters`: the clusters of a state, by the threshold or as `peaks` of the opinions' density
+- `blocks`: the blocks of the lattice that sheets and local measures average over
 """

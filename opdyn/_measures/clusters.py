@@ -1,15 +1,26 @@
-"""Clusters: the sets of agents that chains of heard opinions join."""
+"""The clusters of a state: which rule defines them, and their positions, sizes and widths.
 
+Where a model has the proof of `proof.py`, its threshold defines them: a cluster is a set of agents
+that a chain of heard opinions joins. Elsewhere the threshold says little, since agents may have
+their own, follow other rules, or be scattered by noise. Clusters are then found from the opinions
+alone, by `peaks.py`.
+
+Only agents who stay put need compiled code here, so Numba is imported only for them.
+"""
+
+import numbers
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which imports its slow `sparse` only on first use
 
-from opdyn._model.meetings import fixed_links
+from opdyn._errors import InputError
+from opdyn._measures.peaks import cut_circle, split_at_gaps, split_at_peaks
 from opdyn._model.model import Model
+from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
-from opdyn._model.ticks import scale_of, to_reach, to_ticks
-from opdyn._rules.rule import measure
+from opdyn._model.verdict import MAJOR_SHARE
+
+DEFAULT_RESOLUTION = 0.01
 
 
 class Clusters(NamedTuple):
@@ -19,102 +30,118 @@ class Clusters(NamedTuple):
     size: np.ndarray
     width: np.ndarray  # of the shortest stretch of opinions that holds it
 
+    @property
+    def share(self) -> np.ndarray:
+        """The share of the agents in each cluster."""
+        return self.size / self.size.sum()
 
-def find_clusters(model: Model, state: State) -> Clusters:
-    """Two agents are joined if either could hear the other and, if they stay put, they meet."""
-    scale, links = scale_of(model.opinions), fixed_links(model, state)
-    ticks = to_ticks(state.opinion, scale).astype(np.int64)
-    threshold = model._typical_threshold if state.threshold is None else state.threshold
-    reach = np.broadcast_to(to_reach(threshold, scale), ticks.shape)
-    # A line is a short arc of a circle so large that nobody hears the other way round.
-    turn = scale * (1 if model.opinions == "circle" else 3)
+    @property
+    def is_major(self) -> np.ndarray:
+        """For each cluster, whether it holds over 10% of the agents, so that a label counts it."""
+        return self.size > MAJOR_SHARE * self.size.sum()
+
+
+def find_clusters(model: Model, state: State, resolution: float | None = None) -> Clusters:
+    """Find the clusters of a state.
+
+    A `resolution` takes the place of the model's own. If either is set, clusters are found from
+    the opinions alone, even where the threshold could define them.
+    """
+    ticks = model.parts.opinions.to_ticks(state.opinion)
+    if resolution is not None or not threshold_defines_clusters(model, state):
+        return clusters_by_density(model, ticks, resolution)
+    links = model.parts.space.fixed_links(state)
     if links is None:
-        member = _joined_by_opinion(ticks, reach, turn)
-    else:
-        member = _joined_by_links(ticks, reach, turn, links)
-    position, size, width = _describe(member, ticks, reach, turn)
-    order = np.argsort(position, kind="stable")
+        return clusters_by_gaps(model, ticks, model.parts.threshold)
+    return _clusters_by_links(model, ticks, links)
+
+
+def threshold_defines_clusters(model: Model, state: State) -> bool:
+    """Tell whether agents that chains of heard opinions join can be taken as one cluster."""
+    if model.resolution is not None or not model.parts.can_prove(state):
+        return False
+    return not is_held_apart(model, model.parts.opinions.to_ticks(state.opinion))
+
+
+def is_held_apart(model: Model, ticks: np.ndarray) -> bool:
+    """Tell whether the model's network is directed, and its leaders keep a major group spread.
+
+    `ticks` are the opinions, in the order of the agents.
+    """
+    graph = model.parts.given_graph  # drawn networks are undirected
+    if graph is None or not (graph.directed and model.parts.space.agents_are_nodes):
+        return False
+    from opdyn._measures.proof import leaders_disagree
+
+    return leaders_disagree(ticks, _reach(model), graph.links, _resolution_in_ticks(model, None))
+
+
+def clusters_by_gaps(model: Model, ticks: np.ndarray, widest_gap: float) -> Clusters:
+    """Find the chains of opinions in which each is at most `widest_gap` from the next."""
+    ordered, reach = np.sort(ticks).astype(np.int64), int(model.parts.opinions.to_reach(widest_gap))
+    # A line is a short arc of the circle, so its widest gap is the one beyond its ends.
+    first = int(np.argmax(np.diff(ordered, prepend=ordered[-1] - FIXED_ONE)))
+    ordered = np.concatenate([ordered[first:], ordered[:first] + FIXED_ONE])
+    return _describe_clusters(model, ordered, split_at_gaps(ordered, reach), reach)
+
+
+def clusters_by_density(
+    model: Model, ticks: np.ndarray, resolution: float | None = None
+) -> Clusters:
+    """Find clusters from the opinions alone, as the camps or the peaks that they form."""
+    opinions, ordered = model.parts.opinions, np.sort(ticks).astype(np.int64)
+    if opinions.wraps:
+        ordered = cut_circle(ordered, opinions.scale)
+    in_ticks, minor = _resolution_in_ticks(model, resolution), MAJOR_SHARE * len(ticks)
+    starts = split_at_peaks(ordered, in_ticks, opinions.scale, minor)
+    return _describe_clusters(model, ordered, starts, reach=0)
+
+
+def _clusters_by_links(model: Model, ticks: np.ndarray, links: np.ndarray) -> Clusters:
+    """Find the sets of agents that heard links join."""
+    from opdyn._measures.proof import join_by_links
+
+    reach = _reach(model)
+    keys = join_by_links(ticks, reach, links).astype(np.int64) * FIXED_ONE + ticks
+    group, ordered = np.divmod(np.sort(keys), FIXED_ONE)
+    starts = split_at_gaps(group, 0)
+    sizes = np.diff(starts, append=len(ticks))
+    # Cut the circle at each cluster's own widest gap, so that the cluster lies in one piece.
+    gap_below = np.diff(ordered, prepend=0)
+    gap_below[starts] = ordered[starts] + FIXED_ONE - ordered[starts + sizes - 1]
+    is_widest = gap_below == np.maximum.reduceat(gap_below, starts).repeat(sizes)
+    lowest = np.maximum.reduceat(np.where(is_widest, ordered, 0), starts).repeat(sizes)
+    return _describe_clusters(model, lowest + (ordered - lowest) % FIXED_ONE, starts, reach)
+
+
+def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reach: int) -> Clusters:
+    """Measure the clusters that begin at the indices `starts` of opinions that do not wrap.
+
+    A cluster whose two ends are within `reach`, the other way round the circle, has no position.
+    """
+    size = np.diff(starts, append=len(ticks))
+    lowest = np.minimum.reduceat(ticks, starts)
+    width = np.maximum.reduceat(ticks, starts) - lowest
+    above_lowest = (np.add.reduceat(ticks, starts) - lowest * size) / size
+    mean = (lowest % FIXED_ONE + above_lowest) % FIXED_ONE
+    position = np.where(FIXED_ONE - width <= reach, np.nan, mean)
+    order, scale = np.argsort(position, kind="stable"), model.parts.opinions.scale
     return Clusters(position[order] / scale, size[order], width[order] / scale)
 
 
-@measure
-def n_clusters(model: Model, state: State) -> float:
-    """The number of clusters, lone agents included."""
-    return len(_shares(model, state))
+def _reach(model: Model) -> int:
+    """Return the model's threshold in ticks."""
+    return int(model.parts.opinions.to_reach(model.parts.threshold))
 
 
-@measure
-def major_clusters(model: Model, state: State, share: float = 0.1) -> float:
-    """The number of clusters that hold more than this share of the agents."""
-    return int((_shares(model, state) > share).sum())
-
-
-@measure
-def largest_share(model: Model, state: State) -> float:
-    """The share of the agents in the largest cluster."""
-    return float(_shares(model, state).max())
-
-
-@measure
-def effective_clusters(model: Model, state: State) -> float:
-    """One over the sum of the clusters' squared shares."""
-    return float(1 / (_shares(model, state) ** 2).sum())
-
-
-@measure
-def entropy(model: Model, state: State) -> float:
-    """Shannon's entropy of the clusters' shares, in nats."""
-    shares = _shares(model, state)
-    return float((shares * np.log(1 / shares)).sum())
-
-
-@measure
-def variance(model: Model, state: State) -> float:
-    """The variance of opinions. On a circle, 1 minus the length of their mean as unit vectors."""
-    if model.opinions == "circle":
-        return max(0.0, 1 - float(abs(np.exp(2j * np.pi * state.opinion).mean())))
-    return float(state.opinion.var())
-
-
-def _shares(model: Model, state: State) -> np.ndarray:
-    return find_clusters(model, state).size / len(state)
-
-
-def _joined_by_opinion(ticks: np.ndarray, reach: np.ndarray, turn: int) -> np.ndarray:
-    """Each agent's cluster. One ends at each gap between opinions that nobody hears across."""
-    order = np.argsort(ticks)
-    ordered, reach = ticks[order], reach[order]
-    up, down = ordered + reach, ordered - reach
-    heard_up_to = np.maximum(np.maximum.accumulate(up), up.max() - turn)
-    heard_down_to = np.minimum(np.minimum.accumulate(down[::-1])[::-1], down.min() + turn)
-    below = np.append(ordered[-1] - turn, ordered[:-1])
-    heard_from_below = np.append(heard_up_to[-1] - turn, heard_up_to[:-1]) >= ordered
-    begins = ~heard_from_below & (heard_down_to > below)
-    member = np.empty(len(ticks), np.int64)
-    member[order] = np.cumsum(begins) % max(1, begins.sum())  # the last goes on across zero
-    return member
-
-
-def _joined_by_links(
-    ticks: np.ndarray, reach: np.ndarray, turn: int, links: np.ndarray
-) -> np.ndarray:
-    one, other = np.reshape(links, (-1, 2)).astype(np.int64).T
-    apart = abs(ticks[one] - ticks[other])
-    heard = np.minimum(apart, turn - apart) <= np.maximum(reach[one], reach[other])
-    entries = np.ones(heard.sum(), bool), (one[heard], other[heard])
-    graph = scipy.sparse.coo_array(entries, shape=(len(ticks), len(ticks)))
-    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-
-
-def _describe(member: np.ndarray, ticks: np.ndarray, reach: np.ndarray, turn: int) -> Clusters:
-    """In ticks. Each cluster is cut open at its widest gap, and laid out straight."""
-    order = np.argsort(member.astype(np.int64) * turn + ticks)
-    member, ticks, size = member[order], ticks[order], np.bincount(member)
-    first = np.cumsum(size) - size
-    gap_below = np.diff(ticks, prepend=0)
-    gap_below[first] = ticks[first] + turn - ticks[first + size - 1]
-    widest = np.maximum.reduceat(gap_below, first)
-    start = np.maximum.reduceat(np.where(gap_below == widest[member], ticks, 0), first)
-    mean = (start + np.add.reduceat((ticks - start[member]) % turn, first) / size) % turn
-    is_ring = widest <= np.minimum.reduceat(reach[order], first)
-    return Clusters(np.where(is_ring, np.nan, mean), size, turn - widest)
+def _resolution_in_ticks(model: Model, resolution: float | None) -> int:
+    """Return the given resolution in ticks, or else the model's, or else the default."""
+    if resolution is None:
+        resolution = model.resolution or DEFAULT_RESOLUTION
+    is_number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)
+    if not (is_number and 0 < resolution <= 1):
+        raise InputError(
+            f"resolution: {resolution!r:.40} is not a distance between opinions; "
+            f"give a number above 0 and at most 1, such as {DEFAULT_RESOLUTION}"
+        )
+    return max(1, int(model.parts.opinions.to_reach(float(resolution))))

@@ -4,12 +4,12 @@ import pytest
 import scipy.stats
 
 import opdyn
-from opdyn._measures import clusters as measures
+from opdyn._measures import built_in as measures
 from opdyn._measures.clusters import find_clusters
 
 
-def state_of(opinion, **columns):
-    return opdyn.State(np.zeros(len(opinion)), np.zeros(len(opinion)), opinion, **columns)
+def state_of(opinion):
+    return opdyn.State(np.zeros(len(opinion)), np.zeros(len(opinion)), opinion)
 
 
 def linked(model, state, links):
@@ -25,9 +25,7 @@ def plain_clusters(model, state, links=None):
     apart = abs(state.opinion[:, None] - state.opinion)
     if model.opinions == "circle":
         apart = np.minimum(apart, 1 - apart)
-    graph = nx.from_numpy_array(
-        apart <= (model.threshold if state.threshold is None else state.threshold)
-    )
+    graph = nx.from_numpy_array(apart <= model.threshold)
     if links is not None:
         linked = nx.Graph(links.tolist())
         graph.remove_edges_from([pair for pair in graph.edges if not linked.has_edge(*pair)])
@@ -44,14 +42,13 @@ def plain_description(model, opinions):
 
 
 @pytest.mark.parametrize("opinions", ["line", "circle"])
-@pytest.mark.parametrize("kind", ["alike", "unlike", "linked"])
+@pytest.mark.parametrize("kind", ["mixing", "linked"])
 def test_clusters_are_the_components_of_who_hears_whom(opinions, kind):
     random = np.random.default_rng(1)
     for _ in range(60):
         agents = random.integers(1, 25)
         model = opdyn.Model(opinions=opinions, threshold=int(random.integers(1, 7)) / 64)
-        own = None if kind == "alike" else random.choice([1, 1, 2, 9], agents) / 64
-        state = state_of(random.integers(0, 65, agents) / 64, threshold=own)  # many exact ties
+        state = state_of(random.integers(0, 65, agents) / 64)  # many exact ties
         links = random.integers(0, agents, (4 * agents, 2)) if kind == "linked" else None
         found = find_clusters(linked(model, state, links), state)
         plain = [plain_description(model, one) for one in plain_clusters(model, state, links)]
@@ -60,6 +57,36 @@ def test_clusters_are_the_components_of_who_hears_whom(opinions, kind):
         )
         narrow = [mean for _, width, mean in plain if width < 0.5]  # wider ones can open two ways
         np.testing.assert_allclose(found.position[found.width < 0.5], sorted(narrow), atol=1e-8)
+
+
+@pytest.mark.parametrize("opinions", ["line", "circle"])
+def test_the_proof_counts_the_major_clusters(opinions):
+    random, model = np.random.default_rng(3), opdyn.Model(opinions=opinions, threshold=0.05)
+    for _ in range(100):
+        centres = random.choice(10, random.integers(1, 11), replace=False) / 10
+        state = state_of((random.choice(centres, 30) + random.uniform(-0.02, 0.02, 30)) % 1)
+        assert opdyn.classify(model, state).groups == measures.major_clusters(model, state)
+
+
+@pytest.mark.parametrize("opinions", ["line", "circle"])
+@pytest.mark.parametrize("resolution", [1e-12, 0.003, 0.05, 1])
+def test_clusters_of_any_opinions_hold_each_agent_once_in_any_order(opinions, resolution):
+    random, model = np.random.default_rng(4), opdyn.Model(opinions=opinions)
+    for _ in range(100):
+        agents, centres = int(400 ** random.random()), random.random(random.integers(1, 9))
+        opinion = random.normal(random.choice(centres, agents), 0.3 * random.random() ** 6) % 1
+        opinion = opinion.round(random.choice([1, 2, 9]))
+        found = find_clusters(model, state_of(opinion), resolution)
+        assert (found.size.sum(), found.size.min() > 0) == (agents, True)
+        assert (np.diff(found.position) > 0).all()
+        assert found.width.sum() <= 1
+        np.testing.assert_equal(found, find_clusters(model, state_of(opinion[::-1]), resolution))
+
+
+@pytest.mark.parametrize("resolution", [0, -0.1, 2, float("nan"), "fine", True])
+def test_a_resolution_must_be_a_distance(resolution):
+    with pytest.raises(opdyn.InputError, match=r"resolution: .* above 0 and at most 1"):
+        find_clusters(opdyn.Model(), state_of([0.5]), resolution)
 
 
 @pytest.mark.parametrize("links", [None, np.array([[0, 1]])])

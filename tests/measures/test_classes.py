@@ -1,5 +1,6 @@
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -101,10 +102,47 @@ def test_a_slope_on_a_rectangle_is_no_period():
     assert opdyn.classify(model, sheets(model, 1)).kind == "undecided"
 
 
-@pytest.mark.parametrize("places", [(0, 0.38, 0.73), (0, 0.38), (0, 0.45, 0.62)])
-def test_level_sheets_that_hear_each_other_are_not_yet_groups(places):
-    model, random = opdyn.Model(width=1000, height=1), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("places", "threshold", "label"),
+    [
+        ((0, 0.38, 0.73), 0.49, "undecided"),  # as in Figure 8h
+        ((0, 0.38, 0.73), 0.15, "flat 3"),
+        ((0, 0.45, 0.62), 0.49, "undecided"),
+        ((0, 0.38), 0.49, "flat 1"),  # all within the threshold, so they must meet
+        ((0, 0.38), 0.4, "undecided"),
+        ((0, 0.38), 0.2, "flat 2"),
+    ],
+)
+def test_level_sheets_are_groups_only_once_they_cannot_hear_each_other(places, threshold, label):
+    model = opdyn.Model(width=1000, height=1, threshold=threshold)
+    random = np.random.default_rng(0)
     for _ in range(20):
-        opinion = random.normal(random.choice(places, 1000), 0.015) % 1
-        verdict = opdyn.classify(model, opdyn.State(np.arange(1000), np.zeros(1000), opinion))
-        assert verdict.label in ("undecided", "flat 1" if len(places) == 2 else "undecided")
+        opinion = (random.choice(places, 1000) + random.uniform(-0.04, 0.04, 1000)) % 1
+        state = opdyn.State(np.arange(1000), np.zeros(1000), opinion)
+        assert opdyn.classify(model, state).label == label
+
+
+@pytest.mark.parametrize("space", [{"network": "complete"}, {"network": nx.complete_graph(100)}])
+@pytest.mark.parametrize(
+    ("sizes", "label", "groups"),
+    [
+        ([50, *[10] * 5], "flat 1", 1),
+        ([49, *[10] * 5, 1], "fragmented", 1),
+        ([24, 25, *[10] * 5, 1], "fragmented", 2),
+        ([10] * 10, "fragmented", 0),
+    ],
+)
+def test_counted_groups_under_half_of_the_agents_are_fragmented(space, sizes, label, groups):
+    state = opdyn.State(opinion=np.repeat(np.arange(len(sizes)) / 10, sizes))
+    verdict = opdyn.classify(opdyn.Model(**space, threshold=0.03), state)
+    assert (verdict.label, verdict.groups) == (label, groups)
+
+
+def test_a_fragmented_run_stops_by_proof_and_is_stored_as_such(sweep):
+    model = {"network": "complete", "opinions": "line", "threshold": 0.02, "n_agents": 500}
+    runs = sweep({"model": model, "runs": 3, "measure": ["n_clusters", "major_clusters"]})
+    assert (runs["n_clusters"] > 15).all()
+    assert (runs["stopped_by"] == "proof").all()
+    assert (runs["label"] == "fragmented").all()
+    assert (runs["kind"] == "fragmented").all()
+    assert (runs["groups"] == runs["major_clusters"]).all()

@@ -1,0 +1,196 @@
+"""The classifier: from one look at a state to its verdict, and how firm that verdict is.
+
+There are three kinds of evidence. `proof.py` shows that groups are final, `sheets.py` shows how
+opinions wind round the lattice, and `clusters.py` finds groups in a model that has no proof.
+`docs/model.md` describes the classes.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from opdyn._kernel.arrays import AgentArrays, KernelParameters
+from opdyn._measures.blocks import AGENTS_PER_BLOCK, block_grid
+from opdyn._measures.clusters import clusters_by_density, is_held_apart
+from opdyn._measures.proof import summarise_groups, summarise_linked_groups
+from opdyn._measures.sheets import Sheet, closest_layers, find_patches, find_sheets
+from opdyn._model.graph import Graph
+from opdyn._model.model import Model
+from opdyn._model.opinions import FIXED_ONE
+from opdyn._model.state import State
+from opdyn._model.verdict import FRAGMENTED, UNDECIDED, Verdict, unwound_verdict
+from opdyn._parts.world import to_crowd, to_world
+
+# Small blocks suit steep sheets, and large ones suit thin or wide sheets.
+_BLOCK_SIZES = tuple(AGENTS_PER_BLOCK * factor for factor in (1, 2, 4, 8))
+_MIN_ON_SHEETS = 0.88  # of the agents
+_CALM_ON_SHEETS = 0.97
+_CALM_STEP = 0.4  # of the reach: the steepest link of a calm sheet
+_CALM_GAP = 1.5  # of the reach: the least distance between calm layers
+_CONVERGED = FIXED_ONE // 4000  # the width of a settled group
+_STRAIGHT = FIXED_ONE // 100  # the bend of a settled sheet, per unit of period
+
+
+class Classification(NamedTuple):
+    """A verdict on one state, with the evidence that the stopping rules weigh."""
+
+    verdict: Verdict = Verdict()
+    proven: bool = False  # the verdict can never change
+    final: bool = False  # no group can change; unless proven too, leaders hold one of them apart
+    calm: bool = False  # its sheets are smooth and well apart, so should neither tear nor join
+    settled: bool = False  # its groups have converged, or its sheets are straight
+    widest: int = FIXED_ONE  # the width of the widest group in ticks, if they are final
+
+
+class Classifier:
+    """Classifies the states of one run. What all of them share is taken from its `start`."""
+
+    def __init__(self, model: Model, start: State, graph: Graph | None = None) -> None:
+        """`graph` is the network that was drawn for the run, if there is one."""
+        space = model.parts.space
+        self.links = space.fixed_links(start)
+        self._model, self._start, self._params = model, start, to_world(model)
+        self._can_prove = model.parts.can_prove(start, graph)
+        self._has_sheets = space.is_lattice and self.links is None and start.x is not None
+
+    def classify(self, agents: AgentArrays) -> Classification:
+        """Classify the agents by the best evidence that the model allows."""
+        if not self._can_prove:
+            return self._classify_without_proof(agents)
+        found = self.prove(agents)
+        if found.final and not found.proven:
+            # The leaders disagree, so this is no consensus, even if their followers agree.
+            verdict, _ = self._count_clusters(agents)
+            if verdict.groups == 1:
+                verdict = unwound_verdict(1, is_flat=False)
+            return found._replace(verdict=verdict)
+        if found.proven or not self._has_sheets:
+            return found
+        return _classify_by_sheets(agents, self._params)
+
+    def prove(self, agents: AgentArrays) -> Classification:
+        """Classify the agents by the proof alone. The verdict is undecided unless that holds."""
+        ticks, reach = agents.ticks, self._params.reach
+        if self.links is None:
+            groups = summarise_groups(ticks, reach)
+        else:
+            ticks = np.empty_like(agents.ticks)
+            ticks[agents.number] = agents.ticks
+            groups = summarise_linked_groups(ticks, reach, self.links)
+        if groups.widest > reach:
+            return Classification()
+        if is_held_apart(self._model, ticks):
+            return Classification(final=True, widest=groups.widest)
+        verdict = unwound_verdict(groups.major, is_flat=2 * groups.in_major >= len(ticks))
+        settled = groups.widest_major <= _CONVERGED
+        return Classification(verdict, True, True, settled=settled, widest=groups.widest)
+
+    read, read_proof = classify, prove  # TEMPORARY: use classify and prove
+
+    def _classify_without_proof(self, agents: AgentArrays) -> Classification:
+        """Classify by the winding of the sheets if they wind, and else by the clusters."""
+        by_sheets = self._find_winding(agents) if self._has_sheets else None
+        if by_sheets and by_sheets.verdict.kind == "periodic":
+            return by_sheets
+        verdict, have_gathered = self._count_clusters(agents)
+        if by_sheets and verdict.kind == FRAGMENTED and not have_gathered:
+            # A spread may hide a winding that cannot be read. Or it is a level sheet that only
+            # noise keeps wide, which is flat in the paper's sense.
+            is_only_noisy = replace(self._model.parts, noise=0).can_prove(self._start)
+            if by_sheets.verdict.kind == UNDECIDED or is_only_noisy:
+                return by_sheets
+        return Classification(verdict)
+
+    def _count_clusters(self, agents: AgentArrays) -> tuple[Verdict, bool]:
+        """Return the verdict that the opinions alone give, and whether most agents have gathered.
+
+        They have if they are in clusters of three or more, however small a share those hold.
+        """
+        clusters, everyone = clusters_by_density(self._model, agents.ticks), len(agents.ticks)
+        major = clusters.size[clusters.is_major]
+        verdict = unwound_verdict(len(major), is_flat=2 * major.sum() >= everyone)
+        return verdict, 2 * clusters.size[clusters.size >= 3].sum() >= everyone
+
+    def _find_winding(self, agents: AgentArrays) -> Classification:
+        """Classify by sheets, at the distance within which these agents hear each other.
+
+        A user's influence may have a smaller bound than the threshold, so smaller ones are tried
+        until the sheets wind.
+        """
+        own = self._start.threshold
+        threshold = self._params.threshold if own is None else float(np.median(own))
+        attempts = []
+        for bound in (threshold, threshold / 2, threshold / 4)[: 3 if self._model.influence else 1]:
+            reach = int(self._model.parts.opinions.to_reach(bound))
+            found = _classify_by_sheets(agents, self._params._replace(threshold=bound, reach=reach))
+            if found.verdict.kind == "periodic":
+                return found
+            attempts.append(found)
+        return attempts[0]
+
+
+def classify_state(model: Model, state: State) -> Verdict:
+    """Return the class of a state as it stands."""
+    return Classifier(model, state).classify(to_crowd(model, state)).verdict
+
+
+def fits_one_sheet_only(params: KernelParameters) -> bool:
+    """Tell whether the threshold is so large that a sheet on the circle does not tear in two."""
+    return params.scale == FIXED_ONE and params.threshold > 1 / 3
+
+
+def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classification:
+    """Classify by the sheets at the smallest size of block at which they account for the agents."""
+    n_agents = len(agents.x)
+    for block_size in _BLOCK_SIZES:
+        columns, rows = block_grid(params.width, params.height, n_agents / block_size)
+        if max(columns, rows) < min(4, max(params.width, params.height)):
+            break  # too coarse to see a winding
+        patches = find_patches(agents, params, columns, rows)
+        sheets = find_sheets(patches, params, n_agents)
+        if _account_for_agents(sheets, n_agents):
+            gap = closest_layers(patches)
+            calm = _are_calm(sheets, gap, params.reach, n_agents)
+            return _classify_whole_sheets(params, sheets, calm, are_apart=gap > params.reach)
+        if fits_one_sheet_only(params) and any(sheet.vortex for sheet in sheets):
+            break  # coarser blocks could only hide it
+    return Classification()
+
+
+def _account_for_agents(sheets: list[Sheet], n_agents: int) -> bool:
+    """Tell whether the sheets hold nearly all agents, are whole, and have one period."""
+    return (
+        sum(sheet.agents for sheet in sheets) >= _MIN_ON_SHEETS * n_agents
+        and all(sheet.whole for sheet in sheets)
+        and len({(sheet.turns_x, sheet.turns_y, sheet.laps) for sheet in sheets}) == 1
+    )
+
+
+def _are_calm(sheets: list[Sheet], gap: int, reach: int, n_agents: int) -> bool:
+    """Tell whether sheets have few stragglers, no steep link, and a wide `gap` between layers."""
+    return (
+        sum(sheet.agents for sheet in sheets) >= _CALM_ON_SHEETS * n_agents
+        and all(sheet.steepest <= _CALM_STEP * reach for sheet in sheets)
+        and gap >= _CALM_GAP * reach
+    )
+
+
+def _classify_whole_sheets(
+    params: KernelParameters, sheets: list[Sheet], calm: bool, are_apart: bool
+) -> Classification:
+    """Classify whole sheets of one period: periodic if they wind, and flat if they are level."""
+    period_x = Fraction(sheets[0].turns_x, sheets[0].laps)
+    period_y = Fraction(sheets[0].turns_y, sheets[0].laps)
+    if period_x or period_y:
+        verdict = Verdict("periodic", None, period_x, period_y, len(sheets))
+        tolerance = _STRAIGHT * max(1.0, float(abs(period_x) + abs(period_y)))
+        straight = all(sheet.bend <= tolerance for sheet in sheets)
+        return Classification(verdict, calm=calm, settled=straight)
+    # Level sheets that hear each other, as in Figure 8h, are not groups yet.
+    is_alone = len(sheets) == 1
+    are_level = all(sheet.span <= params.reach for sheet in sheets) and (are_apart or is_alone)
+    if are_level or (is_alone and params.torus and fits_one_sheet_only(params)):
+        return Classification(unwound_verdict(len(sheets), is_flat=True), calm=calm)
+    return Classification()
