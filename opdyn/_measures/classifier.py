@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opdyn._engine.agents import to_agent_arrays, to_kernel_parameters
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._measures.blocks import AGENTS_PER_BLOCK, block_grid
 from opdyn._measures.clusters import clusters_by_density, is_held_apart
@@ -21,7 +22,6 @@ from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
 from opdyn._model.verdict import FRAGMENTED, UNDECIDED, Verdict, unwound_verdict
-from opdyn._parts.world import to_crowd, to_world
 
 # Small blocks suit steep sheets, and large ones suit thin or wide sheets.
 _BLOCK_SIZES = tuple(AGENTS_PER_BLOCK * factor for factor in (1, 2, 4, 8))
@@ -51,7 +51,7 @@ class Classifier:
         """`graph` is the network that was drawn for the run, if there is one."""
         space = model.parts.space
         self.links = space.fixed_links(start)
-        self._model, self._start, self._params = model, start, to_world(model)
+        self._model, self._start, self._params = model, start, to_kernel_parameters(model)
         self._can_prove = model.parts.can_prove(start, graph)
         self._has_sheets = space.is_lattice and self.links is None and start.x is not None
 
@@ -133,7 +133,7 @@ class Classifier:
 
 def classify_state(model: Model, state: State) -> Verdict:
     """Return the class of a state as it stands."""
-    return Classifier(model, state).classify(to_crowd(model, state)).verdict
+    return Classifier(model, state).classify(to_agent_arrays(model, state)).verdict
 
 
 def fits_one_sheet_only(params: KernelParameters) -> bool:
