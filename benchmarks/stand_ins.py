@@ -25,8 +25,7 @@ import opdyn
 from benchmarks.memory import peak_bytes
 from benchmarks.sweeps import metered
 from opdyn._files.studies import read_study
-from opdyn._store.packing import Packed, Packer
-from opdyn._store.schema import VALUES_PER_CHUNK, Schema
+from opdyn._store.rows import VALUES_PER_CHUNK, Packed, Packer, Schema
 from opdyn._sweep import batch
 from opdyn._sweep.pools import Pool, allow_open_files, own_scheduler, quiet_dask
 from opdyn._sweep.sweep import sweep_study

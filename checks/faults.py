@@ -26,9 +26,8 @@ import psutil
 import xarray as xr
 
 import opdyn
-from opdyn._store.damage import inspect
-from opdyn._store.documents import HEAD, read_document
-from opdyn._store.store import Store
+from opdyn._store.files import HEAD, read_document
+from opdyn._store.store import Store, inspect_store
 from opdyn._sweep.pools import local_pool
 
 FAULTS = ("kill worker", "kill client", "kill snakemake", "SIGTERM", "Ctrl-C", "full disk")
@@ -111,7 +110,7 @@ class Trial:
         summary = (self.folder / MANIFEST).read_text() if "snakemake" in self.fault else done.stdout
         added = json.loads(summary)["copied" if self.job == "merge" else "computed"]
         assert added == RUNS - kept, "stored runs were added again"
-        assert inspect(Store(self.folder / STORE)).is_clean
+        assert inspect_store(Store(self.folder / STORE)).is_clean
         ours = opdyn.open_results(self.folder / STORE, rules=RULES)
         theirs = opdyn.open_results(self.reference)
         if self.job == "verdicts":

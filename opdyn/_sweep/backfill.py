@@ -8,13 +8,9 @@ import numpy as np
 from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.index import Index
-from opdyn._store.packing import Packer
-from opdyn._store.points import point_of, rules_lacking
-from opdyn._store.rows import DONE, by_point, first_fields, has_state
-from opdyn._store.runlog import ROWS_AT_A_TIME
-from opdyn._store.schema import Values
-from opdyn._store.store import Store
+from opdyn._store.log import ROWS_AT_A_TIME, Index
+from opdyn._store.rows import DONE, Packer, Values, has_state, point_spans, run_fields
+from opdyn._store.store import Store, missing_rules, stored_point
 from opdyn._store.view import point_name
 from opdyn._store.writer import Writer
 from opdyn._sweep.batch import Addition, IncompleteRun, Task, complete_runs, each_run
@@ -36,8 +32,8 @@ class Backfill(Workload[list[Addition]]):
 
     def __init__(self, study: Study, store: Store, index: Index, writer: Writer) -> None:
         self._study, self._store, self._index, self._writer = study, store, index, writer
-        self._schema = store.catalogue.schema
-        self._point_of = functools.cache(lambda key: point_of(store, key, study.rules))
+        self._schema = store.metadata.schema
+        self._point_of = functools.cache(lambda key: stored_point(store, key, study.rules))
         self._study_keys = np.fromiter(study.points, np.int64)
         self._stateless_points = set[int]()
         self._with_workers: dict[tuple[int, int], IncompleteRun] = {}  # by key and replicate
@@ -69,7 +65,7 @@ class Backfill(Workload[list[Addition]]):
                 else:
                     series, known = self._schema.unpack(int(run.row["columns"]), run.values)
                     bits, values = self._schema.pack(state, series, known | measures)
-                    restored.add_values(first_fields(run.row), bits, values, 0)
+                    restored.add_values(run_fields(run.row), bits, values, 0)
                     any_restored = True
         if measured:
             self._writer.add_measures(measured)
@@ -79,14 +75,14 @@ class Backfill(Workload[list[Addition]]):
     def _incomplete_runs(self) -> list[Piece]:
         """Find the runs that lack something, in the order in which their states lie on the disk."""
         study, store = self._study, self._store
-        if not (study.shared.measures or (study.keeps_states and store.catalogue.drops_states)):
+        if not (study.shared.measures or (study.keeps_states and store.metadata.drops_states)):
             return []
         marks = [np.zeros(0, bool), *map(self._are_incomplete, self._index.blocks())]
         positions = np.sort(self._index.positions[np.concatenate(marks)])
         pieces, stateless = [], 0
         for start in range(0, len(positions), ROWS_AT_A_TIME):
             rows = store.log.take(positions[start : start + ROWS_AT_A_TIME])
-            for key, span in by_point(rows):
+            for key, span in point_spans(rows):
                 pieces.append(Piece(self._point_of(key), rows["replicate"][span].copy()))
             stateless += int((~has_state(rows)).sum())
             self._stateless_points.update(rows["point"][~has_state(rows)].tolist())
@@ -103,7 +99,7 @@ class Backfill(Workload[list[Addition]]):
         unmeasured = (rows["status"] == DONE) & (rows["columns"] & wanted != wanted)
         # A point that has left the sweep file may have taken its rules along.
         stateless = np.unique(rows["point"][unmeasured & ~has_state(rows)]).tolist()
-        cannot_run = [key for key in stateless if rules_lacking(self._point_of(key))]
+        cannot_run = [key for key in stateless if missing_rules(self._point_of(key))]
         unmeasured &= has_state(rows) | ~np.isin(rows["point"], cannot_run)
         return unmeasured | self._want_their_states(rows)
 

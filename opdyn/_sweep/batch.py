@@ -22,9 +22,7 @@ from opdyn._errors import RuleError, RunError
 from opdyn._model.graph import Graph
 from opdyn._model.point import Piece, Point
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.packing import Packed, Packer
-from opdyn._store.rows import has_state
-from opdyn._store.schema import Schema, Values, to_state
+from opdyn._store.rows import Packed, Packer, Schema, Values, has_state, values_to_state
 
 _MAX_ERROR_LENGTH = 300
 _DIGEST = dynamics_digest()  # now, before the files can change under a long-lived worker
@@ -168,7 +166,7 @@ def complete_runs(stored: Mapping[tuple[int, int], IncompleteRun], runs: Runs) -
     for point, replicate in runs:
         run = stored[point.key, replicate]
         values = run.values if has_state(run.row) else recomputed_state(point, run.row)
-        state = on_its_network(to_state(values), point.model, point.seed, replicate)
+        state = on_its_network(values_to_state(values), point.model, point.seed, replicate)
         measures = measure(run.measures, point.model, state)
         additions.append(Addition(values if run.wants_state else None, measures))
     return additions

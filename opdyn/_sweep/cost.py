@@ -4,9 +4,9 @@ The workflow's quick scale sets its numbers of runs by these guesses, so a chang
 runs. Nothing here may import Numba, since Snakemake reads this module at every start.
 """
 
+from opdyn._engine.costs import likely_plan
 from opdyn._model.model import Model
 from opdyn._model.point import Point
-from opdyn._parts.outline import likely_outline
 
 _SECONDS_PER_RUN = 5e-4
 _SECONDS_PER_SAMPLE = 1e-4
@@ -16,7 +16,7 @@ def expected_seconds(point: Point) -> float:
     """Guess the time of one run at a point, on one core."""
     model = point.model
     overhead = _SECONDS_PER_RUN + _recorded_values(point) * _SECONDS_PER_SAMPLE
-    stepping = expected_steps(point) * likely_outline(model).seconds_a_step
+    stepping = expected_steps(point) * likely_plan(model).seconds_a_step
     return overhead * max(1, model.n_agents / 2000) + stepping
 
 
@@ -34,7 +34,7 @@ def expected_steps(point: Point) -> float:
     parts = model.parts
     if until not in ("decided", "settled", "converged"):
         return limit
-    if likely_outline(model).is_the_papers:
+    if likely_plan(model).is_the_papers:
         return min(limit, _steps_of_the_papers_model(model, must_settle=until != "decided"))
     if parts.space.has_walkers or not parts.can_prove():
         return min(limit, parts.horizon)

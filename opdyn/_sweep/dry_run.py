@@ -15,8 +15,8 @@ from opdyn._model.point import Piece, Point, Result
 from opdyn._model.stop import Stop
 from opdyn._model.study import Study
 from opdyn._simulation.run import run_point
-from opdyn._store.arrays import packed_size
-from opdyn._store.schema import to_values
+from opdyn._store.arrays import compressed_size
+from opdyn._store.rows import state_to_values
 from opdyn._sweep.batch import OutOfTime, Stopwatch, TimeLimit
 from opdyn._sweep.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._sweep.plan import Plan
@@ -142,8 +142,8 @@ def _compression(point: Point, trials: list[_TrialRun]) -> float | None:
     results = [trial.result for trial in trials if trial.result]
     if not results:
         return None
-    values = [to_values(result.state) | dict(result.series) for result in results]
-    size = sum(packed_size(np.concatenate([v[name] for v in values])) for name in values[0])
+    values = [state_to_values(result.state) | dict(result.series) for result in results]
+    size = sum(compressed_size(np.concatenate([v[name] for v in values])) for name in values[0])
     return (size / len(results) + _BYTES_A_ROW) / expected_bytes(point)
 
 

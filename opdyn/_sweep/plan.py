@@ -13,7 +13,7 @@ from opdyn._model.outcome import distinct_verdicts, gave_up
 from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
 from opdyn._model.verdict import label_order
-from opdyn._store.rows import DONE, FAILED, by_point
+from opdyn._store.rows import DONE, FAILED, point_spans
 from opdyn._sweep.batch import Timing
 from opdyn._sweep.cost import expected_seconds
 
@@ -37,7 +37,7 @@ class Plan:
         }
         for rows in stored:
             classes = self._counts.classes_of(rows)
-            for key, span in by_point(rows):
+            for key, span in point_spans(rows):
                 if key in study.points:
                     classes[span][gave_up_early(study.points[key], rows[span])] = NO_RESULT
                     self._replicates[key].note(rows["replicate"][span], classes[span])
@@ -54,7 +54,7 @@ class Plan:
         self.failed += int((rows["status"] == FAILED).sum())
         self.missing -= len(rows)
         further = []
-        for key, span in by_point(rows):
+        for key, span in point_spans(rows):
             replicates = self._replicates[key]
             replicates.note(rows["replicate"][span], classes[span])
             replicates.pending -= span.stop - span.start

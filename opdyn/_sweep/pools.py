@@ -24,7 +24,7 @@ from pydantic import Field
 
 from opdyn._errors import RunError
 from opdyn._model.fields import Spec, Whole
-from opdyn._store.system import check_system
+from opdyn._store.files import check_system
 from opdyn._sweep.worker import JOINED
 
 if TYPE_CHECKING:

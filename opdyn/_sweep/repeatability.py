@@ -23,10 +23,9 @@ from opdyn._model.point import Piece, Point
 from opdyn._model.stop import Stop
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.catalogue import parts_of
-from opdyn._store.index import Index
-from opdyn._store.points import point_of, rules_lacking
-from opdyn._store.store import Store
+from opdyn._store.log import Index
+from opdyn._store.metadata import parts_of
+from opdyn._store.store import Store, missing_rules, stored_point
 from opdyn._store.view import point_name
 from opdyn._sweep.batch import Runs, Stopwatch, Task, each_run
 from opdyn._sweep.cost import expected_bytes, expected_seconds
@@ -63,10 +62,10 @@ def check_stored_runs(study: Study, store: Store, index: Index) -> None:
                 f"change it back, or use a new store. Otherwise {_PURE}; then use a new store"
             )
 
-    keys = (key for key in store.catalogue.cells if key in index.finished_points)
-    points = (study.points.get(key) or point_of(store, key, rules) for key in keys)
+    keys = (key for key in store.metadata.cells if key in index.finished_points)
+    points = (study.points.get(key) or stored_point(store, key, rules) for key in keys)
     stopwatch, seconds_left, others = Stopwatch(), _SECONDS_TO_REPEAT, []
-    for group in _by_rules(point for point in points if not rules_lacking(point)):
+    for group in _by_rules(point for point in points if not missing_rules(point)):
         runs = _runs_to_repeat(index, _spread(group, _POINTS_TO_REPEAT))
         stopwatch.lap()
         check(next(runs)[1])
@@ -166,16 +165,16 @@ def check_code(
     It checks each set of parts that has one of the `used` parts, and that can run with `rules`.
     Return, for each stored set, the digest of the last code that is known to give its runs.
     """
-    before, now = store.catalogue.checked, dynamics_digest()
+    before, now = store.metadata.checked, dynamics_digest()
     if set(before.values()) == {now} or not index.finished_points:
         return {}
     from opdyn._sweep.replay import repeats
 
     rules = _rules_as_stored(rules, store)
-    at_hand, until = {rule.name for rule in rules}, store.catalogue.shared.stop.until
+    at_hand, until = {rule.name for rule in rules}, store.metadata.shared.stop.until
     own_stop = [until] if isinstance(until, FrozenRule) else []
     candidates, checked = defaultdict(list), {}
-    for key, cell in store.catalogue.cells.items():
+    for key, cell in store.metadata.cells.items():
         model = store.model(cell)
         parts, names = parts_of(model), feature_names(model)
         checked[parts] = before.get(parts, "")
@@ -197,7 +196,7 @@ def check_code(
 
 def _rules_as_stored(rules: Iterable[FrozenRule], store: Store) -> list[FrozenRule]:
     """Return the rules that the store has with the same code. The others made none of its runs."""
-    stored = store.catalogue.rules
+    stored = store.metadata.rules
     return [r for r in rules if r.name in stored and stored[r.name].digest == r.digest]
 
 

@@ -17,10 +17,8 @@ from opdyn._model.verdict import Verdict
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.run import measure, run_point
 from opdyn._simulation.starts import on_its_network
-from opdyn._store.points import point_of
-from opdyn._store.rows import DONE, has_state, state_crc
-from opdyn._store.schema import to_state, to_values
-from opdyn._store.store import Store
+from opdyn._store.rows import DONE, has_state, state_crc, state_to_values, values_to_state
+from opdyn._store.store import Store, stored_point
 from opdyn._store.view import View, point_name
 from opdyn._sweep.batch import OutOfTime, TimeLimit
 
@@ -38,15 +36,15 @@ class Fingerprint(NamedTuple):
     @classmethod
     def of_result(cls, result: Result) -> "Fingerprint":
         """Take the fingerprint of a run that was just computed."""
-        state = state_crc(to_values(result.state))
+        state = state_crc(state_to_values(result.state))
         end = result.steps, result.verdict, result.stopped_by
         return cls(state, *end, result.series, result.measures)
 
     @classmethod
     def of_row(cls, store: Store, row: np.void) -> "Fingerprint":
         """Read the fingerprint of a stored run. Raise RunError if its values are damaged."""
-        record = store.catalogue.shared.record
-        samples, measures = store.catalogue.schema.unpack(int(row["columns"]), store.values(row))
+        record = store.metadata.shared.record
+        samples, measures = store.metadata.schema.unpack(int(row["columns"]), store.values(row))
         names = [rule.name for rule in record.observables] if record else []
         series = dict(zip(names, np.array_split(samples, len(names) or 1), strict=False))
         (verdict,), _ = distinct_verdicts(np.array([row]))
@@ -83,7 +81,7 @@ def find_run(store: Store, run: str) -> np.void:
     name, _, replicate = run.strip().lower().rpartition("-")
     if replicate.isdecimal() and name:
         number = np.array([min(int(replicate), 2**31 - 1)])
-        for key in (key for key in store.catalogue.cells if point_name(key) == name):
+        for key in (key for key in store.metadata.cells if point_name(key) == name):
             if (entry := view.index.find(key, number)) >= 0:
                 return view.index.take(entry)[0]
     elif run.strip().isdecimal() and int(run) < len(view.layout.entries):
@@ -93,7 +91,7 @@ def find_run(store: Store, run: str) -> np.void:
 
 def stored_rules(store: Store) -> list[FrozenRule]:
     """Return the rules whose code a store keeps, allowed to run. Call it only if the user asks."""
-    return [replace(rule, may_run=True) for rule in store.catalogue.rules.values()]
+    return [replace(rule, may_run=True) for rule in store.metadata.rules.values()]
 
 
 def replay_run(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> Replay:
@@ -105,8 +103,8 @@ def replay_run(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> 
     if row["status"] != DONE:
         raise RunError(f"that run failed with {store.error(row)}; its sweep will try it again")
     stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
-    point = _with_stored_limit(point_of(store, int(row["point"]), rules), stored)
-    release = f"opdyn {store.catalogue.history[0]['opdyn']}"
+    point = _with_stored_limit(stored_point(store, int(row["point"]), rules), stored)
+    release = f"opdyn {store.metadata.history[0]['opdyn']}"
     result, todays_end = _run_to_stored_step(point, replicate, stored.steps)
     now = Fingerprint.of_result(result)
     if difference := _blame(point, replicate, stored, now):
@@ -146,7 +144,7 @@ def _run_to_stored_step(point: Point, replicate: int, steps: int) -> tuple[Resul
 def repeats(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> bool:
     """Say whether today's code gives a stored run's state, label, stop, series and measures."""
     stored = Fingerprint.of_row(store, row)
-    point = _with_stored_limit(point_of(store, int(row["point"]), rules), stored)
+    point = _with_stored_limit(stored_point(store, int(row["point"]), rules), stored)
     now = Fingerprint.of_result(run_point(point, int(row["replicate"])))
     return (now.state, now.end) == (stored.state, stored.end) and not now.unlike_measures(stored)
 
@@ -158,11 +156,13 @@ def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule
     state spares the simulation.
     """
     stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
-    point = _cut_short(point_of(store, int(row["point"]), rules), stored.steps)
+    point = _cut_short(stored_point(store, int(row["point"]), rules), stored.steps)
     point = replace(point, measures=tuple(_users(point.measures)))
     try:
         if has_state(row) and not _users(replace(point, measures=()).rules):
-            state = on_its_network(to_state(store.values(row)), point.model, point.seed, replicate)
+            state = on_its_network(
+                values_to_state(store.values(row)), point.model, point.seed, replicate
+            )
             now = stored._replace(measures=measure(point.measures, point.model, state))
         else:
             now = Fingerprint.of_result(run_point(point, replicate))
@@ -256,4 +256,4 @@ def replay(
 def point_to_replay(
     store: Store, row: np.void, rules: Iterable[FrozenRule] = ()
 ) -> Point:  # TEMPORARY: use replay_run
-    return point_of(store, int(row["point"]), rules)
+    return stored_point(store, int(row["point"]), rules)

@@ -5,7 +5,7 @@ import functools
 import math
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,20 +18,19 @@ from opdyn._model.limits import MAX_RUNS
 from opdyn._model.part import limited
 from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
-from opdyn._store.catalogue import Catalogue
-from opdyn._store.damage import Inspection, inspect
-from opdyn._store.documents import is_store
-from opdyn._store.index import Index
-from opdyn._store.networks import keep_network
-from opdyn._store.packing import Packed, Packer
-from opdyn._store.store import Store
+from opdyn._store.files import is_store
+from opdyn._store.legacy import without_outdated_runs
+from opdyn._store.log import Index
+from opdyn._store.metadata import StudyMetadata
+from opdyn._store.rows import Packed, Packer
+from opdyn._store.store import Inspection, Store, inspect_store, write_network
 from opdyn._store.view import View
-from opdyn._store.writer import Writer, check_place, locked_store
+from opdyn._store.writer import Writer, check_store_path, locked_store
 from opdyn._sweep.backfill import Backfill
 from opdyn._sweep.batch import Task, simulate_runs
 from opdyn._sweep.cost import expected_bytes, expected_seconds
 from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
-from opdyn._sweep.merge import borrow, merge_stores
+from opdyn._sweep.merge import merge_stores, reuse_from
 from opdyn._sweep.plan import BatchQueue, Plan
 from opdyn._sweep.pools import OpenPool, Pool, choose_pool
 from opdyn._sweep.repeatability import check_code, check_new_runs, check_stored_runs
@@ -151,7 +150,11 @@ def merge(stores: Iterable[str | os.PathLike[str]], store: str | os.PathLike[str
 class SweepSummary:
     """What a sweep did, and how far its store has come."""
 
-    progress: dict[str, Any]
+    points: int
+    runs: int  # in the store
+    missing: int
+    failed: int
+    classes: dict[str, int]  # the stored runs, by label
     computed: int  # runs, by this sweep
     measured: int  # stored runs that gained a measure or their state
     errors: list[str]  # of the failed runs, each once
@@ -159,47 +162,45 @@ class SweepSummary:
     @property
     def failure(self) -> str | None:
         """What to tell the user if some runs failed."""
-        if not (failed := self.progress["failed"]):
+        if not self.failed:
             return None
         return (
-            f"{failed:,} runs failed; the others are stored, and the same command "
+            f"{self.failed:,} runs failed; the others are stored, and the same command "
             "tries these again:\n  " + "\n  ".join(self.errors[:_ERRORS_SHOWN])
         )
 
     def as_json(self) -> dict[str, Any]:
-        counts = {"computed": self.computed, "measured": self.measured, "errors": self.errors}
-        return self.progress | counts
+        return asdict(self)
+
+    progress = property(as_json)  # TEMPORARY: use as_json()
 
 
 def sweep_study(
-    study: Study, path: Path, open_pool: OpenPool, reuse_from: Iterable[Path] = ()
+    study: Study, path: Path, open_pool: OpenPool, reusable: Iterable[Path] = ()
 ) -> SweepSummary:
     """Bring the store at `path` up to a study. Every refusal comes before the first write.
 
-    Runs that one of the stores in `reuse_from` has already are copied from there.
+    Runs that one of the stores in `reusable` has already are copied from there.
     """
     _check_runnable(study)
-    check_place(path)
-    wanted, is_new = Catalogue.of(study), not is_store(path)
+    check_store_path(path)
+    wanted, is_new = StudyMetadata.of(study), not is_store(path)
     with contextlib.closing(Dispatcher(open_pool)) as dispatcher:
         if is_new:
             check_new_runs(study, study.points.values(), dispatcher)
         with locked_store(path, wanted) as store:
-            for graph in study.graphs:
-                if graph.digest in store.catalogue.networks:
-                    keep_network(path, graph)  # mends a lost one, which the checks may need
+            _write_networks(path, study, store.metadata.networks)  # the checks may need a lost one
             with _prefixed_errors(path):
-                catalogue, inspection, plan = _examine(study, store, wanted)
+                metadata, inspection, plan = _examine(study, store, wanted)
                 check_stored_runs(study, store, inspection.index)
                 checked = check_code(store, inspection.index, study.rules, _parts_used(study))
             if not is_new:
                 check_new_runs(study, _points_with_new_work(plan, store), dispatcher)
-            for graph in study.graphs:
-                if graph.digest not in store.catalogue.networks:
-                    keep_network(path, graph)
-            catalogue = replace(catalogue, checked=catalogue.checked | checked)
-            writer, index = Writer(store, catalogue, inspection), inspection.index
-            if plan.missing and sum(borrow(other, study, store, writer) for other in reuse_from):
+
+            _write_networks(path, study, metadata.networks - store.metadata.networks)
+            metadata = replace(metadata, checked=metadata.checked | checked)
+            writer, index = Writer(store, metadata, inspection), inspection.index
+            if plan.missing and sum(reuse_from(other, study, store, writer) for other in reusable):
                 plan = Plan(study, (index := store.index()).blocks())
             return _fill_store(plan, store, index, writer, dispatcher)
 
@@ -208,30 +209,34 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
     """Return the runs that a sweep into the store at `path` would compute, and write nothing."""
     _check_runnable(study)
     if path is not None:
-        check_place(path)
+        check_store_path(path)
     if path is None or not is_store(path):
         return Plan(study, [])
     store = Store(path)
     with _prefixed_errors(path):
-        return _examine(study, store, Catalogue.of(study)).plan
+        return _examine(study, store, StudyMetadata.of(study)).plan
 
 
 class _Examination(NamedTuple):
     """What a store holds, seen from a study that fits it."""
 
-    catalogue: Catalogue  # the store's, with the study's points and measures added
+    metadata: StudyMetadata  # the store's, with the study's points and measures added
     inspection: Inspection
     plan: Plan
 
 
-def _examine(study: Study, store: Store, wanted: Catalogue) -> _Examination:
-    """Read what a store has of a study. Raise InputError if the study's settings do not fit it."""
-    inspection = inspect(store)
-    catalogue = store.catalogue.extended(wanted, inspection.index)
-    places = math.prod(map(len, catalogue.grid.ticks()))
+def _examine(study: Study, store: Store, wanted: StudyMetadata) -> _Examination:
+    """Read what a store has of a study. Raise InputError if the study's settings do not fit it.
+
+    Damaged runs, and those that a correction to opdyn has outdated, count as missing.
+    """
+    inspection = inspect_store(store)
+    metadata = store.metadata.extended(wanted, inspection.index)
+    places = math.prod(map(len, metadata.grid.ticks()))
     if places > 2 * MAX_RUNS:
         raise InputError(f"with these values its grid has {places:,} places; use a new store")
-    return _Examination(catalogue, inspection, Plan(study, inspection.index.blocks()))
+    inspection = without_outdated_runs(store, study, inspection)
+    return _Examination(metadata, inspection, Plan(study, inspection.index.blocks()))
 
 
 def _fill_store(
@@ -246,13 +251,13 @@ def _fill_store(
     try:
         with contextlib.closing(dispatcher):  # the workers need not wait for the dataset
             # First, so that the row of a run that is computed again stays its last.
-            dispatcher.run(backfill, map(store.network, store.catalogue.networks))
+            dispatcher.run(backfill, map(store.network, store.metadata.networks))
             dispatcher.run(_MissingRuns(plan, store, writer), study.graphs)
     except (KeyboardInterrupt, RunError):
         if store.head["rows"] < _QUICK_TO_WRITE:
-            writer.publish()
+            writer.write_dataset()
         raise
-    writer.publish()
+    writer.write_dataset()
     if backfill.errors:
         raise RunError(
             f"{len(backfill.errors):,} stored runs were left as they are; all else is stored. Give "
@@ -260,7 +265,9 @@ def _fill_store(
             + "\n  ".join(backfill.errors[:_ERRORS_SHOWN])
         )
     errors = _stored_errors(store, study) if plan.failed else []
-    return SweepSummary(plan.progress(), plan.computed, backfill.queue.runs_done, errors)
+    return SweepSummary(
+        **plan.progress(), computed=plan.computed, measured=backfill.queue.runs_done, errors=errors
+    )
 
 
 class _MissingRuns(Workload[Packed]):
@@ -269,7 +276,7 @@ class _MissingRuns(Workload[Packed]):
     quiet_seconds = 0
 
     def __init__(self, plan: Plan, store: Store, writer: Writer) -> None:
-        self._plan, self._schema, self._writer = plan, store.catalogue.schema, writer
+        self._plan, self._schema, self._writer = plan, store.metadata.schema, writer
         self.title = store.path.name
         guess_bytes = functools.partial(expected_bytes, with_state=plan.study.keeps_states)
         self.queue = BatchQueue(plan.first_round, expected_seconds, guess_bytes)
@@ -301,6 +308,13 @@ def _check_runnable(study: Study) -> None:
         check_runnable(points)
 
 
+def _write_networks(path: Path, study: Study, digests: set[str]) -> None:
+    """Write the study's networks with these digests into a store, unless it has them whole."""
+    for graph in study.graphs:
+        if graph.digest in digests:
+            write_network(path, graph)
+
+
 def _parts_used(study: Study) -> frozenset[str]:
     """Return the names of all parts by which the study's models differ from the paper's."""
     return frozenset().union(*(feature_names(point.model) for point in study.points.values()))
@@ -308,7 +322,7 @@ def _parts_used(study: Study) -> frozenset[str]:
 
 def _points_with_new_work(plan: Plan, store: Store) -> list[Point]:
     """Return the points with missing runs, or all of them if a measure is new to the store."""
-    stored = store.catalogue.rules
+    stored = store.metadata.rules
     if any(rule.digest and rule != stored.get(rule.name) for rule in plan.study.shared.measures):
         return list(plan.study.points.values())
     return [piece.point for piece in plan.first_round]
@@ -338,4 +352,4 @@ def run_sweep(
 
 
 def failure(summary: dict[str, Any]) -> str | None:  # TEMPORARY: use SweepSummary.failure
-    return SweepSummary(summary, 0, 0, summary["errors"]).failure
+    return SweepSummary(**summary).failure

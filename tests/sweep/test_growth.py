@@ -3,7 +3,7 @@ import pytest
 from helpers import assert_same_runs
 
 import opdyn
-from opdyn._parts.noise import noise
+from opdyn._engine.actions import noise
 
 
 def test_a_stored_run_is_the_single_run_of_that_replicate(sweep, small):
@@ -82,7 +82,7 @@ def edit_the_code(monkeypatch):
 
     def edit(*patch):
         digest = f"after edit {next(edits)}"
-        for module in ("_store.catalogue", "_sweep.repeatability"):
+        for module in ("_store.metadata", "_sweep.repeatability"):
             monkeypatch.setattr(f"opdyn.{module}.dynamics_digest", lambda: digest)
         if patch:
             monkeypatch.setattr(*patch)
@@ -94,7 +94,7 @@ def test_changed_code_may_add_to_a_store_only_if_it_repeats_its_runs(sweep, smal
     sweep(small)
     edit_the_code()
     assert sweep(small, runs=13)["steps"].count() == 26
-    edit_the_code("opdyn._parts.world.to_reach", lambda *_: 12345678)
+    edit_the_code("opdyn._engine.streams.digest", lambda _: 1)
     with pytest.raises(opdyn.InputError, match="no longer repeats"):
         sweep(small, runs=14)
 
@@ -104,7 +104,7 @@ def test_a_change_to_one_part_is_noticed_wherever_that_part_is_used(sweep, small
     plain, noisy = ({**small, "vary": {"noise": values}} for values in ([0], [0, 0.01]))
     sweep(plain, runs=40)
     sweep(noisy, runs=1)
-    edit_the_code("opdyn._parts.compose.noise", lambda chance, key: noise(2 * chance, key))
+    edit_the_code("opdyn._engine.actions.noise", lambda chance, key: noise(2 * chance, key))
     assert sweep(plain, runs=41)["steps"].count() == 42
     with pytest.raises(opdyn.InputError, match="no longer repeats the stored runs of noise"):
         sweep(noisy, runs=2)

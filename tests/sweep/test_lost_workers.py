@@ -81,7 +81,7 @@ def test_only_the_run_that_kills_its_worker_fails(crew, small, before_each_run, 
     crew.size = workers
     before_each_run(lambda *which: which == (0.45, 5) and crew.die())
     summary = crew.sweep(small)
-    assert (summary.computed, summary.as_json()["failed"]) == (23, 1)
+    assert (summary.computed, summary.failed) == (23, 1)
     error = opdyn.open_results(crew.store)["error"].sel(threshold=0.45, replicate=5).item()
     assert error.startswith("KilledWorker (signal 9, Killed): too little memory")
 

@@ -1,5 +1,3 @@
-import json
-
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -53,16 +51,3 @@ def test_a_measures_parameters_are_set_like_any_rules_and_never_mixed(sweep, sma
     assert runs["major_clusters"].max() == 1
     with pytest.raises(opdyn.InputError, match=r"major_clusters\(share=0.999\) is in the store"):
         sweep(spec)
-
-
-def test_a_store_keeps_the_released_format_until_it_needs_more(sweep, small, store):
-    def stored():
-        study = json.loads((store / "log/study.json").read_text())["content"]
-        head = json.loads((store / "log/head.json").read_text())["content"]
-        return head["format_version"], set(study["cells"][0]["parameters"]), set(study["stop"])
-
-    released = "n_agents density width height threshold convergence lattice opinions interaction "
-    released += "radius noise population acquaintances initial_draw initial_period"
-    assert sweep(small).attrs["format_version"] == 1
-    assert stored() == (1, set(released.split()), {"until", "steps", "max_steps"})
-    assert sweep(small | {"measure": "entropy"}).attrs["format_version"] == stored()[0] == 2

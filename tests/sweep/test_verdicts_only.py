@@ -17,7 +17,6 @@ def test_all_but_the_states_is_kept(sweep, small, store, cli, tmp_path):
     runs = sweep(spec | LEAN)
     assert_same_runs(runs, sweep(spec, tmp_path / "full.zarr").drop_vars(STATES))
     assert not (store / "opinion").exists()
-    assert runs.attrs["format_version"] == 2
     assert xr.open_zarr(store)["entropy"].equals(runs["entropy"])
     assert cli("verify", store)[0] == 0
     assert "identical" in cli("replay", store, "--run", 7)[1]
@@ -63,7 +62,7 @@ def test_states_that_are_stored_stay(sweep, small, tmp_path):
 
 def test_a_state_that_comes_out_differently_is_refused(sweep, small, monkeypatch):
     run = sweep(small | LEAN).isel(threshold=0, replicate=0)
-    monkeypatch.setattr("opdyn._parts.randomness.digest", lambda _: 1)
+    monkeypatch.setattr("opdyn._engine.streams.digest", lambda _: 1)
     with pytest.raises(opdyn.RunError, match="came out differently"):
         opdyn.final_state(run)
 

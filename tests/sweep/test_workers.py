@@ -18,7 +18,7 @@ from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
 from opdyn._simulation import run
-from opdyn._store.status import status
+from opdyn._store.lock import store_status
 from opdyn._sweep.pools import (
     LocalWorker,
     allow_open_files,
@@ -149,7 +149,7 @@ def test_the_limit_on_open_files_is_raised_or_named(monkeypatch):
 
 
 def test_windows_is_told_to_use_wsl(sweep, small, store, monkeypatch):
-    monkeypatch.setattr("opdyn._store.system.sys", argparse.Namespace(platform="win32"))
+    monkeypatch.setattr("opdyn._store.files.sys", argparse.Namespace(platform="win32"))
     for attempt in (lambda: sweep(small), lambda: opdyn.sweep(small, store, workers=1)):
         with pytest.raises(opdyn.InputError, match="inside WSL"):
             attempt()
@@ -168,7 +168,7 @@ def test_a_run_that_raises_is_recorded_and_tried_again(sweep, small, store, comp
     assert (runs["label"].sel(replicate=5) == "failed").all()
     assert (runs["error"].sel(replicate=5) == "ZeroDivisionError: division by zero").all()
     assert opdyn.shares(runs)["runs"].values.tolist() == [11, 11]
-    assert (status(store)["failed"], status(store)["complete"]) == (2, False)
+    assert (store_status(store)["failed"], store_status(store)["complete"]) == (2, False)
 
     computed.clear()
     assert "error" not in sweep(small)
@@ -224,7 +224,7 @@ def test_a_separate_scheduler_serves_only_clients_with_its_credentials(sweep, sm
         assert attempt.returncode == 1
         assert "credentials" in attempt.stderr
         assert "Traceback" not in attempt.stderr
-    assert status(tmp_path / "no.zarr")["runs"] == 0
+    assert store_status(tmp_path / "no.zarr")["runs"] == 0
 
 
 def test_the_short_fault_campaign_loses_nothing():
