@@ -98,8 +98,7 @@ class AgentTable:
 
     def _first_of(self, names: tuple[str, ...]) -> int | None:
         """Return the column with the first of these names that the header has, but for traits."""
-        plain = [re.sub(r"[\W_]", "", cell.lower()) for cell in self.table.header]
-        return next((plain.index(n) for n in names if n in plain and n not in self._traits), None)
+        return self.table.find(*(name for name in names if name not in self._traits))
 
     def _find_columns(self) -> dict[str, int]:
         """Map each of the state's columns that the header has to its position."""
@@ -194,9 +193,7 @@ class AgentTable:
 def _split_agents(text: str, separator: str | None) -> Table:
     """Split the text into a header and the rows below it, none of which is longer."""
     # NumPy writes its header as a comment.
-    if comment := re.search(
-        r"(?im)^#( *\w.*\b(opinion|phi)\b.*| *(opinion|phi)\b.*)\n[-\d.]", text[:OPENING]
-    ):
+    if comment := re.search(r"(?im)^#.*\b(opinion|phi)\b.*\n[-\d.]", text[:OPENING]):
         text = text[: comment.start()] + text[comment.start() + 1 :]
     table = split_table(text, MAX_AGENTS, separator)
     first = _find_header(table)

@@ -37,7 +37,7 @@ _END_WORDS = ("source target", "from to", "src dst", "ego alter", "sender receiv
 _END_LETTERS = ("1 2", "a b", "i j", "u v")
 _FILLER = r"node|vertex|agent|user|person|character|name|id|^v(?=\d)|[\W_]"
 _WEIGHT_COLUMNS = ("weight", "weights", "w", "value", "strength")
-_INDEX_COLUMNS = ("", "unnamed: 0", "index", "row", "#", "no", "edge", "link")
+_INDEX_COLUMNS = ("", "unnamed0", "index", "row", "no", "edge", "link")
 _MAX_COLUMNS = 20  # that are searched for values
 _EXACT = 2**53  # longer numbers are read as text, since floats would merge them
 # Spreadsheets' errors, bare punctuation, numbers joined by another separator, and half a bracket.
@@ -54,7 +54,7 @@ def split_links(text: str) -> Table:
     if re.search(_COLON_LISTS, text[:OPENING]):
         text = re.sub(r"[:,]", " ", text)
     if re.search(r'(?m)^"\d+[ \t,;]+\d[^"\n]*"$', text[:OPENING]):  # a spreadsheet's one column
-        text = re.sub(r'(?m)^"([^"\n]*)"$', r"\1", text)
+        text = text.replace('"', "")
     return split_table(text, 2 * MAX_LINKS)
 
 
@@ -107,113 +107,87 @@ def _with_stated_keys(keys: NetworkFile, opening: str, width: int) -> NetworkFil
 
 def _read_links(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
     """Read a table that has a link in each row."""
-    remarks: list[str] = []
-    body, nodes = _split_off_header(table, opening, keys, remarks)
+    nodes = 0 if keys.header is False else _counted_nodes(table)
+    if nodes and not keys.header:
+        problem = "the values could be a link, or the numbers of nodes and links"
+        raise table.error_in(0, f"{problem}; set header: false or header: true")
+    body = table[max(1, (table.widths > 1).argmax()) :] if nodes else _body(table, opening, keys)
     if not len(body):
         raise InputError("has no links; put two agents on each line")
-    one, other, weight = _choose_columns(body, keys, remarks)
-    raw = _read_nodes(body, [body.column(one), body.column(other)], None, remarks)
+    one, other, weight = _choose_columns(body, keys)
+    raw = _read_nodes(body, [body.column(one), body.column(other)])
     raw.nodes, raw.ends = nodes, raw.ends.reshape(2, -1).T
-    if weight is not None and keys.weighted is not False:
+    if len(body) < len(table):
+        raw.remarks.insert(0, f"its links begin at line {body.lines[0]}")
+    if weight is None and keys.weighted is None and not keys.columns:
+        others = [name for k, name in enumerate(body.header) if name and k > max(one, other)]
+        raw.remarks += [f"ignored column {name:.30}" for name in others[:3]]
+    elif weight is not None and keys.weighted is not False:
         raw.weights = body.numbers(weight, "the weight", "give a number, or set weighted: false")
-    names = [name.lower() for name in body.header]
-    if "type" in names:  # Gephi states each link's direction
-        is_one_way = matches(body.column(names.index("type")), "directed")
+    if (k := body.find("type")) is not None:  # Gephi states each link's direction
+        is_one_way = matches(body.column(k), "directed")
         return raw.with_directions(is_one_way) if is_one_way.any() else raw
     return raw
 
 
-def _split_off_header(
-    table: Table, opening: str, keys: NetworkFile, remarks: list[str]
-) -> tuple[Table, int]:
-    """Return the rows of links, with any header, and the number of nodes if a line counts them."""
-    if start := _count_title_rows(table):
-        remarks.append(f"skipped the title above line {table.lines[start]}")
-        table = table[start:]
-    nodes = _counted_nodes(table)
-    if nodes and keys.header is None:
-        problem = "the values could be a link, or the numbers of nodes and links"
-        raise table.error_in(0, f"{problem}; set header: false or header: true")
-    if nodes and keys.header:
-        return table[max(1, (table.widths > 1).argmax()) :], nodes
-    if keys.header or (keys.header is None and _starts_with_header(table)):
-        if not _find_ends(table.row(0)):
-            remarks.append(f"took line {table.lines[0]} for a header")
-        table = table.below_header(0)
-        if len(table) and re.search(r'(?m)^"[^"\n]+"\W"', opening) and table.has_row_names():
-            table = replace(table, header=["", *table.header])
-    elif comment := re.search(r"(?m)^#(.*)\n(?!#)", opening):  # NumPy and SNAP write theirs so
-        names = re.split(r"[\s,;]+", comment[1].strip())
-        if len(names) == len(table.row(0)) and _find_ends(names):
-            table = replace(table, header=names)
-    return table, 0
-
-
-def _count_title_rows(table: Table) -> int:
-    """Count the rows above a header like source,target, or else the leading rows of prose."""
-    top = table.rows[: min(MAX_TITLE_ROWS, len(table) - 1)].to_pylist()
-    for k, row in enumerate(top):
-        if _find_ends(row, _END_WORDS) and (k == 0 or _is_label_row(table, k)):
-            return k
-    width = len(table.row(-1))
-    for k, row in enumerate(top):
-        could_be_header = width - 1 <= len(row) <= width and sum(map(bool, row)) > 1
-        is_above_header = _is_above_numbers(table, k + 1) and _is_label_row(table, k + 1)
-        if (could_be_header and not is_above_header) or not _is_label_row(table, k):
-            return k
-    return len(top)
-
-
-def _starts_with_header(table: Table) -> bool:
-    """Tell whether the first row names the columns, and refuse it if it could as well be a link."""
-    first = table.row(0)
-    if _find_ends(first, _END_WORDS) or (len(table) > 1 and not first[0] and table.row(1)[0]):
-        return True  # pandas leaves the column of its index without a name
-    if not _is_label_row(table, 0):
-        return False
-    if _find_ends(first) or _is_above_numbers(table, 0):
-        return True
-    if any(map(_is_number, first)):
-        return False
-    raise table.error_in(0, "this could be a header or a link; set header: true or header: false")
-
-
-def _is_label_row(table: Table, k: int) -> bool:
-    """Tell whether row `k` begins with words that no different row has among its first cells."""
-    row = table.row(k)
-    words = [cell for cell in row if cell][:2]
-    if any(map(_is_number, words)):
-        return False
-    below = table.below_header(k)
-    places = range(row.index(words[0]), row.index(words[0]) + 2) if words else ()
-    return not any(pc.any(pc.is_in(below.column(p), pa.array(words))).as_py() for p in places)
-
-
-def _is_above_numbers(table: Table, k: int) -> bool:
-    """Tell whether a word in row `k` stands above a column that has only numbers."""
-    below = table[k : k + MAX_TITLE_ROWS].below_header(0)
-    return len(below) > 0 and any(
-        name and not _is_number(name) and matches(below.column(place), NUMBER).all()
-        for place, name in enumerate(below.header[:_MAX_COLUMNS])
-    )
-
-
 def _counted_nodes(table: Table) -> int:
-    """Return the number of nodes if the first line or two could count nodes and links, else 0."""
-    size = 2 if len(table) > 2 and len(table.row(0)) == len(table.row(1)) == 1 else 1
-    cells, body = [cell for k in range(size) for cell in table.row(k) if cell], table[size:]
-    if not (len(body) and 0 < len(cells) <= 4 and all(re.fullmatch(r"\d{1,9}", c) for c in cells)):
+    """Return the number of nodes if the first line could count the nodes and the links, else 0."""
+    cells, body = list(filter(None, table.row(0))), table[1:]
+    if not (len(body) and 0 < len(cells) <= 3 and all(re.fullmatch(r"\d{1,9}", c) for c in cells)):
         return 0
     counts = [int(cell) for cell in cells]
-    if len(counts) == 2 and counts[0] == len(body) != counts[1]:
+    if len(counts) == 2 and counts[0] == len(body):
         counts.reverse()
-    elif len(counts) > 2 and counts[0] == counts[1]:  # a matrix's rows, columns and entries
-        del counts[0]
-    nodes, *links = counts
+    nodes, *links = counts[1:] if counts[:1] == counts[1:2] and len(counts) == 3 else counts
     if links and len(body) not in (links[0], 2 * links[0]):  # each link may stand both ways
         return 0
     ends = np.concatenate([to_numbers(body.column(k)) for k in (0, 1)])
-    return nodes if nodes >= ends.max() + (ends.min() <= 0) else 0
+    return nodes if not links or nodes >= ends.max() + (ends.min() <= 0) else 0
+
+
+def _body(table: Table, opening: str, keys: NetworkFile) -> Table:
+    """Return the rows below the titles and the header, with the names of their columns."""
+    if keys.header is not False and (k := _find_header(table, keys)) is not None:
+        body = table.below_header(k)
+        is_from_r = re.search(r'(?m)^"[^"\n]+"\W"', opening) and len(body) and body.has_row_names()
+        return replace(body, header=["", *body.header]) if is_from_r else body
+    comment = re.search(r"(?m)^#(.*)\n(?!#)", opening)  # NumPy and SNAP write their header so
+    names = re.split(r"[\s,;]+", comment[1].strip()) if comment else []
+    is_header = len(names) == len(table.row(0)) and _find_ends(names)
+    return replace(table, header=names) if is_header else table
+
+
+def _find_header(table: Table, keys: NetworkFile) -> int | None:
+    """Return the row of the header, or of a title's last line, if the table has either.
+
+    A first row that could as well be a link between two named nodes is refused.
+    """
+    top = table.rows[:MAX_TITLE_ROWS].to_pylist()
+    first = next((k for k, row in enumerate(top) if sum(map(bool, row)) > 1), 0)
+    for k, row in enumerate(top):
+        pairs = _END_WORDS + _END_LETTERS if k == first else _END_WORDS
+        is_prose = len(row) > max(map(len, top[k + 1 :]), default=len(row))
+        if _find_ends(row, pairs) and not is_prose and _is_label(table, k):
+            return k
+    numbers = [[_is_number(cell) for cell in row if cell][:2] for row in top]
+    words = next((k for k, row in enumerate(numbers) if any(row)), 0)
+    if words and all(map(all, numbers[words:])):
+        return words - 1
+    names = {cell.lower() for cell in top[first] if not _is_number(cell)}
+    is_index = len(top) > first + 1 and top[first + 1][0] and not top[first][0]  # as pandas writes
+    if keys.header or is_index or names & {"weight", *map(str.lower, keys.columns or ())}:
+        return first
+    if not any(map(_is_number, top[0])) and len(top[0]) > 1 and _is_label(table, 0):
+        raise table.error_in(
+            0, "this could be a header or a link; set header: true or header: false"
+        )
+    return None
+
+
+def _is_label(table: Table, k: int) -> bool:
+    """Tell whether the first two words of row `k` are no nodes of the rows below it."""
+    words, below = pa.array(list(filter(None, table.row(k)))[:2], "string"), table.below_header(k)
+    return not any(pc.any(pc.is_in(below.column(place), words)).as_py() for place in (0, 1))
 
 
 def _find_ends(
@@ -227,37 +201,37 @@ def _find_ends(
     return None
 
 
-def _choose_columns(
-    body: Table, keys: NetworkFile, remarks: list[str]
-) -> tuple[int, int, int | None]:
+def _choose_columns(body: Table, keys: NetworkFile) -> tuple[int, int, int | None]:
     """Return the columns of a link's two ends and of its weight, as the keys or the header say."""
     if keys.columns:
         one, other, *weights = (_asked_column(body, name) for name in keys.columns)
         return one, other, next(iter(weights), None)
-    widths, names = body.widths, [name.lower() for name in body.header]
-    lists = "if a row is a node and its neighbours, set layout: neighbours"
+    widths, lists = body.widths, "if a row is a node and its neighbours, set layout: neighbours"
     body.refuse(widths < 2, f"the row is not a link; give two agents, or {lists}")
     if not keys.layout:
         body.refuse(widths != widths[0], f"rows differ in length; {lists}, or else layout: links")
 
-    weight = next((k for k, name in enumerate(names) if name in _WEIGHT_COLUMNS), None)
-    filled = [k for k in range(min(widths.max(), _MAX_COLUMNS)) if _has_values(body.column(k))]
+    weight = body.find(*_WEIGHT_COLUMNS)
+    filled = [k for k in range(min(widths.max(), _MAX_COLUMNS)) if body.has_values(k)]
     filled = [k for k in filled if k != weight]
-    if len(filled) > 2 and names and filled[0] == 0 and names[0] in _INDEX_COLUMNS:
+    if len(filled) > 2 and body.find(*_INDEX_COLUMNS) == filled[0] == 0:
         del filled[0]
-    if named_ends := _find_ends(body.header):
-        one, other = named_ends
-    elif len(filled) < 2 or "type" in names[: filled[1] + 1]:
+    named_ends = _find_ends(body.header)
+    if not named_ends and (len(filled) < 2 or body.find("type") in filled[:2]):
         raise InputError("lacks two columns of nodes; name them source and target, or set columns")
-    else:
-        one, other = filled[:2]
+    one, other = named_ends or filled[:2]
     unused = [k for k in filled if k not in (one, other)]
 
-    if weight is None and keys.weighted is None:
-        _check_unused_columns(body, unused, remarks)
+    for k in unused:
+        if weight is None and keys.weighted is None and matches(body[:1].column(k), NUMBER).all():
+            body.refuse(
+                to_numbers(body.column(k)) < 0,
+                f"column {k + 1} has negative values, but links cannot repel; remove those rows, "
+                "or ignore the signs with weighted: false",
+            )
     # The key `weighted` accounts for a third column, and for the time that often follows it.
     is_settled = keys.layout or (keys.weighted is not None and len(unused) <= 2)
-    if not is_settled and any(not named_ends or k >= len(names) for k in unused):
+    if not is_settled and any(not named_ends or k >= len(body.header) for k in unused):
         raise body.error_in(
             0,
             "it is not clear which columns are the link; set columns: [1, 2], columns: [2, 3] or "
@@ -269,31 +243,18 @@ def _choose_columns(
     return one, other, weight
 
 
-def _check_unused_columns(body: Table, unused: list[int], remarks: list[str]) -> None:
-    """Refuse negative values, which mark enemies, and mention named columns of other numbers."""
-    for k in unused:
-        if _is_number(body[:1].column(k)[0].as_py()):
-            body.refuse(
-                to_numbers(body.column(k)) < 0,
-                f"column {k + 1} has negative values, but links cannot repel; remove those rows, "
-                "or ignore the signs with weighted: false",
-            )
-            remarks += [f"ignored column {name:.30}" for name in body.header[k : k + 1] if name]
-
-
 def _asked_column(body: Table, name: str) -> int:
     """Find a column that the key `columns` gives by name, or by its number from 1."""
-    names, width = [text.lower() for text in body.header], int(body.widths.max())
-    if name in map(str, range(1, width + 1)):
-        return int(name) - 1
-    if name.lower() in names:
-        return names.index(name.lower())
+    width = int(body.widths.max())
+    k = int(name) - 1 if name in map(str, range(1, width + 1)) else body.find(name)
+    if k is not None:
+        return k
     cure = suggestion(name, body.header) if body.header else f"count them from 1 to {width}"
     raise InputError(f"has no column {name:.40}; {cure}")
 
 
 def _read_nodes(
-    table: Table, parts: list[pa.ChunkedArray], row_of: np.ndarray | None, remarks: list[str]
+    table: Table, parts: list[pa.ChunkedArray], row_of: np.ndarray | None = None
 ) -> RawNetwork:
     """Find the distinct nodes among cells, and give each cell's node in a flat array `ends`.
 
@@ -324,10 +285,9 @@ def _read_nodes(
     order = sorted(range(len(words)), key=lambda k: (_natural_order(words[k]), words[k]))
     node_of = np.empty(len(texts), np.int32)
     node_of[is_number], node_of[~is_number] = positions, len(whole) + np.argsort(order)
-    remarks += [f"took {word!r} for a name" for word in texts.filter(is_gap).to_pylist()]
-    remarks += _near_duplicates(words)
+    remarks = [f"took {word!r} for a name" for word in texts.filter(is_gap).to_pylist()]
     names: list[NodeName] = [*whole.tolist(), *node_names(words[k] for k in order)]
-    return RawNetwork(names, node_of[codes], remarks=remarks)
+    return RawNetwork(names, node_of[codes], remarks=remarks + _near_duplicates(words))
 
 
 def _natural_order(name: str) -> list[str | int]:
@@ -358,7 +318,7 @@ def _read_neighbours(table: Table) -> RawNetwork:
     else:
         is_neighbour = (place >= 1) & pc.not_equal(cells, "").to_numpy()
     row_of = np.append(np.arange(len(table)), row[is_neighbour])
-    raw = _read_nodes(table, [table.column(0), cells.filter(is_neighbour)], row_of, [])
+    raw = _read_nodes(table, [table.column(0), cells.filter(is_neighbour)], row_of)
     raw.ends = np.column_stack([raw.ends[row[is_neighbour]], raw.ends[len(table) :]])
     if is_seldon:
         weights = to_numbers(cells.filter(place >= 2 + counts[row]))
@@ -369,34 +329,27 @@ def _read_neighbours(table: Table) -> RawNetwork:
 
 def _is_labelled_matrix(table: Table) -> bool:
     """Tell whether the table is a square of numbers with the same names above and beside it."""
-    last = table.row(-1)
-    side = len(last) - 1
-    if not (1 < side < len(table) and all(map(_is_number, last[1:]))):
-        return False
-    top, beside = table.row(-side - 1), table[-side:].column(0).to_pylist()
-    # R calls the columns V1 or X1.
-    above, beside = ([name.lstrip("XV") for name in names] for names in (top[-side:], beside))
-    return above == beside and (len(top) == side or not _is_number(top[0]))
+    top, last, side = table.row(0), table.row(-1), len(table) - 1
+    is_square = 1 < side == len(last) - 1 and all(map(_is_number, last[1:]))
+    has_corner = len(top) == side or not _is_number(top[0])
+    return is_square and has_corner and top[-side:] == table[1:].column(0).to_pylist()
 
 
 def _read_matrix(table: Table) -> RawNetwork:
     """Read a square of numbers, perhaps with the nodes' names above it, beside it or both."""
-    last = table.row(-1)
-    width = len(last)
-    side = width - 1 if _is_labelled_matrix(table) or not _is_number(last[0]) else width
-    above, square = table[: max(0, len(table) - side)], table[-side:]
-    has_top = len(above) > 0 and len(above.row(-1)) >= side
-    titles = above[:-1] if has_top else above
-    if not 0 < side == len(square) or matches(titles.column(0), NUMBER).any():
+    last, width = table.row(-1), len(table.row(-1))
+    # Names of rows are words, or stand below an empty corner, or below a header that is one short.
+    has_side = not (_is_number(last[0]) and table.row(0)[0] and len(table.row(0)) == width)
+    side = width - (has_side or _is_labelled_matrix(table))
+    if not (side > 0 and len(table) in (side, side + 1)):
         raise InputError("is not a square matrix of numbers; check its rows, or change layout")
+    square, top = table[-side:], table.row(0)[-side:] if len(table) > side else []
     square.refuse(square.widths != width, f"there are not {width} values; make the matrix square")
     values = [square.numbers(k, "an entry") for k in range(width - side, width)]
-    raw = from_matrix(np.column_stack(values))
-    top = above.row(-1)[-side:] if has_top else []
     names = square.column(0).to_pylist() if side < width else top
     if names and (len(set(names)) < side or (top != names and set(top) == set(names))):
         raise InputError("must name each node once, and in the same order above and beside")
-    return replace(raw, names=node_names(names)) if names else raw
+    return replace(from_matrix(np.column_stack(values)), names=node_names(names or range(side)))
 
 
 def _with_separate_sides(raw: RawNetwork) -> RawNetwork:
@@ -412,8 +365,3 @@ def _with_separate_sides(raw: RawNetwork) -> RawNetwork:
 def _is_number(cell: str) -> bool:
     """Tell whether a cell spells a number."""
     return re.fullmatch(NUMBER, cell) is not None
-
-
-def _has_values(cells: pa.ChunkedArray) -> bool:
-    """Tell whether any cell of a column is filled."""
-    return bool(pc.any(pc.not_equal(cells, "")).as_py())

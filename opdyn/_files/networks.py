@@ -54,13 +54,9 @@ _FORMATS = {
     "metis": _Format("METIS", ".graph .metis"),
     "gdf": _Format("GDF", ".gdf", rb"\s*nodedef>"),
     "vna": _Format("VNA", ".vna", rb"\s*\*(node|tie) data"),
-    "leda": _Format("LEDA", ".gw .lgr .leda", rb"(#.*\n)*LEDA\.GRAPH"),
-    "lgl": _Format("LGL", ".lgl"),
-    "tgf": _Format("TGF", ".tgf"),
-    "tulip": _Format("Tulip", ".tlp", rb"\s*\(tlp"),
-    "graph6": _Format("graph6", ".g6 .s6"),
-    "xml": _Format("XML other than GraphML and GEXF", ".xml .xgmml .html", rb"\s*<[?!]"),
+    "xml": _Format("unknown XML", ".xml .xgmml .html", rb"\s*<[?!]"),
     "sheet": _Format("spreadsheet", ".xlsx .xls .ods"),
+    "text": _Format("LEDA, LGL, TGF, Tulip or graph6", ".gw .lgr .lgl .tgf .tlp .g6 .s6"),
     "binary": _Format("binary", ".parquet .mat .h5 .gt .pkl .pickle .gpickle .rds .rda .rdata"),
 }
 

@@ -55,6 +55,19 @@ class Table:
             parts.append(chunk.values.take(places).fill_null(""))
         return pa.chunked_array(parts, pa.string())
 
+    def has_values(self, k: int) -> bool:
+        """Tell whether any cell of column `k` is filled."""
+        return bool(pc.any(pc.not_equal(self.column(k), "")).as_py())
+
+    def find(self, *names: str) -> int | None:
+        """Return the column with the first of these names that the header has, or None.
+
+        Letter case, spaces and punctuation do not matter.
+        """
+        plain = [re.sub(r"[\W_]", "", text.lower()) for text in (*self.header, *names)]
+        header, wanted = plain[: len(self.header)], plain[len(self.header) :]
+        return next((header.index(name) for name in wanted if name in header), None)
+
     def below_header(self, k: int) -> Self:
         """Take row `k` for the header, and return the rows below it that are no copy of it."""
         header, body = self.row(k), self[k + 1 :]

@@ -60,6 +60,7 @@ def read(tmp_path):
         "who,whom\n" + rows("{},{}"),
         "My friends, in spring\n\nwho,whom\n" + rows("{},{}"),
         "All the links of the club\n" + rows("{} {}"),
+        "Links from one member to another\nsource target\n" + rows("n{} n{}"),
         "To,Since,From\n" + rows("{1},1999,{0}"),
         ",node1,node2\n" + rows("{k},{},{}"),
         ",who,whom\n" + rows("{k},{},{}"),
