@@ -165,9 +165,11 @@ def _find_header(table: Table, keys: NetworkFile) -> int | None:
     top = table.rows[:MAX_TITLE_ROWS].to_pylist()
     first = next((k for k, row in enumerate(top) if sum(map(bool, row)) > 1), 0)
     for k, row in enumerate(top):
-        pairs = _END_WORDS + _END_LETTERS if k == first else _END_WORDS
-        is_prose = len(row) > max(map(len, top[k + 1 :]), default=len(row))
-        if _find_ends(row, pairs) and not is_prose and _is_label(table, k):
+        if len(row) > max(map(len, top[k + 1 :]), default=len(row)):
+            continue  # a title, though it may have words like from and to
+        if k == first and _find_ends(row, _END_WORDS):
+            return k
+        if (_find_ends(row) if k == first else _find_ends(row, _END_WORDS)) and _is_label(table, k):
             return k
     numbers = [[_is_number(cell) for cell in row if cell][:2] for row in top]
     words = next((k for k, row in enumerate(numbers) if any(row)), 0)
@@ -263,10 +265,13 @@ def _read_nodes(
     """
     cells = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
     parts.clear()  # which frees their memory along with `cells`
-    if pc.all(pc.ascii_is_decimal(cells)).as_py() and pc.max(pc.binary_length(cells)).as_py() < 10:
-        cells = cells.cast(pa.int32())  # quicker to hash
+    if pc.all(pc.ascii_is_decimal(cells)).as_py() and pc.max(pc.binary_length(cells)).as_py() < 8:
+        numbers = cells.cast(pa.int32()).to_numpy()  # short ones index a table, which beats hashing
+        is_used = np.zeros(numbers.max() + 1, bool)
+        is_used[numbers] = True
+        return RawNetwork(np.flatnonzero(is_used).tolist(), is_used.cumsum(dtype="i4")[numbers] - 1)
     encoded = cells.dictionary_encode().combine_chunks()
-    codes, texts = encoded.indices.to_numpy(), pa.chunked_array([encoded.dictionary.cast("string")])
+    codes, texts = encoded.indices.to_numpy(), pa.chunked_array([encoded.dictionary])
     del cells
     numbers = to_numbers(texts)
     is_number, is_gap = np.abs(numbers) < _EXACT, matches(texts, _NO_NODE_AMONG_NUMBERS)

@@ -57,7 +57,7 @@ class Table:
 
     def has_values(self, k: int) -> bool:
         """Tell whether any cell of column `k` is filled."""
-        return bool(pc.any(pc.not_equal(self.column(k), "")).as_py())
+        return any(pc.any(pc.not_equal(part.column(k), "")).as_py() for part in (self[:1], self))
 
     def find(self, *names: str) -> int | None:
         """Return the column with the first of these names that the header has, or None.
@@ -73,7 +73,8 @@ class Table:
         header, body = self.row(k), self[k + 1 :]
         is_copy = np.full(len(body), not re.fullmatch(NUMBER, header[-1]))
         for place, name in enumerate(header[:3]):  # files that were joined repeat their header
-            is_copy &= pc.equal(body.column(place), name).to_numpy()
+            if is_copy.any():
+                is_copy &= pc.equal(body.column(place), name).to_numpy()
         return replace(body[~is_copy] if is_copy.any() else body, header=header)
 
     def has_row_names(self) -> bool:
@@ -123,7 +124,10 @@ def split_table(text: str, max_rows: int, separator: str | None = None) -> Table
         if any(mark in block for mark in "#%/"):
             lines = pc.replace_substring_regex(lines, _COMMENT, "")
         filled = pc.not_equal(pc.ascii_ltrim(lines, f' \t"{separator}'), "")
-        rows.append(_split_lines(lines.filter(filled), separator, has_quotes='"' in block))
+        cells = _split_lines(lines.filter(filled), separator, has_quotes='"' in block)
+        if any(mark in block for mark in " \t'" if mark != separator):
+            cells = pa.ListArray.from_arrays(cells.offsets, pc.ascii_trim(cells.values, " \t'"))
+        rows.append(cells)
         is_filled.append(filled.to_numpy(zero_copy_only=False))
     line_numbers = np.flatnonzero(np.concatenate(is_filled)).astype(np.int32) + 1
     return Table(pa.chunked_array(rows), line_numbers)
@@ -176,20 +180,20 @@ def _blocks(text: str) -> Iterator[str]:
 
 
 def _split_lines(lines: pa.Array, separator: str, has_quotes: bool) -> pa.ListArray:
-    """Split each line into a list of cells, without the spaces and quotes round them."""
+    """Split each line into a list of cells, without the quotes round them."""
     if separator == " ":
         lines = pc.ascii_trim_whitespace(lines)
-    if has_quotes:  # slower, since Arrow's own CSV reader takes no rows of unequal length
-        lines = pc.replace_substring(lines, "\t", " ") if separator == " " else lines
-        reader = csv.reader(lines.to_pylist(), delimiter=separator, skipinitialspace=True)
-        try:
-            rows = pa.array(reader, pa.list_(pa.string()))
-        except csv.Error as error:
-            raise InputError(f"is not a table ({error}); check its quotes") from None
-        if len(rows) != len(lines):
-            raise InputError("has a quote that is not closed on its line; check its quotes")
-    elif separator == " ":
-        rows = pc.ascii_split_whitespace(lines)
-    else:
-        rows = pc.split_pattern(lines, separator)
-    return pa.ListArray.from_arrays(rows.offsets, pc.ascii_trim(rows.values, " \t'"))
+    if not has_quotes:
+        if separator == " ":
+            return pc.ascii_split_whitespace(lines)
+        return pc.split_pattern(lines, separator)
+    # This is slower, but Arrow's own CSV reader takes no rows of unequal length.
+    lines = pc.replace_substring(lines, "\t", " ") if separator == " " else lines
+    reader = csv.reader(lines.to_pylist(), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = pa.array(reader, pa.list_(pa.string()))
+    except csv.Error as error:
+        raise InputError(f"is not a table ({error}); check its quotes") from None
+    if len(rows) != len(lines):
+        raise InputError("has a quote that is not closed on its line; check its quotes")
+    return rows

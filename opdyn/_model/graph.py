@@ -39,28 +39,12 @@ class Graph:
     names_are_text: bool = False  # whether the user's graph calls node 7 "7"
 
     @classmethod
-    def tidy(
-        cls,
-        nodes: int,
-        links: np.ndarray,
-        weights: np.ndarray | None = None,
-        directed: bool = False,
-        names: tuple[NodeName, ...] | None = None,
-    ) -> "Graph":
-        """Make a graph of the links in sorted order, without loops and links of weight 0.
-
-        A repeated link counts once, with its first weight.
-        """
+    def tidy(cls, nodes: int, links: np.ndarray) -> "Graph":
+        """Make an undirected, unweighted graph of these links: sorted, each once, without loops."""
         one, other = np.asarray(links).reshape(-1, 2).T
-        kept = (one != other) if weights is None else (one != other) & (weights != 0)
-        codes = link_codes(nodes, one, other, directed)[kept]
-        if weights is None or (weights[kept] == 1).all():
-            codes.sort()
-            codes, weights = codes[np.diff(codes, prepend=-1) != 0], None
-        else:
-            codes, first = np.unique(codes, return_index=True)
-            weights = weights[kept][first].astype(np.float64)
-        return cls(nodes, links_from_codes(nodes, codes), weights, directed, names)
+        codes = link_codes(nodes, one, other, directed=False)[one != other]
+        codes.sort()
+        return cls(nodes, links_from_codes(nodes, codes[np.diff(codes, prepend=-1) != 0]))
 
     @functools.cached_property
     def is_connected(self) -> bool:

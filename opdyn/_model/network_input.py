@@ -281,11 +281,10 @@ def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -
         raise InputError("says that it is undirected; remove directed")
     nodes, agent_of = _number_nodes(raw, agents, keys)
     check_size(links=len(raw.ends) // (2 if raw.directed else 1))
-    named = dict(zip(agent_of.tolist(), raw.names, strict=True))
-    is_numbered = all(agent == name for agent, name in named.items())
-    names = None if is_numbered else tuple(named.get(k, f"agent {k}") for k in range(nodes))
-    del named
-
+    names = None
+    if list(raw.names) != agent_of.tolist():
+        named = dict(zip(agent_of.tolist(), raw.names, strict=True))
+        names = tuple(named.get(k, f"agent {k}") for k in range(nodes))
     directed = bool(raw.directed or keys.directed)
     ends = agent_of[raw.ends]
     graph = Graph(nodes, ends, _checked_weights(raw, keys.weighted), directed, names)
