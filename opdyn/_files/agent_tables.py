@@ -22,12 +22,13 @@ from opdyn._files.tables import (
 )
 from opdyn._model.graph import NodeName
 from opdyn._model.limits import MAX_AGENTS
+from opdyn._model.state import COLUMNS, STORED_COLUMNS
 
 _log = logging.getLogger(__name__)
 
-_COLUMNS = ("x", "y", "opinion", "threshold", "convergence", "acquaintances")
+_COLUMNS = (*STORED_COLUMNS, "acquaintances")
 _NETLOGO = {"xcor": "x", "ycor": "y", "pxcor": "x", "pycor": "y"}
-_ALIASES = _NETLOGO | {"phi": "opinion", "\u03c6": "opinion", "opinions": "opinion"}
+_ALIASES = _NETLOGO | dict.fromkeys((*COLUMNS["opinion"].aliases, "\u03c6"), "opinion")
 _PLACES = ("pos", "position", "cell", "coordinate", "coordinates", "place", "site", "location")
 _TIMES = ("step", "tick", "ticks", "time", "timestep", "t", "round", "period", "wave", "iteration")
 _RUNS = ("run", "runid", "runnumber", "replicate", "replication", "seed", "iteration", "ensemble")
@@ -80,7 +81,7 @@ class AgentTable:
         named = [k for names in (_NAMES, _IDS) if (k := self._first_of(names)) is not None]
         if nodes is None:
             k = self._first_of(_NAMES[:1])
-            return None if k is None else self._texts(k)
+            return None if k is None or self._distinct(k) < len(self.table) else self._texts(k)
         wanted = set(map(str, nodes))
         are_words = not any(isinstance(node, int) for node in nodes)
         others = [k for k in range(len(header)) if are_words or header[k] in ("", "index")]
@@ -103,7 +104,7 @@ class AgentTable:
     def _find_columns(self) -> dict[str, int]:
         """Map each of the state's columns that the header has to its position."""
         header, columns = self.table.header, {}
-        for name in (*_COLUMNS, *self._traits):
+        for name in (*_COLUMNS, "first_opinion", *self._traits):
             found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
             if name in ("x", "y"):  # beside x, a column X is the lattice's width
                 found = [k for k in found if header[k] == name] or found

@@ -27,6 +27,12 @@ if TYPE_CHECKING:
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"
+_NUMERIC_TYPES = ("boolean", "int", "integer", "long", "float", "double")
+_GML_MENDS = (
+    (r"(?<=\s)([-+]?\d+)([eE][-+]?\d)", r"\1.0\2"),  # NetworkX reads 5e-05 as 5
+    (r"(?<=\s)_+", ""),  # and refuses graph-tool's key _pos
+    (r"\bNaN\b", "NAN"),  # and igraph's missing value
+)
 
 
 def read_graphml(data: bytes) -> RawNetwork:
@@ -39,6 +45,8 @@ def read_graphml(data: bytes) -> RawNetwork:
         raise InputError(f"holds {len(graphs)} graphs; save one by itself, without nested ones")
     for key in root.findall("{*}key"):
         key.attrib.setdefault("attr.name", key.get("id", ""))
+        if key.get("attr.type") not in _NUMERIC_TYPES:  # graph-tool has types of its own
+            key.set("attr.type", "string")
         if key.get("for", "all") == "all":  # NetworkX keeps only the defaults for one kind
             root.append(for_nodes := copy.deepcopy(key))
             for_nodes.attrib |= {"for": "node", "id": f"{key.get('id')} of nodes"}
@@ -56,10 +64,13 @@ def read_gexf(data: bytes) -> RawNetwork:
     import networkx
 
     root = _parse_xml(data, "gexf", _GEXF)
-    for element in root.iterfind(".//{*}node"), root.iterfind(".//{*}edge"):
-        for one in element:  # NetworkX fails on most ways to write a time
-            one.attrib = {k: v for k, v in one.attrib.items() if k not in ("start", "end")}
-            one[:] = [child for child in one if not child.tag.endswith("}spells")]
+    for attribute in root.iterfind(".//{*}attribute"):
+        if attribute.get("type") not in _NUMERIC_TYPES:
+            attribute.set("type", "string")
+    for item in root.findall(".//{*}node") + root.findall(".//{*}edge"):
+        # NetworkX fails on most ways to write a time.
+        item.attrib = {k: v for k, v in item.attrib.items() if k not in ("start", "end")}
+        item[:] = [child for child in item if not child.tag.endswith("}spells")]
     for graph in root.findall("{*}graph"):
         default = graph.get("defaultedgetype", "undirected")
         for parent in graph.findall("{*}edges"):
@@ -73,12 +84,12 @@ def read_gml(text: str) -> RawNetwork:
     """Read GML, also with repeated links, as published files have them."""
     import networkx
 
-    def mend(token: re.Match[str]) -> str:
-        """Put a string on one line, or give 5e-05 the point without which NetworkX reads 5."""
-        return f"{token[1]}.0{token[2]}" if token[1] else token[0].replace("\n", " ")
-
     text = re.sub(r"(?m)^\s*(#.*|multigraph\s+\d\s*)$", "", text)
-    text = re.sub(r'"[^"]*"|(?<=\s)([-+]?\d+)([eE][-+]?\d+)', mend, text)
+    parts = text.split('"')  # those at odd places are strings
+    parts[1::2] = (string.replace("\n", " ") for string in parts[1::2])
+    for pattern, mended in _GML_MENDS:
+        parts[::2] = (re.sub(pattern, mended, part) for part in parts[::2])
+    text = '"'.join(parts)
     text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
     return _from_parsed(networkx.parse_gml(text, label="id"))
 

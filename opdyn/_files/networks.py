@@ -33,7 +33,7 @@ class _Format(NamedTuple):
     takes_bytes: bool = False  # otherwise its reader takes text
 
 
-_XML = rb"\s*(<[?!][^<]*)*<"
+_XML = rb"(?s)\s*(<[?!].*?)?<"
 # The names of those with a reader are the values of the key `format`.
 _FORMATS = {
     "graphml": _Format("GraphML", ".graphml", _XML + b"graphml", graph_formats.read_graphml, True),

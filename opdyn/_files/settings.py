@@ -21,6 +21,9 @@ from opdyn._model.limits import MAX_SWEEP_FILE_BYTES
 
 _log = logging.getLogger(__name__)
 _WORDS = {"": None, "~": None, "null": None, "none": None, "true": True, "false": False}
+_SECTIONS = ("model", "vary", "cases")
+# Under these, a rule's name may stand without any parameters.
+_RULE_KEYS = ("influence", "actions", "movement", "start", "measure", "until", "observables")
 _STRAIGHT_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 _MAX_DEPTH = 30
 _COST_OF_A_VALUE = 8  # beside its characters
@@ -36,13 +39,16 @@ _KeyPath = tuple[Any, ...]
 def settings_from(path: Path, known: Collection[str] = ()) -> Iterator[dict[str, Any]]:
     """Yield a YAML file's keys. A FieldError raised meanwhile gets the file's name and its line.
 
-    A key that only holds a block for aliases is left out, unless it resembles one of `known`.
+    `known` is for sweep files. With it, a key without a value is refused, and a key that only holds
+    a block for aliases is left out, unless it resembles a known one.
     """
     reader = _YamlReader()
     try:
         fields = reader.read(path)
         for warning in dict.fromkeys(reader.warnings):
             _log.warning(f"{path}: {warning}; if it is one number, write it without a comma")
+        if known and reader.empty:
+            raise FieldError(reader.empty[0], "has no value; give one, or remove it")
         blocks = reader.aliased & fields.keys() if known else ()
         unknown = {key for key in blocks if not difflib.get_close_matches(key, known, 1, 0.75)}
         yield {key: value for key, value in fields.items() if key not in unknown}
@@ -69,6 +75,7 @@ class _YamlReader:
     def __init__(self) -> None:
         self.lines: dict[_KeyPath, int] = {}
         self.aliased: set[str] = set()  # keys at the top that hold something used again
+        self.empty: list[_KeyPath] = []  # keys with nothing after them, where that is a slip
         self.warnings: list[str] = []
         self._first_paths: dict[int, _KeyPath] = {}  # where each node was met, by its id
 
@@ -134,6 +141,10 @@ class _YamlReader:
             if name in values:
                 raise FieldError((*path, name), "is a duplicate key; keep one")
             values[name] = self._value(value, (*path, name))
+            parent = next((key for key in reversed(path) if isinstance(key, str)), None)
+            may_be_empty = parent in _RULE_KEYS if parent else name in _SECTIONS
+            if value.value == "" and not may_be_empty:
+                self.empty.append((*path, name))
         merged = values.pop("<<", [])
         for inherited in merged if isinstance(merged, list) else [merged]:
             if not isinstance(inherited, dict):

@@ -4,7 +4,8 @@ import contextlib
 import csv
 import logging
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from opdyn._files.text import about, decode, read_bytes
 from opdyn._model.graph import Graph
 from opdyn._model.limits import MAX_TABLE_FILE_BYTES
 from opdyn._model.model import Model
-from opdyn._model.state import AgentError, State, check_fits
+from opdyn._model.state import AgentError, State, in_order_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,9 +42,10 @@ def read_state(
     if isinstance(source, State):
         return source
     file = StateFile(source, model.traits)
-    if needs_places and file.state.x is None and model._has_walkers:
+    if needs_places and file.state.x is None and model.parts.space.has_walkers:
         raise InputError(f"{file.name}: has no column x; a class needs the agents' places")
-    return file.on(model)
+    graph = model.parts.given_graph
+    return file.on(model, [graph] if graph and model.network else [])
 
 
 class StateFile:
@@ -78,17 +80,30 @@ class StateFile:
     def check_fits(self, model: Model) -> None:
         """Refuse places and values that the model does not allow."""
         with self._errors_by_line():
-            if self._places.keys() == {"x"} and model._space == "lattice" and model.height > 1:
+            if self._places.keys() == {"x"} and model.parts.space.is_lattice and model.height > 1:
                 raise InputError("has no column y; add it, or set height to 1")
-            check_fits(self.state, model)
+            model.parts.check_fits(self.state)
 
-    def on(self, model: Model) -> State:
-        """Return the state for a model, on whose lattice places about a centre become sites."""
+    def on(self, model: Model, graphs: Sequence[Graph] = ()) -> State:
+        """Return the state for a model, with the agents' names.
+
+        `graphs` are the user's networks whose nodes the agents are. The names must be theirs, and
+        the agents come in the order of the first.
+        """
         self.check_fits(model)
-        if not self._places and model._has_walkers:
+        if not self._places and model.parts.space.has_walkers:
             _log.warning(f"{self.name}: has no columns x and y, so agents get random places")
-        if not self.is_centred:
-            return self.state
+        state = self._centred_on(model) if self.is_centred else self.state
+        nodes = (graphs[0].names or range(graphs[0].nodes)) if graphs else None
+        with self._errors_by_line():
+            if names := self._agents.names(nodes):
+                state = replace(state, names=tuple(names))
+            for graph in reversed(graphs):
+                state = in_order_of(graph, state)
+        return state
+
+    def _centred_on(self, model: Model) -> State:
+        """Return the state in which the table's place (0, 0) is the centre of the lattice."""
         sizes = {"x": model.width, "y": model.height}
         corner = {
             name: np.clip(-(sizes[name] // 2), places.max() - sizes[name] + 1, places.min())
@@ -124,9 +139,12 @@ def check_state_output(path: Path) -> None:
     check_output(path)
 
 
-def write_state(state: State, path: Path) -> None:
-    """Save a state as CSV, or with tabs if the name ends in .tsv."""
-    columns = {name: array.tolist() for name, array in state.arrays().items()}
+def write_state(state: State, path: Path, first_opinions: bool = False) -> None:
+    """Save a state as CSV, or with tabs as .tsv. `first_opinions` asks for their column too."""
+    columns = {"name": [str(name) for name in state.names]} if state.names else {}
+    columns |= {name: array.tolist() for name, array in state.arrays().items()}
+    if first_opinions and state.first_opinion is not None:
+        columns["first_opinion"] = state.first_opinion.tolist()
     if state.links is not None:
         known: list[list[str]] = [[] for _ in range(len(state))]
         for one, other in columns.pop("links"):
@@ -134,8 +152,10 @@ def write_state(state: State, path: Path) -> None:
             known[other].append(str(one))
         columns["acquaintances"] = [" ".join(others) for others in known]
     with replacing(path) as draft, draft.open("w", newline="") as file:
-        writer = csv.writer(
-            file, "excel-tab" if draft.suffix == ".tsv" else "excel", lineterminator="\n"
-        )
-        writer.writerow(columns)
+        separator = "\t" if draft.suffix == ".tsv" else ","
+        file.write(separator.join(columns) + "\n")
+        # Without quotes, a row whose name begins with # would be read as a comment.
+        is_plain = not any(name.startswith(("#", "%", "//")) for name in columns.get("name", ()))
+        quoting = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting)
         writer.writerows(zip(*columns.values(), strict=True))

@@ -1,4 +1,4 @@
-"""From a sweep file, or a dict of the same shape, to a study."""
+"""From a sweep file, or a dict of the same shape, to a study, with the files that it names."""
 
 import logging
 import os
@@ -19,9 +19,9 @@ from opdyn._model.idle import review
 from opdyn._model.keys import with_canonical_keys
 from opdyn._model.model import DEFAULTS
 from opdyn._model.network_input import NetworkFile, convert_graph
-from opdyn._model.rules import freeze, rulebook
+from opdyn._model.rules import freeze, rules_by_name
 from opdyn._model.scope import Scope, within
-from opdyn._model.state import State
+from opdyn._model.state import State, in_order_of
 from opdyn._model.study import Study, expand
 from opdyn._model.sweep_file import SweepFile
 from opdyn._rules.file import read_rules
@@ -35,16 +35,19 @@ _KNOWN_KEYS = (*SweepFile.model_fields, *DEFAULTS)
 
 
 def read_study(source: Source, runs: int | None = None) -> Study:
-    """`runs` overrides the file's own."""
+    """Read a sweep file or a dict, and list its points. `runs` overrides the file's own."""
     override = {} if runs is None else {"runs": SweepFile(runs=runs).runs}
     if isinstance(source, Mapping):
-        return _study(with_canonical_keys(source) | override, Path(), "")
+        return _build_study(with_canonical_keys(source) | override, Path(), "")
     with settings_from(Path(source), _KNOWN_KEYS) as fields:
-        return _study(fields | override, Path(source).parent, f"{source}: ")
+        return _build_study(fields | override, Path(source).parent, f"{source}: ")
 
 
 def files_named_in(path: Path) -> list[Path]:
-    """But for rules and networks, which count by what they mean and not by when they were saved."""
+    """List the files of a sweep file's `initial` and `links`.
+
+    Rules and networks are left out, since they count by their digests and not by their dates.
+    """
     with settings_from(path, _KNOWN_KEYS) as fields:
         file = SweepFile(initial=fields.get("initial"), links=fields.get("links"))
     names = (file.initial, getattr(file.links, "file", None))
@@ -52,18 +55,29 @@ def files_named_in(path: Path) -> list[Path]:
 
 
 def frozen_rules(given: Any) -> list[FrozenRule]:
-    """Of files, or of rules themselves, as a sweep's key `rules` takes them."""
-    return [freeze(rule) for rule in (*_named_rules(given, Path()), *_rules_inside(given))]
+    """Freeze the rules in Python files, or given themselves, as a sweep's key `rules` has them."""
+    return [freeze(rule) for rule in (*_rules_in_files(given, Path()), *_rules_inside(given))]
 
 
-def _study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
+def _build_study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
+    """Load a sweep's rules and list its points. Paths count from `folder`.
+
+    Notices about settings without effect are logged, and begin with `prefix`.
+    """
     with under("rules"):
-        rules = rulebook([*_named_rules(fields.get("rules"), folder), *_rules_inside(fields)])
+        rules = rules_by_name(
+            [*_rules_in_files(fields.get("rules"), folder), *_rules_inside(fields)]
+        )
     with within(Scope(folder, rules)):
-        return _expanded(fields, folder, prefix)
+        file = SweepFile(**fields)
+        study = _expand_with_files(file, folder)
+        for notice in review(file, study):
+            _log.warning(prefix + notice)
+    return study
 
 
-def _named_rules(given: Any, folder: Path) -> Iterator[Rule]:
+def _rules_in_files(given: Any, folder: Path) -> Iterator[Rule]:
+    """Yield the rules in the Python file, or list of files, under the key `rules`."""
     for entry in given if isinstance(given, list | tuple) else [] if given is None else [given]:
         if isinstance(entry, str | os.PathLike):
             yield from read_rules(_beside(folder, Path(entry)))
@@ -72,7 +86,7 @@ def _named_rules(given: Any, folder: Path) -> Iterator[Rule]:
 
 
 def _rules_inside(value: Any) -> Iterator[Rule]:
-    """Those that a Python program gave as functions."""
+    """Yield the rules that stand as functions anywhere in nested dicts and lists."""
     if isinstance(value, Rule):
         yield value
     elif type(value) in (dict, list, tuple):
@@ -80,42 +94,38 @@ def _rules_inside(value: Any) -> Iterator[Rule]:
             yield from _rules_inside(entry)
 
 
-def _expanded(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
-    file = SweepFile(**fields)
-    start, state = None, file.initial
-    if isinstance(state, Path):
-        start = StateFile(_beside(folder, state), _traits(file))
-        state = start.state
+def _expand_with_files(file: SweepFile, folder: Path) -> Study:
+    """List a sweep's points, and give them the start and the acquaintances that it names."""
+    table, state = None, file.initial
+    if state is not None and not isinstance(state, State):
+        source = _beside(folder, state) if isinstance(state, Path) else state
+        table = StateFile(source, _trait_names(file))
+        state = table.state
     if state and state.links is not None and file.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
-    study = expand(file, state, start.check_fits if start else None)
-    study = _with_start(study, start) if start else study
-    graphs = [graph for graph in study.graphs if study.shared.model.network]
+    study = expand(file, state, table.check_fits if table else None)
+    graphs, shared = study.graphs if study.shared.model.network else [], dict[str, Any]()
     if file.links is not None:
-        graphs = [_read_links(study, file.links, folder)]
-        study = _changed(study, links=graphs[0].links)
-    if start and graphs:
-        start.mention_order(graphs[0])
-    for notice in review(file, study):
-        _log.warning(prefix + notice)
-    return study
+        acquaintances = _read_links(study, file.links, folder)
+        shared["links"] = acquaintances.links
+        graphs = [acquaintances] if isinstance(file.links, NetworkFile) else []
+    if table:
+        lattices = {(point.model.width, point.model.height) for point in study.points.values()}
+        if table.is_centred and len(lattices) > 1:
+            raise FieldError(("initial",), "has places about a centre; keep width and height fixed")
+        shared["initial"] = table.on(study.shared.model, sorted(graphs, key=lambda g: g.digest))
+    elif state and isinstance(file.links, NetworkFile):
+        with under("initial"):
+            shared["initial"] = in_order_of(graphs[0], state)
+    if not shared:
+        return study
+    return replace(study, points={k: replace(p, **shared) for k, p in study.points.items()})
 
 
-def _traits(file: SweepFile) -> list[str]:
+def _trait_names(file: SweepFile) -> list[str]:
+    """List the traits that a sweep sets anywhere, whose columns a table of agents may have."""
     settings = (name for part in (file.model, file.vary, *file.cases) for name, _ in leaves(part))
     return sorted({name.split(".")[1] for name in settings if name.startswith("traits.")})
-
-
-def _with_start(study: Study, start: StateFile) -> Study:
-    lattices = {(point.model.width, point.model.height) for point in study.points.values()}
-    if start.is_centred and len(lattices) > 1:
-        raise FieldError(("initial",), "has places about a centre; keep width and height fixed")
-    state = start.on(study.shared.model)
-    return study if state is start.state else _changed(study, initial=state)
-
-
-def _changed(study: Study, **shared: Any) -> Study:
-    return replace(study, points={k: replace(p, **shared) for k, p in study.points.items()})
 
 
 def _read_links(study: Study, source: Any, folder: Path) -> Graph:
@@ -134,15 +144,15 @@ def _read_links(study: Study, source: Any, folder: Path) -> Graph:
     if source.file:
         return read_network(_beside(folder, source.file), source, agents, plain=True)
     with under("links"):
-        graph = convert_graph(source)
+        graph = convert_graph(source, agents)
         if graph.directed or graph.weights is not None:
             raise InputError(
                 "acquaintances cannot be directed or weighted; "
                 "write {graph: ..., directed: false, weighted: false}"
             )
-    State(opinion=np.zeros(agents), links=graph.links)  # which refuses nodes that are no agents
     return graph
 
 
 def _beside(folder: Path, name: Path) -> Path:
+    """Return the path that a name in a sweep file means, given that file's folder."""
     return folder / os.path.expanduser(name)  # unlike Path's, it lets an unknown ~name be

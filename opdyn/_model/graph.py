@@ -111,7 +111,7 @@ class Graph:
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Graph":
         """Rebuild a graph from the result of `to_arrays`, which may lack the optional fields."""
         facts = json.loads(arrays["facts"].item())
-        start, facts["names"] = facts.pop("start", ()), _lists_to_tuples(facts["names"])
+        start, facts["names"] = facts.pop("start", ()), lists_to_tuples(facts["names"])
         facts |= {name: arrays[name] for name in _ARRAY_FIELDS if name in arrays}
         return cls(**facts).with_start(start)
 
@@ -175,9 +175,10 @@ def _attributes_at(attributes: Attributes, k: int) -> dict[str, Any]:
     return {name: values[k] for name, values in attributes.items() if values[k] is not None}
 
 
-def _lists_to_tuples(value: Any) -> Any:
+def lists_to_tuples(value: Any) -> Any:
     """Turn nested lists back into the tuples that they were before JSON."""
-    return tuple(map(_lists_to_tuples, value)) if isinstance(value, list) else value
+    return tuple(map(lists_to_tuples, value)) if isinstance(value, list) else value
 
 
+_lists_to_tuples = lists_to_tuples  # TEMPORARY
 to_networkx = Graph.to_networkx  # TEMPORARY: use graph.to_networkx(columns)

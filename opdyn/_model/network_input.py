@@ -163,7 +163,7 @@ def check_size(nodes: int = 0, links: int = 0) -> None:
         )
 
 
-def convert_graph(keys: NetworkFile) -> Graph:
+def convert_graph(keys: NetworkFile, agents: int | None = None) -> Graph:
     """Turn the NetworkX graph or the matrix under the key `graph` into a `Graph`."""
     given, is_text = keys.graph, False
     if hasattr(given, "adjacency"):
@@ -175,7 +175,7 @@ def convert_graph(keys: NetworkFile) -> Graph:
             f"this {type(given).__name__} is not a network; "
             "give a kind, a file, a NetworkX graph, or a square NumPy or SciPy matrix"
         )
-    graph = build_graph(raw, keys)
+    graph = build_graph(raw, keys, agents)
     if raw.remarks:
         _log.warning("; ".join([f"the graph: {describe(graph, raw)}", *raw.remarks]))
     return replace(graph, names_are_text=is_text)

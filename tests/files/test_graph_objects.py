@@ -104,7 +104,7 @@ def test_a_final_state_gives_back_the_graphs_names_and_attributes():
 
 
 def test_only_attributes_that_start_a_run_change_the_digest():
-    graph, bare = graph_of(club()), nx.Graph(club().edges(data=True))
+    graph, bare = graph_of(club()).with_start([]), nx.Graph(club().edges(data=True))
     assert graph.digest == graph_of(bare).digest == graph.with_start(["threshold"]).digest
     started = graph.with_start(["opinion", "threshold"])
     assert started is graph.with_start(["opinion"])

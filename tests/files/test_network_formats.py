@@ -53,7 +53,7 @@ def weighted_links(graph):
             True,
         ),
         (
-            'graph [ node [ id 0 label "Zo\xeb 5e-05" ] node [ id 1 ] node [ id 2 ]\n'
+            'graph [ node [ id 0 label "Zo\xeb 5e-05" ] node [ id 1 _pos NaN ] node [ id 2 ]\n'
             "edge [ source 0 target 1 value 5e-05 ] edge [ source 1 target 0 value 5E-5 ] ]",
             {(0, 1): 5e-05},
             False,

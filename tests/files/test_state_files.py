@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opdyn
-from opdyn._files.states import StateFile, write_state
+from opdyn._files.states import StateFile, read_state, write_state
 from opdyn._files.studies import read_study
 
 EXPECTED = opdyn.State([0, 12], [3, 4], [0.25, 0.5])
@@ -17,7 +18,7 @@ def read(tmp_path):
     def read(content, **parameters):
         path = tmp_path / "state.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return StateFile(path).on(opdyn.Model(**parameters))
+        return read_state(path, opdyn.Model(**parameters))
 
     return read
 
@@ -143,6 +144,66 @@ def test_a_trait_comes_from_its_column_and_is_saved_in_it(tmp_path):
         read_study({"initial": path, "vary": {"traits.age": [1, 2]}})
 
 
+FRIENDS = nx.Graph([("ann", "max"), ("max", "zoe")])
+
+
+@pytest.mark.parametrize(
+    ("content", "network"),
+    [
+        ("name,opinion\nzoe,0.9\nann,0.1\nmax,0.5\n", FRIENDS),
+        ("Id;Label;Opinion\n0;zoe;0,9\n1;ann;0,1\n2;max;0,5\n", FRIENDS),
+        (",opinion\nzoe,0.9\nann,0.1\nmax,0.5\n", FRIENDS),
+        ("opinion,person\n0.9,zoe\n0.1,ann\n0.5,max\n", FRIENDS),
+        ("AgentID,opinion\n1,0.1\n2,0.5\n3,0.9\n", FRIENDS),
+        ("id,name,opinion\n2,zoe,0.9\n0,ann,0.1\n1,max,0.5\n", nx.path_graph(3)),
+        ("id,opinion\n30.0,0.9\n4.0,0.1\n17.0,0.5\n", nx.path_graph([4, 17, 30])),
+    ],
+)
+def test_rows_are_joined_to_the_nodes_by_name(read, content, network):
+    assert read(content, network=network).opinion.tolist() == [0.1, 0.5, 0.9]
+
+
+@pytest.mark.parametrize(
+    ("content", "network", "message"),
+    [
+        ("name,opinion\nzoe,0\nanne,0\nmax,0\n", FRIENDS, "has 'anne' but lacks.*'ann'"),
+        ("name,opinion\nzoe,0\nann,0\nzoe,0\n", FRIENDS, r"'zoe' is given twice.*line 4"),
+        ("id,opinion\n1,0\n2,0\n3,0\n", nx.path_graph([1, 2, 5]), "has '3' but lacks.* 5"),
+    ],
+)
+def test_names_that_are_not_the_networks_are_refused(read, content, network, message):
+    with pytest.raises(opdyn.InputError, match=rf"state\.csv: .*{message}"):
+        read(content, network=network)
+
+
+@pytest.mark.parametrize("key", ["network", "links"])
+def test_a_sweep_joins_its_start_to_its_network(tmp_path, key):
+    (tmp_path / "start.csv").write_text("name,opinion\nzoe,0.9\nann,0.1\nmax,0.5\n")
+    (net := tmp_path / "net.csv").write_text("source,target\nzoe,ann\nann,max\n")
+    fixed = {"acquaintances": {"degree": 0, "rewiring": 0}}
+    specs = {"network": {"model": {key: net}}, "links": {"model": fixed, key: net}}
+    start = read_study(specs[key] | {"initial": tmp_path / "start.csv"}).shared.initial
+    assert (start.names, start.opinion.tolist()) == (("ann", "max", "zoe"), [0.1, 0.5, 0.9])
+
+
+def test_a_dataframe_is_read_like_a_file():
+    frame = pd.DataFrame({"Opinion": [0.9, 0.1 + 0.2, 0.5]}, index=["zoe", "ann", "max"])
+    state = read_state(frame, opdyn.Model(network=FRIENDS))
+    assert state.opinion.tolist() == [0.1 + 0.2, 0.5, 0.9]
+    assert read_state(pd.DataFrame(EXPECTED.arrays()), opdyn.Model()) == EXPECTED
+    with pytest.raises(opdyn.InputError, match="DataFrame: opinion is ''"):
+        read_state(frame.where(frame < 0.6), opdyn.Model())
+
+
+@pytest.mark.parametrize("name", ["end.csv", "end.tsv"])
+def test_names_and_first_opinions_are_saved(tmp_path, name):
+    names = ("#1 fan", 'Lee, "Jo"', "NA")
+    state = opdyn.State(opinion=[0.1, 0.2, 0.3], first_opinion=[1, 0, 0.5], names=names)
+    write_state(state, tmp_path / name, first_opinions=True)
+    loaded = read_state(tmp_path / name, opdyn.Model(network="complete"))
+    assert (loaded, loaded.names, loaded.first_opinion.tolist()) == (state, names, [1, 0, 0.5])
+
+
 def as_mesa(table):
     places = list(zip(table.x.tolist(), table.y.tolist(), strict=True))
     last = table.drop(columns=["x", "y"]).assign(pos=places)
@@ -182,7 +243,7 @@ def random_table(seed, agents):
 def test_random_states_read_back_the_same(tmp_path_factory, layout, seed, agents):
     table, path = random_table(seed, agents), tmp_path_factory.getbasetemp() / "state"
     path.write_text(LAYOUTS[layout](table))
-    assert StateFile(path).on(opdyn.Model(width=5, height=3)) == opdyn.State(**table)
+    assert read_state(path, opdyn.Model(width=5, height=3)) == opdyn.State(**table)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -164,6 +164,8 @@ def test_what_varies_overrides_what_is_fixed(models):
         ("model:\n  d: 0,3", r"decimal point"),
         ("runs: 1.000", r"two ways"),
         ("runs: 0", r"runs: "),
+        ("model:\n  network:\n  threshold: 0.2", r"model.network: has no value.*line 2"),
+        ("runs: 2\ninitial:", r"initial: has no value.*line 2"),
         ("model: {X: 1e6, Y: 1e6}", r"over the limit"),
         ("model: {N: 1e9}", r"model.n_agents"),
         ("vary: {d: {from: 0.1, to: 0.4, step: 1e-12}}", r"over 100,000 values"),
