@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from opdyn._errors import InputError
+from opdyn._model.identity import corrections_since
 from opdyn._store.log import Index
 from opdyn._version import DYNAMICS_VERSION
 
@@ -24,10 +25,6 @@ if TYPE_CHECKING:
     from opdyn._store.store import Inspection, Store
 
 _log = logging.getLogger(__name__)
-
-
-def corrections_since(version: int, point: object) -> list[str]:  # TEMPORARY
-    raise NotImplementedError("import it from opdyn._model.identity")
 
 
 def with_later_fields(study: dict[str, Any]) -> dict[str, Any]:
@@ -114,4 +111,4 @@ def _describe(store: Store, outdated: dict[int, list[str]]) -> str:
     if more := len(outdated) - 1:
         place += f" and at {more:,} more {'points' if more > 1 else 'point'}"
     corrections = dict.fromkeys(name for names in outdated.values() for name in names)
-    return f"its runs{place} are older than a correction to opdyn ({', '.join(corrections)})"
+    return f"its runs{place} are older than a correction to opdyn ({'; '.join(corrections)})"

@@ -19,11 +19,11 @@ from opdyn._errors import InputError, Mismatch
 from opdyn._model.grid import CASE, Cell, Grid
 from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.outcome import OUTCOME_MEANINGS
-from opdyn._model.parameters import digest
+from opdyn._model.identity import digest, feature_names
 from opdyn._model.point import Point
 from opdyn._model.record import Record
 from opdyn._model.scope import Scope, within
-from opdyn._model.state import State
+from opdyn._model.state import start_as_json, start_digest, start_from_json
 from opdyn._model.stop import Stop
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
@@ -158,7 +158,6 @@ class StudyMetadata:
     def as_json(self) -> dict[str, Any]:
         """Return the content of `study.json`."""
         shared = self.shared
-        initial = shared.initial.arrays() if shared.initial else {}
         return {
             "dynamics_version": self.dynamics_version,
             "history": self.history,
@@ -167,7 +166,7 @@ class StudyMetadata:
             "seed": shared.seed,
             "stop": shared.stop.model_dump(),
             "record": shared.record and shared.record.model_dump(),
-            "initial": {name: array.tolist() for name, array in initial.items()} or None,
+            "initial": shared.initial and start_as_json(shared.initial),
             "links": None if shared.links is None else shared.links.tolist(),
             "traits": self.schema.traits,
             "measures": self.schema.measures,
@@ -183,7 +182,7 @@ class StudyMetadata:
         rules = {name: FrozenRule.from_json(name, entry) for name, entry in data["rules"].items()}
         with within(Scope(rules=by_lower_name(rules.values()))):
             stop, record = Stop(**data["stop"]), data["record"] and Record(**data["record"])
-        initial = data["initial"] and State._from_arrays(data["initial"])
+        initial = data["initial"] and start_from_json(data["initial"])
         links = None if data["links"] is None else np.array(data["links"], np.int32).reshape(-1, 2)
         shared = Point(Model(), data["seed"], stop, initial, links, record)
         cells = tuple(Cell(**cell) for cell in data["cells"])
@@ -223,7 +222,7 @@ class StudyMetadata:
             "steps": shared.stop.steps,
             "until": shared.stop.until and str(shared.stop.until),
             "tolerance": shared.stop.tolerance,
-            "initial": initial and f"{len(initial)} agents (digest {initial._digest()})",
+            "initial": initial and f"{len(initial)} agents (digest {start_digest(initial)})",
             "links": None if links is None else f"{len(links)} links (digest {_digest(links)})",
             "record.observables": record and [rule.name for rule in record.observables],
             "record.steps": record
@@ -274,7 +273,7 @@ class StudyMetadata:
 
 def parts_of(model: Model) -> str:
     """Return the words for a model's set of parts, under which `checked` lists its code."""
-    return ", ".join(sorted(model._part_names)) or "the paper's model"
+    return ", ".join(sorted(feature_names(model))) or "the paper's model"
 
 
 def by_lower_name(rules: Iterable[FrozenRule]) -> dict[str, Any]:

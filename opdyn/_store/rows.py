@@ -15,7 +15,7 @@ import numpy as np
 from opdyn._errors import InputError
 from opdyn._model.outcome import OUTCOME_FIELDS, encode_outcome
 from opdyn._model.point import Result
-from opdyn._model.state import State
+from opdyn._model.state import STORED_COLUMNS, State, stored_columns, trait_column
 from opdyn._store.arrays import encode_chunk
 
 VALUES_PER_CHUNK = 1 << 18
@@ -49,25 +49,31 @@ class Column(NamedTuple):
         return np.nan if self.dtype == "float64" else -1
 
 
-# A row has a bit for each of these in this order, then one for each trait and each measure.
-COLUMNS = {
-    "x": Column("agent", "int32", "final place along x"),
-    "y": Column("agent", "int32", "final place along y"),
-    "opinion": Column("agent", "float64", "final opinion"),
-    "agent_threshold": Column("agent", "float64", "an agent's own threshold"),
-    "agent_convergence": Column("agent", "float64", "an agent's own convergence"),
+def _agent_columns(traits: Iterable[str]) -> dict[str, Column]:
+    """Return the columns for all that an agent with these traits has, from the state's schema."""
+    return {
+        column_name(name): Column("agent", column.dtype, f"{column.meaning}, at a run's end")
+        for name, column in stored_columns(traits).items()
+    }
+
+
+@functools.cache  # it is asked for every run
+def column_name(name: str) -> str:
+    """Return the name of the column that holds one of a state's arrays, such as a trait."""
+    return (STORED_COLUMNS.get(name) or trait_column(name)).stored_as or name
+
+
+# A row has a bit for each of these in this order, then one for each trait and each measure. Stored
+# rows depend on that, so a further kind of column must come after a store's traits.
+COLUMNS = _agent_columns(()) | {
     "link_from": Column("link", "int32", "one agent of a final acquaintance"),
     "link_to": Column("link", "int32", "the other agent of a final acquaintance"),
     "samples": Column("sample", "float64", "recorded values by name and step, then measures"),
 }
 _STATE_BIT = 1 << list(COLUMNS).index("opinion")
 _FIRST_MEASURE_BIT, _BITS = 32, 63
-_PREFIX = "agent_"
-
-
-def column_name(name: str) -> str:
-    """Return the name of the column for one of an agent's values, such as a trait."""
-    return name if name in ("x", "y", "opinion") else _PREFIX + name
+_STATE_NAMES = {column_name(name): name for name in STORED_COLUMNS}
+_TRAIT_PREFIX = column_name("")
 
 
 @dataclass(frozen=True)
@@ -80,8 +86,7 @@ class Schema:
     @functools.cached_property
     def columns(self) -> dict[str, Column]:
         """All columns that a run in this store can have, in the order of their bits."""
-        traits = {column_name(n): Column("agent", "float64", f"the trait {n}") for n in self.traits}
-        return COLUMNS | traits
+        return COLUMNS | _agent_columns(self.traits)
 
     @functools.cached_property
     def bits(self) -> dict[str, int]:
@@ -139,7 +144,7 @@ def state_to_values(state: State) -> Values:
 def values_to_state(values: Values) -> State:
     """Return the state among a run's values."""
     arrays = {
-        name.removeprefix(_PREFIX): array
+        _STATE_NAMES.get(name) or name.removeprefix(_TRAIT_PREFIX): array
         for name, array in values.items()
         if name not in COLUMNS or COLUMNS[name].extent == "agent"
     }
@@ -276,4 +281,4 @@ def _encode_column(values: np.ndarray, column: Column) -> list[np.ndarray]:
 by_point = point_spans  # TEMPORARY
 checksums = row_checksums  # TEMPORARY
 first_fields = run_fields  # TEMPORARY
-is_of_agents = lambda name: name.startswith(_PREFIX) or name in ("x", "y", "opinion")  # TEMPORARY  # noqa
+is_of_agents = lambda name: name.startswith("agent_") or name in ("x", "y", "opinion")  # TEMPORARY  # noqa

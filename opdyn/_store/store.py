@@ -173,7 +173,7 @@ def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Po
 
 def missing_rules(point: Point) -> list[str]:
     """Return the names of the user's rules that a point's model needs, but may not run."""
-    return [rule.name for rule in point.model._rules if not rule.is_runnable]
+    return [rule.name for rule in point.model.parts.rules if not rule.is_runnable]
 
 
 def write_network(root: Path, graph: Graph) -> None:

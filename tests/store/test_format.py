@@ -59,6 +59,12 @@ def test_a_released_store_can_grow(frozen, sweep):
     assert (runs["steps"].count("replicate") == 4).all()
 
 
+def test_a_grown_store_has_a_format_that_the_last_release_refuses(frozen, sweep):
+    runs = sweep(frozen / "sweep.yaml", frozen / "store.zarr")
+    assert runs.attrs["format_version"] == FORMAT_VERSION > 2
+    assert xr.open_zarr(frozen / "store.zarr").attrs["format_version"] == FORMAT_VERSION
+
+
 def test_a_newer_format_is_refused(sweep, small, store, cli):
     sweep(small)
     root = json.loads((store / "zarr.json").read_text())
