@@ -281,4 +281,3 @@ def _encode_column(values: np.ndarray, column: Column) -> list[np.ndarray]:
 by_point = point_spans  # TEMPORARY
 checksums = row_checksums  # TEMPORARY
 first_fields = run_fields  # TEMPORARY
-is_of_agents = lambda name: name.startswith("agent_") or name in ("x", "y", "opinion")  # TEMPORARY  # noqa

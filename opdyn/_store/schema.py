@@ -7,4 +7,3 @@ from opdyn._store.rows import VALUES_PER_CHUNK as VALUES_PER_CHUNK
 from opdyn._store.rows import COLUMNS as COLUMNS
 from opdyn._store.rows import values_to_state as to_state
 from opdyn._store.rows import state_to_values as to_values
-from opdyn._store.rows import is_of_agents as is_of_agents

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opdyn._model.grid import CASE, Grid, is_number
-from opdyn._model.model import DEFAULTS, PAPER_PARAMETERS, Model
+from opdyn._model.identity import PAPER_PARAMETERS
+from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.outcome import OutcomeColumn, outcome_columns
 from opdyn._store.metadata import MEANINGS
 from opdyn._store.rows import DONE, FAILED, has_state

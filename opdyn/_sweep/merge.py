@@ -16,7 +16,6 @@ import numpy as np
 from opdyn._errors import InputError, Mismatch, RunError
 from opdyn._model.outcome import OUTCOME_FIELDS
 from opdyn._model.study import Study
-from opdyn._plan.tally import Tally
 from opdyn._store.files import is_store
 from opdyn._store.legacy import check_up_to_date, checked_code, outdated_points
 from opdyn._store.log import ROWS_AT_A_TIME, Index
@@ -37,7 +36,8 @@ from opdyn._store.rows import (
 from opdyn._store.store import Store, inspect_store, write_network
 from opdyn._store.view import point_name
 from opdyn._store.writer import Writer, check_store_path, locked_store
-from opdyn._sweep.spot_check import spot_checked
+from opdyn._sweep.plan import ClassCounts
+from opdyn._sweep.repeatability import check_code
 from opdyn._version import DYNAMICS_VERSION
 
 _log = logging.getLogger(__name__)
@@ -151,7 +151,7 @@ def _common_code(stores: list[Store], indexes: list[Index]) -> dict[str, str]:
     if _disputed_parts(codes):
         for store, index, code in zip(stores, indexes, codes, strict=True):
             try:
-                found = spot_checked(store, index, rules=())
+                found = check_code(store, index, rules=())
             except InputError as error:
                 raise InputError(f"{store.path}: {error}") from None
             code |= {parts: found[parts] for parts in code.keys() & found.keys()}
@@ -337,7 +337,7 @@ def _in_commits(batches: Iterable[Packed]) -> Iterator[list[Packed]]:
 
 def _count_progress(store: Store, planned: int) -> dict[str, Any]:
     """Return a store's progress. An absent run is missing if `planned`, or if a later is there."""
-    index, tally, missing = store.index(), Tally(), 0
+    index, tally, missing = store.index(), ClassCounts(), 0
     for rows in index.blocks():
         tally.add(tally.classes_of(rows))
     for span in map(index.span, store.metadata.cells):

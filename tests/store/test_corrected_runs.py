@@ -8,11 +8,11 @@ import xarray as xr
 from helpers import assert_same_runs
 
 import opdyn
-from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
 from opdyn._store.files import STUDY, read_document, write_document
 from opdyn._store.writer import Writer
-from opdyn._sweep.sweep import run_sweep
+from opdyn._sweep.pools import Pool
+from opdyn._sweep.sweep import sweep_study
 from opdyn._version import DYNAMICS_VERSION
 
 
@@ -110,7 +110,7 @@ def test_a_merge_takes_a_store_once_it_is_up_to_date(sweep, spec, old, tmp_path)
 
 def test_outdated_runs_are_not_reused(spec, old, client, tmp_path, computed):
     pool = contextlib.nullcontext(Pool(client))
-    run_sweep(read_study(spec), tmp_path / "new.zarr", lambda: pool, [old])
+    sweep_study(read_study(spec), tmp_path / "new.zarr", lambda: pool, [old])
     assert sorted(computed) == [(0.25, k) for k in range(4)]
 
 

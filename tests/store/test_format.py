@@ -10,8 +10,10 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import assert_same_runs
 
 import opdyn
+from opdyn._store.legacy import outdated_points
 from opdyn._store.store import Store
 from opdyn._sweep.replay import repeats, stored_rules
 from opdyn._version import FORMAT_VERSION
@@ -54,15 +56,28 @@ def test_released_runs_keep_their_bits(frozen):
     assert all(repeats(store, row, stored_rules(store)) for row in store.index().take())
 
 
-def test_a_released_store_can_grow(frozen, sweep):
-    runs = sweep(frozen / "sweep.yaml", frozen / "store.zarr", runs=4)
+def test_a_released_store_grows_into_what_a_new_sweep_gives(frozen, sweep, computed, cli):
+    spec, path = frozen / "sweep.yaml", frozen / "store.zarr"
+    index = (old := Store(path)).index()
+    kept = old.metadata.cells.keys() - outdated_points(old, index).keys()
+    runs = sweep(spec, path, runs=4)
     assert (runs["steps"].count("replicate") == 4).all()
+    assert len(computed) == runs["steps"].size - np.isin(index.take()["point"], list(kept)).sum()
+    assert_same_runs(runs, sweep(spec, frozen / "new.zarr", runs=4))
+    assert cli("verify", path)[0] == 0
+    assert not list(path.glob("*_old"))
+    # Release 1.1.0 would misread it, and so must refuse it.
+    assert xr.open_zarr(path).attrs["format_version"] == FORMAT_VERSION > 2
 
 
-def test_a_grown_store_has_a_format_that_the_last_release_refuses(frozen, sweep):
-    runs = sweep(frozen / "sweep.yaml", frozen / "store.zarr")
-    assert runs.attrs["format_version"] == FORMAT_VERSION > 2
-    assert xr.open_zarr(frozen / "store.zarr").attrs["format_version"] == FORMAT_VERSION
+@pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
+def test_a_released_store_keeps_values_that_a_user_wrote_into_it(frozen, sweep):
+    path = frozen / "store.zarr"
+    mine = xr.full_like(xr.open_zarr(path)["groups"].reset_coords(drop=True).compute(), 77)
+    mine.to_zarr(path, mode="a")
+    sweep(frozen / "sweep.yaml", path)
+    assert (xr.open_zarr(path)["groups_old"] == 77).all()
+    assert [folder.name for folder in path.glob("*_old")] == ["groups_old"]
 
 
 def test_a_newer_format_is_refused(sweep, small, store, cli):

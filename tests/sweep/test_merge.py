@@ -11,11 +11,11 @@ import xarray as xr
 from helpers import assert_same_runs
 
 import opdyn
-from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
 from opdyn._store.files import STUDY, read_document, write_document
 from opdyn._store.writer import Writer
-from opdyn._sweep.sweep import run_sweep
+from opdyn._sweep.pools import Pool
+from opdyn._sweep.sweep import sweep_study
 
 
 @pytest.fixture
@@ -100,7 +100,7 @@ def test_runs_of_other_code_are_refused(
 ):
     (good,) = parts(small, range(3))
     with monkeypatch.context() as patch:
-        patch.setattr("opdyn._parts.randomness.digest", lambda _: 1)
+        patch.setattr("opdyn._engine.streams.digest", lambda _: 1)
         (bad,) = parts(small, range(2, 5))
     if not claims_to_be_ours:
         write_document(bad, STUDY, read_document(bad, STUDY) | {"checked": {"other": "code"}})
@@ -129,7 +129,7 @@ def test_copies_of_one_run_join_their_state_and_measures(
 def test_a_refused_merge_writes_nothing(small, parts, store, monkeypatch):
     first, second = parts(small, range(3), range(3, 6))
     with monkeypatch.context() as patch:
-        patch.setattr("opdyn._parts.randomness.digest", lambda _: 1)
+        patch.setattr("opdyn._engine.streams.digest", lambda _: 1)
         (bad,) = parts(small, range(5, 8))
     with pytest.raises(opdyn.InputError, match=r"differs from the one in .*part-3"):
         opdyn.merge([first, second, bad], store)
@@ -184,7 +184,7 @@ def test_a_sweep_borrows_only_like_runs(sweep, small, store, client, tmp_path, c
     sweep({**small, "runs": 5, "vary": {"width": [40, 41], "threshold": [0.45]}}, donors[2])
     whole = sweep(small, tmp_path / "whole.zarr")
     computed.clear()
-    run_sweep(read_study(small), store, lambda: contextlib.nullcontext(Pool(client)), donors)
+    sweep_study(read_study(small), store, lambda: contextlib.nullcontext(Pool(client)), donors)
     assert len(computed) == 24 - 5
     assert_same_runs(opdyn.open_results(store), whole)
 
