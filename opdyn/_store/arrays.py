@@ -24,8 +24,10 @@ CHUNK_NAMING = {"name": "default", "configuration": {"separator": "."}}
 _BLOSC = Blosc("lz4", 5, Blosc.SHUFFLE)
 
 # Stores hold checksums of these keys, in this order.
-_CHECKED_KEYS = ("zarr_format", "node_type", "dimension_names", "shape", "data_type")
-_CHECKED_KEYS += ("fill_value", "chunk_grid", "chunk_key_encoding", "codecs")
+_CHECKED_KEYS = (
+    *("zarr_format", "node_type", "dimension_names", "shape", "data_type", "fill_value"),
+    *("chunk_grid", "chunk_key_encoding", "codecs"),
+)
 _BLOSC_KEYS = ("cname", "clevel", "shuffle", "typesize", "blocksize")
 
 Shape = tuple[int, ...]
@@ -60,8 +62,9 @@ def metadata_crc(metadata: dict[str, Any]) -> int | None:
     The order of keys does not count, nor do attributes other than `long_name`, so the checksum
     stays the same when xarray or Zarr writes the metadata anew.
     """
+    metadata = {"dimension_names": [], **metadata}  # Zarr may leave out those of a scalar
     try:
-        checked = {key: ({"dimension_names": []} | metadata)[key] for key in _CHECKED_KEYS}
+        checked = {key: metadata[key] for key in _CHECKED_KEYS}
         encoding, blosc, checksum = metadata["codecs"]
         settings = {key: blosc["configuration"][key] for key in _BLOSC_KEYS}
         checked["codecs"] = [encoding, blosc | {"configuration": settings}, checksum]

@@ -147,8 +147,8 @@ def _move_into_place(draft: Path, root: Path, files: list[str], replaced: list[s
         folder.mkdir(exist_ok=True)
     (draft / _EMPTY_ROOT).replace(root / ZARR_JSON)  # from here on, nothing needs room on the disk
     for folder in (root / name for name in replaced):
-        for file in (*chunk_files(folder), folder / ZARR_JSON):
-            file.unlink(missing_ok=True)
+        for name in (*(file.name for file in chunk_files(folder)), ZARR_JSON):
+            (folder / name).unlink(missing_ok=True)
         if folder not in folders:
             with contextlib.suppress(OSError):  # it holds something of the user's
                 folder.rmdir()

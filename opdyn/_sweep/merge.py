@@ -200,6 +200,7 @@ class _MergePlan:
         mains = order[is_main]
         their_mains, others = mains[np.cumsum(is_main)[others] - 1], order[others]
         adds = self._compare(their_mains, others)
+        # Pairs of a main copy and one that adds to it, and the main copies that lack nothing.
         self._supplements = their_mains[adds], others[adds]
         self._plain = np.sort(mains[~np.isin(mains, their_mains[adds])])
 
@@ -207,8 +208,8 @@ class _MergePlan:
         """Yield all that the first store lacks, packed for a store with this schema."""
         bounds = self._plain.searchsorted(self._starts)
         for k in range(1, len(self._stores)):
-            for copies in _in_blocks(self._plain[bounds[k] : bounds[k + 1]]):
-                rows = self._indexes[k].take(copies - self._starts[k])
+            for block in _in_blocks(self._plain[bounds[k] : bounds[k + 1]]):
+                rows = self._indexes[k].take(block - self._starts[k])
                 yield from _repack(self._stores[k], rows, schema)
         packer, size = Packer(schema), 0
         for copies in self._runs_to_combine():
