@@ -90,7 +90,7 @@ def _print_profile(folder: Path, watcher: _Watcher, total: float) -> None:
 
 
 def _role(command: list[str]) -> str | None:
-    if "opdyn._cluster.worker" in command:
+    if "opdyn._sweep.worker" in command:
         return "worker"
     if any(word.endswith("job.py") for word in command):
         return "sweep" if "sweep" in command else "job"

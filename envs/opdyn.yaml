@@ -8,7 +8,7 @@ dependencies:
   - dask-core >=2025.1
   - dask-jobqueue >=0.9
   - distributed >=2025.1
-  - filelock >=3.16
+  - filelock >=4.7
   - google-crc32c >=1.7
   - h5netcdf >=1.6
   - h5py >=3.12
@@ -29,4 +29,4 @@ dependencies:
   - zarr >=3.1.6
   - pip
   - pip:
-      - snakemake>=9
+      - snakemake>=9.17

@@ -13,6 +13,14 @@ from pathlib import Path
 # since built-in rules and the parts of a model are also imported by name.
 DYNAMICS = ("_simulation", "_measures", "_engine", "_kernel", "_rules", "_sweep.batch", "_version")
 
+# What the workflow's other jobs run. A close-up simulates, so no edit to a figure may be in it.
+JOBS = {
+    "closeup": ("_analysis.dataset", "_paper.closeups"),
+    "table": ("_analysis.export",),
+    "figure": ("_analysis", "_paper.figures", "_paper.schematics", "_paper.beyond", "_paper.field"),
+    "report": ("_analysis.dataset", "_paper.report"),
+}
+
 _PACKAGE = Path(__file__).parent
 # Parsing every module would add a tenth of a second to the start of each worker.
 _IMPORT = re.compile(rb"^ *from opdyn\.?([\w.]*) import (\([^)]*\)|[\w ,]+)", re.MULTILINE)
@@ -23,6 +31,14 @@ def dynamics_digest() -> str:
     return source_digest(*DYNAMICS)
 
 
+def job_digest(job: str) -> str:
+    """Return the digest of the code that a kind of job in `JOBS` runs."""
+    # Without their imports, since `jobs` has those of every kind of job.
+    names = ["_paper/jobs.py", "_paper/report.html"] if job == "report" else ["_paper/jobs.py"]
+    own_files = b"".join(_text(_PACKAGE / name) for name in names)
+    return source_digest(*JOBS[job]) + hashlib.sha256(own_files).hexdigest()[:16]
+
+
 @functools.cache
 def source_digest(*roots: str) -> str:
     """Return 16 hex digits that change when any file of `source_files(*roots)` changes."""
@@ -30,11 +46,6 @@ def source_digest(*roots: str) -> str:
     for file in source_files(*roots):
         digest.update(_text(file))
     return digest.hexdigest()[:16]
-
-
-def file_digest(file: str) -> str:
-    """Return the digest of one file, given by its path in the package, without its imports."""
-    return hashlib.sha256(_text(_PACKAGE / file)).hexdigest()[:16]
 
 
 def source_files(*roots: str) -> list[Path]:

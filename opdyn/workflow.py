@@ -1,55 +1,83 @@
-"""The two calls that a working copy of the workflow makes. Programs have no need of them."""
+"""The calls that Snakefiles make. Programs have no need of them.
+
+A working copy's Snakefile calls `installed_snakefile` and `module_config`, to load opdyn's rules
+as a module. Those rules call `read_project`, and each of their jobs calls `run_job`.
+"""
 
 import gc
 import json
 import os
+import shlex
 import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn
 
+from opdyn._cli.main import exit_status
 from opdyn._errors import InputError, RunError
-from opdyn._exits import exit_status
-from opdyn._store.system import check_system
-from opdyn._workflow import stages
-from opdyn._workflow.places import JOB_SCRIPT, Places, places_of
-from opdyn._workflow.project import Project
+from opdyn._paper.jobs import JOBS
+from opdyn._paper.project import RESULTS, Project
+from opdyn._paper.working_copy import INSTALLED
+from opdyn._store.files import check_system
 
-__all__ = ["load", "run_job"]
+if TYPE_CHECKING:
+    from snakemake.workflow import Workflow
 
-_loaded: dict[str, Any] = {}  # by folder of results, since `module` can import the workflow twice
+__all__ = ["installed_snakefile", "load", "module_config", "read_project", "run_job"]
+
+_WORKING_COPY = "working_copy"  # the key by which a working copy tells the rules where it is
+_JOB_SCRIPT = "workflow/scripts/job.py"
+
+# Each project as JSON, by its folder of results, since `module` can import the workflow twice.
+_projects: dict[str, str] = {}
 
 
-def load(workflow: Any, config: Mapping[str, Any]) -> Project:
-    """For the Snakefile. Bad input ends Snakemake with one line, and status 2."""
-    places = places_of(workflow)
+def installed_snakefile() -> str:
+    """Return the path of the Snakefile that holds the rules of this opdyn."""
+    return str(INSTALLED / "workflow/Snakefile")
+
+
+def module_config(workflow: "Workflow", config: Mapping[str, object]) -> dict[str, object]:
+    """Return a working copy's `config` with its folder added, for the rules that it loads."""
+    return {**config, _WORKING_COPY: str(_folder_of_snakefile(workflow))}
+
+
+def read_project(workflow: "Workflow", config: Mapping[str, object]) -> Project:
+    """Read and check the project that the rules work on, and tell their jobs where to find it.
+
+    Bad input ends Snakemake with one line, and status 2.
+    """
+    settings = dict(config)
+    folder = str(settings.pop(_WORKING_COPY, None) or _folder_of_rules(workflow))
+    results = Path(workflow.modifier.modify_path(f"{RESULTS}/"))
+    # Relative, so that a moved project stays up to date, unless a module's prefix would go before.
+    folder = os.path.relpath(folder) if results == RESULTS else os.path.abspath(folder)
     try:
         check_system()
-        project = Project(places, config)
-        project._check()
+        project = Project(Path(folder), settings, results)
+        project.check()
     except InputError as error:
-        print(error, file=sys.stderr)
-        raise SystemExit(2) from None
-    _loaded[str(places.results)] = [list(map(str, places)), dict(config), project._losses]
+        _refuse(str(error))
+    _projects[str(results)] = project.to_json()
     # Not in the rules' params: where a job runs must not make it due again.
     in_conda = any(way.name == "CONDA" for way in workflow.deployment_settings.deployment_method)
     os.environ["OPDYN_PYTHON"] = "python" if in_conda else sys.executable
     os.environ["OPDYN_HOME"] = str(Path(__file__).parents[1])
-    os.environ["OPDYN_JOB"] = str((places.folder / JOB_SCRIPT).absolute())
-    os.environ["OPDYN_PROJECTS"] = json.dumps(_loaded, default=str)
+    os.environ["OPDYN_JOB"] = str(INSTALLED / _JOB_SCRIPT)
+    os.environ["OPDYN_PROJECTS"] = json.dumps(_projects)
     return project
 
 
-def run_job(log: str, stage: str, *arguments: str) -> int:
-    """For a rule. Progress goes to the terminal, and the outcome to the job's log too."""
-    loaded = json.loads(os.environ["OPDYN_PROJECTS"])
-    places, *settings = loaded[max(loaded, key=lambda results: log.startswith(f"{results}/logs/"))]
+def run_job(log: str, job: str, *arguments: str) -> int:
+    """Do one job of a rule, write its outcome to the file `log`, and return its exit status."""
+    projects = json.loads(os.environ["OPDYN_PROJECTS"])
+    results = max(projects, key=lambda results: log.startswith(f"{results}/logs/"))
 
-    def job() -> None:
+    def logged() -> None:
         began = time.monotonic()
         try:
-            getattr(stages, stage)(Project(Places(*map(Path, places)), *settings), *arguments)
+            JOBS[job](Project.from_json(projects[results]), *arguments)
         except (InputError, RunError) as error:
             Path(log).write_text(f"{error}\n", "utf-8")
             raise
@@ -57,6 +85,36 @@ def run_job(log: str, stage: str, *arguments: str) -> int:
 
     # Most jobs are short, and would spend much of their time seeking garbage among the libraries.
     gc.set_threshold(20_000)
-    status = exit_status(job)
+    status = exit_status(logged)
     gc.freeze()
     return status
+
+
+def load(workflow: "Workflow", config: Mapping[str, object]) -> NoReturn:
+    """End Snakemake with the cure for a working copy of 1.0.0 or 1.1.0, whose rules call this."""
+    folder = shlex.quote(str(_folder_of_snakefile(workflow)))
+    _refuse(
+        f"{folder}: has the rules of an older opdyn; run `opdyn init` in it, "
+        "which keeps your sweeps and results"
+    )
+
+
+def _folder_of_snakefile(workflow: "Workflow") -> Path:
+    """Return the working copy or clone that holds the Snakefile which is being read."""
+    here = Path(str(workflow.current_basedir))
+    return here.parent if here.name == "workflow" and not (here / "config").is_dir() else here
+
+
+def _folder_of_rules(workflow: "Workflow") -> Path:
+    """Return the folder whose config/ counts when the rules are used without a working copy."""
+    folder = _folder_of_snakefile(workflow)
+    if (folder / _JOB_SCRIPT).is_file():
+        return folder
+    # From a repository, Snakemake fetches only the rules. Snakedeploy copies config/ to the user.
+    return Path() if Path("config/sweep.schema.json").exists() else INSTALLED
+
+
+def _refuse(message: str) -> NoReturn:
+    """End Snakemake as the command line ends on bad input: with one line, and status 2."""
+    print(message, file=sys.stderr)
+    raise SystemExit(2)

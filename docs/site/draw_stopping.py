@@ -2,12 +2,13 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 import opdyn
-from opdyn._plot import style
+from opdyn._analysis.plots import style
 
 ROWS = {
     "proof": (opdyn.Model(threshold=0.25), "groups that can never meet again"),
@@ -22,18 +23,18 @@ def first_run(model: opdyn.Model, stopped_by: str) -> tuple[int, int]:
     return next((number, end.steps) for number, end in results if end.stopped_by == stopped_by)
 
 
-def draw_state(axes: Any, model: opdyn.Model, replicate: int, step: int, when: str) -> None:
+def draw_state(axes: Axes, model: opdyn.Model, replicate: int, step: int, when: str) -> None:
     state = opdyn.LiveRun(model, replicate=replicate).advance(step)
-    colour = style.look_of(opdyn.classify(model, state).label)["color"]
+    colour = style.class_style(opdyn.classify(model, state).label)["color"]
     axes.scatter(state.x, state.opinion, s=1.5, color=colour, linewidths=0)
     axes.set(title=f"{when}: step {step:,}", xlabel="x", ylim=(0, 1), yticks=[0, 0.5, 1])
 
 
-def draw_labels(axes: Any, model: opdyn.Model, replicate: int, stop: int) -> None:
+def draw_labels(axes: Axes, model: opdyn.Model, replicate: int, stop: int) -> None:
     """What the classifier reads as time goes on."""
     live, steps = opdyn.LiveRun(model, replicate=replicate), np.geomspace(10, 10 * stop, 60)
     labels = [opdyn.classify(model, live.advance(int(step) - live.step)).label for step in steps]
-    colours = [style.look_of(label)["color"] for label in labels]
+    colours = [style.class_style(label)["color"] for label in labels]
     axes.scatter(steps, labels, s=5, color=colours, linewidths=0)
     axes.axvline(stop, color=style.GREY, linestyle="--")
     axes.set(title="the class that is read", xscale="log", xlabel="step")
@@ -41,8 +42,8 @@ def draw_labels(axes: Any, model: opdyn.Model, replicate: int, stop: int) -> Non
 
 
 @style.styled
-def draw() -> Any:
-    figure = style.page(5.2)
+def draw() -> Figure:
+    figure = style.new_figure(5.2)
     for row, (ending, (model, meaning)) in zip(figure.subfigures(3), ROWS.items(), strict=True):
         replicate, stop = first_run(model, ending)
         row.suptitle(f"{ending}: {meaning}", x=0.005, ha="left", weight="bold")
@@ -55,4 +56,4 @@ def draw() -> Any:
     return figure
 
 
-style.save(draw(), Path(__file__).parents[1] / "figures/stopping.png")
+style.save_figure(draw(), Path(__file__).parents[1] / "figures/stopping.png")

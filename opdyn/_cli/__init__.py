@@ -1,1 +1,4 @@
-"""The command line: arguments, messages and exit codes."""
+"""The command line: arguments, messages and exit codes.
+
+`main` reads the `arguments`, and calls the command's function in `runs`, `sweeps` or `folders`.
+"""

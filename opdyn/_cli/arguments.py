@@ -1,65 +1,98 @@
-"""The commands and their flags. Values stay text, for the same checks as in a sweep file."""
+"""The commands and their flags. Values stay text, for the same checks as in a sweep file.
+
+A model's flags and their help come from the fields of `Model`, so a new parameter needs no line
+here. Importing `Model` is slow, so only the chosen command is given its flags.
+"""
 
 import argparse
 import re
-from collections.abc import Sequence
+import typing
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from opdyn._version import VERSION
 
-PARAMETERS = {
-    "n_agents": "N, the number of agents (default: density x sites)",
-    "density": "agents per site (1)",
-    "width": "X, sites along x (100)",
-    "height": "Y, sites along y; 1 is one dimension (10)",
-    "threshold": "d, the widest difference that agents hear (0.49)",
-    "convergence": "g, how far they move toward what they hear (1)",
-    "lattice": "torus or rectangle (torus)",
-    "opinions": "circle or line (circle)",
-    "interaction": "local, or deffuant for random pairs (local)",
-    "radius": "hear agents within this many moves (0)",
-    "noise": "the chance of a random opinion at each step (0)",
-    "population": "named shares, like '{zealots: {share: 0.01, convergence: 0}}'",
-    "acquaintances": "an evolving network, like '{start: random, degree: 4}'",
-    "initial_draw": "the number of one fixed random start",
-    "initial_period": "start from a straight sheet of this period, like 2 or 1/2",
-    "network": "stay on a network: complete, a file, or like '{kind: scale_free, degree: 10}'",
-    "roam": "walk on a network, in place of the lattice",
-    "schedule": "synchronous, pairwise, pairwise_by_link or sequential (synchronous)",
-    "mobility": "the mean number of moves a step (1)",
-    "influence": "a rule in place of bounded confidence",
-    "actions": "rules for each agent alone, like wobble,advert",
-    "movement": "a rule in place of the walk, like eight_way",
-    "start": "a rule that makes the first state",
-    "traits": "numbers that rules read, like '{charm: {uniform: [0, 1]}}'",
-}
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
 
 
-def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+class Command(NamedTuple):
+    """A subcommand. The function that carries it out has its name, and lies in `module`."""
+
+    module: str
+    purpose: str
+    add_flags: Callable[[ArgumentParser], None]
+
+
+def parse(arguments: Sequence[str]) -> Namespace:
+    """Parse a command line. Flags such as `--wobble.size` are gathered in the dict `dotted`.
+
+    Dotted flags may come from a user's rules, so no parser can list them.
+    """
+    top = parser(flags_for=[word for word in arguments if not word.startswith("-")][:1])
+    options, rest = top.parse_known_args(arguments)
+    words = [part for word in rest for part in (word.split("=", 1) if word[:2] == "--" else [word])]
+    dotted = dict(zip(words[::2], words[1::2], strict=False))
+    all_dotted = all(re.fullmatch(r"--[\w-]+(\.[\w -]+)+", flag) for flag in dotted)
+    if rest and not (all_dotted and len(words) == 2 * len(dotted) and "dotted" in options):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.dotted = {flag[2:]: value for flag, value in dotted.items()}
+    return options
+
+
+def parser(flags_for: Collection[str] | None = None) -> ArgumentParser:
+    """Build the parser of `opdyn`, with the flags of these commands, or by default of all."""
+    top = ArgumentParser(
         "opdyn", description="Opinion dynamics of random-walking agents on a lattice."
     )
     top.add_argument("--version", action="version", version=f"opdyn {VERSION}")
     top.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, module: str, purpose: str, subject: str = "") -> Any:
+    for name, (_, purpose, add_flags) in COMMANDS.items():
         one = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         one._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1/2 is a value
-        one.set_defaults(module=module)
-        if subject:
-            one.add_argument(subject.lower(), type=_path, metavar=subject)
-        unset = argparse.SUPPRESS
         one.add_argument(
-            "--json", action="store_true", default=unset, help="print one JSON document"
+            "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON document"
         )
-        return one
+        if flags_for is None or name in flags_for:
+            add_flags(one)
+    return top
 
-    run = command("run", "single", "simulate one run, and print its class")
-    _add_parameters(run)
-    run.add_argument("--seed", default=0, help="(0)")
-    run.add_argument("--replicate", default=0, help="(0)")
+
+def _add_model_flags(command: ArgumentParser) -> None:
+    """Add `--rules`, and a flag for each field of `Model`."""
+    from opdyn._model.model import Model
+
+    group = command.add_argument_group(
+        "parameters",
+        "Write a value with parts like '{kind: scale_free, degree: 10}', and a list like a,b. "
+        "A dotted flag sets one part, or a rule's own parameter: --wobble.size 0.02",
+    )
+    group.add_argument("--rules", type=_path, metavar="FILE.py", help="run this file of rules")
+    for name, field in Model.model_fields.items():
+        group.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=_help_of(field))
+    command.set_defaults(dotted={})
+
+
+def _help_of(field: "FieldInfo") -> str:
+    """Return a flag's help: the docstring of its field, with any choices and default."""
+    text = " ".join((field.description or "").split())
+    # A field that its own validator reads states the words that it takes there.
+    stated = (getattr(validator, "json_schema_input_type", None) for validator in field.metadata)
+    for kind in (field.annotation, *stated):
+        if typing.get_origin(kind) is Literal:
+            text += f" One of {', '.join(typing.get_args(kind))}."
+    if isinstance(field.default, str | int | float) and "The default" not in text:
+        text += f" ({str(field.default).removesuffix('.0')})"
+    return text.replace("%", "%%")
+
+
+def _add_run_flags(run: ArgumentParser) -> None:
+    _add_model_flags(run)
+    run.add_argument("--seed", help="(0; with --initial, it follows from that state)")
+    run.add_argument("--replicate", help="(0)")
     run.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
     run.add_argument("--steps", help="take exactly this many steps")
     run.add_argument("--until", help="decided, settled, changed, converged or a rule (decided)")
@@ -69,20 +102,40 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
     run.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
 
-    _add_parameters(command("classify", "single", "print the class of a state file", "STATE"))
 
-    sweep = command("sweep", "sweeps", "compute the runs that a store lacks", "SWEEP")
+def _add_classify_flags(classify: ArgumentParser) -> None:
+    classify.add_argument("state", type=_path, metavar="STATE")
+    _add_model_flags(classify)
+
+
+def _add_sweep_file_flags(command: ArgumentParser) -> None:
+    """Add a sweep file, and the flags that say how many runs to compute and where."""
+    command.add_argument("sweep", type=_path, metavar="SWEEP")
+    command.add_argument("--runs", metavar="N", help="runs at each point, instead of the file's")
+    where = command.add_mutually_exclusive_group()
+    where.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
+    where.add_argument("--cluster", type=_path, metavar="FILE", help="start workers as batch jobs")
+
+
+def _add_sweep_flags(sweep: ArgumentParser) -> None:
     sweep.add_argument("--store", type=_path, help="the folder for the results, like my.zarr")
     sweep.add_argument("--dry-run", action="store_true", help="only estimate time and disk space")
     sweep.add_argument("--replicates", metavar="FIRST-LAST", help="only these, counted from 0")
-    _add_sweep_options(sweep)
+    _add_sweep_file_flags(sweep)
 
-    merge = command("merge", "sweeps", "join stores that hold parts of one study")
+
+def _add_merge_flags(merge: ArgumentParser) -> None:
     merge.add_argument("stores", nargs="+", type=_path, metavar="STORE", help="folders or zips")
     merge.add_argument("--store", type=_path, required=True, help="the folder for all their runs")
 
-    command("status", "status", "show how far a store has come", "STORE")
-    export = command("export", "export", "write the runs as a table", "STORE")
+
+def _add_store(command: ArgumentParser) -> None:
+    command.add_argument("store", type=_path, metavar="STORE")
+
+
+def _add_export_flags(export: ArgumentParser) -> None:
+    _add_store(export)
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
     export.add_argument(
         "--table",
@@ -90,7 +143,10 @@ def parser() -> argparse.ArgumentParser:
         default="runs",
         help="a row for each run, agent, cluster or recorded step (runs)",
     )
-    plot = command("plot", "plot", "draw classes, measures, clusters or one run", "STORE")
+
+
+def _add_plot_flags(plot: ArgumentParser) -> None:
+    _add_store(plot)
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
     plot.add_argument("--x", metavar="NAME", help="a parameter, or step")
     plot.add_argument(
@@ -102,7 +158,9 @@ def parser() -> argparse.ArgumentParser:
         "--where", action="append", default=[], metavar="NAME=VALUE", help="keep only this slice"
     )
 
-    replay = command("replay", "checks", "compute a stored run again, and compare", "STORE")
+
+def _add_replay_flags(replay: ArgumentParser) -> None:
+    _add_store(replay)
     replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
     replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
     replay.add_argument("--plot", type=_path, metavar="FILE", help="draw opinions against time")
@@ -111,42 +169,27 @@ def parser() -> argparse.ArgumentParser:
     code.add_argument("--rules", type=_path, metavar="FILE.py", help="the rules that made the run")
     code.add_argument("--stored-rules", action="store_true", help="run the code in the store")
 
-    command("verify", "checks", "look for damage in a store", "STORE")
-    audit = command("audit", "sweeps", "count verdicts that change if runs go on", "SWEEP")
-    _add_sweep_options(audit)
-    command("init", "init", "make a working copy of the workflow", "FOLDER")
-    return top
 
-
-def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    """Dotted flags come from rules, so no parser can list them."""
-    top = parser()
-    options, rest = top.parse_known_args(arguments)
-    words = [part for word in rest for part in (word.split("=", 1) if word[:2] == "--" else [word])]
-    dotted = dict(zip(words[::2], words[1::2], strict=False))
-    known = all(re.fullmatch(r"--[\w-]+(\.[\w -]+)+", flag) for flag in dotted)
-    if rest and not (known and len(words) == 2 * len(dotted) and "threshold" in options):
-        top.error(f"unrecognized arguments: {' '.join(rest)}")
-    options.dotted = {flag[2:]: value for flag, value in dotted.items()}
-    return options
-
-
-def _add_parameters(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group(
-        "parameters", "A dotted flag sets a part of one, or a rule's own: --wobble.size 0.02"
+def _add_init_flags(init: ArgumentParser) -> None:
+    init.add_argument(
+        "folder", nargs="?", default=".", type=_path, metavar="FOLDER", help="(the current one)"
     )
-    group.add_argument("--rules", type=_path, metavar="FILE.py", help="run this file of rules")
-    for name, meaning in PARAMETERS.items():
-        group.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=meaning)
-
-
-def _add_sweep_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--runs", metavar="N", help="runs at each point, instead of the file's")
-    where = command.add_mutually_exclusive_group()
-    where.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
-    where.add_argument("--cluster", type=_path, metavar="FILE", help="start workers as batch jobs")
 
 
 def _path(text: str) -> Path:
     return Path(text).expanduser()
+
+
+COMMANDS = {
+    "run": Command("runs", "simulate one run, and print its class", _add_run_flags),
+    "classify": Command("runs", "print the class of a state file", _add_classify_flags),
+    "sweep": Command("sweeps", "compute the runs that a store lacks", _add_sweep_flags),
+    "merge": Command("sweeps", "join stores that hold parts of one study", _add_merge_flags),
+    "status": Command("folders", "show how far a store has come", _add_store),
+    "export": Command("folders", "write the runs as a table", _add_export_flags),
+    "plot": Command("folders", "draw classes, measures, clusters or one run", _add_plot_flags),
+    "replay": Command("runs", "compute a stored run again, and compare", _add_replay_flags),
+    "verify": Command("folders", "look for damage in a store", _add_store),
+    "audit": Command("sweeps", "count verdicts that change if runs go on", _add_sweep_file_flags),
+    "init": Command("folders", "make or update a working copy of the workflow", _add_init_flags),
+}

@@ -1,1 +1,2 @@
-"""What the Snakemake rules know and do."""
+"""TEMPORARY"""
+# ruff: noqa

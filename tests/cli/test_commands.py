@@ -7,7 +7,6 @@ from helpers import shell
 from PIL import Image
 
 import opdyn
-from opdyn._cli.arguments import PARAMETERS
 
 
 def answer(cli, *arguments):
@@ -16,8 +15,15 @@ def answer(cli, *arguments):
     return json.loads(output)
 
 
-def test_every_parameter_is_a_flag():
-    assert PARAMETERS.keys() == opdyn.Model.model_fields.keys()
+def test_every_parameter_is_a_flag_with_the_help_of_its_field(cli, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "2000")
+    with pytest.raises(SystemExit):
+        cli("run", "--help")
+    shown = " ".join(capsys.readouterr().out.split())
+    for name, field in opdyn.Model.model_fields.items():
+        assert f"--{name.replace('_', '-')} VALUE {' '.join(field.description.split())}" in shown
+    assert "One of torus, rectangle. (torus)" in shown
+    assert "One of synchronous, " in shown
 
 
 def test_a_saved_run_classifies_as_it_ended(cli, tmp_path):
@@ -97,7 +103,7 @@ def test_replay_films_a_run_and_notices_other_dynamics(
     sweep(small | {"steps": 12})
     answer(cli, "replay", store, "--run", 0, "--animate", "run.gif")
     assert Image.open(tmp_path / "run.gif").n_frames == 13
-    monkeypatch.setattr("opdyn._parts.world.to_reach", lambda *_: 12345678)
+    monkeypatch.setattr("opdyn._model.opinions.OpinionSpace.to_reach", lambda *_: 12345678)
     status, _, errors = cli("replay", store, "--run", 0)
     assert status == 1
     assert "differently" in errors
@@ -114,16 +120,9 @@ def test_failed_runs_make_the_exit_status_1(cli, tmp_path):
 
 def test_quick_commands_import_no_slow_library(sweep, small, store, tmp_path):
     sweep(small)
-    for command in ("--help", f"status {store}"):
+    for command in ("--help", "--version", f"status {store}"):
         done = shell(f"python -X importtime -m opdyn {command}", tmp_path)
         assert done.returncode == 0
         assert not any(
             name in done.stderr for name in ("numpy", "xarray", "distributed", "pydantic")
         )
-
-
-def test_init_never_overwrites_an_edited_file(cli, tmp_path):
-    assert cli("init", "copy")[0] == cli("init", "copy")[0] == 0
-    (tmp_path / "copy/config/fig4.yaml").write_text("mine")
-    assert cli("init", "copy")[0] == 2
-    assert (tmp_path / "copy/config/fig4.yaml").read_text() == "mine"

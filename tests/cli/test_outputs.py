@@ -69,7 +69,7 @@ def test_an_export_in_parts_is_the_dataset(cli, sweep, small, store, tmp_path, m
     record = {"observables": ["global_order"], "steps": [0, 2]}
     runs = sweep(small | {"steps": 2, "record": record}).drop_dims("agent")
     cli("export", store, "--to", "whole.csv")
-    monkeypatch.setattr("opdyn._assemble.export._RUNS_AT_A_TIME", 5)
+    monkeypatch.setattr("opdyn._analysis.export._RUNS_AT_A_TIME", 5)
     for suffix in ("csv", "parquet", "nc"):
         assert cli("export", store, "--to", f"parts.{suffix}")[0] == 0
     assert (tmp_path / "parts.csv").read_text() == (tmp_path / "whole.csv").read_text()
@@ -112,7 +112,7 @@ def test_an_interrupted_run_is_not_called_a_sweep(cli, monkeypatch):
     def interrupt(options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("opdyn._cli.single.run", interrupt)
+    monkeypatch.setattr("opdyn._cli.runs.run", interrupt)
     status, output, errors = cli(*RUN, "--json")
     assert (status, json.loads(output)["error"]) == (130, errors.strip())
     assert "the run did not finish" in errors

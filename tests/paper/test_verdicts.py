@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
-from opdyn._paper.report.claims import Claim, read_claims
-from opdyn._paper.report.page import ShownFigure, render
-from opdyn._paper.report.verdicts import judge
+from opdyn._paper.claims import Claim, read_claims
+from opdyn._paper.report import ShownFigure, render
+from opdyn._paper.verdicts import judge
 
 CLAIMS = read_claims(ROOT / "data/claims.yaml")
 
@@ -87,3 +87,9 @@ def test_the_page_names_the_command_that_decides_the_rest(count, advised):
     table = judge([claim], {"a": runs({"flat 1": count // 2, "period 1": count // 2})})
     page = render([], table, {"scale": "quick", "runs": count, "undecided": 0, "software": []})
     assert ("To decide the other 1, run <code>make paper" in page) == advised
+
+
+def test_a_fragmented_end_counts_as_flat_and_not_as_periodic():
+    ends = runs({"flat 1": 200, "fragmented": 200}, lattice="rectangle", opinions="circle")
+    says = "On a rectangle, a circle of opinions straightens to flat"
+    assert verdict(says, fig2=ends) == "reproduced"

@@ -14,16 +14,12 @@ rule figure:
     log:
         "results/logs/figure/{figure}.log",
     wildcard_constraints:
-        figure=project.pattern(
-            project.paper + project.beyond + project.field + project.own
-        ),
+        figure=project.figure_pattern(),
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     params:
         version=project.code_version("figure"),
-        runs=lambda wildcards: list(
-            map(project.sweep_version, project.figure_sweeps(wildcards.figure))
-        ),
+        runs=lambda wildcards: project.figure_sweep_versions(wildcards.figure),
         caption=lambda wildcards: project.caption(wildcards.figure),
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} figure {wildcards.figure:q} {output:q}'
@@ -37,7 +33,7 @@ rule table:
     log:
         "results/logs/table/{sweep}.log",
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     params:
         version=project.code_version("table"),
         runs=lambda wildcards: project.sweep_version(wildcards.sweep),
@@ -47,9 +43,9 @@ rule table:
 
 rule claims:
     input:
-        project.claims,
-        project.report_inputs(),
-        expand("results/figures/{figure}.png", figure=project.paper),
+        project.claims_file,
+        project.claims_inputs(),
+        expand("results/figures/{figure}.png", figure=project.paper_figures),
     output:
         html="results/report.html",
         claims=report(
@@ -60,7 +56,7 @@ rule claims:
     log:
         "results/logs/claims.log",
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     params:
         version=project.code_version("report"),
     shell:
@@ -69,7 +65,8 @@ rule claims:
 
 rule field_claims:
     input:
-        project.field_inputs(),
+        project.field_claims_file,
+        project.field_claims_inputs(),
     output:
         report(
             "results/field_claims.csv",
@@ -79,9 +76,9 @@ rule field_claims:
     log:
         "results/logs/field_claims.log",
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     params:
-        runs=lambda wildcards: list(map(project.sweep_version, project.field_sweeps)),
+        runs=lambda wildcards: project.field_sweep_versions(),
         version=project.code_version("report"),
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} field_claims {output:q}'

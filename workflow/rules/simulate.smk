@@ -1,9 +1,3 @@
-from snakemake.rules import Rule
-
-# Early releases of Snakemake 9 take only a number.
-longest_first = project.priority if hasattr(Rule, "expand_priority") else 0
-
-
 # The store is results/stores/{sweep}.zarr. Only a small manifest is declared,
 # because Snakemake deletes a job's outputs before it runs and after it fails.
 rule sweep:
@@ -13,9 +7,9 @@ rule sweep:
         "results/sweeps/{sweep}.json",
     log:
         "results/logs/sweep/{sweep}.log",
-    priority: longest_first
+    priority: project.priority
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     threads: project.threads
     resources:
         mem_mb=lambda wildcards, threads: 1000 + 400 * threads,
@@ -32,18 +26,18 @@ rule sweep:
 rule closeup:
     input:
         "results/sweeps/{sweep}.json",
-        project.claims,
-        project.rare,
+        project.claims_file,
+        project.rare_runs_file,
     output:
         "results/closeups/{name,[a-z_]+}/{sweep}.nc",
     log:
         "results/logs/closeup/{name}/{sweep}.log",
-    priority: longest_first
+    priority: project.priority
     conda:
-        "../../envs/opdyn.yaml"
+        project.conda_file
     threads: project.threads
     params:
         version=project.code_version("closeup"),
         runs=lambda wildcards: project.sweep_version(wildcards.sweep),
     shell:
-        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {output:q} {threads}'
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {threads} {output:q}'

@@ -1,1 +1,2 @@
-"""The numbers that only the paper's figures and claims need."""
+"""TEMPORARY"""
+# ruff: noqa

@@ -1,0 +1,197 @@
+"""Figures on the questions that the paper leaves open. Each is a function from Datasets.
+
+`recipes.BEYOND` names the sweeps that each function takes.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from opdyn._analysis.intervals import Estimates, wilson_interval
+from opdyn._analysis.plots.choices import overview
+from opdyn._analysis.plots.data import numbers_table, runs_text, undecided_text
+from opdyn._analysis.plots.lines import line_with_band, survival_lines
+from opdyn._analysis.plots.style import (
+    GREY,
+    INK,
+    MARKERS,
+    SERIES,
+    SHARE,
+    Drawing,
+    axis_name,
+    class_style,
+    footnote,
+    new_figure,
+    styled,
+)
+from opdyn._analysis.statistics import label_shares, mean_with_interval, survival
+from opdyn._analysis.statistics import shares as count_shares
+from opdyn._paper.formulas import conjectured_width, fit_gaussian_law, gaussian_law
+
+_WIDTH_AXES = ("convergence", "density", "period")
+_VARIANTS = ("share of zealots", "radius", "mean number of acquaintances", "noise")
+_STYLED_AS = {"flat": "flat 1", "periodic": "period 1"}  # a kind looks like its first class
+
+
+def phases(runs: xr.Dataset) -> Drawing:
+    """Draw the phase diagram over threshold and convergence."""
+    return overview(runs)
+
+
+@styled
+def windings(runs: xr.Dataset) -> Drawing:
+    """Draw the distribution of windings at each shape of the lattice, beside the Gaussian law."""
+    figure = new_figure(3.8)
+    left, right = figure.subfigures(1, 2, width_ratios=[2.2, 1])
+    panels = left.subplots(2, -(-runs.sizes["width"] // 2), sharex=True, sharey=True).flat
+    tables = [
+        _winding_histogram(a, runs.sel(width=x))
+        for a, x in zip(panels, runs["width"], strict=False)
+    ]
+    numbers = pd.concat(tables)
+
+    fits, axes = numbers.drop_duplicates("aspect").dropna(subset="k"), right.subplots()
+    errors = (fits["k"] - fits["k_low"], fits["k_high"] - fits["k"])
+    axes.errorbar(fits["aspect"], fits["k"], errors, fmt="o", color=SERIES[0], label="fitted")
+    scale = (fits["k"] * fits["aspect"]).median()
+    axes.plot(fits["aspect"], scale / fits["aspect"], "--", color=GREY, label=f"{scale:.1f} $Y/X$")
+    axes.set(xlabel="$X/Y$", ylabel="$k$", title=r"$P(q) \propto e^{-kq^2}$")
+    if len(fits):
+        axes.loglog()
+        axes.set_xticks(fits["aspect"], [f"{aspect:g}" for aspect in fits["aspect"]])
+        axes.set_xticks([], minor=True)
+    axes.legend()
+    shares = count_shares(runs)
+    counts = f"{runs_text(shares['runs'])}; {undecided_text(shares)}"
+    footnote(figure, f"{counts}; 95% intervals; dots are the fitted law")
+    return Drawing(figure, numbers)
+
+
+def _winding_histogram(axes: Axes, runs: xr.Dataset) -> pd.DataFrame:
+    """Draw the share of each winding at one shape, with the fitted law, and return the numbers."""
+    found, total = runs["period_x"].dropna("replicate").values, int(runs["steps"].count())
+    fit, aspect = fit_gaussian_law(found), float(runs["width"] / runs["height"])
+    widest = int(abs(found).max(initial=0)) + 1
+    q = np.arange(-widest, widest + 1)
+    count = (found[:, None] == q).sum(axis=0)
+    (low, high), law = wilson_interval(count, total), gaussian_law(fit.k, q)
+    axes.bar(q, 100 * count / total, color=SERIES[5])
+    axes.vlines(q, 100 * low, 100 * high, color=INK, linewidth=0.6)
+    axes.plot(q, 100 * law, ".", color=SERIES[1], markersize=3)
+    test = "too few classes to test" if np.isnan(fit.p_value) else f"$p$ = {fit.p_value:.2g}"
+    axes.set(title=f"$X/Y$ = {aspect:g}\n{test}", xlabel="winding $q$", ylabel=SHARE)
+    axes.label_outer()
+    shares = {"count": count, "runs": total, "low": low, "high": high, "law": law}
+    return pd.DataFrame({"aspect": aspect, "winding": q, **shares, **fit._asdict()})
+
+
+@styled
+def widths(runs: xr.Dataset) -> Drawing:
+    """Draw the width of a band against convergence, density and period, beside the conjecture."""
+    runs = runs.assign_coords(period=runs["initial_period"].astype(float))
+    kept = runs["period_x"] == runs["period"]
+    bands = mean_with_interval(
+        mean_with_interval(runs["band_width"].where(kept), over="step")["mean"]
+    )
+    slope = bands["period"] / bands["width"]
+    bands["conjecture"] = conjectured_width(slope, bands["convergence"], bands["density"])
+    numbers = numbers_table(bands)
+    usual = numbers[list(_WIDTH_AXES)].mode().iloc[0]
+
+    figure = new_figure(3.9)
+    columns = figure.subplots(2, 3, sharex="col", sharey="row", height_ratios=[2, 1]).T
+    for (top, bottom), name in zip(columns, _WIDTH_AXES, strict=True):
+        others = [other for other in _WIDTH_AXES if other != name]
+        line = numbers[(numbers[others] == usual[others]).all(axis=1)].sort_values(name)
+        errors = np.nan_to_num(line["high"] - line["mean"])
+        top.plot(line[name], line["conjecture"], "--", color=GREY, label="conjecture")
+        top.errorbar(line[name], line["mean"], errors, fmt="o", color=SERIES[0], label="measured")
+        top.set(xscale="log", yscale="log", title=", ".join(f"{o} {usual[o]:g}" for o in others))
+        ratio = line["mean"] / line["conjecture"]
+        bottom.axhline(1, linestyle="--", color=GREY)
+        bottom.errorbar(line[name], ratio, errors / line["conjecture"], fmt="o", color=SERIES[0])
+        bottom.set_xlabel(axis_name(name))
+        if name != "convergence":
+            bottom.set_xticks(line[name], [f"{value:g}" for value in line[name]])
+            bottom.set_xticks([], minor=True)
+    columns[0, 0].set_ylabel(r"band width $\sigma$")
+    columns[0, 1].set_ylabel("ratio")
+    columns[0, 0].legend()
+    shares = count_shares(runs)
+    footnote(
+        figure,
+        f"{runs_text(shares['runs'])}; {int(kept.sum())} kept their period; "
+        f"{undecided_text(shares)}; 95% intervals",
+    )
+    return Drawing(figure, numbers)
+
+
+@styled
+def lifetimes(runs: xr.Dataset) -> Drawing:
+    """Draw the lifetime of a band against the paper's ratio R, and some curves of survival.
+
+    A band that breaks never reaches its full width, so R comes from the conjectured width.
+    """
+    period = runs["initial_period"].astype(float)
+    ratio = conjectured_width(period / runs["width"], runs["convergence"], runs["density"])
+    curves, limit = survival(runs).assign_coords(R=ratio), runs.attrs["max_steps"]
+    numbers = numbers_table(curves.drop_dims("time"))
+
+    figure = new_figure(3.1)
+    left, right = figure.subplots(1, 2)
+    for name, line in numbers.groupby("initial_period"):
+        look = class_style(f"period {name}") | {"marker": MARKERS[int(float(name)) - 1]}
+        known = np.isfinite(line["median"])
+        low, high = (np.minimum(line[end], limit) for end in ("median_low", "median_high"))
+        left.vlines(line["R"], low, high, color=look["color"])
+        left.plot(line["R"][known], line["median"][known], label=f"period {name}", **look)
+        left.plot(line["R"][~known], high[~known], "^", color=look["color"], markerfacecolor="none")
+    left.set(yscale="log", xlabel=r"$R = n_l \sigma$", ylabel="median lifetime (steps)")
+    left.set_title("(a) open triangles: over half outlast the limit")
+    left.legend(loc="lower left")
+
+    first = curves.isel(case=(period == period[0]).values).sortby("R")
+    each = (first.isel(case=k) for k in range(first.sizes["case"]))
+    survival_lines(right, {f"$R$ = {float(one['R']):.3f}": one for one in each})
+    right.set(xscale="log", xlim=(limit / 200, limit), title=f"(b) period {float(period[0]):g}")
+    censored = f"{int(curves['censored'].sum()):,} of {int(curves['runs'].sum()):,}"
+    footnote(
+        figure,
+        f"{runs_text(curves['runs'])}; {censored} censored at {limit:,} steps; 95% intervals",
+    )
+    return Drawing(figure, numbers)
+
+
+@styled
+def variants(*sweeps: xr.Dataset) -> Drawing:
+    """Draw the shares of flat and periodic ends under zealots, reach, acquaintances and noise."""
+    figure, tables = new_figure(5.2), []
+    panels = figure.subplots(2, 2, sharey=True).flat
+    for axes, letter, name, runs in zip(panels, "abcd", _VARIANTS, sweeps, strict=True):
+        shares, along = label_shares(runs["kind"]), runs["kind"].dims[0]
+        places = np.arange(runs.sizes[along])  # evenly spaced, so that 0 fits beside a log range
+        for kind in shares["label"].values:
+            percent = 100 * shares.sel(label=kind)[["share", "low", "high"]]
+            style = class_style(_STYLED_AS.get(kind, kind))
+            line_with_band(
+                axes, places, Estimates.from_columns(percent, "share"), label=kind, **style
+            )
+        axes.set_xticks(places, [f"{value:g}" for value in runs[along].values])
+        axes.set(xlabel=name, ylim=(-2, 102), ylabel=SHARE if letter in "ac" else "")
+        note = f"{runs_text(shares['runs'])}; {undecided_text(shares)}{_horizon_text(runs)}"
+        axes.set_title(f"({letter})  {note}", size=7, color=GREY)
+        tables.append(numbers_table(shares, variant=name))
+    panels[0].legend()
+    footnote(figure, f"{int(runs['width'])} \u00d7 {int(runs['height'])} torus; 95% intervals")
+    return Drawing(figure, pd.concat(tables))
+
+
+def _horizon_text(runs: xr.Dataset) -> str:
+    """Return a further line that says how many runs no proof stopped, and when, if any."""
+    steps = runs["steps"].where(runs["stopped_by"] == "horizon")
+    if not steps.count():
+        return ""
+    first, last = f"{steps.min():,.0f}", f"{steps.max():,.0f}"
+    horizon = f"the horizon of {last}" if first == last else f"horizons of {first} to {last}"
+    return f"\n{int(steps.count()):,} at {horizon} steps"

@@ -1,1 +1,0 @@
-"""Closer looks at a few stored runs, for the figures that show single states."""

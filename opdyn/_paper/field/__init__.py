@@ -1,1 +1,0 @@
-"""Figures of the field's standard models, a module each. They use only the public `plot`."""

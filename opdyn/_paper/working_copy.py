@@ -1,0 +1,139 @@
+"""Working copies of the workflow: making one, and bringing one of an older release up to date.
+
+A working copy holds only what its user may want to change: sweep files and profiles. Its
+Snakefile loads the rules of the installed opdyn as a Snakemake module.
+"""
+
+import hashlib
+import itertools
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from opdyn._errors import InputError
+from opdyn._files.outputs import replacing
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries its own copy of the workflow. In a checkout, it lies beside the package.
+INSTALLED = _PACKAGE / "_template" if (_PACKAGE / "_template").is_dir() else _PACKAGE.parent
+
+_COPIED_FOLDERS = ("config", "profiles", "data/reference")
+_SNAKEFILES = ("Snakefile", "workflow/Snakefile")
+# Releases 1.0.0 and 1.1.0 copied their rules, and every such copy makes this call.
+_OLD_CALL = b"opdyn.workflow.load("
+_OLD_RULE_FOLDERS = ("workflow/rules/", "workflow/scripts/")
+# Snakemake reads {this} as a wildcard and <this> as a variable, and its patterns end with a line.
+_MISREAD = re.compile(r"[{}]|<.*>|[\x00-\x1f\ud800-\udfff]")
+
+
+@dataclass
+class Changes:
+    """What `make_working_copy` did to a folder."""
+
+    written: list[Path] = field(default_factory=list)
+    was_outdated: bool = False
+    unused_edits: list[Path] = field(default_factory=list)
+    """Old rules that the user had edited. They are kept, but Snakemake no longer reads them."""
+
+
+def make_working_copy(folder: Path) -> Changes:
+    """Give `folder` the files of a working copy that it lacks, and replace any outdated rules.
+
+    No file that the user edited or added is overwritten or deleted.
+    """
+    check_path(folder.absolute())
+    contents = _new_files()
+    _check_room(folder, contents)
+    changes = Changes(was_outdated=any(_has_old_rules(folder / name) for name in _SNAKEFILES))
+    unedited = _retire_old_rules(folder, contents, changes) if changes.was_outdated else set()
+    for name, content in contents.items():
+        file = folder / name
+        if not file.exists() or (name in unedited and file.read_bytes() != content):
+            with replacing(file) as draft:
+                draft.write_bytes(content)
+            changes.written.append(file)
+    return changes
+
+
+def check_path(path: Path) -> None:
+    """Refuse a path with characters that Snakemake would not take literally."""
+    if found := _MISREAD.search(str(path)):
+        raise InputError(
+            f"{str(path)!r}: Snakemake cannot work with {found[0]!r} in a path; "
+            "rename that file or folder"
+        )
+
+
+def _new_files() -> dict[str, bytes]:
+    """Return the content of each file of a new working copy, by its path in the copy."""
+    found = (path for name in _COPIED_FOLDERS for path in sorted((INSTALLED / name).rglob("*")))
+    files = [path for path in found if path.is_file() and "__pycache__" not in path.parts]
+    sources = {file.relative_to(INSTALLED).as_posix(): file for file in files}
+    # Last, so that an old copy still looks old if its upgrade is interrupted.
+    sources["Snakefile"] = INSTALLED / "Snakefile"
+    sources["workflow/Snakefile"] = Path(__file__).with_suffix(".smk")
+    return {name: source.read_bytes() for name, source in sources.items()}
+
+
+def _check_room(folder: Path, contents: dict[str, bytes]) -> None:
+    """Refuse a folder that holds another workflow, or has something else where a file must go."""
+    cure = "move it away, or choose another folder"
+    for file in (folder / name for name in contents):
+        if file.is_dir():
+            raise InputError(f"{file}: is a folder; {cure}")
+        for parent in file.parents:
+            if parent.is_file():
+                raise InputError(f"{parent}: is a file; {cure}")
+    present = {n: (folder / n).read_bytes() for n in _SNAKEFILES if (folder / n).exists()}
+    if not any(b"opdyn.workflow" in text for text in present.values()):
+        for name, text in present.items():
+            if text != contents[name]:
+                raise InputError(f"{folder / name}: belongs to another workflow; {cure}")
+
+
+def _has_old_rules(snakefile: Path) -> bool:
+    """Tell whether a Snakefile exists and comes from a release that copied its rules."""
+    return snakefile.is_file() and _OLD_CALL in snakefile.read_bytes()
+
+
+def _retire_old_rules(folder: Path, contents: dict[str, bytes], changes: Changes) -> set[str]:
+    """Clear an old copy of what the installed opdyn now provides, but for what the user edited.
+
+    Returns the paths of the files that were still exactly as a release wrote them.
+    """
+    released = _released_digests()
+    present = [name for name in released if (folder / name).is_file()]
+    unedited = {name for name in present if _digest(folder / name) in released[name]}
+    for name in present:
+        file = folder / name
+        if name in unedited:
+            if name not in contents:
+                file.unlink()
+        elif name in _SNAKEFILES and _has_old_rules(file):
+            changes.unused_edits.append(file.rename(_free_name(file)))
+        elif name.startswith(_OLD_RULE_FOLDERS):
+            changes.unused_edits.append(file)
+    for parent in sorted({(folder / name).parent for name in unedited}, reverse=True):
+        if not parent.is_symlink() and not any(parent.iterdir()):
+            parent.rmdir()
+    return unedited
+
+
+def _released_digests() -> dict[str, set[str]]:
+    """Return the digests that each file of a working copy had in older releases, by its path."""
+    digests: dict[str, set[str]] = {}
+    _, *lines = Path(__file__).with_name("released_files.txt").read_text("utf-8").splitlines()
+    for digest, name in map(str.split, lines):
+        digests.setdefault(name, set()).add(digest)
+    return digests
+
+
+def _digest(file: Path) -> str:
+    """Return the start of a file's SHA-256, whichever line ends a checkout gave it."""
+    return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def _free_name(file: Path) -> Path:
+    """Return the first of FILE.old, FILE.old2, FILE.old3 and so on that does not exist."""
+    names = (file.with_name(f"{file.name}.old{k if k > 1 else ''}") for k in itertools.count(1))
+    return next(name for name in names if not name.exists() and not name.is_symlink())
