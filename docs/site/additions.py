@@ -4,12 +4,10 @@ import argparse
 import ast
 import re
 import shutil
-import textwrap
 from pathlib import Path
 
 from sphinx.application import Sphinx
 
-import opdyn
 from opdyn._cli.arguments import parser
 
 ROOT = Path(__file__).parents[2]
@@ -55,16 +53,6 @@ def add_to_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += ADDITIONS[name](source[0])
 
 
-def list_parameters(
-    app: Sphinx, kind: str, name: str, subject: object, options: object, lines: list[str]
-) -> None:
-    """Autodoc would show pydantic's machinery in place of the fields' docstrings."""
-    if subject is opdyn.Model:
-        for key, field in opdyn.Model.model_fields.items():
-            default = f" The default is `{field.default!r}`." if field.default else ""
-            lines += ["", f"`{key}`", textwrap.indent(f"{field.description}{default}", "    "), ""]
-
-
 def make_front_page(app: Sphinx, error: Exception | None) -> None:
     if not error:
         shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
@@ -72,5 +60,4 @@ def make_front_page(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_to_page)
-    app.connect("autodoc-process-docstring", list_parameters)
     app.connect("build-finished", make_front_page)

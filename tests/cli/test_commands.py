@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -103,7 +104,9 @@ def test_replay_films_a_run_and_notices_other_dynamics(
     sweep(small | {"steps": 12})
     answer(cli, "replay", store, "--run", 0, "--animate", "run.gif")
     assert Image.open(tmp_path / "run.gif").n_frames == 13
-    monkeypatch.setattr("opdyn._model.opinions.OpinionSpace.to_reach", lambda *_: 12345678)
+    monkeypatch.setattr(
+        "opdyn._model.opinions.OpinionSpace.to_reach", lambda _, d: np.full_like(d, 12345678)
+    )
     status, _, errors = cli("replay", store, "--run", 0)
     assert status == 1
     assert "differently" in errors
