@@ -134,13 +134,28 @@ def _state_table(view: View) -> Iterator[pd.DataFrame]:
         n: column for n, column in schema.present(present).items() if column.extent == "agent"
     }
 
+    names_at = functools.lru_cache(1)(functools.partial(_agent_names, view))
+    has_names = any(names_at(point) is not None for point in range(len(view.points.entries)))
+
     def agents_of(row: np.void, point: int) -> _Columns:
         values = source.columns(row)
         empty = np.full(count := len(values["opinion"]), np.nan)
-        return {"agent": np.arange(count)} | {name: values.get(name, empty) for name in columns}
+        lines = {"agent": np.arange(count)}
+        if has_names:
+            lines["name"] = np.full(count, None) if (names := names_at(point)) is None else names
+        return lines | {name: values.get(name, empty) for name in columns}
 
-    whole = {name: "Int32" for name, column in columns.items() if column.dtype == "int32"}
-    return (part.astype(whole) for part in _long_table(view, _most_agents(view), agents_of))
+    types = {name: "Int32" for name, column in columns.items() if column.dtype == "int32"}
+    types |= {"name": "string"} if has_names else {}
+    return (part.astype(types) for part in _long_table(view, _most_agents(view), agents_of))
+
+
+def _agent_names(view: View, point: int) -> np.ndarray | None:
+    """Return as text the agents' names at a point, from its network or its start, or else None."""
+    parts, start = view.model(point).parts, view.store.catalogue.shared.initial
+    graph = parts.given_graph if parts.space.agents_are_nodes else None
+    names = (graph and graph.names) or (start and start.names)
+    return np.array([str(name) for name in names], object) if names else None
 
 
 def _cluster_table(view: View) -> Iterator[pd.DataFrame]:

@@ -17,7 +17,6 @@ from opdyn._errors import InputError
 from opdyn._measures.clusters import Clusters, find_clusters
 from opdyn._model.limits import MAX_RUNS
 from opdyn._model.model import Model, model_from
-from opdyn._model.parameters import digest
 from opdyn._model.point import Point
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import State
@@ -205,7 +204,7 @@ class StateSource:
 
     def row(self, model: Model, replicate: int) -> np.void:
         """Return the store's row for one run."""
-        entry = self._index.find(digest(model._identity), np.array([replicate]))
+        entry = self._index.find(model._key, np.array([replicate]))
         return self._index.take(entry)[0]
 
     def point(self, row: np.void) -> Point:
@@ -231,7 +230,7 @@ class StateSource:
 
     def state(self, model: Model, replicate: int, columns: Values) -> State:
         """Build a run's final state from its columns, and put it on the run's network."""
-        if model._space != "network":
+        if not model.parts.space.agents_are_nodes:
             return to_state(columns)
         from opdyn._simulation.starts import on_its_network  # Numba is slow to import
 

@@ -36,11 +36,12 @@ def network_views(figure: Figure, model: Model, state: State, graph: Graph | Non
     alpha = float(np.clip(12 / np.sqrt(len(drawn) + 1), 0.06, 0.8))
     style = {"color": GREY, "alpha": alpha, "linewidth": 0.2 + alpha / 2, "zorder": 1}
     axes.add_collection(LineCollection(nodes[drawn], rasterized=len(drawn) > 2000, **style))
-    places = nodes[state.x] + _spiral_offsets(state.x) if model.roam else nodes
+    walk = model.parts.space.has_walkers
+    places = nodes[state.x] + _spiral_offsets(state.x) if walk else nodes
     # In a shuffled order, or the agents with the highest numbers would hide the rest.
     order = np.random.default_rng(0).permutation(len(state))
-    colours = opinion_colours(model.opinions)(state.opinion[order])
-    size = float(np.clip(2500 / max(len(state), graph.nodes), 1, 60)) / (3 if model.roam else 1)
+    colours = opinion_colours(model.parts.opinions.name)(state.opinion[order])
+    size = float(np.clip(2500 / max(len(state), graph.nodes), 1, 60)) / (3 if walk else 1)
     axes.scatter(*places[order].T, size, colours, linewidths=0, rasterized=len(state) > 2000)
     axes.update_datalim(nodes)
     axes.set_aspect("equal", adjustable="datalim")
@@ -52,7 +53,7 @@ def _draw_histogram(axes: Axes, model: Model, state: State) -> None:
     """Draw a histogram of opinions, whose colours are the key to those of the network."""
     counts, edges = np.histogram(state.opinion, _BINS, (0, 1))
     centres = (edges[1:] + edges[:-1]) / 2
-    axes.bar(centres, counts, 1 / _BINS, color=opinion_colours(model.opinions)(centres))
+    axes.bar(centres, counts, 1 / _BINS, color=opinion_colours(model.parts.opinions.name)(centres))
     axes.set(xlabel=OPINION, ylabel="agents", xlim=(0, 1))
     # Minor clusters must show, and a film's frames must share their scale.
     axes.set(yscale="log", ylim=(0.6, 1.3 * len(state)))

@@ -95,7 +95,7 @@ def _draw_state(
     figure: Figure, model: Model, state: State, graph: Graph | None, title: str
 ) -> None:
     """Fill a figure with the views of a state that suit the model's space."""
-    if model._space != "lattice":
+    if not model.parts.space.is_lattice:
         from opdyn._analysis.plots.networks import network_views  # NetworkX is slow to import
 
         figure.suptitle("; ".join([title, *network_views(figure, model, state, graph)]))
@@ -114,7 +114,7 @@ def _draw_state(
 
 def _dot_style(model: Model, state: State, size: float) -> Style:
     """Return the arguments of `scatter` that colour a dot for each agent by its opinion."""
-    colours = opinion_colours(model.opinions)(state.opinion[:_MAX_DOTS])
+    colours = opinion_colours(model.parts.opinions.name)(state.opinion[:_MAX_DOTS])
     return {"c": colours, "s": size, "linewidths": 0, "rasterized": len(state) > 2000}
 
 
@@ -131,8 +131,8 @@ def history_figure(
     axes = axes or new_figure(3.4).subplots()
     steps, opinions = np.asarray(steps), np.asarray(opinions)
     opinions = opinions[:, agents_to_draw(opinions.shape[1])]
-    agents, on_circle = opinions.shape[1], model.opinions == "circle"
-    colours = opinion_colours(model.opinions)(opinions[0])
+    agents, on_circle = opinions.shape[1], model.parts.opinions.wraps
+    colours = opinion_colours(model.parts.opinions.name)(opinions[0])
     owners, lines = zip(*_agent_lines(steps, opinions, on_circle), strict=True)
     width = float(np.clip(8 / np.sqrt(agents), 0.25, 1.2))
     style = {"colors": colours[list(owners)], "linewidths": width, "rasterized": agents > 200}

@@ -13,6 +13,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from opdyn._files.outputs import replacing
+from opdyn._model.opinions import OPINION_SPACES
 from opdyn._model.verdict import UNDECIDED
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -143,8 +144,8 @@ def distinct_class_styles(labels: Iterable[str]) -> dict[str, Style]:
 
 
 def opinion_colours(opinions: str) -> Colormap:
-    """Return the colour map for opinions on a "circle", which is cyclic, or on a "line"."""
-    return _CYCLIC if opinions == "circle" else mpl.colormaps["viridis"]
+    """Return the colour map for the opinion space of that name, which is cyclic if that wraps."""
+    return _CYCLIC if OPINION_SPACES[opinions].wraps else mpl.colormaps["viridis"]
 
 
 def axis_name(parameter: str) -> str:
