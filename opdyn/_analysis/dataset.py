@@ -11,9 +11,9 @@ import xarray as xr
 from opdyn._analysis.states import StateSource
 from opdyn._files.studies import frozen_rules
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.layout import Spread, block_shape
+from opdyn._store.metadata import MEANINGS
 from opdyn._store.store import Store
-from opdyn._store.view import MEANINGS, Variable, View, point_name
+from opdyn._store.view import SparseArray, Variable, View, block_shape, point_name
 
 _VALUES_AT_A_TIME = 1 << 20
 
@@ -54,7 +54,7 @@ def dataset_with_states(view: View, rules: Iterable[FrozenRule] = ()) -> xr.Data
     """
     runs = dataset_without_states(view)
     StateSource(view.store, view.index, rules).attach_to(runs)
-    for name, column in view.store.catalogue.schema.present(view.index.columns).items():
+    for name, column in view.store.metadata.schema.present(view.index.columns).items():
         if column.extent != "sample":
             padded = _PaddedColumn(view, name)
             runs_a_chunk = 4 * _VALUES_AT_A_TIME // max(1, padded.shape[-1])
@@ -107,7 +107,7 @@ class _PaddedColumn:
 
     def __init__(self, view: View, name: str) -> None:
         self._view, self._name = view, name
-        self._column = view.store.catalogue.schema.columns[name]
+        self._column = view.store.metadata.schema.columns[name]
         self.shape = (*view.layout.shape, int(view.rows[f"{self._column.extent}s"].max()))
         self.dtype, self.ndim = np.dtype(self._column.dtype), len(self.shape)
 
@@ -117,7 +117,7 @@ class _PaddedColumn:
         box = np.full((*entries.shape, self.shape[-1]), self._column.fill, self.dtype)
         for place in map(tuple, np.argwhere(entries >= 0)):
             row = self._view.rows[entries[place]]
-            if row["columns"] & store.catalogue.schema.bits[self._name]:
+            if row["columns"] & store.metadata.schema.bits[self._name]:
                 values = store.values(row)[self._name]  # a run's checksum covers all columns
                 box[place][: len(values)] = values
         return box[..., key[-1]]
@@ -126,12 +126,14 @@ class _PaddedColumn:
 def _for_xarray(variable: Variable) -> tuple[tuple[str, ...], np.ndarray | dask.array.Array]:
     """Return a variable's dimensions and values, which are lazy if its box is mostly empty."""
     dimensions, values = variable
-    if isinstance(values, Spread):
+    if isinstance(values, SparseArray):
         return dimensions, _as_dask_array(values, block_shape(values.shape, _VALUES_AT_A_TIME))
     return dimensions, values
 
 
-def _as_dask_array(values: Spread | _PaddedColumn, chunks: tuple[int, ...]) -> dask.array.Array:
+def _as_dask_array(
+    values: SparseArray | _PaddedColumn, chunks: tuple[int, ...]
+) -> dask.array.Array:
     """Wrap an object that can be sliced as a Dask array, without reading or hashing it."""
     meta = np.empty(0, values.dtype)
     return dask.array.from_array(values, chunks, name=False, fancy=False, meta=meta)

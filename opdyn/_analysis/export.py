@@ -25,10 +25,9 @@ from opdyn._analysis.states import StateSource, cluster_columns, periods_as_numb
 from opdyn._errors import InputError
 from opdyn._files.outputs import replacing
 from opdyn._measures.clusters import find_clusters
-from opdyn._model.outcome import outcome_columns
-from opdyn._store.layout import Block, Spread, blocks
+from opdyn._model.verdict import outcome_columns
 from opdyn._store.rows import DONE
-from opdyn._store.view import View
+from opdyn._store.view import Block, SparseArray, View, blocks
 
 _log = logging.getLogger(__name__)
 
@@ -99,14 +98,14 @@ def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
 
 def _runs_at_a_time(view: View) -> int:
     """Return how many runs to hold in memory, which is fewer if each has long time series."""
-    record = view.store.catalogue.shared.record
+    record = view.store.metadata.shared.record
     samples = len(record.steps) * len(record.observables) if record else 1
     return max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // samples))
 
 
 def _run_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each run, and a column for each recorded step."""
-    shared, parameters = view.store.catalogue.shared, view.parameters()
+    shared, parameters = view.store.metadata.shared, view.parameters()
     steps = shared.record.steps if shared.record else ()
     for rows, points in view.in_order(_runs_at_a_time(view)):
         columns = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
@@ -124,9 +123,9 @@ def _run_table(view: View) -> Iterator[pd.DataFrame]:
 
 def _state_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each agent. A column that a run lacks is empty."""
-    source, schema = StateSource(view.store, view.index), view.store.catalogue.schema
+    source, schema = StateSource(view.store, view.index), view.store.metadata.schema
     present = view.index.columns
-    if view.store.catalogue.drops_states:  # then one run of each point tells its columns
+    if view.store.metadata.drops_states:  # then one run of each point tells its columns
         for rows in map(view.index.blocks, map(view.index.span, view.index.finished_points)):
             first = next(row for block in rows for row in block if row["status"] == DONE)
             present |= sum(schema.bits[name] for name in source.columns(first))
@@ -152,7 +151,7 @@ def _state_table(view: View) -> Iterator[pd.DataFrame]:
 
 def _agent_names(view: View, point: int) -> np.ndarray | None:
     """Return as text the agents' names at a point, from its network or its start, or else None."""
-    parts, start = view.model(point).parts, view.store.catalogue.shared.initial
+    parts, start = view.model(point).parts, view.store.metadata.shared.initial
     graph = parts.given_graph if parts.space.agents_are_nodes else None
     names = (graph and graph.names) or (start and start.names)
     return np.array([str(name) for name in names], object) if names else None
@@ -171,13 +170,13 @@ def _cluster_table(view: View) -> Iterator[pd.DataFrame]:
 
 def _series_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each recorded step that a run reached."""
-    catalogue = view.store.catalogue
-    if not (record := catalogue.shared.record):
+    metadata = view.store.metadata
+    if not (record := metadata.shared.record):
         raise InputError(f"{view.store.path}: has no series; sweep with record, into a new store")
     steps, names = np.array(record.steps), [rule.name for rule in record.observables]
 
     def steps_of(row: np.void, point: int) -> _Columns:
-        values, _ = catalogue.schema.unpack(row["columns"], view.store.values(row))
+        values, _ = metadata.schema.unpack(row["columns"], view.store.values(row))
         reached = steps <= row["steps"]
         recorded = values.reshape(len(names), -1)[:, reached]
         return {"step": steps[reached], **dict(zip(names, recorded, strict=True))}
@@ -197,7 +196,7 @@ def _long_table(
     `lines_of(row, point)` gives a run's columns. Before those come its name, replicate, varied
     parameters and label.
     """
-    grid = view.store.catalogue.grid
+    grid = view.store.metadata.grid
     varied = {n: v for n, v in view.parameters().items() if n in (*grid.dimensions, *grid.coupled)}
     for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // most_lines)):
         rows, points = rows[done := rows["status"] == DONE], points[done]
@@ -214,7 +213,7 @@ def _long_table(
 
 def _write_netcdf(view: View, path: Path) -> None:
     """Write the runs as NetCDF: on the sweep's grid, or as a list if that is mostly empty."""
-    record = view.store.catalogue.shared.record
+    record = view.store.metadata.shared.record
     if view.layout.is_sparse:
         _log.warning("most of the grid has no run, so the NetCDF file lists runs along `row`")
         empty = xr.Dataset(None, {"step": list(record.steps)} if record else {}, view.attributes())
@@ -245,12 +244,14 @@ def _write_netcdf(view: View, path: Path) -> None:
 
 def _blocks_of_the_grid(view: View) -> Iterator[tuple[Block, _Columns]]:
     """Yield each block of the sweep's grid, with the values of all variables in it."""
-    points = Spread(view.points, view.point_names(), "none")
+    points = SparseArray(view.points, view.point_names(), "none")
     replicates = np.arange(view.layout.shape[-1])
     whole = (slice(None),) * len(view.dimensions)
     for block in blocks(view.layout.shape, _runs_at_a_time(view)) if len(replicates) else [whole]:
         rows, layout = view.within(block)
-        columns = {name: Spread(layout, c.values, c.missing)[()] for name, c in view.columns(rows)}
+        columns = {
+            name: SparseArray(layout, c.values, c.missing)[()] for name, c in view.columns(rows)
+        }
         names = join_run_names(points[block[:-1]].astype(str)[..., None], replicates[block[-1]])
         yield block, columns | {"run": names.astype(object)}
 

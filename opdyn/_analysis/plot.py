@@ -29,7 +29,7 @@ from opdyn._analysis.states import StateSource, clusters, final_state, model_of
 from opdyn._errors import InputError
 from opdyn._model.point import Point
 from opdyn._model.state import State
-from opdyn._store.points import rules_lacking
+from opdyn._store.store import missing_rules
 
 NEED_STATES = ("clusters", "opinion")  # the choices of y that read final states
 _FRAMES = 150
@@ -155,7 +155,7 @@ def _point_of(run: xr.Dataset) -> Point:
     if (source := StateSource.of(run)) is None:
         return Point(model, seed)
     point = source.point(source.row(model, int(run["replicate"].item())))
-    if lacking := rules_lacking(point):
+    if lacking := missing_rules(point):
         raise InputError(
             f"runs: repeating this run needs your rule {lacking[0]}; give open_results "
             f"rules='FILE.py', or use `opdyn replay STORE --run {run['run'].item()} "

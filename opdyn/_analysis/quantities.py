@@ -15,12 +15,17 @@ from opdyn._analysis.statistics import mean_with_interval, share_with_interval
 from opdyn._errors import InputError, suggestion
 from opdyn._model.grid import CASE
 from opdyn._model.keys import LETTERS
-from opdyn._model.outcome import OUTCOME_MEANINGS
-from opdyn._model.verdict import FAILED_RUN, MISSING_RUN, UNDECIDED, label_order
+from opdyn._model.verdict import (
+    FAILED_RUN,
+    KINDS,
+    MISSING_RUN,
+    OUTCOME_MEANINGS,
+    UNDECIDED,
+    label_order,
+)
 
 STATE_DIMENSIONS = ("agent", "link")
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
-_KINDS = ("flat", "fragmented", "periodic", UNDECIDED)
 _OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
 _SHARES_OF_AGENTS = ("largest_share",)
@@ -116,13 +121,13 @@ def quantity_of(runs: xr.Dataset, of: object, field: str) -> Quantity:
     if of in numeric_variables(runs):
         return _of_variable(runs, of, field)
     labels = set(pd.unique(runs["label"].values.ravel())) - {FAILED_RUN, MISSING_RUN}
-    if of not in labels and of not in _KINDS:
-        classes = {label for label in labels if isinstance(label, str)} | set(_KINDS)
+    if of not in labels and of not in KINDS:
+        classes = {label for label in labels if isinstance(label, str)} | set(KINDS)
         known = [*numeric_variables(runs), *sorted(classes, key=label_order)]
         raise InputError(
             f"{field}: these runs have no measure or class {of!r:.60}; {suggestion(of, known)}"
         )
-    in_class = _for_each_run(runs, runs["kind" if of in _KINDS else "label"] == of, field)
+    in_class = _for_each_run(runs, runs["kind" if of in KINDS else "label"] == of, field)
     return Quantity(of, in_class, is_share=True, is_class=of != UNDECIDED)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from opdyn._errors import RunError
 from opdyn._model.point import Point
-from opdyn._store.rows import checksums, state_crc
-from opdyn._store.schema import Values, to_values
+from opdyn._store.rows import Values, row_checksums, state_crc, state_to_values
 
 
 def recomputed_state(point: Point, row: np.void) -> Values:
@@ -19,7 +18,7 @@ def recomputed_state(point: Point, row: np.void) -> Values:
     from opdyn._simulation.frames import frames  # Numba is slow to import
 
     ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
-    if state_crc(values := to_values(state)) != checksums(row)[0]:
+    if state_crc(values := state_to_values(state)) != row_checksums(row)[0]:
         raise RunError(
             f"replicate {row['replicate']} came out differently from the stored run; "
             "use the opdyn that made it, which is in the dataset's history"

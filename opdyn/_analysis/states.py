@@ -21,11 +21,9 @@ from opdyn._model.point import Point
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.index import Index
-from opdyn._store.points import point_of, rules_lacking
-from opdyn._store.rows import has_state
-from opdyn._store.schema import COLUMNS, Values, to_state
-from opdyn._store.store import Store
+from opdyn._store.log import Index
+from opdyn._store.rows import COLUMNS, Values, has_state, values_to_state
+from opdyn._store.store import Store, missing_rules, stored_point
 
 _log = logging.getLogger(__name__)
 
@@ -105,13 +103,16 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
     return applied if "replicate" in steps.dims else applied.squeeze("replicate")
 
 
-def clusters(runs: xr.Dataset) -> pd.DataFrame:
+def clusters(runs: xr.Dataset, resolution: float | None = None) -> pd.DataFrame:
     """List the clusters of opinion in the final state of each finished run.
 
     Parameters
     ----------
     runs : xarray.Dataset
         The runs of a sweep, from `sweep` or `open_results`, or a selection of them.
+    resolution : float, optional
+        Find clusters from the opinions alone, and count those closer than this as one. Without
+        it, these are the clusters that measures such as `n_clusters` count.
 
     Returns
     -------
@@ -134,7 +135,7 @@ def clusters(runs: xr.Dataset) -> pd.DataFrame:
     found: list[Clusters] = []
 
     def find_and_number(model: Model, state: State) -> int:
-        found.append(find_clusters(model, state))
+        found.append(find_clusters(model, state, resolution))
         return len(found) - 1
 
     numbers = apply(find_and_number, runs)
@@ -156,7 +157,7 @@ def cluster_columns(of_runs: list[Clusters]) -> dict[str, np.ndarray]:
     columns = {
         "position": [one.position for one in of_runs],
         "size": [one.size for one in of_runs],
-        "share": [one.size / one.size.sum() for one in of_runs],
+        "share": [one.share for one in of_runs],
         "width": [one.width for one in of_runs],
     }
     return {name: np.concatenate(parts or [[]]) for name, parts in columns.items()}
@@ -210,14 +211,14 @@ class StateSource:
     def point(self, row: np.void) -> Point:
         """Return the point of a row's run, with those of the user's rules that may run."""
         if (key := int(row["point"])) not in self._points:
-            self._points[key] = point_of(self.store, key, self._rules)
+            self._points[key] = stored_point(self.store, key, self._rules)
         return self._points[key]
 
     def columns(self, row: np.void) -> Values:
         """Return the columns of a finished run's final state, computing it if it was dropped."""
         if has_state(row):
             return self.store.values(row)
-        if lacking := rules_lacking(point := self.point(row)):
+        if lacking := missing_rules(point := self.point(row)):
             raise InputError(
                 f"{self.store.path}: kept only verdicts, and its states need your rule "
                 f"{lacking[0]}; in Python, give open_results rules='FILE.py', "
@@ -231,10 +232,12 @@ class StateSource:
     def state(self, model: Model, replicate: int, columns: Values) -> State:
         """Build a run's final state from its columns, and put it on the run's network."""
         if not model.parts.space.agents_are_nodes:
-            return to_state(columns)
+            return values_to_state(columns)
         from opdyn._simulation.starts import on_its_network  # Numba is slow to import
 
-        return on_its_network(to_state(columns), model, self.store.catalogue.shared.seed, replicate)
+        return on_its_network(
+            values_to_state(columns), model, self.store.metadata.shared.seed, replicate
+        )
 
 
 def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
@@ -280,7 +283,7 @@ def _state_columns(runs: xr.Dataset) -> list[str]:
     source = StateSource.of(runs)
     names = [name for name in map(str, runs) if set(STATE_DIMENSIONS) & set(runs[name].dims)]
     # A user may have added variables of their own along `agent`.
-    known = source.store.catalogue.schema.columns if source else COLUMNS
+    known = source.store.metadata.schema.columns if source else COLUMNS
     return [name for name in names if name in known or (not source and name.startswith("agent_"))]
 
 
@@ -295,7 +298,7 @@ def _unpadded_state(runs: xr.Dataset, model: Model, replicate: int, padded: Valu
         columns = source.columns(source.row(model, replicate))
     if model.acquaintances:  # a network with no links is still a network
         columns = dict.fromkeys(_LINK_COLUMNS, np.zeros(0)) | columns
-    return source.state(model, replicate, columns) if source else to_state(columns)
+    return source.state(model, replicate, columns) if source else values_to_state(columns)
 
 
 def _as_dataset(results: np.ndarray, grid: xr.DataArray) -> xr.Dataset:

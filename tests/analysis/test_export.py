@@ -72,3 +72,18 @@ def test_periods_are_numbers_in_every_table(sweep, small, export, suffix):
         opdyn.clusters(runs),
     ):
         assert set(table["initial_period"].dropna()) == {-0.5, 1}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_agents_have_the_names_of_their_nodes(sweep, export, suffix):
+    named = nx.Graph([("Ann", "=1+1"), ("=1+1", "Cy")], name="named")
+    vary = {"network": [nx.path_graph(2), named]}
+    runs = sweep({"runs": 2, "steps": 0, "vary": vary})
+    state = opdyn.final_state(runs.sel(network="named", replicate=1))
+    assert set(state.names) == set(named)
+    table = export("states", suffix)
+    assert table["name"][table["network"] != "named"].isna().all()
+    agents = table[(table["network"] == "named") & (table["replicate"] == 1)]
+    formula = "'=1+1" if suffix == "csv" else "=1+1"
+    assert agents["name"].tolist() == [formula if n == "=1+1" else n for n in state.names]
+    np.testing.assert_allclose(agents["opinion"], state.opinion, atol=1e-15)

@@ -38,7 +38,7 @@ def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
 
 
 def test_walkers_stand_apart_and_nearest_to_the_node_that_they_are_on():
-    model, node = opdyn.Model(roam=nx.cycle_graph(12)), np.arange(30) % 7
+    model, node = opdyn.Model(roam=nx.cycle_graph(12), opinions="circle"), np.arange(30) % 7
     web, _ = axes_of(model, opdyn.State(x=node, opinion=node / 10), model.roam.graph)
     dots, nodes = web.collections[1], network_layout(12, model.roam.graph.links)
     nearest = np.linalg.norm(dots.get_offsets()[:, None] - nodes, axis=2).argmin(axis=1)

@@ -8,7 +8,7 @@ from opdyn._analysis.intervals import wilson_interval
 from opdyn._analysis.statistics import mean_with_interval
 from opdyn._paper.statistics.bands import circular_fit, conjectured_width
 from opdyn._paper.statistics.windings import fit_gaussian_law, gaussian_law
-from opdyn._plan.precision import runs_wanted
+from opdyn._sweep.plan import runs_wanted
 
 
 @pytest.mark.parametrize(("count", "runs"), [(0, 10), (3, 10), (10, 10), (380, 1000)])

@@ -15,7 +15,7 @@ from opdyn._analysis.plots.style import SHARE, axis_name, value_text
 from opdyn._analysis.quantities import Quantity, case_parameters, parameters, varied_parameters
 from opdyn._analysis.statistics import shares
 from opdyn._model.grid import CASE
-from opdyn._model.verdict import UNDECIDED
+from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 MAX_LINES = 8  # that a legend tells apart
 MAX_NAMED_CASES = 12
@@ -238,6 +238,6 @@ def _notes_on_labels(labels: Iterable[str]) -> tuple[str, ...]:
     kinds = {label.split(" ")[0] for label in labels if label != "flat"}
     explained = {
         "flat": "flat n counts only groups of over 10% of the agents",
-        "fragmented": "fragmented: most agents are in groups of 10% or less",
+        FRAGMENTED: "fragmented: groups of over 10% hold under half of the agents",
     }
     return tuple(text for kind, text in explained.items() if kind in kinds)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from opdyn._files.outputs import replacing
 from opdyn._model.opinions import OPINION_SPACES
-from opdyn._model.verdict import UNDECIDED
+from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,7 +41,7 @@ _CLASS_STYLES = {
     "flat 3": ("#332288", "D"),
     "flat 4": ("#8fa3b8", "p"),
     "flat 5": ("#4d5d6c", "h"),
-    "fragmented": ("#bb5566", "P"),
+    FRAGMENTED: ("#bb5566", "P"),
     "period 1": ("#d55e00", "^"),
     "period 2": ("#e69f00", "v"),
     "period 3": ("#882255", "<"),
