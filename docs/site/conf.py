@@ -9,7 +9,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 project = "opdyn"
 release = opdyn.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "additions"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "additions"]
 
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "examples/*.md"]

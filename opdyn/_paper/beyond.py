@@ -45,11 +45,8 @@ def windings(runs: xr.Dataset) -> Drawing:
     figure = new_figure(3.8)
     left, right = figure.subfigures(1, 2, width_ratios=[2.2, 1])
     panels = left.subplots(2, -(-runs.sizes["width"] // 2), sharex=True, sharey=True).flat
-    tables = [
-        _winding_histogram(a, runs.sel(width=x))
-        for a, x in zip(panels, runs["width"], strict=False)
-    ]
-    numbers = pd.concat(tables)
+    shapes = [runs.sel(width=width) for width in runs["width"]]
+    numbers = pd.concat(map(_winding_histogram, panels, shapes))
 
     fits, axes = numbers.drop_duplicates("aspect").dropna(subset="k"), right.subplots()
     errors = (fits["k"] - fits["k_low"], fits["k_high"] - fits["k"])
@@ -91,9 +88,8 @@ def widths(runs: xr.Dataset) -> Drawing:
     """Draw the width of a band against convergence, density and period, beside the conjecture."""
     runs = runs.assign_coords(period=runs["initial_period"].astype(float))
     kept = runs["period_x"] == runs["period"]
-    bands = mean_with_interval(
-        mean_with_interval(runs["band_width"].where(kept), over="step")["mean"]
-    )
+    of_each_run = mean_with_interval(runs["band_width"].where(kept), over="step")["mean"]
+    bands = mean_with_interval(of_each_run)
     slope = bands["period"] / bands["width"]
     bands["conjecture"] = conjectured_width(slope, bands["convergence"], bands["density"])
     numbers = numbers_table(bands)
@@ -141,12 +137,12 @@ def lifetimes(runs: xr.Dataset) -> Drawing:
     figure = new_figure(3.1)
     left, right = figure.subplots(1, 2)
     for name, line in numbers.groupby("initial_period"):
-        look = class_style(f"period {name}") | {"marker": MARKERS[int(float(name)) - 1]}
+        style = class_style(f"period {name}") | {"marker": MARKERS[int(float(name)) - 1]}
         known = np.isfinite(line["median"])
         low, high = (np.minimum(line[end], limit) for end in ("median_low", "median_high"))
-        left.vlines(line["R"], low, high, color=look["color"])
-        left.plot(line["R"][known], line["median"][known], label=f"period {name}", **look)
-        left.plot(line["R"][~known], high[~known], "^", color=look["color"], markerfacecolor="none")
+        left.vlines(line["R"], low, high, color=style["color"])
+        left.plot(line["R"][known], line["median"][known], label=f"period {name}", **style)
+        left.plot(line["R"][~known], high[~known], "^", color=style["color"], markerfacecolor="none")
     left.set(yscale="log", xlabel=r"$R = n_l \sigma$", ylabel="median lifetime (steps)")
     left.set_title("(a) open triangles: over half outlast the limit")
     left.legend(loc="lower left")
@@ -173,10 +169,9 @@ def variants(*sweeps: xr.Dataset) -> Drawing:
         places = np.arange(runs.sizes[along])  # evenly spaced, so that 0 fits beside a log range
         for kind in shares["label"].values:
             percent = 100 * shares.sel(label=kind)[["share", "low", "high"]]
+            estimates = Estimates.from_columns(percent, "share")
             style = class_style(_STYLED_AS.get(kind, kind))
-            line_with_band(
-                axes, places, Estimates.from_columns(percent, "share"), label=kind, **style
-            )
+            line_with_band(axes, places, estimates, label=kind, **style)
         axes.set_xticks(places, [f"{value:g}" for value in runs[along].values])
         axes.set(xlabel=name, ylim=(-2, 102), ylabel=SHARE if letter in "ac" else "")
         note = f"{runs_text(shares['runs'])}; {undecided_text(shares)}{_horizon_text(runs)}"

@@ -106,24 +106,21 @@ def fig5(runs: xr.Dataset) -> Drawing:
     bottom.set_ylim(-2, min(102, 100 * float(torus["high"].max()) + 4))
     bottom.legend(loc="upper left", bbox_to_anchor=(1, 1))
     footnote(figure, f"{runs_text(shares['runs'])}; {undecided_text(shares)}; 95% intervals")
-    return Drawing(
-        figure, pd.concat([numbers_table(groups, panel="a"), numbers_table(torus, panel="b")])
-    )
+    tables = [numbers_table(groups, panel="a"), numbers_table(torus, panel="b")]
+    return Drawing(figure, pd.concat(tables))
 
 
 def _group_lines(axes: Axes, groups: xr.Dataset) -> None:
     """Draw Figure 5a: each model's mean number of groups against the threshold."""
-    for case, colour, marker in zip(
-        range(groups.sizes["case"]), SERIES, _FIG5_MARKERS, strict=False
-    ):
+    cases = range(groups.sizes["case"])
+    for case, colour, marker in zip(cases, SERIES, _FIG5_MARKERS, strict=False):
         one = groups.isel(case=case)
         space = "Deffuant" if one["interaction"] == "deffuant" else one["lattice"].item()
-        look = {"color": colour, "marker": marker, "markerfacecolor": "none"}
+        style = {"color": colour, "marker": marker, "markerfacecolor": "none"}
         label = f"{space}, {one['opinions'].item()}"
-        line_with_band(axes, one["threshold"], Estimates.from_columns(one), label=label, **look)
-    thresholds = np.linspace(
-        groups["threshold"].values[0] + 1e-9, groups["threshold"].values[-1], 2000
-    )
+        line_with_band(axes, one["threshold"], Estimates.from_columns(one), label=label, **style)
+    swept = groups["threshold"].values
+    thresholds = np.linspace(swept[0] + 1e-9, swept[-1], 2000)
     steps = r"$n$ for $\frac{1}{n+1} < d < \frac{1}{n}$"
     axes.plot(thresholds, np.floor(1 / thresholds), "--", color=GREY, label=steps)
     axes.set(xlabel=axis_name("threshold"), ylabel="mean number of groups", ylim=(0.5, None))
@@ -165,9 +162,8 @@ def fig7(
     figure.legend(
         *_legend_entries(panels), loc="outside lower center", ncols=5, title="bands: 95% intervals"
     )
-    return Drawing(
-        figure, pd.concat(numbers_table(shares, panel=letter) for letter, _, shares, _ in contents)
-    )
+    tables = [numbers_table(shares, panel=letter) for letter, _, shares, _ in contents]
+    return Drawing(figure, pd.concat(tables))
 
 
 def _labels_by_direction(runs: xr.Dataset) -> xr.DataArray:
@@ -288,9 +284,8 @@ def _class_rows(
         for axes in views[len(row) :]:
             axes.remove()
         if columns - len(row) >= 2:
-            _shares_beside_the_papers(
-                part.add_axes((len(row) / columns + 0.13, 0.22, 0.33, 0.6)), panels
-            )
+            spare = part.add_axes((len(row) / columns + 0.13, 0.22, 0.33, 0.6))
+            _shares_beside_the_papers(spare, panels)
     footnote(
         figure,
         "Shares with 95% intervals. Each picture is one run of its class, settled. "
