@@ -142,7 +142,9 @@ def lifetimes(runs: xr.Dataset) -> Drawing:
         low, high = (np.minimum(line[end], limit) for end in ("median_low", "median_high"))
         left.vlines(line["R"], low, high, color=style["color"])
         left.plot(line["R"][known], line["median"][known], label=f"period {name}", **style)
-        left.plot(line["R"][~known], high[~known], "^", color=style["color"], markerfacecolor="none")
+        left.plot(
+            line["R"][~known], high[~known], "^", color=style["color"], markerfacecolor="none"
+        )
     left.set(yscale="log", xlabel=r"$R = n_l \sigma$", ylabel="median lifetime (steps)")
     left.set_title("(a) open triangles: over half outlast the limit")
     left.legend(loc="lower left")

@@ -6,7 +6,7 @@
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,12 @@ from opdyn._paper.formulas import three_group_spells, three_point_mean
 Tables = Mapping[str, pd.DataFrame]  # the runs of each sweep, from `table_of_runs`
 Where = Mapping[str, Any]  # parameters, each with a value or with [lowest, highest]
 
+_PAIR = np.array([0.8, 0.2])
 _STRAIGHT = np.linspace(0.1, 0.9, 9)
 # The numbers that `exact` can name.
-_EXACT: dict[str, Callable[[], float]] = {
-    "difference on a line": lambda: abs(Line().difference(0.8, 0.2)),
-    "difference on a circle": lambda: abs(Circle().difference(0.8, 0.2)),
+_EXACT: dict[str, Callable[[], SupportsFloat]] = {
+    "difference on a line": lambda: abs(Line().difference(*_PAIR)),
+    "difference on a circle": lambda: abs(Circle().difference(*_PAIR)),
     "shift of a straight line": lambda: (
         abs(three_point_mean(_STRAIGHT) - _STRAIGHT).max().round(12)
     ),

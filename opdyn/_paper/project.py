@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 from pydantic import Field
 
@@ -69,7 +69,7 @@ class Project:
     def __init__(
         self,
         folder: Path,
-        config: Mapping[str, object],
+        config: Mapping[str, Any],
         results: Path = RESULTS,
         lost_stores: Mapping[str, int] | None = None,
     ) -> None:
