@@ -5,7 +5,6 @@ opinions wind round the lattice, and `clusters.py` finds groups in a model that 
 `docs/model.md` describes the classes.
 """
 
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,14 +13,14 @@ import numpy as np
 from opdyn._engine.agents import to_agent_arrays, to_kernel_parameters
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._measures.blocks import AGENTS_PER_BLOCK, block_grid
-from opdyn._measures.clusters import clusters_by_density, is_held_apart
+from opdyn._measures.clusters import Clusters, clusters_by_density, is_held_apart
 from opdyn._measures.proof import summarise_groups, summarise_linked_groups
 from opdyn._measures.sheets import Sheet, closest_layers, find_patches, find_sheets
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
-from opdyn._model.verdict import FRAGMENTED, UNDECIDED, Verdict, unwound_verdict
+from opdyn._model.verdict import UNDECIDED, Verdict, unwound_verdict
 
 # Small blocks suit steep sheets, and large ones suit thin or wide sheets.
 _BLOCK_SIZES = tuple(AGENTS_PER_BLOCK * factor for factor in (1, 2, 4, 8))
@@ -29,6 +28,8 @@ _MIN_ON_SHEETS = 0.88  # of the agents
 _CALM_ON_SHEETS = 0.97
 _CALM_STEP = 0.4  # of the reach: the steepest link of a calm sheet
 _CALM_GAP = 1.5  # of the reach: the least distance between calm layers
+# Where no sheet can be read, so many of the agents must be in clusters to rule out a winding.
+_MIN_GATHERED, _FEWEST_GATHERED = 0.75, 3  # a share of all, and the fewest in one cluster
 _CONVERGED = FIXED_ONE // 4000  # the width of a settled group
 _STRAIGHT = FIXED_ONE // 100  # the bend of a settled sheet, per unit of period
 
@@ -62,7 +63,7 @@ class Classifier:
         found = self.prove(agents)
         if found.final and not found.proven:
             # The leaders disagree, so this is no consensus, even if their followers agree.
-            verdict, _ = self._count_clusters(agents)
+            verdict = _verdict_of_clusters(clusters_by_density(self._model, agents.ticks))
             if verdict.groups == 1:
                 verdict = unwound_verdict(1, is_flat=False)
             return found._replace(verdict=verdict)
@@ -91,27 +92,15 @@ class Classifier:
 
     def _classify_without_proof(self, agents: AgentArrays) -> Classification:
         """Classify by the winding of the sheets if they wind, and else by the clusters."""
-        by_sheets = self._find_winding(agents) if self._has_sheets else None
-        if by_sheets and by_sheets.verdict.kind == "periodic":
+        can_wind = self._has_sheets and self._model.parts.can_wind
+        by_sheets = self._find_winding(agents) if can_wind else Classification()
+        if by_sheets.verdict.kind == "periodic":
             return by_sheets
-        verdict, have_gathered = self._count_clusters(agents)
-        if by_sheets and verdict.kind == FRAGMENTED and not have_gathered:
-            # A spread may hide a winding that cannot be read. Or it is a level sheet that only
-            # noise keeps wide, which is flat in the paper's sense.
-            is_only_noisy = replace(self._model.parts, noise=0).can_prove(self._start)
-            if by_sheets.verdict.kind == UNDECIDED or is_only_noisy:
-                return by_sheets
-        return Classification(verdict)
-
-    def _count_clusters(self, agents: AgentArrays) -> tuple[Verdict, bool]:
-        """Return the verdict that the opinions alone give, and whether most agents have gathered.
-
-        They have if they are in clusters of three or more, however small a share those hold.
-        """
-        clusters, everyone = clusters_by_density(self._model, agents.ticks), len(agents.ticks)
-        major = clusters.size[clusters.is_major]
-        verdict = unwound_verdict(len(major), is_flat=2 * major.sum() >= everyone)
-        return verdict, 2 * clusters.size[clusters.size >= 3].sum() >= everyone
+        clusters = clusters_by_density(self._model, agents.ticks)
+        gathered = clusters.share[clusters.is_major | (clusters.size >= _FEWEST_GATHERED)].sum()
+        if can_wind and by_sheets.verdict.kind == UNDECIDED and gathered < _MIN_GATHERED:
+            return Classification()  # the other agents may form a winding that cannot be read
+        return Classification(_verdict_of_clusters(clusters))
 
     def _find_winding(self, agents: AgentArrays) -> Classification:
         """Classify by sheets, at the distance within which these agents hear each other.
@@ -121,8 +110,9 @@ class Classifier:
         """
         own = self._start.threshold
         threshold = self._params.threshold if own is None else float(np.median(own))
+        bounds = [threshold, threshold / 2, threshold / 4] if self._model.influence else [threshold]
         attempts = []
-        for bound in (threshold, threshold / 2, threshold / 4)[: 3 if self._model.influence else 1]:
+        for bound in bounds:
             reach = int(self._model.parts.opinions.to_reach(bound))
             found = _classify_by_sheets(agents, self._params._replace(threshold=bound, reach=reach))
             if found.verdict.kind == "periodic":
@@ -139,6 +129,12 @@ def classify_state(model: Model, state: State) -> Verdict:
 def fits_one_sheet_only(params: KernelParameters) -> bool:
     """Tell whether the threshold is so large that a sheet on the circle does not tear in two."""
     return params.scale == FIXED_ONE and params.threshold > 1 / 3
+
+
+def _verdict_of_clusters(clusters: Clusters) -> Verdict:
+    """Return flat if the major clusters hold at least half of the agents, and else fragmented."""
+    major = clusters.size[clusters.is_major]
+    return unwound_verdict(len(major), is_flat=2 * major.sum() >= clusters.size.sum())
 
 
 def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classification:

@@ -92,8 +92,8 @@ def clusters_by_density(
     opinions, ordered = model.parts.opinions, np.sort(ticks).astype(np.int64)
     if opinions.wraps:
         ordered = cut_circle(ordered, opinions.scale)
-    in_ticks, minor = _resolution_in_ticks(model, resolution), MAJOR_SHARE * len(ticks)
-    starts = split_at_peaks(ordered, in_ticks, opinions.scale, minor)
+    in_ticks = _resolution_in_ticks(model, resolution)
+    starts = split_at_peaks(ordered, in_ticks, opinions.scale, _widest_core(model))
     return _describe_clusters(model, ordered, starts, reach=0)
 
 
@@ -127,6 +127,18 @@ def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reac
     position = np.where(FIXED_ONE - width <= reach, np.nan, mean)
     order, scale = np.argsort(position, kind="stable"), model.parts.opinions.scale
     return Clusters(position[order] / scale, size[order], width[order] / scale)
+
+
+def _widest_core(model: Model) -> float:
+    """Return how wide the core of a lone peak may be for the peak to count as one cluster.
+
+    Where nothing stirs the opinions, a peak's width is lasting disagreement. Noise or a walk keeps
+    agents trembling about one opinion, and on a torus noise also bends a whole unwound sheet.
+    """
+    parts = model.parts
+    if parts.noise and parts.can_wind:
+        return 0.4
+    return 0.2 if parts.noise or parts.space.has_walkers else 0.12
 
 
 def _reach(model: Model) -> int:

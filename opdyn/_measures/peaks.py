@@ -21,13 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opdyn._model.verdict import MAJOR_SHARE
+
 # Depths are differences between the roots of two counts. By chance alone they vary by 0.7.
 _LIKELY_DEPTH, _SURE_DEPTH = 2.0, 2.5
 # The most that a valley may hold, as a share of the lower peak. Neighbours think alike, so one
 # cluster can have several humps. Peaks that are nearer than _FAR need an almost empty valley.
 _NEAR_VALLEY, _FAR_VALLEY, _FAR = 0.1, 0.5, 0.18
-# A normal peak's core is 2.8 standard deviations wide, and holds 84% of it.
-_WIDEST_CORE = 0.2
 _WIDEST_CORE_BESIDE_ANOTHER = 0.4  # the valley shows that even such broad peaks are camps
 _SHORTEST_TAIL, _LONGEST_TAIL = 0.04, 0.12  # noise gives even a sharp peak long tails
 _BUNCH_BY_CHANCE = 3  # so many agents can be close together anywhere
@@ -71,17 +71,23 @@ def split_at_gaps(ordered: np.ndarray, widest_gap: int) -> np.ndarray:
     return np.append(0, np.flatnonzero(np.diff(ordered) > widest_gap) + 1)
 
 
-def split_at_peaks(ordered: np.ndarray, resolution: int, scale: int, minor: float) -> np.ndarray:
-    """Return the index at which each cluster begins. One of up to `minor` agents is no camp."""
+def split_at_peaks(
+    ordered: np.ndarray, resolution: int, scale: int, widest_core: float
+) -> np.ndarray:
+    """Return the index at which each cluster of sorted opinions begins.
+
+    A peak whose core is wider than `widest_core` is a spread, unless there is a second major peak.
+    The core of a normal peak is 2.8 standard deviations wide.
+    """
     chains = split_at_gaps(ordered, resolution)
     sizes, widths = _sizes_and_widths(ordered, chains)
     if widths.max() <= resolution and 2 * (sizes == 1).sum() < len(ordered):
         return chains
 
     peaks, broad = _distinct_peaks(ordered, resolution, scale), _WIDEST_CORE_BESIDE_ANOTHER * scale
-    camps = sum(len(peak.core) > minor and peak.width <= broad for peak in peaks)
-    widest = max(resolution, broad if camps > 1 else _WIDEST_CORE * scale)
-    narrow = [peak for peak in peaks if peak.width <= widest]
+    major = [peak for peak in peaks if len(peak.core) > MAJOR_SHARE * len(ordered)]
+    widest = broad if sum(peak.width <= broad for peak in major) > 1 else widest_core * scale
+    narrow = [peak for peak in peaks if peak.width <= max(widest, resolution)]
     clusters = [_with_tails(ordered, peak, resolution, scale) for peak in narrow]
     return _add_other_agents(ordered, clusters, resolution)
 

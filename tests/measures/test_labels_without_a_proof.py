@@ -86,7 +86,7 @@ def test_noisy_deffuant_has_its_clusters_at_the_peaks(sweep, opinions, noise):
         np.testing.assert_allclose(table["position"][table["share"] > 0.1], peaks, atol=0.02)
 
 
-@pytest.mark.parametrize("stubbornness", [0.3, 0.8])
+@pytest.mark.parametrize("stubbornness", [0.2, 0.8])
 @pytest.mark.parametrize("agents", [100, 1000])
 def test_the_spread_of_friedkin_and_johnsen_is_no_consensus(agents, stubbornness):
     rule = anchored.using(stubbornness=stubbornness)
@@ -94,7 +94,7 @@ def test_the_spread_of_friedkin_and_johnsen_is_no_consensus(agents, stubbornness
         network="small_world", n_agents=agents, opinions="line", threshold=1, actions=[rule]
     )
     result = opdyn.run(model, steps=50, measure=CLUSTER_MEASURES)
-    assert np.ptp(result.state.opinion) > 0.3
+    assert np.ptp(result.state.opinion) > 0.25
     assert result.verdict.label == "fragmented"
     assert result.measures["largest_share"] < 0.1
 
@@ -214,3 +214,17 @@ def test_a_directed_network_is_proven_flat_just_when_its_opinions_come_together(
         elif any(np.ptp(end[group]) > 0.01 for group in groups):
             assert result.stopped_by != "proof"
             assert result.verdict.label != "flat 1"
+
+
+@pytest.mark.parametrize(
+    ("space", "label"), [({"opinions": "line", "threshold": 1}, "fragmented"), ({}, "undecided")]
+)
+def test_noise_that_scatters_walkers_is_no_consensus(space, label):
+    assert opdyn.run(opdyn.Model(**space, noise=0.4), steps=200).verdict.label == label
+
+
+def test_a_sheet_that_trembles_under_weak_noise_is_one_group():
+    model = opdyn.Model(width=50, height=5, noise=0.01)
+    for seed in range(10):
+        result = opdyn.run(model, seed, initial=opdyn.State(opinion=np.full(250, 0.3)), steps=1000)
+        assert result.verdict.label == "flat 1"
