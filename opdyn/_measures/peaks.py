@@ -44,10 +44,12 @@ class _Peak(NamedTuple):
 
     @property
     def width(self) -> int:
+        """The range of the core's opinions."""
         return int(self.core[-1] - self.core[0])
 
     @property
     def median(self) -> int:
+        """The middle opinion of the core."""
         return int(self.core[len(self.core) // 2])
 
 
