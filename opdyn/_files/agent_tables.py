@@ -68,8 +68,8 @@ class AgentTable:
             elif name in ("x", "y"):
                 problem = f"{name} could be read in two ways; use digits only"
                 table.refuse(could_be_thousands(table.column(k)), problem)
-        if "x" not in arrays and (k := self._first_of(_PLACES)) is not None:
-            arrays["x"], arrays["y"] = self._pairs(k)
+        if "x" not in arrays and (places := self._first_of(_PLACES)) is not None:
+            arrays["x"], arrays["y"] = self._pairs(places)
         return arrays
 
     def names(self, nodes: Sequence[NodeName] | None) -> list[str] | None:

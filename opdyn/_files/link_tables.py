@@ -117,7 +117,7 @@ def _read_links(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
     one, other, weight = _choose_columns(body, keys)
     raw = _read_nodes(body, [body.column(one), body.column(other)])
     raw.nodes, raw.ends = nodes, raw.ends.reshape(2, -1).T
-    if len(body) < len(table):
+    if len(table) - len(body) > bool(_find_ends(body.header)):
         raw.remarks.insert(0, f"its links begin at line {body.lines[0]}")
     if weight is None and keys.weighted is None and not keys.columns:
         others = [name for k, name in enumerate(body.header) if name and k > max(one, other)]

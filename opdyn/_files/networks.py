@@ -72,6 +72,8 @@ def read_network(
         raw = _read_raw(path, keys)
         pa.default_memory_pool().release_unused()
         if plain:
+            if raw.weights is not None and (raw.weights != 1).any():
+                raw.remarks.append("ignored its weights")
             keys = keys.model_copy(update={"directed": False, "weighted": False})
         graph = build_graph(raw, keys, agents)
     _log.warning("; ".join([f"{path}: {describe(graph, raw)}", *raw.remarks]))

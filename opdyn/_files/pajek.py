@@ -30,7 +30,7 @@ class _Section:
 def read_pajek(text: str) -> RawNetwork:
     """Read a network. A project's partitions and vectors become attributes of its nodes."""
     sections = _split_sections(text)
-    vertices, links, attributes = [], [], {}
+    vertices, links, attributes = [], [], dict[str, list[Any]]()
     for before, section in zip([_Section("", []), *sections], sections, strict=False):
         if section.kind == "vertices" and before.kind in ("partition", "vector"):
             name = re.sub(r"\.(clu|vec)$", "", " ".join(before.arguments)) or before.kind

@@ -7,7 +7,7 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class StateFile:
             raise InputError(f"this {kind} is not a state; give a State, a file or a DataFrame")
         self.name = str(source) if is_path else "the DataFrame"
         with self._errors_by_line():
-            if is_path:
+            if isinstance(source, str | os.PathLike):
                 path = Path(os.path.expanduser(source))
                 text = decode(read_bytes(path, MAX_TABLE_FILE_BYTES)[0])
             else:
@@ -141,7 +141,7 @@ def check_state_output(path: Path) -> None:
 
 def write_state(state: State, path: Path, first_opinions: bool = False) -> None:
     """Save a state as CSV, or with tabs as .tsv. `first_opinions` asks for their column too."""
-    columns = {"name": [str(name) for name in state.names]} if state.names else {}
+    columns: dict[str, list[Any]] = {"name": list(map(str, state.names))} if state.names else {}
     columns |= {name: array.tolist() for name, array in state.arrays().items()}
     if first_opinions and state.first_opinion is not None:
         columns["first_opinion"] = state.first_opinion.tolist()
@@ -156,6 +156,6 @@ def write_state(state: State, path: Path, first_opinions: bool = False) -> None:
         file.write(separator.join(columns) + "\n")
         # Without quotes, a row whose name begins with # would be read as a comment.
         is_plain = not any(name.startswith(("#", "%", "//")) for name in columns.get("name", ()))
-        quoting = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
+        quoting: Any = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
         writer = csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting)
         writer.writerows(zip(*columns.values(), strict=True))

@@ -100,7 +100,7 @@ class NetworkFile(Spec):
             return given
         if isinstance(given, Mapping) and not is_graph_object(given):
             return cls(**{str(name): value for name, value in given.items()})
-        return cls(file=given) if isinstance(given, str | os.PathLike) else cls(graph=given)
+        return cls(file=Path(given)) if isinstance(given, str | os.PathLike) else cls(graph=given)
 
 
 def is_graph_object(given: Any) -> bool:
@@ -148,7 +148,7 @@ class RawNetwork:
             weights=None if self.weights is None else np.append(self.weights, self.weights[back]),
             directed=True,
             link_attributes={
-                name: [*values, *(values[k] for k in back)]
+                name: [*values, *(values[k] for k in back.tolist())]
                 for name, values in self.link_attributes.items()
             },
         )
@@ -433,7 +433,8 @@ def _attributes_of_links(graph: Graph, ends: np.ndarray, attributes: Attributes)
     """Rearrange the attributes of the links `ends` into the order of the graph's links."""
     if not attributes:
         return {}
-    kept, given = (link_codes(graph.nodes, *e.T, graph.directed) for e in (graph.links, ends))
+    kept = link_codes(graph.nodes, graph.links[:, 0], graph.links[:, 1], graph.directed)
+    given = link_codes(graph.nodes, ends[:, 0], ends[:, 1], graph.directed)
     places = np.where(np.isin(given, kept), kept.searchsorted(given), -1)
     return _reordered(attributes, places, len(kept))
 
