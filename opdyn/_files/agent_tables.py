@@ -84,8 +84,9 @@ class AgentTable:
             return None if k is None or self._distinct(k) < len(self.table) else self._texts(k)
         wanted = set(map(str, nodes))
         are_words = not any(isinstance(node, int) for node in nodes)
-        others = [k for k in range(len(header)) if are_words or header[k] in ("", "index")]
-        for k in named + others:
+        # Any column can be known by its words, but numbers must be called ids, or be the index.
+        index = [0] if not named and not header[0] else []
+        for k in named + (list(range(len(header))) if are_words else index):
             if set(texts := self._texts(k)) == wanted:
                 return texts
         # Numbers that count the rows say nothing, unless the nodes have numbers of their own.

@@ -19,6 +19,7 @@ from opdyn._files.tables import (
     Table,
     could_be_thousands,
     matches,
+    release_memory,
     split_table,
     to_numbers,
 )
@@ -115,6 +116,7 @@ def _read_links(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
     if not len(body):
         raise InputError("has no links; put two agents on each line")
     one, other, weight = _choose_columns(body, keys)
+    release_memory()
     raw = _read_nodes(body, [body.column(one), body.column(other)])
     raw.nodes, raw.ends = nodes, raw.ends.reshape(2, -1).T
     if len(table) - len(body) > bool(_find_ends(body.header)):
@@ -123,6 +125,7 @@ def _read_links(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
         others = [name for k, name in enumerate(body.header) if name and k > max(one, other)]
         raw.remarks += [f"ignored column {name:.30}" for name in others[:3]]
     elif weight is not None and keys.weighted is not False:
+        release_memory()
         raw.weights = body.numbers(weight, "the weight", "give a number, or set weighted: false")
     if (k := body.find("type")) is not None:  # Gephi states each link's direction
         is_one_way = matches(body.column(k), "directed")
@@ -266,10 +269,13 @@ def _read_nodes(
     cells = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
     parts.clear()  # which frees their memory along with `cells`
     if pc.all(pc.ascii_is_decimal(cells)).as_py() and pc.max(pc.binary_length(cells)).as_py() < 8:
-        numbers = cells.cast(pa.int32()).to_numpy()  # short ones index a table, which beats hashing
-        is_used = np.zeros(numbers.max() + 1, bool)
-        is_used[numbers] = True
-        return RawNetwork(np.flatnonzero(is_used).tolist(), is_used.cumsum(dtype="i4")[numbers] - 1)
+        cells = cells.cast(pa.int32())  # short numbers index a table, which beats hashing
+        release_memory()
+        is_used = np.zeros(pc.max(cells).as_py() + 1, bool)
+        is_used[numbers := cells.to_numpy()] = True
+        return RawNetwork(
+            np.flatnonzero(is_used).tolist(), (is_used.cumsum(dtype="i4") - 1)[numbers]
+        )
     encoded = cells.dictionary_encode().combine_chunks()
     codes, texts = encoded.indices.to_numpy(), pa.chunked_array([encoded.dictionary])
     del cells

@@ -7,13 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyarrow as pa
-
 from opdyn._errors import InputError
 from opdyn._files import graph_formats
 from opdyn._files.link_tables import read_dimacs, read_link_table, split_links
 from opdyn._files.pajek import read_pajek
-from opdyn._files.tables import OPENING
+from opdyn._files.tables import OPENING, release_memory
 from opdyn._files.text import about, decode, read_bytes
 from opdyn._model.graph import Graph
 from opdyn._model.limits import MAX_TABLE_FILE_BYTES
@@ -70,7 +68,7 @@ def read_network(
     """
     with about(path):
         raw = _read_raw(path, keys)
-        pa.default_memory_pool().release_unused()
+        release_memory()
         if plain:
             if raw.weights is not None and (raw.weights != 1).any():
                 raw.remarks.append("ignored its weights")

@@ -141,7 +141,7 @@ def to_numbers(cells: pa.ChunkedArray) -> np.ndarray:
         plain = pc.replace_substring_regex(pc.replace_substring(cells, ",", "."), " ?%$", "e-2")
         is_number = pc.match_substring_regex(plain, f"^{NUMBER}$")
         values = pc.cast(pc.if_else(is_number, plain, "nan"), pa.float64()).to_numpy()
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
 
 
 def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
@@ -153,6 +153,11 @@ def could_be_thousands(cells: pa.ChunkedArray) -> np.ndarray:
     """Mark whole numbers like 1.000, unless all the cells have three decimals."""
     is_grouped = matches(cells, GROUPED_DIGITS.pattern)
     return is_grouped & (is_grouped.any() and not matches(cells, r".*[.,]\d{3}").all())
+
+
+def release_memory() -> None:
+    """Hand the memory that Arrow has freed back to the system, where NumPy can use it."""
+    pa.default_memory_pool().release_unused()
 
 
 def _find_separator(opening: str) -> str:

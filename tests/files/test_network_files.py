@@ -145,6 +145,11 @@ def test_repeated_contacts_add_up_to_weights(read):
     assert (graph.names, graph.weights.tolist()) == ((7, 8, 9), [3, 1])
 
 
+def test_names_that_differ_only_in_case_are_mentioned(read, caplog):
+    assert read("source,target\nAnn,Bo\nBo,ANN\n").nodes == 3
+    assert "'ANN' are two nodes" in caplog.text
+
+
 def test_people_may_be_called_like_missing_values(read):
     assert read("source,target\nNan,Null\nNa,Nan\nNone,Inf\n").nodes == 5
 

@@ -169,6 +169,7 @@ def test_rows_are_joined_to_the_nodes_by_name(read, content, network):
         ("name,opinion\nzoe,0\nanne,0\nmax,0\n", FRIENDS, "has 'anne' but lacks.*'ann'"),
         ("name,opinion\nzoe,0\nann,0\nzoe,0\n", FRIENDS, r"'zoe' is given twice.*line 4"),
         ("id,opinion\n1,0\n2,0\n3,0\n", nx.path_graph([1, 2, 5]), "has '3' but lacks.* 5"),
+        (",id,opinion\n0,3,0\n1,1,0\n2,2,0\n", nx.path_graph(3), "has '3' but lacks.* 0"),
     ],
 )
 def test_names_that_are_not_the_networks_are_refused(read, content, network, message):
