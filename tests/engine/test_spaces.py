@@ -133,7 +133,7 @@ def test_walkers_in_turns_keep_meeting_only_those_on_their_site():
 def test_deffuant_is_pairwise_on_everyone_and_now_takes_variants():
     old, new = (
         opdyn.Model(interaction="deffuant"),
-        opdyn.Model(network="complete", schedule="pairwise"),
+        opdyn.Model(network="complete", schedule="pairwise", opinions="circle"),
     )
     assert old == new
     assert opdyn.run(old, 1) == opdyn.run(new, 1)
@@ -172,7 +172,7 @@ def test_in_turns_only_those_who_meet_act():
         ({"network": {"kind": "blocks", "blocks": 500}}, "too small for their links"),
         ({"network": "grid"}, "make no square"),
         ({"network": KITE, "n_agents": 5}, "has 4 nodes"),
-        ({"network": np.eye(3)}, "is not a network"),
+        ({"network": 3.5}, "is not a network"),
         ({"network": nx.Graph([(0, 1, {"weight": -1})])}, "negative"),
     ],
 )

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pytest
+from helpers import shell
 
 from opdyn._digests import source_files
 from opdyn._kernel import jit, streams
@@ -65,3 +66,21 @@ def test_other_packages_keep_their_own_cache_folder(cache):
     before = numba.config.CACHE_DIR
     jit.compiled(streams.uniforms.py_func)
     assert before == numba.config.CACHE_DIR
+
+
+def test_an_empty_cache_file_neither_fails_a_run_nor_blames_its_rule(tmp_path):
+    (tmp_path / "go.py").write_text(
+        "import opdyn\n"
+        "@opdyn.action\n"
+        "def halve(me, rng, step):\n"
+        "    return me.opinion / 2\n"
+        "model = opdyn.Model(network='complete', schedule='sequential', actions=[halve])\n"
+        "print(opdyn.advance(model, opdyn.State(opinion=[0.5]), 2).opinion)\n"
+    )
+    for _ in range(2):
+        done = shell("python go.py", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        assert (done.stdout, done.stderr) == ("[0.125]\n", "")
+        files = list(tmp_path.rglob("*.nbc"))
+        assert files
+        for file in files:
+            file.write_bytes(b"")
