@@ -152,7 +152,7 @@ def _read_counts(state: KernelState, i: Integer) -> tuple[int64, ...]:
 
 @inline
 def _read_no_counts(state: KernelState, i: Integer) -> tuple[int64, ...]:
-    """Return an empty tuple, in place of `_read_counts`."""
+    """Return no counts, for the view of an agent who has not yet met anyone in this step."""
     return ()
 
 

@@ -49,8 +49,9 @@ class Hearing(NamedTuple):
 def by_bounded_confidence(graph: Graph | None, counts: bool, alike: bool) -> Interaction:
     """Return the interaction of the built-in rule `bounded_confidence`, in integer arithmetic.
 
-    `graph` is the network whose nodes the agents are, if any. `alike` says that all agents have the
-    model's threshold and convergence.
+    It gives that rule's bits, except that pulls along weighted links are rounded toward zero, which
+    can make a difference of one tick. `graph` is the network whose nodes the agents are, if any.
+    `alike` says that all agents have the model's threshold and convergence.
     """
     overflow = "the weights of an agent's links are too large to add up"
     if graph and graph.own_weights is not None:
@@ -152,7 +153,7 @@ def _pull_within_reach(
 def _pull_unrounded(
     state: KernelState, data: object, i: Integer, j: Integer, link: float
 ) -> tuple[float, float]:
-    """Return what `_pull_within_reach` does, but with all digits of the link's weight."""
+    """Return j's weighted pull on i and its weight under bounded confidence, unrounded."""
     delta, heard = _pull_within_reach(state, data, i, j, 1)
     return delta * link, heard * link
 
@@ -166,7 +167,7 @@ def _rounded(value: float, places: int) -> float:
 
 @inline
 def _unrounded(value: float, places: int) -> float:
-    """Return `value` itself, in place of `_rounded`, for networks with own weights.
+    """Return `value` unchanged: the rounding of pulls on networks that have own weights.
 
     There only the ratios of weights count, so even tiny ones matter. The sums still repeat
     exactly, because a node's neighbours come in a fixed order.

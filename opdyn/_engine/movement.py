@@ -38,7 +38,7 @@ class _Moving(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """The ways on from each node of a network, as in `NeighbourLists`."""
+    """A network's neighbour lists, with the weight of staying on each node."""
 
     starts: np.ndarray
     neighbours: np.ndarray

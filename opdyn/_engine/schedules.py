@@ -65,9 +65,9 @@ def synchronous(space: Neighbourhood, interaction: Interaction) -> Stage:
 def synchronous_on_sites(
     sites: SiteLists, edges: EdgeLists | None, interaction: Interaction
 ) -> Stage:
-    """Return `synchronous` for walkers who meet only on their site and along their links.
+    """Return the stage in which all walkers update at once, from their site and their links.
 
-    It goes through pairs and not through agents, which is much faster.
+    It goes through pairs and not through agents, which is much faster than the general way.
     """
     pull = interaction.pull
     add_pair = _compile_add_pair(pull.code, interaction.counts, interaction.is_plain)

@@ -251,7 +251,7 @@ def _relist_one(state: KernelState, sites: SiteLists, step: int, agent: Integer)
 
 @compiled_in_place
 def _fill_site_lists_from_python(agents: AgentArrays, sites: SiteLists) -> None:
-    """Call `_fill_site_lists`, which Python cannot call itself."""
+    """Put each agent in the list of its site. Python calls this once, before the first step."""
     _fill_site_lists(agents, sites)
 
 

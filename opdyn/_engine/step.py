@@ -101,7 +101,7 @@ class Step:
         return Carryover(random_bits, self._sites.following.copy(), edges)
 
     def _resume(self, first_step: int, carryover: Carryover) -> None:
-        """Prepare to begin at a step after 0, with as much as `carryover` knows."""
+        """Restore the walk's random bits and the order of lists, to begin at a step after 0."""
         agents, params, _ = self.state
         if self.plan.tuned_moves and carryover.random_bits is not None:
             agents.random_bits[:] = carryover.random_bits
