@@ -53,7 +53,7 @@ def array_metadata(
         dimension_names=dimensions,
         zarr_format=3,
     )
-    return json.loads(json.dumps(array.metadata.to_dict()))
+    return _in_fixed_order(json.loads(json.dumps(array.metadata.to_dict())))
 
 
 def metadata_crc(metadata: dict[str, Any]) -> int | None:
@@ -62,17 +62,22 @@ def metadata_crc(metadata: dict[str, Any]) -> int | None:
     The order of keys does not count, nor do attributes other than `long_name`, so the checksum
     stays the same when xarray or Zarr writes the metadata anew.
     """
-    metadata = {"dimension_names": [], **metadata}  # Zarr may leave out those of a scalar
     try:
-        checked = {key: metadata[key] for key in _CHECKED_KEYS}
-        encoding, blosc, checksum = metadata["codecs"]
-        settings = {key: blosc["configuration"][key] for key in _BLOSC_KEYS}
-        checked["codecs"] = [encoding, blosc | {"configuration": settings}, checksum]
         attributes = metadata["attributes"]
-        checked["attributes"] = {key: attributes[key] for key in attributes.keys() & {"long_name"}}
+        meaning = {key: attributes[key] for key in attributes.keys() & {"long_name"}}
+        checked = _in_fixed_order(metadata) | {"attributes": meaning}
     except (ValueError, LookupError, TypeError, AttributeError):
         return None
     return zlib.crc32(json.dumps(checked).encode())
+
+
+def _in_fixed_order(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Return an array's metadata without attributes, in the order that we write and check."""
+    metadata = {"dimension_names": [], **metadata}  # Zarr may leave out those of a scalar
+    encoding, blosc, checksum = metadata["codecs"]
+    settings = {key: blosc["configuration"][key] for key in _BLOSC_KEYS}
+    codecs = [encoding, blosc | {"configuration": settings}, checksum]
+    return {key: metadata[key] for key in _CHECKED_KEYS} | {"codecs": codecs}
 
 
 def chunk_name(*position: int) -> str:

@@ -17,15 +17,15 @@ import numpy as np
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError, Mismatch
 from opdyn._model.grid import CASE, Cell, Grid
-from opdyn._model.model import DEFAULTS, Model
-from opdyn._model.outcome import OUTCOME_MEANINGS
 from opdyn._model.identity import digest, feature_names
+from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.point import Point
 from opdyn._model.record import Record
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import start_as_json, start_digest, start_from_json
 from opdyn._model.stop import Stop
 from opdyn._model.study import Study
+from opdyn._model.verdict import OUTCOME_MEANINGS
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.files import LOG, ZARR_JSON
 from opdyn._store.log import Index

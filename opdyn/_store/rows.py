@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._model.outcome import OUTCOME_FIELDS, encode_outcome
 from opdyn._model.point import Result
 from opdyn._model.state import STORED_COLUMNS, State, stored_columns, trait_column
+from opdyn._model.verdict import OUTCOME_FIELDS, encode_outcome
 from opdyn._store.arrays import encode_chunk
 
 VALUES_PER_CHUNK = 1 << 18

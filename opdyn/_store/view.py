@@ -18,7 +18,7 @@ import numpy as np
 from opdyn._model.grid import CASE, Grid, is_number
 from opdyn._model.identity import PAPER_PARAMETERS
 from opdyn._model.model import DEFAULTS, Model
-from opdyn._model.outcome import OutcomeColumn, outcome_columns
+from opdyn._model.verdict import OutcomeColumn, outcome_columns
 from opdyn._store.metadata import MEANINGS
 from opdyn._store.rows import DONE, FAILED, has_state
 from opdyn._store.store import Store

@@ -6,16 +6,17 @@ has. Every refusal comes before the first write.
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from opdyn._errors import InputError, Mismatch, RunError
-from opdyn._model.outcome import OUTCOME_FIELDS
 from opdyn._model.study import Study
+from opdyn._model.verdict import OUTCOME_FIELDS
 from opdyn._store.files import is_store
 from opdyn._store.legacy import check_up_to_date, checked_code, outdated_points
 from opdyn._store.log import ROWS_AT_A_TIME, Index
@@ -40,6 +41,9 @@ from opdyn._sweep.plan import ClassCounts
 from opdyn._sweep.repeatability import check_code
 from opdyn._version import DYNAMICS_VERSION
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _log = logging.getLogger(__name__)
 
 _VALUES_A_BATCH = 1 << 21
@@ -47,6 +51,47 @@ _BYTES_A_COMMIT = 4 << 20
 _OUTCOME = [name for name, _ in OUTCOME_FIELDS]
 
 StoredRun = tuple[Store, np.void]  # a store, and the run's row in it
+
+
+def merge(stores: Iterable[str | os.PathLike[str]], store: str | os.PathLike[str]) -> "xr.Dataset":
+    """Join stores that hold parts of one study, and return the runs of the whole.
+
+    The result is the same as that of an undivided sweep. A run that is in several stores is copied
+    once, with its state and all its measures.
+
+    Parameters
+    ----------
+    stores : iterable of str or path
+        The stores to copy from, which are only read.
+    store : str or path
+        The store to copy into. If it exists, it gains the runs that it lacks.
+
+    Returns
+    -------
+    xarray.Dataset
+        All runs of `store`, as from `open_results`.
+
+    Raises
+    ------
+    InputError
+        If the stores are not parts of one study, as when their seeds or rules differ. Nothing
+        is written.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> spec = {"model": {"width": 20, "height": 3}, "runs": 4}
+    >>> _ = opdyn.sweep(spec, "first.zarr", workers=1, replicates=range(0, 2))
+    >>> _ = opdyn.sweep(spec, "second.zarr", workers=1, replicates=range(2, 4))
+    >>> runs = opdyn.merge(["first.zarr", "second.zarr"], "all.zarr")
+    >>> int(runs["steps"].count())
+    4
+    """
+    from opdyn._analysis.dataset import open_results  # `opdyn merge` needs no xarray
+
+    named = [stores] if isinstance(stores, str | os.PathLike) else stores
+    merge_stores([Path(one).expanduser() for one in named], Path(store).expanduser())
+    return open_results(store)
 
 
 def merge_stores(paths: Iterable[Path], into: Path) -> dict[str, Any]:

@@ -61,6 +61,11 @@ def test_damage_is_found_and_only_that_is_recomputed(
     assert xr.open_zarr(store).load()["label"].values.tolist() == before["label"].values.tolist()
 
 
+def test_a_new_store_is_just_as_its_checksums_say(sweep, small, store):
+    sweep(small | {"measure": "entropy"})
+    assert inspect_store(Store(store)).is_as_written
+
+
 def test_a_value_rewritten_through_zarr_is_found(sweep, small, store):
     sweep(small)
     zarr.open_array(store / "opinion")[130] = 0.123

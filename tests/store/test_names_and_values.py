@@ -40,6 +40,8 @@ def test_every_kind_of_value_is_a_coordinate(sweep, store, cli, tmp_path, name, 
         np.testing.assert_array_equal(opened[name].values.tolist(), stored)
     np.testing.assert_array_equal(xr.open_zarr(fixed)[name], opdyn.open_results(fixed)[name])
     assert cli("verify", store)[0] == cli("verify", fixed)[0] == 0
+    for file in ("runs.csv", "runs.nc", "runs.parquet"):
+        assert cli("export", store, "--to", file)[0] == 0
 
 
 @pytest.mark.parametrize("trait", ["samples", "link_from", "agent_threshold", "log"])
@@ -90,3 +92,14 @@ def test_two_things_that_need_one_name_are_refused_before_any_run(
         sweep(spec)
     assert not computed
     assert not store.exists()
+
+
+@pytest.mark.parametrize("name", ["agent_w", "start_agent", "start_link", "end", "field"])
+def test_a_measure_with_a_name_like_ours_is_stored(sweep, store, tmp_path, name):
+    rules = tmp_path / "rules.py"
+    rules.write_text(f"import opdyn\n@opdyn.measure\ndef {name}(model, state): return 7\n")
+    start = opdyn.State(START.x, START.y, START.opinion, links=[[0, 1]])
+    spec = with_model(acquaintances={"degree": 2}) | {"initial": start, "runs": 2}
+    runs = sweep(spec | {"rules": rules, "measure": name})
+    assert runs[name].values.tolist() == xr.open_zarr(store)[name].values.tolist() == [7, 7]
+    assert opdyn.final_state(runs.isel(replicate=0)).traits == {}
