@@ -43,6 +43,7 @@ class PointAudit:
     changes: list[Change]
 
     def as_json(self) -> dict[str, Any]:
+        """Return the fields as the command prints them under --json."""
         return dataclasses.asdict(self)
 
 
@@ -74,6 +75,7 @@ class _Audit(Workload[list[Audited]]):
         )
 
     def task(self, pieces: list[Piece]) -> Task[list[Audited]]:
+        """Return the task that audits each run of a batch."""
         return _audit_runs
 
     def accept(self, finished: list[Finished[list[Audited]]], crashes: list[Crash]) -> None:
@@ -114,9 +116,3 @@ def _summarize(varied: dict[str, object], runs: dict[int, Audited]) -> PointAudi
         unsettled=sum(not run.settled for run in early.values()),
         changes=changes,
     )
-
-
-def audit_study(
-    study: Study, open_pool: OpenPool
-) -> list[dict[str, Any]]:  # TEMPORARY: use audit_points
-    return [point.as_json() for point in audit_points(study, open_pool)]

@@ -47,6 +47,7 @@ class Timing(NamedTuple):
     seconds: float = 0.0
 
     def plus(self, other: "Timing") -> "Timing":
+        """Return the timing of these runs and the other's together."""
         return Timing(self.runs + other.runs, self.seconds + other.seconds)
 
 

@@ -19,7 +19,6 @@ from opdyn._store.arrays import compressed_size
 from opdyn._store.rows import state_to_values
 from opdyn._sweep.batch import OutOfTime, Stopwatch, TimeLimit
 from opdyn._sweep.cost import expected_bytes, expected_seconds, expected_steps
-from opdyn._sweep.plan import Plan
 from opdyn._sweep.sweep import plan_ahead
 
 _ALL_TRIALS_SECONDS, _ONE_TRIAL_SECONDS = 4.0, 1.5
@@ -43,6 +42,7 @@ class DryRun:
     bytes: int
 
     def as_json(self) -> dict[str, int]:
+        """Return the fields as the command prints them under --json."""
         return dataclasses.asdict(self)
 
 
@@ -54,13 +54,12 @@ class _TrialRun(NamedTuple):
 
 
 def dry_run(study: Study, path: Path | None, workers: int) -> DryRun:
-    """Find the runs that the store at `path` lacks, and estimate their cost. Write nothing."""
-    return _estimate(plan_ahead(study, path), workers)
+    """Find the runs that the store at `path` lacks, and estimate their cost. Write nothing.
 
-
-def _estimate(plan: Plan, workers: int) -> DryRun:
-    """Time some of a plan's points, and correct the guesses for the others by the same factor."""
-    pieces, keeps_states = plan.first_round, plan.study.keeps_states
+    Some points are timed, and the guesses for the others are corrected by the same factor.
+    """
+    plan = plan_ahead(study, path)
+    pieces, keeps_states = plan.first_round, study.keeps_states
     trials = _try_out(pieces)
     tried = [piece for piece in pieces if piece.point.key in trials]
     slowness = {p.key: _mean_seconds(trials[p.key]) / expected_seconds(p) for p, _ in tried}
@@ -75,7 +74,7 @@ def _estimate(plan: Plan, workers: int) -> DryRun:
         for p, runs in pieces
     )
     return DryRun(
-        points=len(plan.study.points),
+        points=len(study.points),
         stored=plan.progress()["runs"],
         runs=plan.missing,
         seconds=round(_START_SECONDS + seconds / min(workers, plan.missing)) if pieces else 0,
@@ -134,6 +133,7 @@ def _step_seconds(point: Point) -> float:
 
 
 def _mean_seconds(trials: list[_TrialRun]) -> float:
+    """Return the mean time of these trial runs."""
     return sum(trial.seconds for trial in trials) / len(trials)
 
 
@@ -145,7 +145,3 @@ def _compression(point: Point, trials: list[_TrialRun]) -> float | None:
     values = [state_to_values(result.state) | dict(result.series) for result in results]
     size = sum(compressed_size(np.concatenate([v[name] for v in values])) for name in values[0])
     return (size / len(results) + _BYTES_A_ROW) / expected_bytes(point)
-
-
-def estimate(plan: Plan, workers: int) -> dict[str, int]:  # TEMPORARY: use dry_run
-    return _estimate(plan, workers).as_json()

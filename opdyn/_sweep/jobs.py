@@ -17,7 +17,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -27,7 +27,6 @@ from opdyn._model.fields import AnyCase, FieldError, Spec, Whole
 from opdyn._sweep.pools import DaskSettings, Pool, allow_open_files, own_scheduler
 
 if TYPE_CHECKING:
-    from dask_jobqueue.core import Job
     from distributed import Client
 
 _log = logging.getLogger(__name__)
@@ -133,7 +132,7 @@ def _check_interface(cluster: Cluster) -> None:
 
 
 @functools.cache
-def job_class(system: str) -> type["Job"]:
+def job_class(system: str) -> Any:
     """Import dask-jobqueue's class for a batch system, and undo its change to Ctrl-C's handler."""
     handler = signal.getsignal(signal.SIGINT)
     module = importlib.import_module(f"dask_jobqueue.{system}")

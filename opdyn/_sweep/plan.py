@@ -9,10 +9,9 @@ import numpy as np
 
 from opdyn._analysis.intervals import Z_95, wilson_interval
 from opdyn._errors import InputError
-from opdyn._model.outcome import distinct_verdicts, gave_up
 from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
-from opdyn._model.verdict import label_order
+from opdyn._model.verdict import distinct_verdicts, gave_up, label_order
 from opdyn._store.rows import DONE, FAILED, point_spans
 from opdyn._sweep.batch import Timing
 from opdyn._sweep.cost import expected_seconds

@@ -122,6 +122,9 @@ class LocalWorker:
     scheduler is up, and does not tell the client which signal ended one.
     """
 
+    _process: subprocess.Popen[bytes]
+    _was_told: bool  # how to join the scheduler
+
     def __init__(self, number: int) -> None:
         self._number, self._failed_starts = number, 0
         self._start()

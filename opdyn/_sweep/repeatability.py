@@ -141,6 +141,7 @@ class _Trials(Workload[list[_Trial]]):
         )
 
     def task(self, pieces: list[Piece]) -> Task[list[_Trial]]:
+        """Return the task that computes each run of a batch twice."""
         return functools.partial(_compute_twice, self._seconds)
 
     def accept(self, finished: list[Finished[list[_Trial]]], crashes: list[Crash]) -> None:

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError, RuleError, RunError
-from opdyn._model.outcome import distinct_verdicts
 from opdyn._model.point import ENDINGS, Ending, Point, Result
 from opdyn._model.stop import Stop
-from opdyn._model.verdict import Verdict
+from opdyn._model.verdict import Verdict, distinct_verdicts
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.run import measure, run_point
 from opdyn._simulation.starts import on_its_network
@@ -245,15 +244,3 @@ def _users(rules: Iterable[FrozenRule]) -> list[FrozenRule]:
 def _names(rules: list[FrozenRule]) -> str:
     """Name rules for a message, like "start corner or influence repel"."""
     return " or ".join(f"{rule.kind} {rule.name}" for rule in rules)
-
-
-def replay(
-    store: Store, row: np.void, rules: Iterable[FrozenRule] = ()
-) -> Result:  # TEMPORARY: use replay_run
-    return replay_run(store, row, rules).result
-
-
-def point_to_replay(
-    store: Store, row: np.void, rules: Iterable[FrozenRule] = ()
-) -> Point:  # TEMPORARY: use replay_run
-    return stored_point(store, int(row["point"]), rules)

@@ -170,6 +170,7 @@ class SweepSummary:
         )
 
     def as_json(self) -> dict[str, Any]:
+        """Return the fields as the command prints them under --json."""
         return asdict(self)
 
     progress = property(as_json)  # TEMPORARY: use as_json()
@@ -244,9 +245,9 @@ def _fill_store(
 ) -> SweepSummary:
     """Complete the stored runs, compute the missing ones, and write the dataset."""
     study = plan.study
-    # A merge counts what is missing against `planned`.
-    planned = {"planned": min(study.runs.values())} if study.part else {}
-    writer.update_head(progress=plan.progress(), **planned)
+    writer.update_head(progress=plan.progress())
+    if study.part:
+        writer.update_head(planned=min(study.runs.values()))  # a merge counts against it
     backfill = Backfill(study, store, index, writer)
     try:
         with contextlib.closing(dispatcher):  # the workers need not wait for the dataset
@@ -282,6 +283,7 @@ class _MissingRuns(Workload[Packed]):
         self.queue = BatchQueue(plan.first_round, expected_seconds, guess_bytes)
 
     def task(self, pieces: list[Piece]) -> Task[Packed]:
+        """Return the task that simulates runs, and packs them for this store."""
         return functools.partial(simulate_runs, self._schema, self._plan.study.keeps_states)
 
     def accept(self, finished: list[Finished[Packed]], crashes: list[Crash]) -> None:
@@ -343,13 +345,3 @@ def _prefixed_errors(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def run_sweep(
-    study: Study, path: Path, open_pool: OpenPool, donors: Iterable[Path] = ()
-) -> dict[str, Any]:  # TEMPORARY: use sweep_study
-    return sweep_study(study, path, open_pool, donors).as_json()
-
-
-def failure(summary: dict[str, Any]) -> str | None:  # TEMPORARY: use SweepSummary.failure
-    return SweepSummary(**summary).failure
