@@ -14,8 +14,9 @@ from helpers import assert_same_runs
 
 import opdyn
 from opdyn._store.legacy import outdated_points
+from opdyn._store.rows import state_crc, state_to_values
 from opdyn._store.store import Store
-from opdyn._sweep.replay import repeats, stored_rules
+from opdyn._sweep.replay import repeats, replay_run, stored_rules
 from opdyn._version import FORMAT_VERSION
 
 FROZEN = sorted(Path(__file__).with_name("frozen").glob("*.zip"))
@@ -51,9 +52,16 @@ def test_a_released_store_opens_whole(frozen, cli):
 
 
 def test_released_runs_keep_their_bits(frozen):
-    """If this fails on purpose, raise DYNAMICS_VERSION."""
+    """Only a named correction may change a label, a stop or a measure, and none changes a state."""
     store = Store(frozen / "store.zarr")
-    assert all(repeats(store, row, stored_rules(store)) for row in store.index().take())
+    index, rules = store.index(), stored_rules(store)
+    outdated = outdated_points(store, index)
+    for row in index.take():
+        if row["point"] in outdated:
+            state = replay_run(store, row, rules).result.state
+            assert state_crc(state_to_values(state)) == store.state_crc(row)
+        else:
+            assert repeats(store, row, rules)
 
 
 def test_a_released_store_grows_into_what_a_new_sweep_gives(frozen, sweep, computed, cli):
