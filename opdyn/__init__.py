@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from opdyn._model.verdict import Verdict
     from opdyn._pictures import plot
     from opdyn._rules.rule import action, influence, measure, movement, start, stop
-    from opdyn._simulation.single import LiveRun, advance, classify, run
+    from opdyn._simulation.run import LiveRun, advance, classify, run
     from opdyn._statistics.crossing import crossing
     from opdyn._statistics.shares import shares
     from opdyn._statistics.survival import survival
@@ -59,7 +59,7 @@ __all__ = [
 
 # Imported on first use, so that quick commands need neither Numba nor xarray.
 _HOMES = {
-    "LiveRun": "_simulation.single",
+    "LiveRun": "_simulation.run",
     "action": "_rules.rule",
     "influence": "_rules.rule",
     "measure": "_rules.rule",
@@ -70,16 +70,16 @@ _HOMES = {
     "Result": "_model.point",
     "State": "_model.state",
     "Verdict": "_model.verdict",
-    "advance": "_simulation.single",
+    "advance": "_simulation.run",
     "apply": "_assemble.apply",
-    "classify": "_simulation.single",
+    "classify": "_simulation.run",
     "clusters": "_assemble.clusters",
     "crossing": "_statistics.crossing",
     "final_state": "_assemble.states",
     "merge": "_sweep.api",
     "open_results": "_assemble.results",
     "plot": "_pictures",
-    "run": "_simulation.single",
+    "run": "_simulation.run",
     "shares": "_statistics.shares",
     "survival": "_statistics.survival",
     "sweep": "_sweep.api",

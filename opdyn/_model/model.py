@@ -39,7 +39,7 @@ from opdyn._model.population import Acquaintances, Probability, Share, Trait
 from opdyn._model.rules import Chosen, check_names, with_rules_chosen
 from opdyn._model.schedules import SCHEDULES
 from opdyn._model.spaces import SPACES
-from opdyn._model.state import stored_columns
+from opdyn._model.state import State, stored_columns
 
 EMPTY_NETWORK = "is empty; name a kind or a file, or remove it to stay on the lattice"
 
@@ -278,6 +278,22 @@ def with_agents(model: Model, count: int) -> Model:
             f"has {model.n_agents} nodes, but the state has {count} agents; give one a node",
         )
     return model.model_copy(update={"n_agents": count})
+
+
+def for_start(model: Model, initial: State | None, has_links: bool = False) -> Model:
+    """Return the model with its named shares drawn at random, if its start or links are given.
+
+    The first agents of a given start need not be a fair sample. A share's own `pick` stays, and so
+    does a model that made the `initial` state itself.
+    """
+    is_given = has_links or (initial is not None and not initial._is_from(model._key))
+    if not is_given or all(share.pick for share in model.population.values()):
+        return model
+    shares = {
+        name: share.model_copy(update={"pick": share.pick or "random"})
+        for name, share in model.population.items()
+    }
+    return model.model_copy(update={"population": shares})
 
 
 def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class OpinionSpace(ABC):
     threshold_range: ClassVar[str]  # in words, for messages
 
     @abstractmethod
-    def difference(self, other: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def difference(self, other: np.ndarray, own: np.ndarray | float) -> np.ndarray:
         """Return `other - own`, by the shortest way between the two opinions."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Circle(OpinionSpace):
     name, wraps, scale = "circle", True, FIXED_ONE
     threshold_range = "above 0, and below 0.5 on a circle"
 
-    def difference(self, other: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def difference(self, other: np.ndarray, own: np.ndarray | float) -> np.ndarray:
         return 0.5 - (0.5 - (other - own)) % 1
 
     def allows_threshold(self, threshold: np.ndarray | float) -> np.ndarray:
@@ -78,7 +78,7 @@ class Line(OpinionSpace):
     name, wraps, scale = "line", False, 500_000_000
     threshold_range = "above 0 and at most 1"
 
-    def difference(self, other: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def difference(self, other: np.ndarray, own: np.ndarray | float) -> np.ndarray:
         return other - own
 
     def allows_threshold(self, threshold: np.ndarray | float) -> np.ndarray:

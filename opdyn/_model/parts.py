@@ -91,6 +91,11 @@ class Parts:
         return network.graph if isinstance(network, GivenNetwork) else None
 
     @property
+    def own_nodes(self) -> Graph | None:
+        """The user's own network, if the agents are its nodes and so have their names."""
+        return self.given_graph if self.space.agents_are_nodes else None
+
+    @property
     def can_wind(self) -> bool:
         """Whether opinions can wind round the space, as they do in the paper's periodic states."""
         return self.space.is_lattice and self.space.grid.torus and self.opinions.wraps
@@ -104,7 +109,7 @@ class Parts:
     def reads_first_opinions(self) -> bool:
         """Whether a run depends on `first_opinion`, which its rules or named shares may use."""
         by_rule = any(rule.code and rule.code.mentions("first_opinion") for rule in self.rules)
-        return by_rule or any(part.opinion is not None for part in self.population.shares.values())
+        return by_rule or self.population.is_set_by_share("opinion")
 
     def can_prove(self, state: State | None = None, graph: Graph | None = None) -> bool:
         """Tell whether groups that are out of each other's reach must stay so, and converge.
@@ -115,7 +120,8 @@ class Parts:
         movement, space, graph = self.movement, self.space, graph or self.given_graph
         only_averages = not (self.influence or self.actions or self.noise)
         mixes = movement is None or (movement.name in MIXING and not movement.digest)
-        if not (only_averages and mixes and self.population.are_alike(_columns_of(state))):
+        columns = {**(graph.start if graph else {}), **(state.arrays() if state else {})}
+        if not (only_averages and mixes and self.population.are_alike(columns)):
             return False
         if not isinstance(space, Walkers):
             # Agents who give their own opinions no weight can swap them for ever.
@@ -169,11 +175,6 @@ class Parts:
         return math.ceil(round(min(self.steps_per_round * rounds, MAX_STEPS), 3))
 
 
-def _columns_of(state: State | None) -> dict:
-    """Return a state's arrays by name, and none if there is no state."""
-    return {} if state is None else state.arrays()
-
-
 def _schedule_of(model: "Model", space: Space) -> Schedule:
     """Build the schedule that a model's keys ask for, unless its space rules that out."""
     schedule = SCHEDULES[model.schedule]()
@@ -212,7 +213,7 @@ def _population_of(model: "Model", space: Space, opinions: OpinionSpace, pick: P
         for name, share in model.population.items()
         if share.share
     }
-    return Population(space.n_agents, laws, shares)
+    return Population(space.n_agents, laws, shares, opinions)
 
 
 def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace) -> None:

@@ -1,26 +1,128 @@
-"""One point of a sweep, and what one run of it gives."""
+"""A point of a sweep: a model, how its runs start and stop, and what is measured in them."""
 
 import functools
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from opdyn._model.fields import FieldError, under
+from opdyn._errors import InputError
+from opdyn._model.axes import Range, listed
+from opdyn._model.fields import FieldError, Real, Spec, Whole, keyword, under, whole
+from opdyn._model.graph import Graph
+from opdyn._model.identity import NOT_RULE_NAMES, as_json, stored_parameters
+from opdyn._model.limits import MAX_SAMPLES, MAX_STEPS
 from opdyn._model.model import Model
-from opdyn._model.parameters import digest
-from opdyn._model.record import Record
-from opdyn._model.state import State, check_fits
-from opdyn._model.stop import Stop
-from opdyn._model.ticks import scale_of, to_reach
-from opdyn._model.verdict import Verdict
+from opdyn._model.rules import Chosen, check_names, choose, choose_all
+from opdyn._model.state import State, in_order_of, stored_columns
+from opdyn._model.verdict import OUTCOME_MEANINGS, Ending, Verdict
 from opdyn._rules.frozen import FrozenRule
 
-# A store holds the position in this list, so add to its end only.
-Ending = Literal["proof", "winding", "settled", "change", "horizon", "limit", "rule", "converged"]
-ENDINGS: tuple[Ending, ...] = get_args(Ending)
+GOALS = ("decided", "settled", "changed", "converged")
+_TOLERANCE = 1e-4
+_SHORT_NAMES = {"groups": ["n_groups"], "winding": ["winding_x", "winding_y"]}
+# A measure becomes a variable of the dataset, a column of an export and a folder of the store.
+_DATASET_NAMES = (
+    *OUTCOME_MEANINGS,
+    *("run", "point", "model", "case", "replicate", "seed", "step", "error", "log", "samples"),
+    *("agent", "first_agent", "link", "link_from", "link_to", "n_links", "first_link"),
+)
+
+StepCount = Annotated[Whole, Field(ge=0, le=MAX_STEPS)]
+
+
+def _goal_or_rule(given: Any) -> str | FrozenRule:
+    """Validate the key `until`: one of the built-in goals, or a stop rule."""
+    if isinstance(given, str) and keyword(given) in GOALS:
+        return keyword(given)
+    try:
+        rule = choose(given, "stop")
+    except InputError as error:
+        if not str(error).startswith("unknown stop"):
+            raise
+        raise InputError(f"{error}; built in are {', '.join(GOALS)}") from None
+    check_names([rule], taken=GOALS)
+    return rule
+
+
+_Until = Annotated[
+    str | FrozenRule,
+    PlainValidator(_goal_or_rule, json_schema_input_type=Literal[*GOALS] | str | dict[str, Any]),
+    PlainSerializer(as_json),
+]
+
+
+class Stop(Spec):
+    """How a run is asked to end. `_simulation/stopping.py` carries it out."""
+
+    until: _Until | None = None
+    """decided (the default), settled, changed, converged, or a stop rule of your own."""
+    steps: StepCount | None = None
+    """Take exactly this many steps instead, and classify the state that they lead to."""
+    max_steps: StepCount | None = None
+    """Give up here. The default grows with the lattice, and as density and convergence fall."""
+    tolerance: Annotated[Real, Field(ge=0, le=1)] | None = None
+    """With until: converged, how wide a cluster may still be. The default is 0.0001."""
+
+    @model_validator(mode="after")
+    def _has_one_way_to_stop(self) -> Self:
+        if self.steps is not None and (self.until or self.max_steps is not None):
+            raise FieldError(("steps",), "fixes a run's length; remove it, or until and max_steps")
+        if self.steps is None and self.until is None:
+            self._fill_in(until="decided")
+        if self.tolerance is not None and self.until != "converged":
+            raise FieldError(("tolerance",), "has no effect without until: converged; add that")
+        if self.tolerance is None and self.until == "converged":
+            self._fill_in(tolerance=_TOLERANCE)
+        return self
+
+    def with_limit(self, max_steps: int) -> "Stop":
+        """Return the same stop with another `max_steps`. A fixed length stays as it is."""
+        if self.steps is not None:
+            return self
+        return Stop(until=self.until, max_steps=max_steps, tolerance=self.tolerance)
+
+    def limit(self, model: Model) -> int:
+        """Return the most steps that a run of this model takes."""
+        if self.steps is not None:
+            return self.steps
+        return model.parts.limit if self.max_steps is None else self.max_steps
+
+
+def _measures(given: Any) -> tuple[FrozenRule, ...]:
+    """Validate a list of measures, and return each once, in order of name."""
+    entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    rules: list[FrozenRule] = []
+    for entry in entries:
+        if isinstance(entry, str):
+            names = (keyword(word).replace(" ", "_") for word in entry.split(","))
+            entry = [full for name in names for full in _SHORT_NAMES.get(name, [name])]
+        rules += choose_all(entry, "measure")
+    check_names(rules, taken=(*_DATASET_NAMES, *_SHORT_NAMES))
+    if len(set(rules)) > len({rule.name for rule in rules}):
+        raise FieldError((), "lists a measure twice, with other parameters; keep one")
+    return tuple(sorted(set(rules), key=lambda rule: rule.name))
+
+
+Measures = Annotated[tuple[Chosen, ...], BeforeValidator(_measures)]
+
+
+def _recorded_steps(given: Any) -> list[int]:
+    """Validate a list or a range of steps, and return each once, in order."""
+    return sorted({whole(step) for step in listed(given, whole_numbers=True)})
+
+
+class Record(Spec):
+    """Measures to take at chosen steps. Steps after a run's end are left as NaN."""
+
+    observables: Annotated[Measures, Field(min_length=1)]
+    steps: Annotated[
+        tuple[StepCount, ...],
+        Field(max_length=MAX_SAMPLES),
+        BeforeValidator(_recorded_steps, json_schema_input_type=list[int] | Range),
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +133,42 @@ class Point:
     seed: int = 0
     stop: Stop = field(default_factory=Stop)
     initial: State | None = None
-    links: np.ndarray | None = None
+    links: np.ndarray | None = None  # with which acquaintances start
     record: Record | None = None
     measures: tuple[FrozenRule, ...] = ()
 
-    @functools.cached_property
+    @property
     def key(self) -> int:
         """Its name within a store, where all points share the other fields."""
-        return digest(self.model._identity)
+        return self.model._key
+
+    @property
+    def observables(self) -> tuple[FrozenRule, ...]:
+        """The measures that are recorded along the way."""
+        return self.record.observables if self.record else ()
 
     @property
     def rules(self) -> tuple[FrozenRule, ...]:
-        recorded = self.record.observables if self.record else ()
+        """All rules that a run calls: the model's, any stop, and the measures."""
         stop = (self.stop.until,) if isinstance(self.stop.until, FrozenRule) else ()
-        return (*self.model._rules, *stop, *recorded, *self.measures)
+        return (*self.model.parts.rules, *stop, *self.observables, *self.measures)
+
+    @property
+    def reads_first_opinions(self) -> bool:
+        """Whether its model, its stop or a measure uses the agents' first opinions."""
+        by_rule = any(rule.code and rule.code.mentions("first_opinion") for rule in self.rules)
+        return by_rule or self.model.parts.reads_first_opinions
+
+    @property
+    def starts_by_rule(self) -> bool:
+        """Whether a run begins by calling the model's start rule."""
+        return self.model.start is not None and self.initial is None
+
+    @functools.cached_property
+    def ordered_initial(self) -> State | None:
+        """The initial state, with each named agent on the network's node of that name."""
+        graph = self.model.parts.own_nodes
+        return in_order_of(graph, self.initial) if graph and self.initial else self.initial
 
 
 class Piece(NamedTuple):
@@ -56,9 +180,30 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """The end of a run. `stopped_by` names the rule that ended it.
+    """The end of a run, as `run` returns it.
 
-    `series` has the recorded values by name, with their `step`. `measures` are of the final state.
+    Attributes
+    ----------
+    state : State
+        The final state.
+    verdict : Verdict
+        Its class.
+    steps : int
+        The number of steps that the run took.
+    stopped_by : str
+        What ended it: ``proof``, ``winding``, ``settled``, ``converged``, ``change``, ``rule``,
+        ``horizon`` or ``limit``.
+    series : dict of numpy.ndarray
+        The recorded values by name, with their ``step``.
+    measures : dict of float
+        The measures of the final state.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> result = opdyn.run(opdyn.Model(network="complete", threshold=0.2), measure=["n_clusters"])
+    >>> result.verdict.label, result.stopped_by, result.measures
+    ('flat 2', 'proof', {'n_clusters': 2.0})
     """
 
     state: State
@@ -75,40 +220,80 @@ class Result:
         return "\n  ".join(lines) + ">"
 
 
-def check_start(point: Point) -> None:
+def check_point(point: Point) -> None:
+    """Refuse a point that a user asks for, if its model, start and measures do not go together."""
     model = point.model
     if point.initial:
         with under("initial"):
-            check_fits(point.initial, model)
-        for name in ("initial_draw", "initial_period", "start"):
-            if getattr(model, name) is not None:
-                raise FieldError(("initial",), f"{name} also sets the start; keep one of them")
-    if point.links is not None and model.acquaintances is None:
-        raise FieldError(("links",), "needs acquaintances in the model; add them, or remove links")
-    if point.links is not None and point.links.max(initial=0) >= model.n_agents:
-        raise FieldError(
-            ("links",),
-            f"names agent {point.links.max()}, but agents count from 0 to {model.n_agents - 1}; "
-            "renumber them, or raise n_agents",
-        )
+            model.parts.check_fits(point.initial)
+            assert point.ordered_initial  # which refuses names that are not the network's
     if point.stop.until == "changed" and not (point.initial or model.initial_period or model.start):
-        raise FieldError(
-            ("until",), "changed needs a prepared start; set initial_period or initial"
-        )
+        cure = "set initial_period or initial"
+        raise FieldError(("until",), f"changed needs a prepared start; {cure}")
+    _check_measures_have_own_names(point)
     _check_pulls_count(point)
+    check_start_agrees(model, point.ordered_initial, by_rule=point.starts_by_rule)
+
+
+def check_one_start(point: Point) -> None:
+    """Refuse an initial state beside a model's own start, unless that start has led to it."""
+    if point.initial is None or point.initial._is_from(point.key):
+        return
+    for name in ("initial_draw", "initial_period", "start"):
+        if getattr(point.model, name) is not None:
+            raise FieldError(("initial",), f"{name} also sets the start; keep one of them")
+
+
+def check_start_agrees(model: Model, start: State | None, by_rule: bool) -> None:
+    """Refuse settings of a model that its start, or its network's attributes, would override."""
+    if start and start._is_from(model._key):
+        return
+    population, graph = model.parts.population, model.parts.own_nodes
+    given = {**(graph.start if graph else {}), **(start._columns() if start else {})}
+    if by_rule:  # a named share's opinion replaces the one that a rule draws
+        given = {name: given[name] for name in given.keys() - {"opinion", "first_opinion"}}
+    if not given.keys() - {"x", "y"}:
+        return
+    # A trait needs a value under `traits` even where a file gives it, so only a run's can clash.
+    stated = {"threshold", "convergence"} & model.model_fields_set
+    stated |= {name for name in population.laws if population.is_set_by_share(name)}
+    is_from_a_run = start is not None and start._position is not None
+    stated = stated | model.traits.keys() if is_from_a_run else stated - model.traits.keys()
+    network = graph or (start._network if start else None)
+    population.check_agrees(given, stated, audience_sizes(network, population.size))
+
+
+def audience_sizes(graph: Graph | None, n_agents: int) -> np.ndarray:
+    """Return how many others hear each agent, which on an undirected network is its degree."""
+    if graph is None:
+        return np.zeros(n_agents, np.int64)
+    heard = graph.links[:, 1] if graph.directed else graph.links.ravel()
+    return np.bincount(heard, minlength=n_agents)
+
+
+def _check_measures_have_own_names(point: Point) -> None:
+    """Refuse a user's measure that is named like a parameter or like a column of the states."""
+    measures = [rule for rule in (*point.measures, *point.observables) if rule.digest]
+    if not measures:
+        return
+    columns = [str(column.stored_as) for column in stored_columns(point.model.traits).values()]
+    parameters = [*Model.model_fields.keys() & NOT_RULE_NAMES, *stored_parameters(point.model)]
+    with under("measure"):
+        check_names(measures, taken=(*columns, *parameters))
 
 
 def _check_pulls_count(point: Point) -> None:
-    """Opinions are whole ticks, so a pull of half a tick is lost."""
-    model, scale = point.model, scale_of(point.model.opinions)
-    reach = scale / 2 if model.influence else to_reach(model._typical_threshold, scale)
-    if model._typical_convergence * reach > 1 or model._has_unlike_agents:
+    """Refuse a threshold and a convergence so small that every pull is lost to rounding."""
+    parts, scale = point.model.parts, point.model.parts.opinions.scale
+    reach = scale / 2 if parts.influence else parts.opinions.to_reach(parts.threshold)
+    if parts.convergence * reach > 1 or parts.population.is_mixed:
         return
     name = "threshold" if reach <= 1 else "convergence"
-    problem = (
-        f"{getattr(model, name):g} is so small that a pair's pull is lost to rounding; "
-        f"make threshold x convergence well above {1 / scale:.0e}"
+    raise FieldError(
+        (name,),
+        f"{getattr(point.model, name):g} is so small that a pair's pull is lost to rounding; "
+        f"make threshold x convergence well above {1 / scale:.0e}",
     )
-    if point.stop.steps is None and point.stop.max_steps is None:
-        raise FieldError((name,), problem)
-    logging.getLogger(__name__).warning("%s: %s", name, problem)
+
+
+check_start = check_point  # TEMPORARY

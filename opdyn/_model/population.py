@@ -10,13 +10,14 @@ import numpy as np
 from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
 from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, real
+from opdyn._model.opinions import OpinionSpace
 
 Probability = Annotated[Real, Field(ge=0, le=1)]
 Pick = Literal["random", "hubs", "first"]
 
 DIGITS = 9  # drawn values are rounded, to hide differences between maths libraries
 _FLAT = 1e9  # a normal law so wide is uniform over a range of 1, and its formula has no digits left
-_SAME = 1e-8  # opinions this close are equal, as the engine rounds them
+_SAME = 1e-8  # values this close are equal, as the engine rounds opinions
 
 
 class Distribution(Spec):
@@ -140,6 +141,7 @@ class Population:
     size: int
     laws: Mapping[str, float | Distribution]  # of the threshold, the convergence and each trait
     shares: Mapping[str, Share]  # those above 0, in order of name, each with its `pick`
+    opinions: OpinionSpace
 
     def typical(self, name: str) -> float:
         """Return the model's value of `threshold` or `convergence`, or the centre of its law."""
@@ -148,8 +150,11 @@ class Population:
 
     def varies(self, name: str) -> bool:
         """Tell whether agents get their own values of a column, from a law or a named share."""
-        is_drawn = isinstance(self.laws[name], Distribution)
-        return is_drawn or any(name in share.columns for share in self.shares.values())
+        return isinstance(self.laws[name], Distribution) or self.is_set_by_share(name)
+
+    def is_set_by_share(self, name: str) -> bool:
+        """Tell whether some named share gives its agents a value of this column."""
+        return any(name in share.columns for share in self.shares.values())
 
     @property
     def is_mixed(self) -> bool:
@@ -190,8 +195,8 @@ class Population:
             for name in shares:
                 candidates = ranking[free[ranking]]
                 if pick == "random":
-                    fits = _have_values(self.shares[name], given, candidates)
-                    candidates = candidates[np.argsort(~fits, kind="stable")]
+                    misfits = sum(self._differ(name, given).values(), np.zeros(self.size))
+                    candidates = candidates[np.argsort(misfits[candidates], kind="stable")]
                 members[name] = candidates[: self.counts[name]]
                 free[members[name]] = False
         return members
@@ -214,8 +219,8 @@ class Population:
         others = np.ones(self.size, bool)
         for name, agents in self.members(given, np.arange(self.size), degree).items():
             share, others[agents] = self.shares[name], False
-            for column in given.keys() & share.columns.keys():
-                if not _are_equal(given[column][agents], share.columns[column]).all():
+            for column, differs in self._differ(name, given).items():
+                if differs[agents].any():
                     raise FieldError(
                         ("population", name, column),
                         f"clashes with the start, whose column {column} does not give "
@@ -224,23 +229,27 @@ class Population:
                     )
         for column in sorted(given.keys() & stated):
             law, values = self.laws[column], given[column][others]
-            is_drawn = isinstance(law, Distribution)
-            if not (law.could_give(values) if is_drawn else _are_equal(values, law).all()):  # type: ignore[union-attr, arg-type]
+            if isinstance(law, Distribution):
+                agrees = law.could_give(values)
+            else:
+                agrees = bool((abs(values - law) <= _SAME).all())
+            if not agrees:
                 raise FieldError(
                     (column,) if column in ("threshold", "convergence") else ("traits", column),
                     f"clashes with the start, whose column {column} gives agents other values; "
                     "remove this setting, or that column",
                 )
 
+    def _differ(self, share: str, given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """For each `given` column that a share sets, tell which agents lack the share's value.
 
-def _have_values(share: Share, given: Mapping[str, np.ndarray], agents: np.ndarray) -> np.ndarray:
-    """Tell for each of these agents whether the `given` columns agree with a share's values."""
-    fits = np.ones(len(agents), bool)
-    for column in given.keys() & share.columns.keys():
-        fits &= _are_equal(given[column][agents], share.columns[column])
-    return fits
-
-
-def _are_equal(values: np.ndarray, value: float) -> np.ndarray:
-    """Tell for each of the values whether it equals `value`, but for rounding."""
-    return np.isclose(values, value, rtol=_SAME, atol=_SAME)
+        A share's opinion is a first opinion, so an agent who has moved on since does not lack it.
+        """
+        differ = {}
+        for column, value in self.shares[share].columns.items():
+            if column == "opinion" and column in given:
+                held = np.stack([given[column], given.get("first_opinion", given[column])])
+                differ[column] = abs(self.opinions.difference(held, value)).min(axis=0) > _SAME
+            elif column in given:
+                differ[column] = abs(given[column] - value) > _SAME
+        return differ

@@ -58,6 +58,16 @@ class Sequential(OneAtATime):
         return int((random_word >> uint64(32)) * uint64(n_agents) >> uint64(32))
 
 
+class Ordered(OneAtATime):
+    """Agents take their turns in the order of their numbers, and each hears all whom it meets."""
+
+    name, goes_by_number = "ordered", True
+
+    @staticmethod
+    def next_agent(step: int, random_word: uint64, n_agents: int) -> int:
+        return step % n_agents
+
+
 class InPairs(Schedule):
     """Two agents hear each other, and update."""
 
@@ -83,5 +93,6 @@ SCHEDULES: dict[str, type[Schedule]] = {
         Pairwise,
         PairwiseByLink,
         Sequential,
+        Ordered,
     )
 }

@@ -16,13 +16,18 @@ _Value = TypeVar("_Value")
 
 @dataclass
 class Scope:
+    """The folder, rules and stored networks in which names are looked up."""
+
     folder: Path = Path()  # from which paths count
     rules: dict[str, Rule | FrozenRule] = field(default_factory=dict)  # by name, in lower case
     stored_graph: Callable[[str], Graph | None] = lambda digest: None
     _made: dict[Hashable, tuple[Any, Any]] = field(default_factory=dict)
 
     def once(self, source: Any, make: Callable[[], _Value], key: Hashable = None) -> _Value:
-        """A sweep's points share one reading of a file, a graph or a function."""
+        """Call `make` only the first time for this `source`, or this `key`, and keep its result.
+
+        So a sweep's points share one reading of a file, a graph or a function.
+        """
         key = key or id(source)
         if key not in self._made:
             self._made[key] = make(), source  # kept, so that its id is not used again
@@ -33,11 +38,13 @@ _current = ContextVar[Scope | None]("scope", default=None)
 
 
 def current_scope() -> Scope:
+    """Return the scope that `within` has set, or else an empty one."""
     return _current.get() or Scope()
 
 
 @contextlib.contextmanager
 def within(scope: Scope) -> Iterator[Scope]:
+    """Look names up in `scope` while the block runs."""
     token = _current.set(scope)
     try:
         yield scope

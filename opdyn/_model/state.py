@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._model.graph import Graph, NodeName
-from opdyn._model.graph import _lists_to_tuples as lists_to_tuples
+from opdyn._model.graph import Graph, NodeName, lists_to_tuples
 
 if TYPE_CHECKING:
     import networkx
@@ -259,6 +258,10 @@ class State:
         columns.pop("links", None)
         first = {} if self.first_opinion is None else {"first_opinion": self.first_opinion}
         return columns | first
+
+    def _is_from(self, key: int) -> bool:
+        """Tell whether a run of the model with this key led to this very state."""
+        return self._position is not None and self._position.key == key
 
     def _with(self, **sound: Any) -> "State":
         """Return a changed copy without checking the new values, which is far quicker."""

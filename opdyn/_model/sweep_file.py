@@ -1,4 +1,4 @@
-"""The keys of a sweep file."""
+"""The keys of a sweep file, and their schema for editors."""
 
 import json
 import os
@@ -8,33 +8,37 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
-from opdyn._model.fields import AnyCase, FieldError, Real, Whole, keys_set, under
-from opdyn._model.keys import LETTERS, with_value
+from opdyn._model.axes import Range, Sample, dotted_axes
+from opdyn._model.fields import AnyCase, FieldError, Real, Whole, keys_set, keyword, under
+from opdyn._model.grid import leaves
+from opdyn._model.keys import LETTERS, NETWORK_KEYS, with_value
 from opdyn._model.limits import MAX_RUNS
-from opdyn._model.model import DEFAULTS, Model, Seed
-from opdyn._model.network_file import NetworkSource
-from opdyn._model.ranges import Range, dotted_axes
-from opdyn._model.record import Measures, Record
+from opdyn._model.model import DEFAULTS, EMPTY_NETWORK, Model, Seed
+from opdyn._model.network_input import NetworkSource
+from opdyn._model.point import Measures, Record, Stop
 from opdyn._model.rules import with_parameters
-from opdyn._model.sample import Sample
 from opdyn._model.state import State
-from opdyn._model.stop import Stop
 from opdyn._rules.frozen import FrozenRule
 
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
-def _path_or_state(given: Any) -> Path | State:
-    if not isinstance(given, str | os.PathLike | State):
-        raise ValueError(f"{given!r:.60} should be the name of one file, or in Python a State")
-    return given if isinstance(given, State) else Path(given)
+def _initial_state(given: Any) -> Any:
+    """Validate the key `initial`: a path, or in Python a State or a DataFrame."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if not isinstance(given, State) and not hasattr(given, "to_csv"):
+        raise ValueError(
+            f"{given!r:.60} should be the name of one file, or in Python a State or a DataFrame"
+        )
+    return given
 
 
-_Start = Annotated[Path | State, PlainValidator(_path_or_state, json_schema_input_type=Path)]
+_Initial = Annotated[Any, PlainValidator(_initial_state, json_schema_input_type=Path)]
 
 
 class SweepFile(Stop):
-    """A study of opinion dynamics on a lattice."""
+    """A study of opinion dynamics: a model, the parameters to vary, and what to measure."""
 
     runs: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] = 100
     """Runs at each point. With precision, the most that a point gets."""
@@ -50,7 +54,7 @@ class SweepFile(Stop):
     """Sets of parameters that move together. Each is crossed with the grid."""
     sample: Sample | None = None
     """Cases that are drawn evenly from the spans of some parameters."""
-    initial: _Start | None = None
+    initial: _Initial | None = None
     """A state file from which every run starts."""
     links: NetworkSource | None = None
     """A network from which acquaintances start."""
@@ -66,6 +70,7 @@ class SweepFile(Stop):
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
+        """Refuse unknown keys, saying where a misplaced one belongs, and drop empty sections."""
         if not isinstance(fields, Mapping):
             return fields
         for name in fields.keys() & DEFAULTS.keys():
@@ -81,13 +86,18 @@ class SweepFile(Stop):
     @field_validator("model", "cases", mode="before")
     @classmethod
     def _models_as_keys(cls, section: Any) -> Any:
+        """Replace a `Model` by the keys that were given to it."""
         if isinstance(section, list | tuple):
             return [keys_set(case) if isinstance(case, Model) else case for case in section]
+        for key in NETWORK_KEYS:
+            if isinstance(section, Mapping) and section.get(key, ...) is None:
+                raise FieldError((key,), EMPTY_NETWORK)
         return keys_set(section) if isinstance(section, Model) else section
 
     @field_validator("vary")
     @classmethod
     def _with_dotted_names(cls, vary: dict[str, Any]) -> dict[str, Any]:
+        """Flatten nested axes to dotted names."""
         axes: dict[str, Any] = {}
         for name, values in dotted_axes(vary):
             if name in axes:
@@ -98,6 +108,7 @@ class SweepFile(Stop):
     @field_validator("model", "vary", "cases")
     @classmethod
     def _only_parameters(cls, section: Any) -> Any:
+        """Refuse, among the parameters, a key that belongs at the top of the file."""
         for k, settings in enumerate(section) if isinstance(section, list) else [(None, section)]:
             place = () if k is None else (k,)
             for name in settings.keys() & {"seed", "seeds", "replicate", "replicates", "run"}:
@@ -114,17 +125,35 @@ class SweepFile(Stop):
 
     @model_validator(mode="after")
     def _sample_as_cases(self) -> Self:
+        """Draw the points of `sample`, which from here on are ordinary cases."""
         if self.sample and self.cases:
             raise FieldError(("sample",), "does not go with cases; put those values under vary")
         if self.sample:
             with under("sample"):
                 self._only_parameters(self.sample.model_extra)  # type: ignore[operator]
-                self.__dict__["cases"] = self.sample.cases(self.seed)
+                self._fill_in(cases=self.sample.cases(self.seed))
         return self
 
     @model_validator(mode="after")
-    def _parameters_of_measures_and_stops(self) -> Self:
-        """They stand under `model`, like any rule's, but are no part of it."""
+    def _spell_shares_alike(self) -> Self:
+        """Give a share in a dotted name the spelling that it has under `model`."""
+        settings = (name.split(".") for name, _ in leaves(self.model))
+        shares = [parts[1] for parts in settings if parts[0] == "population" and len(parts) > 1]
+        spellings = {keyword(name).replace(" ", "_"): name for name in reversed(shares)}
+
+        def respelt(name: str) -> str:
+            key, *rest = name.split(".")
+            if key == "population" and rest and rest[0] not in shares:
+                rest[0] = spellings.get(keyword(rest[0]).replace(" ", "_"), rest[0])
+            return ".".join([key, *rest])
+
+        vary, *cases = ({respelt(k): v for k, v in s.items()} for s in (self.vary, *self.cases))
+        self._fill_in(vary=vary, cases=cases)
+        return self
+
+    @model_validator(mode="after")
+    def _move_parameters_to_measures_and_stops(self) -> Self:
+        """Give measures and stops their parameters, which are written under `model`."""
         model, given = dict(self.model), dict[str, Any]()
         recorded = self.record.observables if self.record else ()
         rules = (self.until, *self.measure, *recorded)
@@ -137,31 +166,28 @@ class SweepFile(Stop):
             with under("model"):
                 return with_parameters(rule, own) if own else rule
 
-        record = self.record and Record(
-            observables=tuple(map(completed, recorded)), steps=self.record.steps
-        )
-        measure = tuple(map(completed, self.measure))
-        self.__dict__.update(
-            model=model, until=completed(self.until), measure=measure, record=record
-        )
+        measure, recorded = tuple(map(completed, self.measure)), tuple(map(completed, recorded))
         for rule in measure:
-            if any(other.name == rule.name and other != rule for other in map(completed, recorded)):
+            if any(other.name == rule.name and other != rule for other in recorded):
                 raise FieldError(("measure",), f"{rule.name} has other parameters under record")
+        record = self.record and Record(observables=recorded, steps=self.record.steps)
+        self._fill_in(model=model, until=completed(self.until), measure=measure, record=record)
         return self
 
     def origin_of_case(self, k: int) -> tuple[Any, ...]:
-        """Where in the file it stands."""
+        """Return the path of keys at which case number `k` stands in the file."""
         return ("sample",) if self.sample else ("cases", k)
 
     @property
     def stop(self) -> Stop:
+        """The keys that say how runs end."""
         return Stop(
             until=self.until, steps=self.steps, max_steps=self.max_steps, tolerance=self.tolerance
         )
 
 
 def json_schema() -> dict[str, Any]:
-    """For editors. It knows the usual spellings; the reader is more tolerant."""
+    """Return a JSON Schema of sweep files, for editors. The reader takes more spellings."""
     schema, model = SweepFile.model_json_schema(), Model.model_json_schema()
     for name in ("n_agents", "density"):
         del model["properties"][name]["default"]  # each follows from the other

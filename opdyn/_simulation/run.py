@@ -1,39 +1,307 @@
-"""Run one replicate of one point."""
+"""One run: `opdyn.run` and its relatives, and `run_point`, which they share with sweeps."""
 
+import functools
+import logging
 import numbers
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
-from opdyn._model.model import Model
-from opdyn._model.point import Point, Result
-from opdyn._model.state import State
+from opdyn._errors import InputError
+from opdyn._files.states import read_state
+from opdyn._measures.classifier import classify_state
+from opdyn._model.fields import Spec
+from opdyn._model.identity import digest, feature_names
+from opdyn._model.idle_settings import notices_for_run
+from opdyn._model.model import Model, Seed, for_start, with_agents
+from opdyn._model.point import Measures, Point, Record, Result, Stop, check_one_start, check_point
+from opdyn._model.state import State, in_order_of
+from opdyn._model.verdict import Verdict
 from opdyn._rules.frozen import FrozenRule
+from opdyn._rules.rule import Rule
 from opdyn._simulation.simulation import Simulation
 from opdyn._simulation.stopping import check_stop, run_to_stop
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+StateLike: TypeAlias = "State | str | os.PathLike[str] | DataFrame"
+
+_notify_once = functools.cache(logging.getLogger(__name__).warning)  # runs come in loops
+
+
+def run(
+    model: Model,
+    seed: int | None = None,
+    replicate: int | None = None,
+    *,
+    initial: "StateLike | None" = None,
+    steps: int | None = None,
+    until: str | Rule | None = None,
+    max_steps: int | None = None,
+    tolerance: float | None = None,
+    record: Mapping[str, Any] | None = None,
+    measure: Sequence[str | Rule] = (),
+) -> Result:
+    """Run a model once, until its class is known.
+
+    The result is the same, bit for bit, as that replicate of a sweep with that seed.
+
+    Parameters
+    ----------
+    model : Model
+    seed, replicate : int, optional
+        Together they choose the random numbers. Both default to 0. But from the `initial` state
+        of an earlier run they default to that run's, which then goes on where it stopped. From
+        any other `initial` state, the default seed is made from that state.
+    initial : State, path or pandas.DataFrame, optional
+        The state to start from, in place of a random one.
+    steps : int, optional
+        Take exactly this many steps.
+    until : str or stop rule, optional
+        ``decided`` (the default), ``settled``, ``changed``, ``converged``, or your own rule.
+    max_steps : int, optional
+        Give up at this step, undecided.
+    tolerance : float, optional
+        With ``until="converged"``, how wide a cluster may still be. The default is 0.0001.
+    record : dict, optional
+        The ``observables`` to measure along the way, and the ``steps`` at which to do so.
+    measure : list, optional
+        Measures of the final state, by name or as rules.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> model = opdyn.Model(width=20, height=3, lattice="rectangle", opinions="line")
+    >>> result = opdyn.run(model, seed=1)
+    >>> result.verdict.label, result.stopped_by
+    ('flat 1', 'proof')
+    """
+    stop = Stop(until=cast(Any, until), steps=steps, max_steps=max_steps, tolerance=tolerance)
+    point, replicate = single_run(model, seed, replicate, initial, stop, record, measure)
+    for notice in notices_for_run(point):
+        _notify_once(notice)
+    return _finish(Simulation(point, replicate), point, resumable=True)
+
+
+class LiveRun:
+    """A run that goes on when asked. However its steps are cut up, it equals one long `run`.
+
+    Parameters
+    ----------
+    model, seed, replicate, initial
+        As for `run`.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> model = opdyn.Model(width=20, height=3)
+    >>> live = opdyn.LiveRun(model, seed=1)
+    >>> while live.step < 20:
+    ...     state = live.advance(5)
+    >>> state == opdyn.run(model, seed=1, steps=20).state
+    True
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int | None = None,
+        replicate: int | None = None,
+        *,
+        initial: "StateLike | None" = None,
+    ) -> None:
+        self._simulation = Simulation(*single_run(model, seed, replicate, initial, Stop(steps=0)))
+
+    @property
+    def step(self) -> int:
+        """The number of steps taken so far."""
+        return self._simulation.step
+
+    @property
+    def state(self) -> State:
+        """The state at the present step."""
+        return self._simulation.state(resumable=True)
+
+    def advance(self, steps: int = 1) -> State:
+        """Take more steps.
+
+        Parameters
+        ----------
+        steps : int, default 1
+
+        Returns
+        -------
+        State
+            The state after them.
+
+        Examples
+        --------
+        >>> import opdyn
+        >>> live = opdyn.LiveRun(opdyn.Model(width=20, height=3))
+        >>> len(live.advance(10)), live.step
+        (60, 10)
+        """
+        self._simulation.advance_to(self.step + Stop(steps=steps).limit(self._simulation.model))
+        return self.state
+
+    def __repr__(self) -> str:
+        return f"<LiveRun at step {self.step:,} of {self._simulation.model!r}>"
+
+
+def advance(model: Model, state: StateLike, steps: int, seed: int | None = None) -> State:
+    """Return the state that a model leads to, some steps after a given one.
+
+    Parameters
+    ----------
+    model : Model
+    state : State, path or pandas.DataFrame
+    steps : int
+    seed : int, optional
+        With none, or with the seed that led to `state`, its run goes on where it stopped. For a
+        state that you made or changed yourself, the default seed is made from that state.
+
+    Returns
+    -------
+    State
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> model = opdyn.Model(width=20, height=3)
+    >>> state = opdyn.run(model, steps=5).state
+    >>> opdyn.advance(model, state, steps=10) == opdyn.run(model, steps=15).state
+    True
+    """
+    point, replicate = _point_and_replicate(model, seed, None, state, Stop(steps=steps))
+    simulation = Simulation(point, replicate)
+    simulation.advance_to(point.stop.limit(point.model))
+    return simulation.state(resumable=True)
+
+
+def classify(model: Model, state: StateLike) -> Verdict:
+    """Return the class of a state as it stands. Unlike `run`, do not wait to see that it lasts.
+
+    Parameters
+    ----------
+    model : Model
+    state : State, path or pandas.DataFrame
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> model = opdyn.Model(network="complete", threshold=0.2)
+    >>> opdyn.classify(model, opdyn.State(opinion=[0.1, 0.15, 0.8, 0.8])).label
+    'flat 2'
+    """
+    state, nodes = read_state(state, model, needs_places=True), model.parts.own_nodes
+    model.parts.check_fits(state)
+    if nodes:
+        state = in_order_of(nodes, state)
+        with_agents(model, len(state))  # which refuses a state of another size
+    return classify_state(model, state)
+
+
+class _RunRequest(Spec):
+    """The arguments of a single run that are checked like the keys of a sweep file."""
+
+    seed: Seed | None
+    replicate: Seed | None
+    record: Record | None = None
+    measure: Measures = ()
+
+
+def single_run(
+    model: Model,
+    seed: int | None,
+    replicate: int | None,
+    initial: "StateLike | None",
+    stop: Stop,
+    record: Any = None,
+    measure: Any = (),
+) -> tuple[Point, int]:
+    """Check the arguments of a single run, and return its point and its replicate."""
+    point, replicate = _point_and_replicate(model, seed, replicate, initial, stop, record, measure)
+    check_one_start(point)
+    return point, replicate
+
+
+def _point_and_replicate(
+    model: Model,
+    seed: int | None,
+    replicate: int | None,
+    initial: "StateLike | None",
+    stop: Stop,
+    record: Any = None,
+    measure: Any = (),
+) -> tuple[Point, int]:
+    """Build a single run's point, in which `initial` replaces any start of the model's own."""
+    request = _RunRequest(seed=seed, replicate=replicate, record=record, measure=measure)
+    seed, replicate = request.seed, request.replicate
+    if initial is not None:
+        initial = read_state(initial, model)
+        model, position = for_start(with_agents(model, len(initial)), initial), initial._position
+        has_lost_first = initial.first_opinion is None and initial._is_from(model._key)
+        if has_lost_first and _rule_reads_first_opinions(model):
+            raise InputError(
+                "this state has lost its first opinions, which a start rule of yours made; "
+                "open its store with open_results(store, rules=...)"
+            )
+        if position and seed in (None, position.seed):
+            seed, replicate = position.seed, position.replicate if replicate is None else replicate
+        elif seed is None:  # or else a loop that edits its state would repeat its draws
+            seed = digest(initial._digest())
+    point = Point(model, seed or 0, stop, initial, None, request.record, request.measure)
+    check_point(point)
+    return point, replicate or 0
+
+
+def _rule_reads_first_opinions(model: Model) -> bool:
+    """Tell whether one of a model's compiled rules uses `first_opinion`."""
+    return any(r.code and r.code.mentions("first_opinion") for r in model.parts.compiled_rules)
 
 
 def run_point(
     point: Point, replicate: int, on_progress: Callable[[int], None] | None = None
 ) -> Result:
-    simulation, model, record = Simulation(point, replicate), point.model, point.record
+    """Run one replicate of a point to its stop. `on_progress` is told the step now and then."""
+    simulation = Simulation(point, replicate)
     simulation.on_progress = on_progress
-    steps, rules = (record.steps, record.observables) if record else ((), ())
-    taken: dict[int, dict[str, float]] = {}
-    simulation.watch(steps, lambda step, state: taken.update({step: measure(rules, model, state)}))
-    verdict, ending = run_to_stop(simulation, point.stop)
+    return _finish(simulation, point)
 
-    state, last = simulation.state(), simulation.step
+
+def _finish(simulation: Simulation, point: Point, resumable: bool = False) -> Result:
+    """Advance a new simulation to its stop, and take the point's series and measures."""
+    model, steps = point.model, point.record.steps if point.record else ()
+    recorded: dict[int, dict[str, float]] = {}
+
+    def record() -> None:
+        recorded[simulation.step] = measure(point.observables, model, simulation.state())
+
+    simulation.watch(steps, record)
+    verdict, ending = run_to_stop(simulation, point.stop)
+    state, last = simulation.state(resumable), simulation.step
     series = {
-        rule.name: np.array([taken[s][rule.name] if s <= last else np.nan for s in steps])
-        for rule in rules
+        rule.name: np.array([recorded[s][rule.name] if s <= last else np.nan for s in steps])
+        for rule in point.observables
     }
-    series = {"step": np.array(steps), **series} if record else {}
+    series = {"step": np.array(steps), **series} if point.record else {}
     return Result(state, verdict, last, ending, series, measure(point.measures, model, state))
 
 
 def measure(rules: Iterable[FrozenRule], model: Model, state: State) -> dict[str, float]:
+    """Apply measures to a state, and return their values by name."""
     values = {}
     for rule in rules:
         value = rule(model, state)
@@ -48,13 +316,13 @@ def check_runnable(points: Iterable[Point]) -> None:
     """Compile the user's rules now: errors come before any run, and workers find the code ready."""
     kinds: dict[object, Point] = {}
     for point in points:
-        if point.model._compiled_rules or point.stop.until == "converged":
-            types = (type(v) for rule in point.model._rules for v in rule.parameters.values())
-            kinds.setdefault((point.model._part_names, *types), point)
+        parts = point.model.parts
+        if parts.compiled_rules or point.stop.until == "converged":
+            types = (type(value) for rule in parts.rules for value in rule.parameters.values())
+            kinds.setdefault((feature_names(point.model), *types), point)
     for point in kinds.values():
         # A start that goes wrong should fail its own run, and not the sweep.
-        simulation = Simulation(
-            replace(point, model=point.model.model_copy(update={"start": None})), 0
-        )
+        model = point.model.model_copy(update={"start": None})
+        simulation = Simulation(replace(point, model=model), 0)
         check_stop(simulation, point.stop)
         simulation.compile()

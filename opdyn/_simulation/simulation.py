@@ -1,63 +1,75 @@
-"""A run in progress."""
+"""A run in progress: its compiled step, its step count, and those who watch it."""
 
-from collections import deque
-from collections.abc import Callable, Iterable
+import heapq
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from opdyn._classify.reading import Reader, Reading
+from opdyn._engine.step import Step
 from opdyn._engine.stepper import Stepper
+from opdyn._engine.streams import run_streams
 from opdyn._errors import RuleError, RunError
+from opdyn._measures.classifier import Classification, Classifier
 from opdyn._model.graph import Graph
-from opdyn._model.network import DrawnNetwork
 from opdyn._model.point import Point
-from opdyn._model.state import State
-from opdyn._model.ticks import to_ticks
-from opdyn._parts.compose import Composition
-from opdyn._parts.randomness import run_streams
-from opdyn._simulation.starts import graph_of, start_of
+from opdyn._model.state import RunPosition, State
+from opdyn._simulation.starts import first_step, graph_of, start_of
+
+_FILM_FRAMES = 60
 
 
 class Simulation:
+    """One replicate of one point, which can be advanced, looked at, and taken back.
+
+    `step` counts from this run's own start, also if that was the end of an earlier run.
+    """
+
     def __init__(self, point: Point, replicate: int) -> None:
-        model, start = point.model, start_of(point, replicate)
-        # A state brings along the network that was drawn for it.
-        is_drawn = model._space == "network" and isinstance(model.network, DrawnNetwork)
-        graph = (start._network if is_drawn else None) or graph_of(model, point.seed, replicate)
-        self.model, self.step = model, 0
-        self.start = start._with(_network=graph if model.network else None)
-        self.reader = Reader(model, self.start)
+        model, graph = point.model, graph_of(point, replicate)
+        self.model, self.graph, self.step = model, graph, 0
+        self.start = start_of(point, replicate, graph)
+        self.can_prove = model.parts.can_prove(self.start, graph)
+        self.classifier = Classifier(model, self.start, graph)
         self.on_progress: Callable[[int], None] | None = None
 
-        self._parts = Composition(model, start, graph, run_streams(model, point.seed, replicate))
-        self._stepper = Stepper(self._parts.run, self._parts.step, self._parts.outline.most_work)
-        self.crowd, self.world, _ = self._parts.run
-        self.watch((), lambda step, state: None)
+        self._first = RunPosition(point.key, point.seed, replicate, first_step(point, replicate))
+        earlier = point.initial._position if point.initial and self._first.step else None
+        carryover = earlier.carryover if earlier and earlier.key == point.key else None
+        streams = run_streams(model, point.seed, replicate)
+        self._step = Step(model, self.start, graph, streams, self._first.step, carryover)
+        self._stepper = Stepper(self._step.state, self._step.stage, self._step.plan.most_work)
+        self.agents, self.params, _ = self._step.state
+        self._looks: list[tuple[int, int, Callable[[], None]]] = []  # a heap, by step
+        self._look_numbers = itertools.count()
 
-    @property
-    def can_prove(self) -> bool:
-        """Whether groups that are out of each other's reach stay so, and converge."""
-        return self._parts.step.proves and not (self._parts.ties and not self.model.mobility)
+    crowd = property(lambda self: self.agents)  # TEMPORARY: use agents
+    world = property(lambda self: self.params)  # TEMPORARY: use params
 
     @property
     def is_the_papers(self) -> bool:
-        return self._parts.outline.is_the_papers
+        """Whether the step is the paper's rule and walk, and nothing else."""
+        return self._step.plan.is_the_papers
 
     def compile(self) -> None:
+        """Compile the step, or load it from the cache, without taking it."""
         self._stepper.compile()
 
-    def watch(self, steps: Iterable[int], observer: Callable[[int, State], None]) -> None:
-        """Show it the state on first reaching each of these steps. That changes nothing."""
-        self._watched, self._observer = deque(steps), observer
+    def watch(self, steps: Iterable[int], observer: Callable[[], None]) -> None:
+        """Have `observer` called on first reaching each of these steps. That changes no bit."""
+        for step in steps:
+            heapq.heappush(self._looks, (step, next(self._look_numbers), observer))
 
     def advance_to(self, step: int) -> None:
-        while self._watched and self._watched[0] <= step:
-            self._take_steps(self._watched.popleft())
-            self._observer(self.step, self.state())
+        """Take steps until this one is reached, and call the observers on the way."""
+        while self._looks and self._looks[0][0] <= step:
+            watched, _, observer = heapq.heappop(self._looks)
+            self._take_steps(watched)
+            observer()
         self._take_steps(step)
 
     def save(self) -> Callable[[], None]:
-        """Returns a call that brings the run back to this step."""
+        """Copy the run as it is now, and return a call that brings it back to this step."""
         step, restore = self.step, self._stepper.save()
 
         def go_back() -> None:
@@ -66,36 +78,65 @@ class Simulation:
 
         return go_back
 
-    def read(self) -> Reading:
-        return self.reader.read(self.crowd)
+    def classify(self) -> Classification:
+        """Classify the present state by the best evidence that the model allows."""
+        return self.classifier.classify(self.agents)
 
-    def read_proof(self) -> Reading:
-        return self.reader.read_proof(self.crowd)
+    def prove(self) -> Classification:
+        """Classify the present state by the proof alone, which is quicker."""
+        return self.classifier.prove(self.agents)
 
-    def state(self) -> State:
+    read = classify  # TEMPORARY: use classify
+
+    def state(self, resumable: bool = False) -> State:
+        """Return the present state, with agents in the order of their numbers.
+
+        Another run can go on from any such state. From a `resumable` one, it does so with the
+        very bits of this run.
+        """
         self._stepper.wait()
-        crowd, start = self.crowd, self.start
-        place = np.empty_like(crowd.agent)
-        place[crowd.agent] = np.arange(len(place))
-        ticks = crowd.ticks[place]
+        agents, start, opinions = self.agents, self.start, self.model.parts.opinions
+        row = np.empty_like(agents.number)
+        row[agents.number] = np.arange(len(row))
+        ticks = agents.ticks[row]
         # An opinion that has not moved keeps the digits that ticks cannot hold.
-        unmoved = ticks == to_ticks(start.opinion, self.world.scale)
-        changes = {"opinion": np.where(unmoved, start.opinion, ticks / self.world.scale)}
-        if self.model._has_walkers:
-            changes |= {"x": crowd.x[place], "y": crowd.y[place]}
-        if ties := self._parts.ties:
-            changes["links"] = Graph.tidy(len(start), ties.links()).links
-        return start._with(**changes)
+        unmoved = ticks == opinions.to_ticks(start.opinion)
+        changes = {"opinion": np.where(unmoved, start.opinion, ticks / opinions.scale)}
+        if self.model.parts.space.has_walkers:
+            changes |= {"x": agents.x[row], "y": agents.y[row]}
+        if (links := self._step.links()) is not None:
+            changes["links"] = Graph.tidy(len(start), links).links
+        position = self._first._replace(
+            step=self._first.step + self.step,
+            carryover=self._step.carryover() if resumable else None,
+        )
+        return start._with(_position=position, **changes)
 
     def _take_steps(self, last: int) -> None:
+        """Take steps up to `last`, in calls short enough for Ctrl-C and for showing progress."""
+        offset = self._first.step
         while self.step < last:
             first, self.step = self.step, self._stepper.next_stop(self.step, last)
             try:
-                self._stepper.take(first, self.step)
+                self._stepper.take(offset + first, offset + self.step)
             except Exception as error:
-                names = " or ".join(rule.name for rule in self.model._compiled_rules)
+                names = " or ".join(rule.name for rule in self.model.parts.compiled_rules)
                 if isinstance(error, RunError | MemoryError) or not names:
                     raise
                 raise RuleError(f"rule {names} raised {type(error).__name__}: {error}") from error
             if self.on_progress:
                 self.on_progress(self.step)
+
+
+def frames(point: Point, replicate: int, steps: Iterable[int]) -> Iterator[tuple[int, State]]:
+    """Run one replicate, and yield each of these steps with the state at that step."""
+    simulation = Simulation(point, replicate)
+    for step in steps:
+        simulation.advance_to(step)
+        yield step, simulation.state()
+
+
+def film(point: Point, replicate: int, last: int) -> Iterator[tuple[int, State]]:
+    """Yield frames up to step `last`. They lie ever further apart, since most happens early."""
+    steps = np.unique(np.rint(np.linspace(0, 1, _FILM_FRAMES) ** 3 * last).astype(int))
+    return frames(point, replicate, steps.tolist())

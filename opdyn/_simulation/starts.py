@@ -1,74 +1,182 @@
-"""The state and the network with which a run begins."""
+"""The state and the network with which a run begins.
 
-from dataclasses import replace
+A start takes each column from the first of these that has it: the initial state or the start rule,
+the attributes of the network's nodes, the model's named shares, and the model itself.
+
+The engine is imported only where something is drawn, since readers of a store call
+`as_end_of_run`, and should not wait for Numba.
+"""
+
+from collections.abc import Mapping
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._model.graph import Graph
+from opdyn._model.identity import as_json
 from opdyn._model.model import Model
-from opdyn._model.network import GivenNetwork
-from opdyn._model.point import Point
-from opdyn._model.state import State, check_fits
-from opdyn._model.ticks import scale_of, to_ticks
-from opdyn._parts.acquaintances import draw_links
-from opdyn._parts.population import set_shares, with_traits
-from opdyn._parts.randomness import Streams, network_streams, start_streams
-from opdyn._parts.spaces.drawn import draw_network
-from opdyn._parts.world import to_world
+from opdyn._model.network import DrawnNetwork, GivenNetwork
+from opdyn._model.point import Point, audience_sizes, check_start_agrees
+from opdyn._model.population import DIGITS, Distribution
+from opdyn._model.state import NetworkDraw, RunPosition, State, in_order_of
+
+if TYPE_CHECKING:
+    from opdyn._engine.streams import Streams
 
 
-def start_of(point: Point, replicate: int) -> State:
-    """What the given start lacks is drawn."""
-    model = point.model
-    streams = start_streams(model, point.seed, replicate)
-    start = point.initial or (_by_rule(model, streams) if model.start else _drawn(model, streams))
-    if start.x is None and model._has_places:
-        drawn = _drawn(model, streams)
-        start = start._with(x=drawn.x, y=drawn.y)
-    elif not model._has_places:
-        start = start._with(x=None, y=None)
+def start_of(point: Point, replicate: int, graph: Graph | None) -> State:
+    """Build the state at a run's first step, on its `graph`, drawing whatever is not given."""
+    from opdyn._engine.networks import draw_acquaintances
+    from opdyn._engine.streams import start_streams
+
+    model, space = point.model, point.model.parts.space
+    streams, nodes = start_streams(model, point.seed, replicate), model.parts.own_nodes
+    prepared = point.ordered_initial or (_by_rule(model, streams) if model.start else None)
+    given = {**(nodes.start if nodes else {}), **(prepared.arrays() if prepared else {})}
+    columns = dict(given)
+    if "opinion" not in given or (space.has_places and "x" not in given):
+        columns = _random_places_and_opinions(model, streams) | given
+    if not space.has_places:
+        columns = {name: columns[name] for name in columns if name not in ("x", "y")}
     if point.links is not None:
-        start = replace(start, links=point.links)
-    elif model.acquaintances and start.links is None:
-        start = replace(start, links=draw_links(model.acquaintances, len(start), streams))
-    return with_traits(model, start, streams)
+        columns["links"] = point.links
+    elif model.acquaintances and "links" not in columns:
+        columns["links"] = draw_acquaintances(model.acquaintances, model.n_agents, streams)
+    columns = _drawn_traits(model, streams, but=given) | columns
+
+    first = prepared.first_opinion if prepared else None
+    if model.parts.population.shares:
+        # A start rule draws opinions, as the model would. So a share's opinion replaces those.
+        fixed = {k: v for k, v in given.items() if k != "opinion" or not point.starts_by_rule}
+        fixed |= {} if first is None else {"first_opinion": first}
+        links = Graph.tidy(model.n_agents, columns["links"]) if "links" in columns else None
+        _apply_shares(model, columns, fixed, streams, graph if space.agents_are_nodes else links)
+    if "opinion" not in given:
+        columns["opinion"] = model.parts.opinions.rounded(columns["opinion"])
+    start = State._from_arrays(columns)
+    start = start._with(first_opinion=start.opinion if first is None else first)
+    return _on_network(start._with(names=prepared and prepared.names), point, replicate, graph)
 
 
-def graph_of(model: Model, seed: int, replicate: int) -> Graph | None:
-    """The network that agents stand on, or roam. None for the lattice, and for everyone."""
-    network = model.network or model.roam
-    if network is None or model._space == "complete":
+def graph_of(point: Point, replicate: int, *old: int) -> Graph | None:
+    """Return the network that a run's agents sit on or walk over, or None if there is none."""
+    if old:  # TEMPORARY: use graph_of(point, replicate), or simulation.graph
+        point, replicate = Point(point, replicate), old[0]
+    network, space = point.model.parts.space.network, point.model.parts.space
+    if isinstance(network, GivenNetwork) and network.graph is None:
+        raise InputError(f"this model only names {network.name}; give it the network itself")
+    if not isinstance(network, DrawnNetwork):
+        return network and network.graph
+    from opdyn._engine.networks import draw_network
+
+    draw, initial = _network_draw(point, replicate), point.initial
+    assert draw
+    if initial and initial._network and initial._network_draw == draw:
+        return initial._network
+    return draw_network(network, space.nodes, np.uint64(draw.key))
+
+
+def as_end_of_run(state: State, point: Point, replicate: int, steps: int) -> State:
+    """Give a stored final state all that its run's own had: network, names and position.
+
+    A store keeps no drawn network and no first opinions, since drawing them again is quicker than
+    reading them. First opinions are drawn only if something reads them.
+    """
+    model = point.model
+    needs_start = point.reads_first_opinions and (not model.start or model.start.is_runnable)
+    graph = graph_of(point, replicate) if model.parts.space.agents_are_nodes else None
+    first = start_of(point, replicate, graph).first_opinion if needs_start else None
+    position = RunPosition(point.key, point.seed, replicate, first_step(point, replicate) + steps)
+    names = point.ordered_initial.names if point.ordered_initial else None
+    state = state._with(first_opinion=first, names=names, _position=position)
+    return _on_network(state, point, replicate, graph)
+
+
+def first_step(point: Point, replicate: int) -> int:
+    """Return the step from which a run's draws count: 0, unless it goes on with an earlier run."""
+    position = point.initial._position if point.initial else None
+    is_same_run = position and (position.seed, position.replicate) == (point.seed, replicate)
+    return position.step if position and is_same_run else 0
+
+
+def _network_draw(point: Point, replicate: int) -> NetworkDraw | None:
+    """Say how a run's network is drawn. A start from a run keeps its own, if it is of that kind."""
+    space = point.model.parts.space
+    if not isinstance(space.network, DrawnNetwork):
         return None
-    if isinstance(network, GivenNetwork):
-        if network.graph is None:
-            raise InputError(f"this model only names {network.name}; give it the network itself")
-        return network.graph
-    key = network_streams(model, seed, replicate, network.draw).key("network")
-    return draw_network(network, model.sites if model.roam else model.n_agents, key)
+    from opdyn._engine.streams import network_streams
+
+    settings, earlier = as_json(space.network), point.initial and point.initial._network_draw
+    if earlier and earlier.settings == settings:
+        return earlier
+    streams = network_streams(point.model, point.seed, replicate, space.network.draw)
+    return NetworkDraw(settings, int(streams.key("network")))
 
 
-def on_its_network(state: State, model: Model, seed: int, replicate: int) -> State:
-    """A store keeps no drawn network, since drawing it again is quicker than reading it."""
-    return state._with(_network=graph_of(model, seed, replicate)) if model.network else state
+def _on_network(state: State, point: Point, replicate: int, graph: Graph | None) -> State:
+    """Let a state know the network that its agents are on, and give them their nodes' names."""
+    state = state._with(_network_draw=_network_draw(point, replicate))
+    if graph is None or not point.model.parts.space.agents_are_nodes:
+        return state
+    return state._with(_network=graph, names=state.names or graph.names)
 
 
-def _drawn(model: Model, streams: Streams) -> State:
-    """Random sites, with random opinions or with a straight sheet of the model's initial period."""
-    world, scale = to_world(model), scale_of(model.opinions)
+def _random_places_and_opinions(model: Model, streams: "Streams") -> dict[str, np.ndarray]:
+    """Draw sites, with random opinions or with a straight sheet of the model's initial period."""
+    width, height, _ = model.parts.space.grid
     x, y, opinion = streams.uniform("start", 3 * model.n_agents).reshape(-1, 3).T
-    x, y = (x * world.width).astype(int), (y * world.height).astype(int)
+    x, y = (x * width).astype(int), (y * height).astype(int)
     if model.initial_period is not None:
         period = Fraction(model.initial_period)
         lap = (opinion * period.denominator).astype(int)
-        opinion = (lap + x / model.width) * float(period) % 1
-    set_shares(model.population, "opinion", opinion)
-    return State(x, y, to_ticks(opinion, scale) / scale)
+        opinion = (lap + x / width) * float(period) % 1
+    return {"x": x, "y": y, "opinion": opinion}
 
 
-def _by_rule(model: Model, streams: Streams) -> State:
-    rule = model.start
+def _drawn_traits(
+    model: Model, streams: "Streams", but: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Draw each trait, and thresholds and convergences if they vary, `but` for the given ones."""
+    population, edge = model.parts.population, 10**-DIGITS
+    ranges = {
+        "threshold": (edge, 0.5 - edge if model.parts.opinions.wraps else 1.0),
+        "convergence": (0.0, 1.0),
+    }
+    columns = {}
+    for name, law in population.laws.items():
+        if name in but or (name in ranges and not population.varies(name)):
+            continue
+        if isinstance(law, Distribution):
+            uniforms = streams.uniform(name if name in ranges else f"trait {name}", model.n_agents)
+            columns[name] = law.draw(uniforms, *ranges.get(name, (-np.inf, np.inf)))
+        else:
+            columns[name] = np.full(model.n_agents, law)
+    return columns
+
+
+def _apply_shares(
+    model: Model,
+    columns: dict[str, np.ndarray],
+    fixed: Mapping[str, np.ndarray],
+    streams: "Streams",
+    graph: Graph | None,
+) -> None:
+    """Pick the agents of each named share, and set their values in the columns not `fixed`."""
+    population = model.parts.population
+    shuffled = np.argsort(streams.uniform("shares", population.size), kind="stable")
+    members = population.members(fixed, shuffled, audience_sizes(graph, population.size))
+    columns["opinion"] = columns["opinion"].copy()  # a start rule's is read-only
+    for name, agents in members.items():
+        for column, value in population.shares[name].columns.items():
+            if column not in fixed:
+                columns[column][agents] = value
+
+
+def _by_rule(model: Model, streams: "Streams") -> State:
+    """Call the model's start rule, and fail in its name unless the state fits the model."""
+    rule, nodes = model.start, model.parts.own_nodes
     assert rule
     start = rule(model, np.random.default_rng(int(streams.key(f"rule {rule.name}"))))
     if not isinstance(start, State):
@@ -76,9 +184,13 @@ def _by_rule(model: Model, streams: Streams) -> State:
     if len(start) != model.n_agents:
         raise rule.fault(f"made {len(start)} agents; make model.n_agents, {model.n_agents}")
     try:
-        check_fits(start, model)
+        model.parts.check_fits(start)
+        start = in_order_of(nodes, start) if nodes else start
+        check_start_agrees(model, start, by_rule=True)
     except InputError as error:
         raise rule.fault(f"made a state that does not fit: {error}") from None
-    opinion = start.opinion.copy()
-    set_shares(model.population, "opinion", opinion)
-    return start._with(opinion=opinion)
+    return start
+
+
+def on_its_network(state: State, model: Model, seed: int, replicate: int) -> State:  # TEMPORARY
+    return as_end_of_run(state, Point(model, seed), replicate, 0)

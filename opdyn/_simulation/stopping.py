@@ -1,34 +1,50 @@
-"""The stopping rules. `docs/model.md` says what each promises, and how often it is wrong."""
+"""The stopping rules, and the audit of how often they stop too soon.
 
+`docs/model.md` says what each rule promises.
+"""
+
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from opdyn._classify.reading import Reading, one_sheet_only
 from opdyn._errors import InputError
+from opdyn._measures.classifier import Classification, fits_one_sheet_only
 from opdyn._model.model import Model
-from opdyn._model.point import Ending
-from opdyn._model.stop import Stop, default_horizon, meeting_time, steps_a_round
-from opdyn._model.verdict import Verdict
+from opdyn._model.point import Point, Stop
+from opdyn._model.verdict import UNDECIDED, Ending, Verdict
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.simulation import Simulation
 
-End = tuple[Verdict, Ending]
+AUDIT_FACTOR = 10
 
 # By what factor time must grow while a verdict holds: (if calm, otherwise).
 _HOLD_ONE_SHEET = (1, 8)
 _HOLD_LAYERS = (4, 16)  # young layers can look calm and still join
 
+_DRIFT_INTERVALS = 16
+_ONE_WAY = 0.85  # net change over path length; a random walk of 16 steps gets there 1 time in 1,500
+_AT_REST = 0.002  # of opinion: a drift that has less than this still to go is over
+
+
+class End(NamedTuple):
+    """How a run ended."""
+
+    verdict: Verdict
+    ending: Ending
+
 
 def run_to_stop(simulation: Simulation, stop: Stop) -> End:
+    """Advance a simulation to the step at which `stop` ends it, or else to its limit."""
     check_stop(simulation, stop)
     limit = stop.limit(simulation.model)
-    end: End | None
     if stop.steps is not None:
-        end = _at_horizon(simulation, stop.steps)
-    elif isinstance(stop.until, FrozenRule):
-        end = _until_told(simulation, stop.until, limit)
+        simulation.advance_to(stop.steps)
+        return End(simulation.classify().verdict, "horizon")
+    if isinstance(stop.until, FrozenRule):
+        end = _until_rule_says(simulation, stop.until, limit)
     elif stop.until == "changed":
         end = _until_changed(simulation, limit)
     elif stop.tolerance is not None:
@@ -37,10 +53,11 @@ def run_to_stop(simulation: Simulation, stop: Stop) -> End:
         end = _until_known(simulation, stop.until == "settled", limit)
     if end is None:
         simulation.advance_to(limit)
-    return end or (Verdict(), "limit")
+    return end or End(Verdict(), "limit")
 
 
 def check_stop(simulation: Simulation, stop: Stop) -> None:
+    """Refuse `until: converged` for a run that no proof can end."""
     if stop.until == "converged" and not simulation.can_prove:
         raise InputError(
             "until: converged needs a proof that clusters are final, and this model has none "
@@ -48,133 +65,252 @@ def check_stop(simulation: Simulation, stop: Stop) -> None:
         )
 
 
-def is_settled(model: Model, reading: Reading, held_for: int) -> bool:
-    """A sheet of few agents never looks straight, but in time only its trembling is left."""
-    verdict = reading.verdict
-    if reading.settled or not (verdict.period_x or verdict.period_y):
-        return reading.settled
-    laps = math.lcm(*(p.denominator for p in (verdict.period_x, verdict.period_y) if p))
-    longest_wave = laps * max(model.width, model.height)
-    return held_for > longest_wave**2 + meeting_time(model)  # eight relaxation times
-
-
-def reading_steps(simulation: Simulation, last: int) -> Iterator[int]:
-    """The steps at which to classify. They do not depend on `last`, so raising it is safe."""
-    cost = _steps_a_reading(simulation)
-    step = simulation.step + cost
-    while step <= last:
-        yield step
-        step += 2 * math.isqrt(cost * step)  # balances the readings against the overshoot
-
-
-def _steps_a_reading(simulation: Simulation) -> int:
-    model, agents, links = simulation.model, len(simulation.start), simulation.reader.links
-    if not model._is_synchronous:
-        return 4000 + 2 * agents + (0 if links is None else len(links))
-    if model._space in ("complete", "network"):
-        return 4 + 4000 // max(agents, 100)
-    return 25 + 40_000 // max(agents, 400)
-
-
 def _until_known(simulation: Simulation, settle: bool, limit: int) -> End | None:
-    """A model that may never reach a sure verdict stops at a horizon instead."""
+    """Run until the class is sure. If it may never be, run until the opinions are at rest."""
+    if simulation.can_prove and not _may_stay_wound(simulation):
+        end = _until_sure(simulation, settle, limit)
+        if end or not simulation.prove().final:  # final but unproven: leaders hold a group apart
+            return end
+    for horizon in _horizons(simulation.model):
+        if horizon <= simulation.step:
+            continue
+        moments = _watch_moments(simulation, horizon)
+        if simulation.can_prove and (end := _until_sure(simulation, settle, min(horizon, limit))):
+            return end
+        if horizon > limit:
+            break
+        simulation.advance_to(horizon)
+        if not is_drifting(np.array(moments), 2 * simulation.model.parts.limit / horizon):
+            return End(simulation.classify().verdict, "horizon")
+    return None
+
+
+def _may_stay_wound(simulation: Simulation) -> bool:
+    """Tell whether a variant may keep a sheet, which only the paper's model is trusted to stop on."""
     model = simulation.model
-    may_stay_wound = model._can_wind or bool(model.radius or model.acquaintances)
-    is_open = simulation.reader.links is None and may_stay_wound and not simulation.is_the_papers
-    horizon = default_horizon(model) if is_open or not simulation.can_prove else None
-    last = limit if horizon is None else min(limit, horizon)
-    if simulation.can_prove and (end := _until_sure(simulation, settle, last)):
-        return end
-    return _at_horizon(simulation, last) if last == horizon else None
+    can_hold_a_sheet = model.parts.can_wind or bool(model.radius or model.acquaintances)
+    return can_hold_a_sheet and not model.parts.space.stays_put and not simulation.is_the_papers
 
 
-def _at_horizon(simulation: Simulation, horizon: int) -> End:
-    simulation.advance_to(horizon)
-    return simulation.read().verdict, "horizon"
+def _horizons(model: Model) -> Iterator[int]:
+    """Yield the steps at which a run at rest may end. They double, and include the default limit.
+
+    They do not depend on `max_steps`, so raising that changes no run that had ended.
+    """
+    horizon, limit = model.parts.horizon, model.parts.limit
+    while True:
+        yield horizon
+        horizon = limit if horizon < limit < 3 * horizon else 2 * horizon
+
+
+def _watch_moments(simulation: Simulation, horizon: int) -> list[np.ndarray]:
+    """Return a list that fills with the opinions' moments, over the run's latter half so far."""
+    opinions, moments = simulation.model.parts.opinions, []
+    first = max(horizon // 2, simulation.step)
+    steps = (first + (horizon - first) * k // _DRIFT_INTERVALS for k in range(_DRIFT_INTERVALS + 1))
+    simulation.watch(
+        steps, lambda: moments.append(opinions.moments(simulation.agents.ticks / opinions.scale))
+    )
+    return moments
+
+
+def is_drifting(samples: np.ndarray, windows_left: float) -> bool:
+    """Tell whether some column of evenly spaced samples is still on its way somewhere.
+
+    It is if it has kept moving in one direction, and has far to go. That distance follows from how
+    much it has slowed down, but counts at most `windows_left` more spans like the sampled one.
+    Noise and random walks turn too often to count as drift.
+    """
+    net, path = abs(samples[-1] - samples[0]), abs(np.diff(samples, axis=0)).sum(axis=0)
+    middle = samples[len(samples) // 2]
+    early, late = abs(middle - samples[0]), abs(samples[-1] - middle)
+    # Each later half of a span moves late / early as far as the one before: a geometric series.
+    halves_left = late / np.maximum(early - late, late / (2 * windows_left) + 1e-30)
+    return bool(((net >= _ONE_WAY * path) & (late * halves_left > _AT_REST)).any())
 
 
 def _until_sure(simulation: Simulation, settle: bool, last: int) -> End | None:
+    """Run until a proof holds or a winding has lasted, and with `settle` until it is settled too.
+
+    Return None at step `last`, or once it is clear that no proof will come.
+    """
     # Every variant can unwind a smooth sheet, so only the paper's model stops on its winding.
-    by_sheets = simulation.model._can_wind and simulation.is_the_papers
-    one_sheet = one_sheet_only(simulation.world)
+    by_sheets = simulation.model.parts.can_wind and simulation.is_the_papers
+    one_sheet = fits_one_sheet_only(simulation.params)
     calm_hold, hold = _HOLD_ONE_SHEET if one_sheet else _HOLD_LAYERS
     held, since = Verdict(), 0
-    for step in reading_steps(simulation, last):
+    for step in _steps_to_look_at(simulation, last):
         simulation.advance_to(step)
-        reading = simulation.read() if by_sheets else simulation.read_proof()
-        verdict = reading.verdict
-        if verdict.kind == "undecided":
+        found = simulation.classify() if by_sheets else simulation.prove()
+        verdict = found.verdict
+        if found.final and not found.proven:
+            break
+        if verdict.kind == UNDECIDED:
             continue
         if verdict != held:
             held, since = verdict, step
         # With room for two layers an unwound sheet may yet tear, so flat needs its proof.
         trusted = verdict.kind == "periodic" or (one_sheet and verdict.groups == 1)
-        lasted = step >= since * (calm_hold if reading.calm else hold)
-        settled = is_settled(simulation.model, reading, step - since)
-        if (reading.proven or (trusted and lasted)) and (settled or not settle):
-            return verdict, "settled" if settle else "proof" if reading.proven else "winding"
+        lasted = step >= since * (calm_hold if found.calm else hold)
+        settled = is_settled(simulation.model, found, step - since)
+        if (found.proven or (trusted and lasted)) and (settled or not settle):
+            return End(verdict, "settled" if settle else "proof" if found.proven else "winding")
     return None
 
 
+def is_settled(model: Model, found: Classification, held_for: int) -> bool:
+    """Tell whether groups have converged, or a sheet is as straight as it will get.
+
+    A sheet of few agents never looks straight, but after a time only its trembling is left.
+    """
+    verdict = found.verdict
+    if found.settled or not (verdict.period_x or verdict.period_y):
+        return found.settled
+    laps = math.lcm(*(p.denominator for p in (verdict.period_x, verdict.period_y) if p))
+    longest_wave = laps * max(model.parts.space.grid[:2])
+    return held_for > longest_wave**2 + model.parts.meeting_time  # eight relaxation times
+
+
+def _steps_to_look_at(simulation: Simulation, last: int) -> Iterator[int]:
+    """Yield the steps at which to classify. They do not depend on `last`, so raising it is safe."""
+    cost = _steps_a_look(simulation)
+    step = simulation.step + cost
+    while step <= last:
+        yield step
+        step += 2 * math.isqrt(cost * step)  # balances the looks against the overshoot
+
+
+def _steps_a_look(simulation: Simulation) -> int:
+    """Return the number of steps that take about as long as classifying a state once."""
+    parts, links = simulation.model.parts, simulation.classifier.links
+    n_agents = parts.space.n_agents
+    if not parts.schedule.is_synchronous:
+        return 4000 + 2 * n_agents + (0 if links is None else len(links))
+    if not parts.space.has_walkers:
+        return 4 + 4000 // max(n_agents, 100)
+    return 25 + 40_000 // max(n_agents, 400)
+
+
 def _until_changed(simulation: Simulation, limit: int) -> End:
-    first = simulation.read().verdict
-    if first.kind == "undecided":
+    """Run to the step at which another winding than the start's is first read."""
+    first = simulation.classify().verdict
+    if first.kind == UNDECIDED:
         raise InputError(
             "until: changed needs a start whose class can be read; "
             "lower initial_period, or use a larger lattice, density or threshold"
         )
-    for step in reading_steps(simulation, limit):
-        simulation.advance_to(step)
-        verdict = simulation.read().verdict
+
+    def has_changed(verdict: Verdict) -> bool:
         periods = (verdict.period_x, verdict.period_y)
-        if verdict.kind != "undecided" and periods != (first.period_x, first.period_y):
-            return verdict, "change"
-    simulation.advance_to(limit)
-    return simulation.read().verdict, "limit"
+        return verdict.kind != UNDECIDED and periods != (first.period_x, first.period_y)
+
+    def is_changed_at(step: int) -> bool:
+        simulation.advance_to(step)
+        return has_changed(simulation.classify().verdict)
+
+    to_last_intact = simulation.save()
+    for step in itertools.chain(_steps_to_look_at(simulation, limit), [limit]):
+        simulation.advance_to(step)
+        verdict = simulation.classify().verdict
+        if has_changed(verdict):
+            break
+        if verdict.kind != UNDECIDED:
+            to_last_intact = simulation.save()
+    else:
+        return End(verdict, "limit")
+    # A breaking sheet can be read at one step and not at the next, so every round is looked at.
+    to_last_intact()
+    a_round = simulation.model.parts.steps_per_round
+    before, go_back = simulation.step, to_last_intact
+    while not is_changed_at(after := min(before + a_round, step)):
+        before, go_back = after, simulation.save() if a_round > 1 else go_back
+    if after - before > 1:
+        _bisect(simulation, is_changed_at, before, after, go_back)
+    return End(simulation.classify().verdict, "change")
 
 
 def _until_converged(simulation: Simulation, tolerance: float, limit: int) -> End | None:
-    """Once true it stays true, so the first such step is found by going back and halving."""
-    widest = math.floor(round(tolerance * simulation.world.scale, 4))
+    """Run to the very first step at which the groups are final, and no wider than `tolerance`."""
+    widest = math.floor(round(tolerance * simulation.params.scale, 4))
 
-    def has_converged(step: int) -> bool:
+    def has_converged_at(step: int) -> bool:
         simulation.advance_to(step)
-        reading = simulation.read_proof()
-        return reading.proven and reading.widest <= widest
+        found = simulation.prove()
+        return found.final and found.widest <= widest
 
     before, go_back = -1, simulation.save()
-    for after in _with_ends(reading_steps(simulation, limit), limit):
-        if has_converged(after):
-            break
+    for after in itertools.chain([0], _steps_to_look_at(simulation, limit), [limit]):
+        if has_converged_at(after):
+            _bisect(simulation, has_converged_at, before, after, go_back)
+            return End(simulation.classify().verdict, "converged")
         before, go_back = after, simulation.save()
-    else:
-        return None
+    return None
+
+
+def _bisect(
+    simulation: Simulation,
+    holds_at: Callable[[int], bool],
+    before: int,
+    after: int,
+    go_back: Callable[[], None],
+) -> None:
+    """Leave the simulation at the first step at which a lasting condition holds.
+
+    It fails at step `before`, to which `go_back` returns, and holds at step `after`.
+    """
     while after - before > 1:
         go_back()
-        if has_converged(middle := (before + after) // 2):
+        if holds_at(middle := (before + after) // 2):
             after = middle
         else:
             before, go_back = middle, simulation.save()
     go_back()
     simulation.advance_to(after)
-    return simulation.read_proof().verdict, "converged"
 
 
-def _with_ends(steps: Iterator[int], last: int) -> Iterator[int]:
-    yield 0
-    yield from steps
-    yield last
+def _until_rule_says(simulation: Simulation, rule: FrozenRule, limit: int) -> End | None:
+    """Run until a user's stop rule returns True.
 
-
-def _until_told(simulation: Simulation, rule: FrozenRule, limit: int) -> End | None:
-    """Python is slow, so it is asked after 0, 1, ... 1000, 1010, ... 10000, 10100, ... rounds."""
+    Python is slow, so it is asked after 0, 1, ... 1000, 1010, ... 10000, 10100, ... rounds.
+    """
     model, rounds = simulation.model, 0
-    while (step := rounds * steps_a_round(model)) <= limit:
+    while (step := rounds * model.parts.steps_per_round) <= limit:
         simulation.advance_to(step)
         answer = rule(model, simulation.state(), step)
         if not isinstance(answer, bool | np.bool_):
             raise rule.fault(f"returned {answer!r:.40}; return True or False")
         if answer:
-            return simulation.read().verdict, "rule"
+            return End(simulation.classify().verdict, "rule")
         rounds += 10 ** max(0, len(str(rounds)) - 3)
     return None
+
+
+class Audited(NamedTuple):
+    """A run's verdict at its stop, and the one that it had much later."""
+
+    verdict: Verdict
+    ending: Ending
+    step: int
+    later: Verdict
+    settled: bool
+
+
+def audit_run(point: Point, replicate: int) -> Audited:
+    """Find out whether a run's verdict holds if the run goes on.
+
+    It goes on to ten times its stopping step, and then until it is settled or has taken ten times
+    its limit.
+    """
+    simulation = Simulation(point, replicate)
+    verdict, ending = run_to_stop(simulation, point.stop)
+    stopped = simulation.step
+    if ending in ("limit", "horizon"):
+        return Audited(verdict, ending, stopped, verdict, False)
+    simulation.advance_to(AUDIT_FACTOR * stopped)
+    later = _steps_to_look_at(simulation, AUDIT_FACTOR * point.stop.limit(point.model))
+    for step in itertools.chain([simulation.step], later):
+        simulation.advance_to(step)
+        found = simulation.classify()
+        if settled := is_settled(point.model, found, step - stopped):
+            break
+    return Audited(verdict, ending, stopped, found.verdict, settled)

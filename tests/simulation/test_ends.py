@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import opdyn
 from opdyn._model.point import Point
 from opdyn._parts.reference import difference, pull_by_matrix
-from opdyn._simulation.audit import audit_run
 from opdyn._simulation.single import _say_once
+from opdyn._simulation.stopping import audit_run
 
 
 def frozen(opinions, threshold):

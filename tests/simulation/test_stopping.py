@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import opdyn
-from opdyn._model.point import Point
-from opdyn._model.stop import Stop
-from opdyn._simulation.audit import audit_run
+from opdyn._model.point import Point, Stop
+from opdyn._simulation.stopping import audit_run
 
 
 def test_a_run_that_reaches_its_limit_is_undecided():
