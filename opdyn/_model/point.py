@@ -18,6 +18,7 @@ from opdyn._model.model import Model
 from opdyn._model.rules import Chosen, check_names, choose, choose_all
 from opdyn._model.state import State, in_order_of, stored_columns
 from opdyn._model.verdict import OUTCOME_MEANINGS, Ending, Verdict
+from opdyn._model.verdict import ENDINGS as ENDINGS  # TEMPORARY
 from opdyn._rules.frozen import FrozenRule
 
 GOALS = ("decided", "settled", "changed", "converged")

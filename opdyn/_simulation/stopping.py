@@ -25,7 +25,8 @@ _HOLD_ONE_SHEET = (1, 8)
 _HOLD_LAYERS = (4, 16)  # young layers can look calm and still join
 
 _DRIFT_INTERVALS = 16
-_ONE_WAY = 0.85  # net change over path length; a random walk of 16 steps gets there 1 time in 1,500
+_ONE_WAY = 0.85  # net change over path length, which a random walk hardly ever reaches
+_STEADY = 0.25  # median move over mean move, which a few jumps do not reach
 _AT_REST = 0.002  # of opinion: a drift that has less than this still to go is over
 
 
@@ -86,7 +87,7 @@ def _until_known(simulation: Simulation, settle: bool, limit: int) -> End | None
 
 
 def _may_stay_wound(simulation: Simulation) -> bool:
-    """Tell whether a variant may keep a sheet, which only the paper's model is trusted to stop on."""
+    """Tell whether a run may keep a sheet, on which only the paper's model is trusted to stop."""
     model = simulation.model
     can_hold_a_sheet = model.parts.can_wind or bool(model.radius or model.acquaintances)
     return can_hold_a_sheet and not model.parts.space.stays_put and not simulation.is_the_papers
@@ -121,12 +122,14 @@ def is_drifting(samples: np.ndarray, windows_left: float) -> bool:
     much it has slowed down, but counts at most `windows_left` more spans like the sampled one.
     Noise and random walks turn too often to count as drift.
     """
-    net, path = abs(samples[-1] - samples[0]), abs(np.diff(samples, axis=0)).sum(axis=0)
-    middle = samples[len(samples) // 2]
-    early, late = abs(middle - samples[0]), abs(samples[-1] - middle)
-    # Each later half of a span moves late / early as far as the one before: a geometric series.
+    net = samples[-1] - samples[0]
+    moves = np.diff(samples, axis=0) * np.sign(net)
+    is_one_way = abs(net) >= _ONE_WAY * abs(moves).sum(axis=0)
+    is_steady = np.median(moves, axis=0) >= _STEADY * moves.mean(axis=0)
+    early, late = (abs(half.sum(axis=0)) for half in np.split(moves, 2))
+    # Each further half of a span goes late / early as far as the one before: a geometric series.
     halves_left = late / np.maximum(early - late, late / (2 * windows_left) + 1e-30)
-    return bool(((net >= _ONE_WAY * path) & (late * halves_left > _AT_REST)).any())
+    return bool((is_one_way & is_steady & (late * halves_left > _AT_REST)).any())
 
 
 def _until_sure(simulation: Simulation, settle: bool, last: int) -> End | None:
