@@ -52,14 +52,14 @@ def sweep(client, store):
 @pytest.fixture
 def computed(monkeypatch):
     """The (threshold, replicate) of every run that the in-process workers compute."""
+    import opdyn._sweep.replay  # noqa: F401 (so a sweep's checks keep the unpatched run_point)
     from opdyn._simulation import run
 
     calls, original = [], run.run_point
 
-    def counting(point, replicate, on_progress=None):
-        if on_progress is None:  # a sweep's checks that runs repeat pass one
-            calls.append((point.model.threshold, replicate))
-        return original(point, replicate, on_progress)
+    def counting(point, replicate):
+        calls.append((point.model.threshold, replicate))
+        return original(point, replicate)
 
     monkeypatch.setattr(run, "run_point", counting)
     return calls

@@ -73,7 +73,7 @@ def test_a_setting_that_the_start_would_override_is_refused(parameters, columns,
 
 
 def test_a_start_rule_and_node_attributes_clash_like_any_start():
-    with pytest.raises(opdyn.RunError, match="narrow_minds .* threshold: clashes"):
+    with pytest.raises(opdyn.RunError, match=r"narrow_minds .* threshold: clashes"):
         opdyn.run(opdyn.Model(start=narrow_minds, threshold=0.3), steps=0)
     graph = nx.path_graph(4)
     nx.set_node_attributes(graph, dict(enumerate(FOUR)), "opinion")
@@ -115,12 +115,12 @@ def test_given_acquaintances_need_their_rewiring_stated(sweep):
 @pytest.mark.parametrize("value", ["", "''", "{}", "null"])
 def test_an_empty_network_is_not_the_lattice(key, value, tmp_path):
     (tmp_path / "sweep.yaml").write_text(f"model:\n  {key}: {value}\n")
-    with pytest.raises(opdyn.InputError, match=f"line 2.*{key}: (is empty|has no value)"):
+    with pytest.raises(opdyn.InputError, match=f"{key}: (is empty|has no value).*line 2"):
         read_study(tmp_path / "sweep.yaml")
 
 
 def test_parameters_that_differ_only_in_case_are_refused():
-    with pytest.raises(opdyn.InputError, match="parameters h and H of cased .* rename one"):
+    with pytest.raises(opdyn.InputError, match=r"parameters h and H of cased .* rename one"):
         opdyn.Model(actions=[cased])
 
 
