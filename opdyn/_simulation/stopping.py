@@ -81,7 +81,7 @@ def _until_known(simulation: Simulation, settle: bool, limit: int) -> End | None
         if horizon > limit:
             break
         simulation.advance_to(horizon)
-        if not is_drifting(np.array(moments), 2 * simulation.model.parts.limit / horizon):
+        if not _is_drifting(simulation, np.array(moments)):
             return End(simulation.classify().verdict, "horizon")
     return None
 
@@ -105,31 +105,53 @@ def _horizons(model: Model) -> Iterator[int]:
 
 
 def _watch_moments(simulation: Simulation, horizon: int) -> list[np.ndarray]:
-    """Return a list that fills with the opinions' moments, over the run's latter half so far."""
-    opinions, moments = simulation.model.parts.opinions, []
-    first = max(horizon // 2, simulation.step)
-    steps = (first + (horizon - first) * k // _DRIFT_INTERVALS for k in range(_DRIFT_INTERVALS + 1))
-    simulation.watch(
-        steps, lambda: moments.append(opinions.moments(simulation.agents.ticks / opinions.scale))
-    )
+    """Return a list that fills with the opinions' moments, over the latter half of the run."""
+    moments: list[np.ndarray] = []
+    steps = _evenly_spaced(max(horizon // 2, simulation.step), horizon)
+    simulation.watch(steps, lambda: moments.append(_moments(simulation)))
     return moments
 
 
-def is_drifting(samples: np.ndarray, windows_left: float) -> bool:
-    """Tell whether some column of evenly spaced samples is still on its way somewhere.
+def _is_drifting(simulation: Simulation, moments: np.ndarray) -> bool:
+    """Tell whether some moment of the opinions, sampled up to now, is still on its way somewhere.
 
-    It is if it has kept moving in one direction, and has far to go. That distance follows from how
-    much it has slowed down, but counts at most `windows_left` more spans like the sampled one.
-    Noise and random walks turn too often to count as drift.
+    It is if it has kept its direction, has far to go at the rate at which it is slowing down, and
+    then does keep its direction. That last test looks ahead, so as not to be misled by a slow
+    fluctuation, and leaves the simulation where it was.
     """
-    net = samples[-1] - samples[0]
-    moves = np.diff(samples, axis=0) * np.sign(net)
-    is_one_way = abs(net) >= _ONE_WAY * abs(moves).sum(axis=0)
-    is_steady = np.median(moves, axis=0) >= _STEADY * moves.mean(axis=0)
-    early, late = (abs(half.sum(axis=0)) for half in np.split(moves, 2))
-    # Each further half of a span goes late / early as far as the one before: a geometric series.
-    halves_left = late / np.maximum(early - late, late / (2 * windows_left) + 1e-30)
-    return bool((is_one_way & is_steady & (late * halves_left > _AT_REST)).any())
+    now = simulation.step
+    early, late = abs(np.diff(moments[:: _DRIFT_INTERVALS // 2], axis=0))
+    # Each further quarter of the run goes late / early as far as the last: a geometric series.
+    most_quarters = 4 * simulation.model.parts.limit / now
+    distance_left = late * late / np.maximum(early - late, late / most_quarters + 1e-30)
+    direction = _steady_direction(moments) * (distance_left > _AT_REST)
+    if not direction.any():
+        return False
+    go_back, ahead = simulation.save(), []
+    for step in _evenly_spaced(now, now + now // 2):
+        simulation.advance_to(step)
+        ahead.append(_moments(simulation))
+    go_back()
+    return bool((direction * _steady_direction(np.array(ahead)) > 0).any())
+
+
+def _steady_direction(samples: np.ndarray) -> np.ndarray:
+    """Return for each column 1 if it rises steadily, -1 if it falls steadily, and else 0."""
+    direction = np.sign(samples[-1] - samples[0])
+    moves = np.diff(samples, axis=0) * direction
+    is_one_way = moves.sum(axis=0) >= _ONE_WAY * abs(moves).sum(axis=0)
+    return direction * (is_one_way & (np.median(moves, axis=0) >= _STEADY * moves.mean(axis=0)))
+
+
+def _moments(simulation: Simulation) -> np.ndarray:
+    """Return the moments of the present opinions, such as their mean and their spread."""
+    opinions = simulation.model.parts.opinions
+    return opinions.moments(simulation.agents.ticks / opinions.scale)
+
+
+def _evenly_spaced(first: int, last: int) -> list[int]:
+    """Return the steps at which to sample a stretch of a run for drift, both ends included."""
+    return [first + (last - first) * k // _DRIFT_INTERVALS for k in range(_DRIFT_INTERVALS + 1)]
 
 
 def _until_sure(simulation: Simulation, settle: bool, last: int) -> End | None:

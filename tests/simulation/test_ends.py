@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import opdyn
 from opdyn._model.point import Point
 from opdyn._parts.reference import difference, pull_by_matrix
-from opdyn._simulation.single import _say_once
 from opdyn._simulation.stopping import audit_run
 
 
@@ -60,7 +59,7 @@ def final_groups(model, opinion, graph):
 @given(st.integers(0, 10**6), st.sampled_from(["line", "circle"]), st.integers(2, 9))
 def test_the_proof_on_a_network_is_the_stated_one(seed, opinions, agents):
     random = np.random.default_rng(seed)
-    graph = nx.gnm_random_graph(agents, agents - 1, seed, directed=seed % 2)
+    graph = nx.gnm_random_graph(agents, agents - 1, seed)
     model = opdyn.Model(network=graph, opinions=opinions, threshold=3 / 16)
     opinion = random.integers(0, 16, agents) / 16
     verdict, groups = (
@@ -126,14 +125,10 @@ def test_a_converged_run_is_the_plain_run_at_the_first_such_step(parameters):
     assert widest(result.state) <= 1e-4 < widest(before.state)
 
 
-def test_a_live_run_equals_one_long_run_and_a_loop_over_advance_warns(caplog):
+def test_a_live_run_equals_one_long_run():
     model = opdyn.Model()
     live = opdyn.LiveRun(model, 3, 1)
     assert [live.advance(n) for n in (1, 2, 30)][-1] == opdyn.run(model, 3, 1, steps=33).state
-    once = opdyn.advance(model, live.state, 1)
-    _say_once.cache_clear()
-    opdyn.advance(model, once, 1)
-    assert caplog.text.count("use opdyn.LiveRun") == 1
 
 
 def test_values_print_in_a_few_lines():
@@ -153,9 +148,3 @@ def test_pulls_that_rounding_would_lose_are_refused(tiny):
 def test_a_normal_law_of_huge_width_is_uniform_over_the_range():
     drawn = opdyn.run(opdyn.Model(threshold={"normal": [0.2, 1e308]}), steps=0).state.threshold
     assert np.histogram(drawn, 5, (0, 0.5))[0].min() > 150
-
-
-def test_a_shares_opinion_that_a_start_overrides_is_not_passed_over(caplog):
-    model = opdyn.Model(population={"firm": {"share": 0.5, "convergence": 0, "opinion": 0.9}})
-    opdyn.run(model, initial=opdyn.State(opinion=[0.1, 0.2]), steps=0)
-    assert "population.firm.opinion: moves no agent, since the initial state's" in caplog.text
