@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from opdyn._engine.part import Code, Part, Run
-from opdyn._kernel.jit import cached_apart, is_cached, name_of
+from opdyn._kernel.jit import compiled_under_name, is_cached, stable_name
 
 _SECONDS_A_CALL = 0.1
 _QUICK_WORK = 50_000_000  # meetings or moves: under a second, even by a slow rule
@@ -20,37 +20,44 @@ STEP: Any = None  # each copy of `_take_steps` has its own
 
 
 def _take_steps(run: Run, data: Any, first: int, last: int) -> None:
+    """Take the steps from `first` up to `last`. This is the loop that Numba compiles."""
     for step in range(first, last):
         STEP(run, data, step)
 
 
 class Stepper:
+    """Takes a run's steps in compiled calls of about a tenth of a second each."""
+
     def __init__(self, run: Run, step: Part, most_work: int) -> None:
         """`most_work` bounds the meetings and moves of a step."""
-        self._run, self._step, self._loop = run, step, _loop_of(step.code)
+        self._run, self._step, self._loop = run, step, _compiled_loop(step.code)
         self._quick_steps = _QUICK_WORK // most_work
         self._steps_a_call = max(1, self._quick_steps)
+        # A user's loop may never end, so then no call is sure to be quick.
+        if any(check.has_loops for check in step.checks):
+            self._quick_steps = 0
         self._under_way: Future[None] | None = None
-        if not self._loop.signatures and not is_cached(name_of(step.code)):
+        if not self._loop.signatures and not is_cached(stable_name(step.code)):
             for check in step.checks:
                 check()
 
     def compile(self) -> None:
+        """Compile the loop, or load it from the cache, without taking a step."""
         self._loop(self._run, self._step.data, 0, 0)
 
     def next_stop(self, first: int, last: int) -> int:
-        """How far toward `last` one call should go. No bit depends on it."""
+        """Return the step at which one call from `first` should end. No bit depends on it."""
         return min(last, first + self._steps_a_call)
 
     def take(self, first: int, last: int) -> None:
-        """Ctrl-C ends the wait for these steps, but they are still taken."""
+        """Take the steps from `first` up to `last`. Ctrl-C ends the wait, but not the steps."""
         self.wait()
         began = time.perf_counter()
         call = functools.partial(self._loop, self._run, self._step.data, first, last)
         # Steps that have been quick can turn slow, as when agents gather on one site.
         may_be_slow = last - first > self._quick_steps
         if may_be_slow and threading.current_thread() is threading.main_thread():
-            self._under_way = _aside(call)
+            self._under_way = _on_another_thread(call)
             self.wait()
         else:
             call()
@@ -59,13 +66,14 @@ class Stepper:
             self._steps_a_call = max(1, int(self._steps_a_call * growth))
 
     def wait(self) -> None:
+        """Wait for the steps that Ctrl-C left running, if there are any."""
         if self._under_way:
             self._under_way.result()
             self._under_way = None
 
     def save(self) -> Callable[[], None]:
-        """Returns a call that brings the run back to this moment."""
-        arrays = {id(array): array for array in _changing((self._run, self._step.data))}
+        """Copy the run's arrays, and return a call that brings the run back to this moment."""
+        arrays = {id(array): array for array in _writable_arrays((self._run, self._step.data))}
         copies = [(array, array.copy()) for array in arrays.values()]
 
         def restore() -> None:
@@ -76,14 +84,17 @@ class Stepper:
 
 
 @functools.cache
-def _loop_of(step: Code) -> Any:
-    """Numba's cache never finds a closure again, so the step is a global of a copy."""
+def _compiled_loop(step: Code) -> Any:
+    """Return `_take_steps` compiled around one step's code.
+
+    Numba's cache never finds a closure again, so the step is a global of a copy of the function.
+    """
     copy = FunctionType(_take_steps.__code__, {"__name__": __name__, "STEP": step})
-    return cached_apart(copy, name_of(step))
+    return compiled_under_name(copy, stable_name(step))
 
 
-def _aside(call: Callable[[], None]) -> Future[None]:
-    """Only the main thread hears Ctrl-C, so it waits while another computes."""
+def _on_another_thread(call: Callable[[], None]) -> Future[None]:
+    """Start a call on a new thread, so that the main one is free to hear Ctrl-C."""
     done = Future[None]()
 
     def work() -> None:
@@ -97,9 +108,10 @@ def _aside(call: Callable[[], None]) -> Future[None]:
     return done
 
 
-def _changing(data: Any) -> Iterator[np.ndarray]:
+def _writable_arrays(data: Any) -> Iterator[np.ndarray]:
+    """Yield each writable array in nested tuples."""
     if isinstance(data, tuple):
         for entry in data:
-            yield from _changing(entry)
+            yield from _writable_arrays(entry)
     elif isinstance(data, np.ndarray) and data.flags.writeable:
         yield data

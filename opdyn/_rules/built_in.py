@@ -5,7 +5,6 @@ against. To add a rule, write it here. The built-in measures are in `opdyn._meas
 """
 
 import importlib
-import importlib.util
 from typing import Any
 
 from opdyn._rules.rule import Rule, action, influence, movement
@@ -57,9 +56,4 @@ RELEASED_MEASURES = _MEASURES[:7]  # TEMPORARY
 
 def built_in(name: str) -> Rule:
     """Return the built-in rule of this name, which must be in `BUILT_IN`."""
-    if not importlib.util.find_spec(BUILT_IN[name]):  # TEMPORARY, with the next two lines
-        old = (
-            importlib.import_module(f"opdyn._measures.{m}") for m in ("shape", "order", "clusters")
-        )
-        return next(getattr(m, name) for m in old if isinstance(getattr(m, name, None), Rule))
     return getattr(importlib.import_module(BUILT_IN[name]), name)

@@ -1,4 +1,10 @@
-"""From a live function to its `Code`: follow every name that it reads."""
+"""Capturing a rule: from a live function to its `RuleCode`, by following every name that it reads.
+
+The user's functions are kept as text and their constants as pickles, and both enter the digest.
+Whatever cannot be rebuilt faithfully from those is refused, with its file and line.
+
+Stores hold digests, so the pickle of an ordinary value must stay byte for byte as it is.
+"""
 
 import ast
 import base64
@@ -6,71 +12,120 @@ import builtins
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import inspect
 import io
 import marshal
-import os
 import pickle
-import site
-import sys
-import sysconfig
-from pathlib import Path
-from types import FunctionType, ModuleType
-from typing import Any
+from types import FunctionType, ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._rules.code import Code, Definition
+from opdyn._rules.code import THIS_PYTHON, Definition, RuleCode, numpys_generator
+from opdyn._rules.packages import (
+    is_installed,
+    is_library_file,
+    is_standard,
+    package_digest,
+    package_of,
+)
 from opdyn._rules.rule import Rule
-from opdyn._rules.source import Reference, bare, instructions, nested, references, text_of
+from opdyn._rules.source import (
+    Reference,
+    executed_part,
+    nested_code,
+    operations,
+    references,
+    source_text,
+)
 
-_SEEDED = ("default_rng", "Generator", "RandomState", "SeedSequence", "PCG64", "Philox", "Random")
-_GENERATORS = ("numpy.random", "random", "_random")
+_GENERATOR_MODULES = ("numpy.random", "random", "_random")
+_GENERATORS = ("Generator", "RandomState", "SeedSequence", "PCG64", "Philox", "Random")
+
+# The classes that decorators make of a function, with the name under which each is applied again.
+_DECORATORS = {
+    "functools._lru_cache_wrapper": "cache",
+    "numba.core.registry.CPUDispatcher": "numba.njit",
+    "numba.np.ufunc.dufunc.DUFunc": "numba.vectorize",
+    "numpy.vectorize": "numpy.vectorize",
+}
+_UNKNOWN_DECORATOR = "has a decorator that opdyn cannot follow; call a plain function instead"
 
 
 class _Namespace(dict[str, Any]):
-    """Stands for a module, class or object of the user's: just the attributes that are read."""
+    """The attributes that a rule reads from a module, class or object, which stand in for it."""
 
 
 class _Unfit(Exception):
-    """Why a value cannot be part of a rule."""
+    """The reason why a value cannot be part of a rule."""
 
 
-def capture(rule: Rule) -> Code:
-    found: list[tuple[FunctionType, bool]] = [(rule._function, False)]
+class _Package(NamedTuple):
+    """An installed package that a function imports as it runs."""
+
+    name: str
+
+
+class _Function(NamedTuple):
+    """A function that is captured as text: the rule itself, or a helper."""
+
+    function: FunctionType
+    decorator: str = ""  # a value of `_DECORATORS`
+    chosen: tuple[tuple[str, Any], ...] = ()  # parameters set by `Rule.using`
+
+
+def capture(rule: Rule) -> RuleCode:
+    """Turn a rule, with every helper and constant that it reads, into data with a digest.
+
+    Raises InputError if the rule uses something that cannot be captured.
+    """
+    found = [_Function(rule._function)]
     definitions, digest = list[Definition](), hashlib.sha256(rule._kind.encode())
-    for function, jitted in found:  # it grows as helpers are met
-        code = function.__code__
-        names, lines = _names_read(function)
-        defaults = (function.__defaults__, function.__kwdefaults__) if definitions else (None, None)
+    for one in found:  # it grows as helpers are met
+        code = one.function.__code__
+        names, lines = _names_read(one.function)
+        # The rule's own defaults are parameters, which a model holds apart from the code.
+        defaults = _defaults(one) if definitions else (None, None)
         for name, value in (*names.items(), ("a default", defaults)):
             try:
-                _pickled(value, found)
+                _pickle(value, found)
             except (_Unfit, pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
                 cause = error if isinstance(error, _Unfit) else "cannot be sent to a worker"
-                raise _refusal(function, lines.get(name), f"{name} {cause}") from None
-        uses = _pickled((sorted(names.items()), *defaults), found)
-        text, line = text_of(code) or ("", code.co_firstlineno)
-        digest.update(str(ast.unparse(bare(text, line)) if text else instructions(code)).encode())
-        digest.update(uses)
+                raise _refusal(one.function, lines.get(name), f"{name} {cause}") from None
+        uses = _pickle((sorted(names.items()), *defaults), found)
+        text, line = source_text(code) or ("", code.co_firstlineno)
+        executed = ast.unparse(executed_part(text, line)) if text else str(operations(code))
+        digest.update(executed.encode() + uses)
         definitions.append(
             Definition(
-                code.co_name,
-                code.co_filename,
-                line,
-                text,
-                "" if text else base64.b64encode(marshal.dumps(code)).decode(),
-                base64.b64encode(uses).decode(),
-                "".join(_readable(name, value) for name, value in names.items()),
-                jitted,
-                tuple(sorted({name for part in nested(code) for name in part.co_names})),
+                name=code.co_name,
+                file=code.co_filename,
+                line=line,
+                text=text,
+                bytecode="" if text else base64.b64encode(marshal.dumps(code)).decode(),
+                python="" if text else THIS_PYTHON,
+                uses=base64.b64encode(uses).decode(),
+                constants="".join(_readable(name, value) for name, value in names.items()),
+                decorator=one.decorator,
+                attributes=tuple(sorted({n for part in nested_code(code) for n in part.co_names})),
             )
         )
-    return Code(tuple(definitions), digest.hexdigest()[:16])
+    return RuleCode(tuple(definitions), digest.hexdigest()[:16])
+
+
+def _defaults(helper: _Function) -> tuple[Any, Any]:
+    """Return a helper's `__defaults__` and `__kwdefaults__`, with what `using` chose in place."""
+    function, chosen = helper.function, dict(helper.chosen)
+    positional, keywords = function.__defaults__, function.__kwdefaults__
+    if positional:
+        names = function.__code__.co_varnames[: function.__code__.co_argcount][-len(positional) :]
+        positional = tuple(map(chosen.get, names, positional))
+    return positional, keywords and {name: chosen.get(name, keywords[name]) for name in keywords}
 
 
 def _names_read(function: FunctionType) -> tuple[dict[str, Any], dict[str, int]]:
-    """The values of the names that it takes from outside, and a line on which each stands."""
+    """Return the values that a function reads from outside, and a line for each, by name."""
     scope = dict(function.__globals__)
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not assigned yet
@@ -78,18 +133,21 @@ def _names_read(function: FunctionType) -> tuple[dict[str, Any], dict[str, int]]
     names, lines = _Namespace(), dict[str, int]()
     for reference in references(function.__code__):
         try:
-            _follow(reference, scope, names)
+            _look_up(reference, scope, names)
         except _Unfit as error:
             raise _refusal(function, reference.line, str(error)) from None
         lines.setdefault(reference.path[0], reference.line)
     return names, lines
 
 
-def _follow(reference: Reference, scope: dict[str, Any], into: _Namespace) -> None:
+def _look_up(reference: Reference, scope: dict[str, Any], into: _Namespace) -> None:
+    """Find the value of a dotted name in `scope`, and put it in the namespace `into`."""
     name, *attributes = reference.path
     if reference.operation == "IMPORT_NAME":
-        if not _is_installed(name.partition(".")[0]):
+        if not is_installed(name):
             raise _Unfit(f"{name} is imported inside it; install that, or import it at the top")
+        if not is_standard(name):
+            into[f"import {name}"] = _Package(package_of(name))
         return
     if not reference.operation.startswith("LOAD"):
         raise _Unfit(f"it changes {name}, so one run would affect the next; return a value instead")
@@ -98,10 +156,12 @@ def _follow(reference: Reference, scope: dict[str, Any], into: _Namespace) -> No
             raise _Unfit(f"{name} is not defined; define it, import it, or mend its spelling")
         return
     value = scope[name]
-    while attributes and _is_users_holder(value):
+    while attributes and (_is_users_object(value) or _is_other_package(value)):
         if not hasattr(value, attributes[0]):
             raise _Unfit(f"{name} has no {attributes[0]}; mend its spelling")
         into = into.setdefault(name, _Namespace())
+        if not isinstance(into, _Namespace):  # the rule also uses it whole
+            return
         name, value = attributes[0], getattr(value, attributes.pop(0))
     into[name] = value
     _check_not_random(value)
@@ -111,95 +171,152 @@ def _follow(reference: Reference, scope: dict[str, Any], into: _Namespace) -> No
 
 
 def _check_not_random(value: Any) -> None:
-    """A generator that outlives a run would make its bits depend on the runs before it."""
-    owner = getattr(value, "__self__", value)
-    home = type(owner).__module__
-    is_generator = home.startswith(_GENERATORS) and type(owner).__name__ in _SEEDED
-    if is_generator:
+    """Refuse a random generator, or its method, whose draws would depend on earlier runs."""
+    kind = type(getattr(value, "__self__", value))
+    if kind.__module__.startswith(_GENERATOR_MODULES) and kind.__name__ in _GENERATORS:
         raise _Unfit("it draws random numbers that no seed repeats; draw from its argument rng")
 
 
-def _pickled(value: Any, found: list[tuple[FunctionType, bool]]) -> bytes:
-    """The same bytes for the same value. The user's functions are numbered, and join `found`."""
-
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, one: Any) -> Any:
-            if function := _users_function(one, beside=found[0][0]):
-                entry = (function, hasattr(one, "py_func"))
-                found.extend([entry] if entry not in found else [])
-                return "function", found.index(entry)
-            if isinstance(one, _Namespace):
-                return "namespace", sorted(one.items())
-            if _is_users_holder(one):
-                raise _Unfit(
-                    "is, or holds, a class, object or module of your own; "
-                    "use functions, numbers, tuples and arrays"
-                )
-            if isinstance(one, set | frozenset):
-                return "set", sorted(one, key=repr)
-            return ("module", one.__name__) if isinstance(one, ModuleType) else None
-
-    pickler = Pickler(buffer := io.BytesIO(), protocol=4)
-    pickler.fast = True  # no memo, which would tell equal values from identical ones
+def _pickle(value: Any, found: list[_Function]) -> bytes:
+    """Pickle a value to the same bytes in every process. Helpers that it holds join `found`."""
+    pickler = _Pickler(buffer := io.BytesIO(), found)
     pickler.dump(value)
     return buffer.getvalue()
 
 
-def _users_function(value: Any, beside: FunctionType) -> FunctionType | None:
-    """The rule's own module counts as the user's, even if it is installed."""
-    if isinstance(value, Rule):
-        return value._function
-    if not isinstance(value, FunctionType | type) and callable(value):
-        value = getattr(value, "__wrapped__", None)  # by Numba, or by a cache
-    if not isinstance(value, FunctionType):
-        return None
-    is_beside = value.__globals__ is beside.__globals__
-    return value if is_beside or not _is_in_a_library(value.__code__.co_filename) else None
+class _Pickler(pickle.Pickler):
+    """Writes helpers, modules and packages as references, which `code.rebuild` resolves."""
+
+    def __init__(self, file: io.BytesIO, found: list[_Function]) -> None:
+        super().__init__(file, protocol=4)
+        self.fast = True  # no memo, which would tell equal values from identical ones
+        self._found = found
+
+    def persistent_id(self, value: Any) -> tuple[str, Any] | None:
+        """Return a reference that stands for `value`, or None to pickle it in the usual way."""
+        if helper := self._helper(value):
+            if helper not in self._found:
+                self._found.append(helper)
+            number, attributes = self._found.index(helper), _own_attributes(value)
+            if attributes:
+                return "function with attributes", (number, attributes)
+            return "function", number
+        if isinstance(value, _Namespace):
+            return "namespace", sorted(value.items())
+        if isinstance(value, _Package):
+            return "package", (value.name, package_digest(value.name), None)
+        if _is_users_object(value):
+            raise _Unfit(
+                "is, or holds, a class, object or module of your own; "
+                "use functions, numbers, tuples and arrays"
+            )
+        if type(value) is object:
+            raise _Unfit("is, or holds, a bare object(), which no copy equals; use None")
+        if isinstance(value, set | frozenset):
+            return "set", sorted(value, key=repr)
+        if value is numpys_generator():
+            return "numpy's generator", None  # SciPy's distributions hold it
+        if self._wraps_a_helper(value):
+            return "errstate", (_errstate_settings(value), value.__wrapped__)
+        return _installed_reference(value)
+
+    def _helper(self, value: Any) -> _Function | None:
+        """Return the function to capture as text for `value`, or None if there is none."""
+        if isinstance(value, Rule):
+            defaults = Rule(value._kind, value._function, {})._parameters
+            chosen = [(k, v) for k, v in value._parameters.items() if v is not defaults[k]]
+            return _Function(value._function, chosen=tuple(chosen))
+        decorator = _DECORATORS.get(f"{type(value).__module__}.{type(value).__name__}", "")
+        if decorator == "numpy.vectorize" and (value.otypes or value.signature or value.excluded):
+            return None
+        function = getattr(value, "__wrapped__", None) if decorator else value
+        if decorator == "cache" and not isinstance(function, FunctionType):
+            helper = self._helper(function)  # as under Numba, whose results need no cache
+            return helper if helper and helper.decorator else None
+        if not isinstance(function, FunctionType):
+            return None
+        # Numba's pickle of a compiled function differs in every process, so its text is taken.
+        is_taken = decorator.startswith("numba") or self._is_users(function)
+        return _Function(function, decorator) if is_taken else None
+
+    def _is_users(self, function: FunctionType) -> bool:
+        """Say whether a function is the user's. The rule's own module counts even if installed."""
+        is_beside = function.__globals__ is self._found[0].function.__globals__
+        return is_beside or not is_library_file(function.__code__.co_filename)
+
+    def _wraps_a_helper(self, value: Any) -> bool:
+        """Say whether a library's decorator made `value`, which pickle would keep only by name."""
+        if not callable(value) or isinstance(value, type | functools.partial):
+            return False
+        inner = inspect.unwrap(value)
+        return inner is not value and bool(self._helper(inner) or type(inner) is functools.partial)
 
 
-def _is_users_holder(value: Any) -> bool:
+def _errstate_settings(wrapper: Any) -> dict[str, str]:
+    """Return the arguments of the `np.errstate` that made a wrapper. Refuse other decorators."""
+    for cell in (isinstance(wrapper, FunctionType) and wrapper.__closure__) or ():
+        if type(cell.cell_contents) is np.errstate:
+            inside = cell.cell_contents(np.geterr)
+            one, other = (np.errstate(all=outside)(inside)() for outside in ("warn", "raise"))
+            return {error: action for error, action in one.items() if other[error] == action}
+    raise _Unfit(_UNKNOWN_DECORATOR)
+
+
+def _installed_reference(value: Any) -> tuple[str, Any] | None:
+    """Return a reference to a module, or to a function or class of a non-standard package."""
     if isinstance(value, ModuleType):
-        return not _is_installed(value.__name__.partition(".")[0])
-    if inspect.isroutine(value):
-        return False
+        module, name = value.__name__, ""
+    elif isinstance(value, type) or inspect.isfunction(value) or inspect.isbuiltin(value):
+        module, name = value.__module__, value.__qualname__
+    else:
+        return None
+    if module is None or is_standard(module) or "<" in name:  # pickle refuses local names
+        return None if name else ("module", module)
+    if not is_installed(module):
+        raise _Unfit(_UNKNOWN_DECORATOR)
+    return "package", (package_of(module), package_digest(package_of(module)), f"{module}:{name}")
+
+
+def _own_attributes(helper: Any) -> list[tuple[str, Any]]:
+    """List the attributes that a user has set on a function or a rule, as in `decay.rate = 2`."""
+    if not isinstance(helper, FunctionType | Rule):
+        return []
+    # `functools.wraps` copies those of the function that it wraps.
+    wrapped = getattr(helper, "__wrapped__", None)
+    internal = (
+        Rule.__annotations__ if isinstance(helper, Rule) else getattr(wrapped, "__dict__", ())
+    )
+    attributes = vars(helper).items()
+    return sorted((k, v) for k, v in attributes if not k.startswith("__") and k not in internal)
+
+
+def _is_users_object(value: Any) -> bool:
+    """Say whether a value is a module, a class or an instance that the user's own code defines."""
+    if isinstance(value, ModuleType):
+        file = getattr(value, "__file__", None)  # it may have the name of an installed one
+        return not is_installed(value.__name__) or bool(file and not is_library_file(file))
+    if inspect.isroutine(value) and not hasattr(value, "__wrapped__"):
+        return False  # Cython's functions are of a class that no module holds
     kind = value if isinstance(value, type) else type(value)
-    return kind.__name__ == "SimpleNamespace" or not _is_installed(kind.__module__.split(".")[0])
+    return kind is SimpleNamespace or not is_installed(kind.__module__)
 
 
-@functools.cache
-def _is_installed(package: str) -> bool:
-    if package in sys.builtin_module_names:
-        return True
-    try:
-        spec = importlib.util.find_spec(package) if package != "__main__" else None
-    except (ImportError, ValueError):
-        return False
-    places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
-    return any(place == "frozen" or _is_in_a_library(place) for place in places if place)
-
-
-@functools.cache
-def _is_in_a_library(file: str) -> bool:
-    homes = [
-        sysconfig.get_path("stdlib"),
-        site.getusersitepackages(),
-        str(Path(__file__).parents[1]),
-    ]
-    path = Path(os.path.realpath(file))
-    inside = any(path.is_relative_to(os.path.realpath(home)) for home in homes)
-    packaged = bool({"site-packages", "dist-packages"} & set(path.parts))
-    return file.startswith("<frozen") or ((inside or packaged) and path.exists())
+def _is_other_package(value: Any) -> bool:
+    """Say whether a value is an installed module that is not standard."""
+    return isinstance(value, ModuleType) and not is_standard(value.__name__)
 
 
 def _readable(name: str, value: Any) -> str:
+    """Return the line of Python that defines a module or a constant, for readers of a store."""
     if isinstance(value, _Namespace):
         return "".join(_readable(f"{name}.{key}", entry) for key, entry in value.items())
     if isinstance(value, ModuleType):
         return f"import {value.__name__}" + (f" as {name}\n" if name != value.__name__ else "\n")
-    return "" if callable(value) else f"{name} = {value!r:.2000}\n"
+    return "" if callable(value) or isinstance(value, _Package) else f"{name} = {value!r:.2000}\n"
 
 
 def _refusal(function: FunctionType, line: int | None, problem: str) -> InputError:
+    """Make the error that names a function's file and line, and what is wrong there."""
     code = function.__code__
     place = f"{code.co_filename}, line {line or code.co_firstlineno}"
     return InputError(f"{place}, in {code.co_name}: {problem}")

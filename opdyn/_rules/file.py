@@ -1,4 +1,4 @@
-"""Running a user's file of rules."""
+"""Reading a user's file of rules: running it, and saying what is wrong with it if that fails."""
 
 import contextlib
 import importlib.util
@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from opdyn._errors import InputError
-from opdyn._rules.rule import Rule, collected
+from opdyn._rules.rule import Rule, newly_defined_rules
 
 # What comes along when code is copied from a page, by the sign of it in a line that Python refuses.
 _PASTED = {
@@ -22,13 +22,17 @@ _PASTED = {
 
 
 def read_rules(path: Path) -> list[Rule]:
-    """All the rules that it defines or imports. It may import the files beside it."""
-    source, file, module = _source(path), str(path), ModuleType("_opdyn_rules")
+    """Run a Python file, which may import its neighbours, and return the rules that it holds."""
+    source, file, module = _read_source(path), str(path), ModuleType("_opdyn_rules")
     module.__file__ = file
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
     try:
         # What it prints must not get into the output of --json.
-        with _beside(path, module), collected() as made, contextlib.redirect_stdout(sys.stderr):
+        with (
+            _importing_neighbours(path, module),
+            newly_defined_rules() as made,
+            contextlib.redirect_stdout(sys.stderr),
+        ):
             exec(compile(source, file, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
         place = f"{error.filename or file}, line {error.lineno or 1}"
@@ -48,11 +52,12 @@ def read_rules(path: Path) -> list[Rule]:
     return rules
 
 
-def _source(path: Path) -> str:
+def _read_source(path: Path) -> str:
+    """Return the text of a Python file, decoded as Python itself would."""
     if path.suffix.lower() == ".ipynb":
         raise InputError(f"{path}: is a notebook; copy its rules into a .py file")
     try:
-        source = importlib.util.decode_source(_as_utf8(path.read_bytes()))
+        source = importlib.util.decode_source(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     except (SyntaxError, UnicodeError):
@@ -63,17 +68,9 @@ def _source(path: Path) -> str:
     return source
 
 
-def _as_utf8(data: bytes) -> bytes:
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16").encode()
-    with contextlib.suppress(UnicodeDecodeError):
-        return data.decode().encode()
-    return data if b"coding" in data[:200] else data.decode("cp1252", "replace").encode()
-
-
 @contextlib.contextmanager
-def _beside(path: Path, module: ModuleType) -> Iterator[None]:
-    """Its neighbours are imported afresh each time, so that an edit to one is always seen."""
+def _importing_neighbours(path: Path, module: ModuleType) -> Iterator[None]:
+    """Let a file import those beside it, then forget them, so that their edits are always seen."""
     folder, before = path.parent.resolve(), set(sys.modules)
     sys.path.insert(0, str(folder))
     sys.modules[module.__name__] = module  # dataclasses look it up
@@ -89,10 +86,13 @@ def _beside(path: Path, module: ModuleType) -> Iterator[None]:
         for name in set(sys.modules) - before:
             top = folder / name.partition(".")[0]
             file = Path(getattr(sys.modules[name], "__file__", None) or top / "__init__.py")
-            if top.name != "opdyn" and (file == top.with_suffix(".py") or _inside(file, top)):
+            if top.name != "opdyn" and (
+                file == top.with_suffix(".py") or _is_in_package(file, top)
+            ):
                 linecache.checkcache(str(file))
                 del sys.modules[name]
 
 
-def _inside(file: Path, package: Path) -> bool:
+def _is_in_package(file: Path, package: Path) -> bool:
+    """Say whether `package` is a folder that holds the file."""
     return package.is_dir() and file.is_relative_to(package)

@@ -1,4 +1,4 @@
-"""The decorators that make a function a rule."""
+"""The decorators that make a function a rule, and the `Rule` that they return."""
 
 import contextlib
 import functools
@@ -9,6 +9,7 @@ from typing import Any
 
 from opdyn._errors import InputError, suggestion
 
+# Each kind of rule, with the arguments that opdyn passes to it.
 ARGUMENTS = {
     "influence": ("me", "other", "delta"),
     "movement": ("me", "rng"),
@@ -17,7 +18,7 @@ ARGUMENTS = {
     "start": ("model", "rng"),
     "stop": ("model", "state", "step"),
 }
-COMPILED = ("influence", "movement", "action")
+COMPILED = ("influence", "movement", "action")  # the other kinds run as ordinary Python
 
 _collectors: list[list["Rule"]] = []
 
@@ -25,68 +26,247 @@ _collectors: list[list["Rule"]] = []
 class Rule:
     """A function that opdyn calls. It stays an ordinary function, which a test can call too."""
 
+    _kind: str
+    _function: FunctionType
+    _name: str
+    _parameters: dict[str, Any]
+
     def __init__(self, kind: str, function: Any, chosen: dict[str, Any] | None = None) -> None:
+        """`chosen` has values in place of the function's defaults, and is None in a decorator."""
         function = getattr(function, "py_func", function)  # one that its author gave to Numba
         if not isinstance(function, FunctionType) or function.__name__ == "<lambda>":
             raise InputError(f"@opdyn.{kind} goes on the line above a def, without brackets")
         functools.update_wrapper(self, function)
         self._kind, self._function, self._name = kind, function, function.__name__
-        self._parameters = _defaults(self) | (chosen or {})
-        for made in _collectors if chosen is None else ():
-            made.append(self)
+        self._parameters = _default_parameters(self) | (chosen or {})
+        if chosen is None:
+            for made in _collectors:
+                made.append(self)
 
     def using(self, **parameters: Any) -> "Rule":
-        """The same rule, with other values for its keyword arguments."""
-        for name in parameters.keys() - self._parameters.keys():
+        """Return the same rule with other values for its parameters.
+
+        Parameters
+        ----------
+        **parameters
+            New values, by name, for arguments of the rule that have defaults.
+
+        Returns
+        -------
+        Rule
+            A new rule. This one stays as it is.
+
+        Examples
+        --------
+        >>> import opdyn
+        >>> @opdyn.action
+        ... def advert(me, rng, step, reach=0.01, message=0.8):
+        ...     return message if rng.random() < reach else me.opinion
+        >>> advert.using(reach=0.5)
+        <action advert(reach=0.5, message=0.8)>
+        """
+        if unknown := sorted(parameters.keys() - self._parameters.keys()):
+            name = unknown[0]
             raise InputError(f"{self._name}.{name}: {unknown_parameter(name, self._parameters)}")
         return Rule(self._kind, self._function, self._parameters | parameters)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Call the function as Python, with the rule's parameters for arguments not given."""
         given = inspect.signature(self._function).bind_partial(*arguments, **keywords).arguments
         return self._function(**self._parameters | given)
 
     def __repr__(self) -> str:
-        return f"<{self._kind} {spelt(self._name, self._parameters)}>"
+        return f"<{self._kind} {as_call(self._name, self._parameters)}>"
 
     @property
     def _place(self) -> str:
+        """The file and line at which the rule is defined, for messages."""
         code = self._function.__code__
         return f"{code.co_filename}, line {code.co_firstlineno}"
 
 
 def influence(function: Callable[..., Any]) -> Rule:
-    """`(me, other, delta)` to `(pull, weight)`: how one agent pulls another. Compiled."""
+    """Make a function the rule for how one agent pulls another.
+
+    Over the others that an agent meets, its opinion grows by
+    ``convergence * sum(weight * pull) / (1 + sum(weight))``. The rule is compiled.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(me, other, delta)`` and returns ``(pull, weight)``. ``delta`` is the other's
+        opinion minus mine, the shorter way round a circle. A weight of 0 means not heard.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for a model's ``influence``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.influence
+    ... def repel(me, other, delta, beyond=0.4):
+    ...     return (-delta if abs(delta) > beyond else delta), 1.0
+    >>> repel(None, None, 0.5)
+    (-0.5, 1.0)
+    >>> opdyn.Model(influence=repel).influence
+    repel(beyond=0.4)
+    """
     return Rule("influence", function)
 
 
 def movement(function: Callable[..., Any]) -> Rule:
-    """`(me, rng)` to `(dx, dy)`: where an agent goes. Compiled."""
+    """Make a function the rule for where an agent goes on the lattice.
+
+    A move wraps on a torus, and one that would leave a rectangle is not made. The rule is
+    compiled.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(me, rng)`` and returns two whole numbers, ``(dx, dy)``. ``rng`` has ``random()``,
+        ``normal()`` and ``integers(n)``.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for a model's ``movement``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.movement
+    ... def drift(me, rng, chance=0.5):
+    ...     return (1, 0) if rng.random() < chance else (0, 0)
+    >>> opdyn.Model(movement=drift).movement
+    drift(chance=0.5)
+    """
     return Rule("movement", function)
 
 
 def action(function: Callable[..., Any]) -> Rule:
-    """`(me, rng, step)` to the agent's new opinion: what happens to it alone. Compiled."""
+    """Make a function a rule for what happens to an agent by itself.
+
+    A step's actions come after its influence and before its movement. The rule is compiled.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(me, rng, step)`` and returns the agent's new opinion. ``rng`` has ``random()``,
+        ``normal()`` and ``integers(n)``.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for a model's ``actions``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.action
+    ... def advert(me, rng, step, reach=0.01):
+    ...     return 0.8 if rng.random() < reach else me.opinion
+    >>> opdyn.Model(actions=[advert]).actions
+    (advert(reach=0.01),)
+    """
     return Rule("action", function)
 
 
 def measure(function: Callable[..., Any]) -> Rule:
-    """`(model, state)` to a number."""
+    """Make a function a measure, which describes a state by one number.
+
+    The rule runs as ordinary Python, and its answer must follow from its arguments alone.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(model, state)`` and returns a number.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for ``measure`` or ``record``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.measure
+    ... def highest(model, state):
+    ...     return state.opinion.max()
+    >>> model, start = opdyn.Model(width=20, height=3), opdyn.State(opinion=[0.25, 0.5])
+    >>> opdyn.run(model, initial=start, steps=0, measure=[highest]).measures
+    {'highest': 0.5}
+    """
     return Rule("measure", function)
 
 
 def start(function: Callable[..., Any]) -> Rule:
-    """`(model, rng)` to the `State` at step 0. `rng` is a NumPy Generator."""
+    """Make a function the rule that draws a run's first state.
+
+    The rule runs as ordinary Python, and must draw all its random numbers from ``rng``.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(model, rng)`` and returns a `State` of ``model.n_agents`` agents, whose places are
+        drawn if it has none. ``rng`` is a `numpy.random.Generator`, seeded for the run.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for a model's ``start``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.start
+    ... def camps(model, rng):
+    ...     return opdyn.State(opinion=rng.choice([0.25, 0.75], model.n_agents))
+    >>> state = opdyn.run(opdyn.Model(width=20, height=3, start=camps), steps=0).state
+    >>> sorted(set(state.opinion.tolist()))
+    [0.25, 0.75]
+    """
     return Rule("start", function)
 
 
 def stop(function: Callable[..., Any]) -> Rule:
-    """`(model, state, step)` to whether the run should end."""
+    """Make a function the rule that says when a run ends.
+
+    The rule runs as ordinary Python, and its answer must follow from its arguments alone. It is
+    asked at each of the first 1,000 rounds, and then whenever time has grown by 1% at most.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(model, state, step)`` and returns True to end the run.
+        Further arguments, each with a default, are the rule's parameters.
+
+    Returns
+    -------
+    Rule
+        The rule, for ``until``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.stop
+    ... def after(model, state, step, last=3):
+    ...     return step >= last
+    >>> opdyn.run(opdyn.Model(width=20, height=3), until=after).steps
+    3
+    """
     return Rule("stop", function)
 
 
 @contextlib.contextmanager
-def collected() -> Iterator[list[Rule]]:
-    """The rules that are defined meanwhile."""
+def newly_defined_rules() -> Iterator[list[Rule]]:
+    """Yield a list that gains each rule that is defined inside the `with` block."""
     _collectors.append([])
     try:
         yield _collectors[-1]
@@ -94,16 +274,19 @@ def collected() -> Iterator[list[Rule]]:
         _collectors.pop()
 
 
-def spelt(name: str, parameters: dict[str, Any]) -> str:
+def as_call(name: str, parameters: dict[str, Any]) -> str:
+    """Write a rule with its parameters as a call, such as `repel(strength=0.1)`."""
     return f"{name}({', '.join(f'{key}={value!r}' for key, value in parameters.items())})"
 
 
 def unknown_parameter(name: str, known: dict[str, Any]) -> str:
+    """Return the complaint, with its cure, about a parameter that a rule does not have."""
     cure = suggestion(name, known) if known else "give it a keyword argument with a default"
     return f"the rule has no such parameter; {cure}"
 
 
-def _defaults(rule: Rule) -> dict[str, Any]:
+def _default_parameters(rule: Rule) -> dict[str, Any]:
+    """Check a rule's arguments against its kind, and return its parameters with their defaults."""
     expected = ARGUMENTS[rule._kind]
     present = list(inspect.signature(rule._function, follow_wrapped=False).parameters.values())
     leading, rest = present[: len(expected)], present[len(expected) :]

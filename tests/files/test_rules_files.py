@@ -24,7 +24,7 @@ def read(tmp_path):
     return from_bytes
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_it_is_the_same_rule_however_it_is_saved(read, encoding, end):
     plain = capture(read(RULES.encode())).digest
@@ -49,6 +49,12 @@ def test_it_is_the_same_rule_however_it_is_saved(read, encoding, end):
 def test_what_python_refuses_is_named_with_its_line_and_cure(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(RULES.replace(old, new).encode())
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_an_encoding_that_python_refuses_is_refused(read, encoding):
+    with pytest.raises(InputError, match="save it in UTF-8"):
+        read(RULES.encode(encoding))
 
 
 def test_a_notebook_is_not_taken_for_python(read):

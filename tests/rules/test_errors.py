@@ -60,7 +60,6 @@ GOOD = "@opdyn.action\ndef mine(me, rng, step, size=1):\n    return 0.5\n"
         (GOOD.replace("size=1", "size=[1]"), "{actions: mine}", "", "is not a number"),
         (GOOD + GOOD, "{}", "", "two rules are called mine"),
         (GOOD.replace("mine", "noise"), "{actions: noise}", "", "already uses the name noise"),
-        (GOOD.replace("mine", "wobble"), "{}", "", "wobble is a built-in rule"),
         (GOOD, "{actions: [mine], mine.sise: 2}", "", "did you mean size?"),
         (GOOD, "{actions: [mime]}", "", "did you mean mine?"),
         (GOOD, "{influence: mine}", "", "is marked @opdyn.action"),
@@ -76,7 +75,7 @@ def test_a_wrong_use_is_refused_by_name(cli, tmp_path, rules, model, more, messa
 
 @opdyn.influence
 def puller(me, other, delta, pull=0.0, weight=1.0):
-    return delta / (pull - 1), weight / (weight - 2)
+    return delta / (pull - 1), 2 * weight / (weight - 2)
 
 
 @opdyn.action
@@ -94,12 +93,16 @@ def mover(me, rng, move=1.0):
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        ({"influence": puller.using(pull=1, weight=3)}, "influence puller returned NaN"),
-        ({"influence": puller.using(weight=2)}, "influence puller returned NaN"),
+        (
+            {"influence": puller.using(pull=1, weight=3)},
+            r"puller raised ZeroDivisionError.*\(pull - 1",
+        ),
+        ({"influence": puller.using(weight=1e308)}, "influence puller returned NaN"),
         ({"influence": puller.using(weight=1)}, "negative weight"),
-        ({"actions": [setter.using(value=0)]}, "action setter returned NaN or infinity"),
+        ({"actions": [setter.using(value=1e-200)]}, "action setter returned NaN or infinity"),
         ({"actions": [setter.using(value=9)]}, "setter or mover raised ValueError: nine"),
-        ({"movement": mover.using(move=0)}, "movement mover returned"),
+        ({"movement": mover.using(move=0)}, "movement mover raised ZeroDivisionError"),
+        ({"movement": mover.using(move=5e-324)}, "movement mover returned"),
         ({"movement": mover.using(move=2)}, "not two whole numbers"),
     ],
 )

@@ -11,9 +11,9 @@ from helpers import assert_same_runs, shell
 import opdyn
 from opdyn._model.rules import freeze
 from opdyn._rules.capture import capture
-from opdyn._rules.code import plain_function
 from opdyn._rules.file import read_rules
 from opdyn._rules.frozen import FrozenRule
+from opdyn._rules.plain import plain_rule
 from opdyn._workflow.project import Project
 
 HARMLESS = [
@@ -168,7 +168,7 @@ def test_all_that_a_rule_reads_is_carried_and_counted(tmp_path):
         (tmp_path / "rules.py").write_text(KINDS_OF_VALUE.replace(old, new))
         return capture(read_rules(tmp_path / "rules.py")[0])
 
-    assert plain_function(code())(None, None) == 2 + 3 + 3 + 4 + 6 + 6 + 7 + 8 + 9
+    assert plain_rule("measure", code())(None, None) == 2 + 3 + 3 + 4 + 6 + 6 + 7 + 8 + 9
     edits = [
         ("2.0]", "2.5]"),
         ('"c"', '"d"'),

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from scipy import stats
 
 import opdyn
-from opdyn._engine.draws import logarithm
+from opdyn._engine.rng import logarithm
 from opdyn._parts.reference import pull_by_matrix
 
 MOVES = [(1, 0), (0, -1), (-9, 15)]

@@ -1,0 +1,378 @@
+"""Two passes in Numba's compiler that make a rule mean what the same Python means.
+
+The first rewrites each function before its types are known. Operators and numeric built-ins become
+`checked_calls`, a variable that may have no value gets a check, and recursion gets a limit. The
+second pass, which knows the types, refuses what Numba would do differently in silence.
+
+Both work on Numba's form of the bytecode, so they also serve rules that have no source.
+"""
+
+import dis
+import inspect
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import compiler, ir, ir_utils, typed_passes, untyped_passes
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.extending import is_jitted
+
+from opdyn._engine.checked_calls import (
+    REPLACED,
+    as_float,
+    as_int,
+    as_wide,
+    checked_call,
+    fail_unless,
+    refusal,
+)
+from opdyn._kernel.jit import jit_user_code
+from opdyn._rules.code import Definition
+from opdyn._rules.packages import package_of
+from opdyn._rules.source import nested_code
+
+_DEPTH, _DEEPEST = "recursion_depth_", 1000  # a hidden argument, and Python's usual limit
+
+_CALLABLE_PACKAGES = ("builtins", "math", "cmath", "operator", "_operator", "numpy", "numba")
+# Numba's dicts cut floats to ints, and the others would see that Numba has made an int a float.
+_REFUSED_BUILT_INS = (dict, isinstance, type, hash, id)
+_REFUSED_INSTRUCTIONS = {
+    "PUSH_EXC_INFO": "try and with cannot be used here; test for the case with if",
+    "DELETE_FAST": "del cannot be used here; leave it out",
+    "BUILD_MAP": "a dict cannot be used here; use a tuple or an array",
+    "BUILD_CONST_KEY_MAP": "a dict cannot be used here; use a tuple or an array",
+}
+_ON_INTS = (operator.and_, operator.or_, operator.xor, operator.invert)
+_ON_INTS += (operator.lshift, operator.rshift, range, slice)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a function that is being compiled comes from."""
+
+    rule: str  # such as "action advert"
+    definition: Definition
+    is_rule: bool  # and not a helper
+    is_recursive: bool
+
+    def failure(self, line: int) -> str:
+        """Return the message of a run that fails at this line, with `{}` for the fault.
+
+        It has no file or line number, since compiled code outlives a move of the rule's text.
+        """
+        quoted = self.definition.quote(line)
+        return f"{self.rule} raised {{}} (in {self.definition.name}{f': {quoted}' * bool(quoted)})"
+
+
+def jit_like_python(function: FunctionType, origin: Origin) -> Any:
+    """Wrap a user's function for Numba, such that it gives Python's value, fails or is refused."""
+    function.origin = origin  # type: ignore[attr-defined]
+    if origin.is_recursive:
+        signature = inspect.signature(function)
+        depth = inspect.Parameter(_DEPTH, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=0)
+        parameters = [*signature.parameters.values(), depth]
+        function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return jit_user_code(function, pipeline_class=_Compiler)
+
+
+class _Compiler(compiler.CompilerBase):
+    """Numba's usual compiler, with our two passes."""
+
+    def define_pipelines(self) -> list[Any]:
+        """Return the one list of passes to run."""
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_InsertChecks, untyped_passes.LiteralUnroll)
+        passes.add_pass_after(_RefuseDifferences, typed_passes.NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _InsertChecks(FunctionPass):
+    """The pass that rewrites a function before its types are known."""
+
+    _name = "opdyn_insert_checks"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        """Rewrite the function that is being compiled, and say that it has changed."""
+        _refuse_instructions(state.func_id.func)
+        _Rewriter(state.func_ir, state.func_id.func.origin).rewrite()
+        state.typingctx.refresh()  # so that Numba knows the new checked calls
+        return True
+
+
+def _refuse_instructions(function: FunctionType) -> None:
+    """Refuse a function with a statement that Numba would run in its own way, such as `try`."""
+    for code in nested_code(function.__code__):
+        line = code.co_firstlineno
+        for step in dis.get_instructions(code):
+            line = (step.positions and step.positions.lineno) or line
+            if cause := _REFUSED_INSTRUCTIONS.get(step.opname):
+                raise refusal(cause, ir.Loc(code.co_filename, line))
+
+
+class _Rewriter:
+    """Copies a function's statements one by one, with checked calls in place of operations."""
+
+    def __init__(self, body: Any, origin: Origin) -> None:
+        self._body, self._origin = body, origin
+        self._entry = body.blocks[min(body.blocks)]
+        self._unbound_reads = list(_reads_before_assignment(body.blocks))
+        self._is_bound = {name: self._new_variable() for _, name in self._unbound_reads}
+        self._values = _constant_values(body)
+        self._statements: list[Any] = []
+        self._place = self._entry.loc
+
+    def rewrite(self) -> None:
+        """Rewrite every block of the function in place."""
+        for block in self._body.blocks.values():
+            self._statements, self._place = [], block.loc
+            if block is self._entry:
+                for flag in self._is_bound.values():
+                    self._assign(ir.Const(False, self._place), flag)
+            for statement in block.body:
+                self._place = statement.loc
+                self._check_bound(statement)
+                self._rewrite_statement(statement)
+                self._statements.append(statement)
+                if isinstance(statement, ir.Assign) and statement.target.name in self._is_bound:
+                    self._assign(ir.Const(True, self._place), self._is_bound[statement.target.name])
+            block.body = self._statements
+        self._body._definitions = ir_utils.build_definitions(self._body.blocks)
+
+    def _check_bound(self, statement: Any) -> None:
+        """Add a check that each variable that a statement reads has been given a value."""
+        for name in (name for reader, name in self._unbound_reads if reader is statement):
+            own = name.partition(".")[0]  # without the number that Numba adds
+            fault = f"UnboundLocalError: {own} has no value, as after a forgotten else"
+            self._call(fail_unless(fault, self._failure), self._is_bound[name])
+
+    def _rewrite_statement(self, statement: Any) -> None:
+        """Change a statement's operands and value, after adding the statements that those need."""
+        if isinstance(statement, ir.Assign):
+            statement.value = self._rewrite_value(statement.value, statement.target)
+        elif isinstance(statement, ir.SetItem | ir.StaticSetItem):
+            statement.value = self._as_float(statement.value)
+            if isinstance(statement, ir.SetItem):
+                statement.index = self._as_int(statement.index)
+        elif isinstance(statement, ir.Print):
+            statement.args = [self._as_float(one) for one in statement.args]
+
+    def _rewrite_value(self, value: Any, target: Any) -> Any:
+        """Return what to assign to `target` in place of a constant or an expression."""
+        if target.name in self._values and not isinstance(value, ir.Var):
+            return self._rewrite_constant(self._values[target.name]) or value
+        match getattr(value, "op", None):
+            case "binop" if value.fn in (operator.is_, operator.is_not):
+                pass
+            case "binop" if value.fn is operator.contains:
+                value.lhs, value.rhs = self._as_float(value.lhs), self._as_float(value.rhs)
+            case "binop":
+                return self._operate(value.fn, value.lhs, value.rhs)
+            case "inplace_binop":
+                return self._operate(value.immutable_fn, value.lhs, value.rhs, in_place=value.fn)
+            case "unary" if value.fn is not operator.not_:
+                return self._operate(value.fn, value.value)
+            case "getitem":
+                value.index = self._as_int(value.index)
+            case "build_list":
+                value.items = [self._as_float(one) for one in value.items]
+            case "cast" if self._origin.is_rule:  # what it returns
+                value.value = self._as_float(value.value)
+            case "call":
+                self._rewrite_call(value)
+        return value
+
+    def _rewrite_constant(self, value: Any) -> Any:
+        """Return what stands for a large number or a function, or None to leave it as it is."""
+        if type(value) is int and not -(2**63) <= value < 2**63:
+            if value.bit_length() > 1023:
+                raise refusal("a number is too large even for a float", self._place)
+            return self._call(as_wide, self._assign(ir.Const(float(value), self._place)))
+        if is_jitted(value) and not hasattr(value.py_func, "origin"):  # defined inside the rule
+            inner = replace(self._origin, is_rule=False, is_recursive=False)
+            return self._load(jit_like_python(value.py_func, inner))
+        if callable(value) and not is_jitted(value):
+            self._refuse_unknown(value)
+            if not isinstance(value, type) and value in REPLACED:
+                return self._load(checked_call(value, self._failure))
+        return None
+
+    def _refuse_unknown(self, function: Any) -> None:
+        """Refuse a function or class whose compiled form may differ from the Python."""
+        is_plain_class = isinstance(function, type) and issubclass(function, tuple)
+        module = getattr(function, "__module__", None) or type(function).__module__
+        if function in _REFUSED_BUILT_INS or not (
+            is_plain_class or package_of(module) in _CALLABLE_PACKAGES
+        ):
+            name = getattr(function, "__name__", type(function).__name__)
+            raise refusal(f"{name} cannot be used here; call plain functions only", self._place)
+
+    def _rewrite_call(self, call: Any) -> None:
+        """Change a call's function and arguments. Only helpers and checked calls take wide ones."""
+        callee = self._values.get(call.func.name)
+        if is_jitted(callee):
+            origin = getattr(callee.py_func, "origin", None)
+            if self._origin.is_recursive and origin and origin.is_recursive:
+                call.kws = [*call.kws, (_DEPTH, self._next_depth())]
+        elif callable(callee) and callee in REPLACED:
+            if isinstance(callee, type):  # only here, since `float` may also be a dtype
+                call.func = self._load(checked_call(callee, self._failure))
+        elif isinstance(callee, type) and issubclass(callee, np.integer):
+            raise refusal(f"np.{callee.__name__} cannot be used here; use int", self._place)
+        else:
+            convert = self._as_int if callee in _ON_INTS else self._as_float
+            call.args = [convert(one) for one in call.args]
+            call.kws = [(name, convert(one)) for name, one in call.kws]
+
+    def _next_depth(self) -> Any:
+        """Add a check that recursion is not too deep, and return the depth of the next call."""
+        depth, place = self._entry.scope.get_exact(_DEPTH), self._place
+        one, deepest = (self._assign(ir.Const(number, place)) for number in (1, _DEEPEST))
+        has_room = self._assign(ir.Expr.binop(operator.lt, depth, deepest, place))
+        fault = "RecursionError: maximum recursion depth exceeded"
+        self._call(fail_unless(fault, self._failure), has_room)
+        return self._assign(ir.Expr.binop(operator.add, depth, one, place))
+
+    def _operate(self, operation: Any, *operands: Any, in_place: Any = None) -> Any:
+        """Add the checked call for an operator, and return the variable with its result."""
+        if operation in _ON_INTS:
+            operands = tuple(self._as_int(one) for one in operands)
+        return self._call(checked_call(operation, self._failure, in_place), *operands)
+
+    def _as_int(self, variable: Any) -> Any:
+        return self._call(as_int(self._failure), variable)
+
+    def _as_float(self, variable: Any) -> Any:
+        return self._call(as_float, variable)
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        """Add a call of a function, and return the variable with its result."""
+        return self._assign(ir.Expr.call(self._load(function), arguments, (), self._place))
+
+    def _load(self, function: Any) -> Any:
+        """Add a statement that puts a function in a variable, and return the variable."""
+        return self._assign(ir.Global("checked", function, self._place))
+
+    def _assign(self, value: Any, variable: Any = None) -> Any:
+        """Add an assignment, to a new variable unless one is given, and return the variable."""
+        variable = variable or self._new_variable()
+        self._statements.append(ir.Assign(value, variable, self._place))
+        return variable
+
+    def _new_variable(self) -> Any:
+        return self._entry.scope.redefine("$checked", self._entry.loc)
+
+    @property
+    def _failure(self) -> str:
+        """The message of a run that fails at the present statement."""
+        return self._origin.failure(self._place.line)
+
+
+def _constant_values(body: Any) -> dict[str, Any]:
+    """Return, by name, the variables that only ever hold one constant, such as `math.sqrt`."""
+    assignments = ir_utils.build_definitions(body.blocks)
+    pending = {name: values[0] for name, values in assignments.items() if len(values) == 1}
+    known: dict[str, Any] = {}
+    for name, value in pending.items():
+        if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
+            known[name] = value.value
+        elif isinstance(value, ir.Var) and value.name in known:
+            known[name] = known[value.name]
+        elif getattr(value, "op", None) == "getattr":
+            module = known.get(value.value.name)
+            if isinstance(module, ModuleType) and hasattr(module, value.attr):
+                known[name] = getattr(module, value.attr)
+    return known
+
+
+def _reads_before_assignment(blocks: dict[int, Any]) -> Iterator[tuple[Any, str]]:
+    """Yield each statement and variable such that some path reads the variable unassigned."""
+    assigned = {
+        label: {s.target.name for s in block.find_insts(ir.Assign)}
+        for label, block in blocks.items()
+    }
+    unassigned = {label: set[str]() for label in blocks}  # on some path to the block's start
+    unassigned[min(blocks)] = set().union(*assigned.values())
+    waiting = [min(blocks)]
+    for label in waiting:  # it grows until nothing changes
+        for successor in blocks[label].terminator.get_targets():
+            if news := unassigned[label] - assigned[label] - unassigned[successor]:
+                unassigned[successor] |= news
+                waiting.append(successor)
+    for label, block in blocks.items():
+        for statement in block.body:
+            is_assignment = isinstance(statement, ir.Assign)
+            read = [variable.name for variable in statement.list_vars()]
+            if is_assignment:
+                read.remove(statement.target.name)
+            yield from ((statement, name) for name in read if name in unassigned[label])
+            if is_assignment:
+                unassigned[label].discard(statement.target.name)
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _RefuseDifferences(FunctionPass):
+    """The pass that refuses a typed function where Numba would differ from Python."""
+
+    _name = "opdyn_refuse_differences"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        """Check each operation of the function that is being compiled. Nothing changes."""
+        for block in state.func_ir.blocks.values():
+            for statement in block.body:
+                step = statement.value if isinstance(statement, ir.Assign) else statement
+                if cause := _difference(step, state.typemap, state.calltypes):
+                    raise refusal(cause, statement.loc)
+        return False
+
+
+def _difference(step: Any, kinds: Any, signatures: Any) -> str | None:
+    """Say how Numba would differ from Python in one expression or statement, if it would."""
+    operation = getattr(step, "op", None)
+    operation = step.fn if operation == "binop" else operation
+    given = [kinds[variable.name] for variable in _operands(step) if variable is not None]
+    if operation is not operator.contains and any(isinstance(one, types.Set) for one in given):
+        return "a set can only follow `in` here; use a tuple or a list"
+    if operation == "call" and getattr(kinds[step.func.name], "typing_key", None) in REPLACED:
+        return "this function comes from a default argument; call it by its own name"
+    if operation in (operator.is_, operator.is_not):
+        are_flags = all(isinstance(one, types.Boolean) for one in given)
+        if not are_flags and not any(isinstance(one, types.NoneType) for one in given):
+            return "`is` only works with None here; write =="
+    if given and (signature := signatures.get(step)):
+        for actual, formal in zip(given, signature.args, strict=False):
+            if isinstance(actual, types.Float) and isinstance(
+                formal, types.Integer | types.Boolean
+            ):
+                return "a float stands where a whole number must; use int(), or start from 0.0"
+            is_flag = isinstance(formal, types.Boolean) and isinstance(given[0], types.List)
+            if is_flag and isinstance(actual, types.Integer):
+                return "a number goes into a list of True and False; start the list from 0"
+    return None
+
+
+def _operands(step: Any) -> list[Any]:
+    """List the variables that an expression or statement passes to its function, in order."""
+    if isinstance(step, ir.SetItem):
+        return [step.target, step.index, step.value]
+    if isinstance(step, ir.StaticSetItem):
+        return [step.target, step.index_var, step.value]
+    match getattr(step, "op", None):
+        case "call":
+            return list(step.args)
+        case "binop":
+            return [step.lhs, step.rhs]
+        case "getitem" | "static_getitem" | "getiter" | "getattr":
+            return [step.value]
+    return []

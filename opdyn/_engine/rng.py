@@ -1,0 +1,124 @@
+"""The `rng` of a compiled rule: a counter and an agent's number, which live in registers.
+
+A draw is a hash of the two, so it depends on no other agent's draws, nor on their order.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload_method, register_model
+from numpy import uint32, uint64
+
+from opdyn._kernel.jit import inline
+from opdyn._kernel.streams import random_word
+
+RNG_METHODS = ("random", "normal", "integers")
+_WORD = ir.IntType(64)
+_INLINE = {"jit_options": {"forceinline": True, "error_model": "numpy"}}
+
+
+class _RngType(types.Type):
+    """Numba's type for `rng`: a pointer to the counter and the agent's number."""
+
+
+rng_type = _RngType("rng")
+register_model(_RngType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.ArrayType(_WORD, 2).as_pointer())
+)
+
+
+@intrinsic
+def new_rng(_: Any, step_word: Any, agent: Any) -> Any:
+    """Make one agent's `rng` for one step. It lasts until the calling function returns."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, cgutils.pack_array(builder, arguments))
+
+    return rng_type(types.uint64, types.int64), build
+
+
+@intrinsic
+def _advance(_: Any, rng: Any) -> Any:
+    """Move an `rng`'s counter on, and return the counter and the agent's number."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        state = builder.load(arguments[0])
+        counter = builder.add(builder.extract_value(state, 0), _WORD(0x5851F42D4C957F2D))
+        builder.store(state := builder.insert_value(state, counter, 0), arguments[0])
+        return state
+
+    return types.UniTuple(types.uint64, 2)(rng_type), build
+
+
+@inline
+def _uniform(counter: uint64, agent: uint64) -> float:
+    """Hash a counter and an agent's number to a uniform number from 0 up to 1.
+
+    All agents share the 64-bit work, so that a loop over them becomes vector code. Each gets 32
+    bits of its own, and the shared ones below them keep tiny chances fair.
+    """
+    shared = random_word(counter, 0)
+    z = uint32(uint32(agent) * uint32(0x9E3779B1) + uint32(shared))
+    z = uint32(uint32(z ^ z >> uint32(16)) * uint32(0x85EBCA6B) + uint32(shared >> uint64(32)))
+    own = np.int32(uint32(z ^ z >> uint32(13)) * uint32(0xC2B2AE35))  # as in `agent_words`
+    return (own + (2.0**31 + np.int64(random_word(counter, 1) >> uint64(44)) * 2.0**-20)) * 2.0**-32
+
+
+# Numba compares the signatures of each pair of functions, so they have no annotations.
+@overload_method(_RngType, "random", **_INLINE)
+def _random(rng):  # type: ignore[no-untyped-def]
+    """Give compiled code `rng.random()`, a uniform number from 0 up to 1."""
+    return lambda rng: _uniform(*_advance(rng))
+
+
+@overload_method(_RngType, "integers", **_INLINE)
+def _integers(rng, low, high=None):  # type: ignore[no-untyped-def]
+    """Give compiled code `rng.integers(n)` and `rng.integers(low, high)`, as NumPy has them."""
+    if isinstance(high, types.Number):
+        return lambda rng, low, high=None: int(low + np.floor(_below(rng, high - low)))
+    return lambda rng, low, high=None: int(_below(rng, low))
+
+
+@inline
+def _below(rng: Any, count: int) -> float:
+    """Draw a uniform number from 0 up to `count`, which must be 1 or more."""
+    if not 1 <= count < 2**63 - 1:
+        raise ValueError("rng.integers has no number to choose from, or too many")
+    return rng.random() * count
+
+
+@overload_method(_RngType, "normal", **_INLINE)
+def _normal(rng, loc=0.0, scale=1.0):  # type: ignore[no-untyped-def]
+    """Give compiled code `rng.normal(loc, scale)`, as NumPy has it."""
+
+    def normal(rng, loc=0.0, scale=1.0):  # type: ignore[no-untyped-def]
+        if scale < 0:
+            raise ValueError("rng.normal has a negative scale")
+        return loc + scale * _standard_normal(rng)
+
+    return normal
+
+
+@inline
+def _standard_normal(rng: Any) -> float:
+    """Draw from the standard normal distribution, by Marsaglia's polar method."""
+    while True:
+        u, v = 2 * rng.random() - 1, 2 * rng.random() - 1
+        square = u * u + v * v
+        if 0 < square < 1:
+            return u * math.sqrt(-2 * logarithm(square) / square)
+
+
+@inline
+def logarithm(value: float) -> float:
+    """Return the natural logarithm from + - * / alone, as the system's differs between machines."""
+    fraction, power = math.frexp(value)
+    z = (fraction - math.sqrt(0.5)) / (fraction + math.sqrt(0.5))
+    series = 0.0
+    for odd in range(21, 0, -2):
+        series = series * z * z + 1 / odd
+    return 2 * z * series + (power - 0.5) * 0.6931471805599453
