@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numba import types
 
-from opdyn._engine.agents import sight
+from opdyn._engine.agents import agent_view
 from opdyn._engine.checked_calls import CHANGES_A_CONSTANT, REFUSED
 from opdyn._engine.python_semantics import Origin, jit_like_python
 from opdyn._engine.rng import RNG_METHODS, rng_type
@@ -105,7 +105,7 @@ def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> Comp
     """Prepare a rule for agents with these traits, whose opinions have `scale` ticks in all."""
     rule.check_runnable()
     code, parameters = rule.code or _built_in_code(rule.name), tuple(rule.parameters.values())
-    see, agent = sight(traits, scale, rule.kind != "influence")
+    see, agent = agent_view(traits, scale, rule.kind != "influence")
     key = rule.kind, rule.name, code, "".join(type(value).__name__[0] for value in parameters)
     if key not in _jitted:
         _jitted[key] = _jit(rule, code, key[-1])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from opdyn._engine.part import Code, Part, Run
+from opdyn._engine.stages import Compiled, KernelState, Stage
 from opdyn._kernel.jit import compiled_under_name, is_cached, stable_name
 
 _SECONDS_A_CALL = 0.1
@@ -19,18 +19,18 @@ _QUICK_WORK = 50_000_000  # meetings or moves: under a second, even by a slow ru
 STEP: Any = None  # each copy of `_take_steps` has its own
 
 
-def _take_steps(run: Run, data: Any, first: int, last: int) -> None:
+def _take_steps(state: KernelState, data: Any, first: int, last: int) -> None:
     """Take the steps from `first` up to `last`. This is the loop that Numba compiles."""
     for step in range(first, last):
-        STEP(run, data, step)
+        STEP(state, data, step)
 
 
 class Stepper:
     """Takes a run's steps in compiled calls of about a tenth of a second each."""
 
-    def __init__(self, run: Run, step: Part, most_work: int) -> None:
+    def __init__(self, state: KernelState, step: Stage, most_work: int) -> None:
         """`most_work` bounds the meetings and moves of a step."""
-        self._run, self._step, self._loop = run, step, _compiled_loop(step.code)
+        self._state, self._step, self._loop = state, step, _compiled_loop(step.code)
         self._quick_steps = _QUICK_WORK // most_work
         self._steps_a_call = max(1, self._quick_steps)
         # A user's loop may never end, so then no call is sure to be quick.
@@ -43,7 +43,7 @@ class Stepper:
 
     def compile(self) -> None:
         """Compile the loop, or load it from the cache, without taking a step."""
-        self._loop(self._run, self._step.data, 0, 0)
+        self._loop(self._state, self._step.data, 0, 0)
 
     def next_stop(self, first: int, last: int) -> int:
         """Return the step at which one call from `first` should end. No bit depends on it."""
@@ -53,7 +53,7 @@ class Stepper:
         """Take the steps from `first` up to `last`. Ctrl-C ends the wait, but not the steps."""
         self.wait()
         began = time.perf_counter()
-        call = functools.partial(self._loop, self._run, self._step.data, first, last)
+        call = functools.partial(self._loop, self._state, self._step.data, first, last)
         # Steps that have been quick can turn slow, as when agents gather on one site.
         may_be_slow = last - first > self._quick_steps
         if may_be_slow and threading.current_thread() is threading.main_thread():
@@ -73,7 +73,7 @@ class Stepper:
 
     def save(self) -> Callable[[], None]:
         """Copy the run's arrays, and return a call that brings the run back to this moment."""
-        arrays = {id(array): array for array in _writable_arrays((self._run, self._step.data))}
+        arrays = {id(array): array for array in _writable_arrays((self._state, self._step.data))}
         copies = [(array, array.copy()) for array in arrays.values()]
 
         def restore() -> None:
@@ -84,7 +84,7 @@ class Stepper:
 
 
 @functools.cache
-def _compiled_loop(step: Code) -> Any:
+def _compiled_loop(step: Compiled) -> Any:
     """Return `_take_steps` compiled around one step's code.
 
     Numba's cache never finds a closure again, so the step is a global of a copy of the function.

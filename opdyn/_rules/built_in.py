@@ -51,8 +51,6 @@ _MEASURES = (
 BUILT_IN = {name: __name__ for name, value in list(globals().items()) if isinstance(value, Rule)}
 BUILT_IN |= dict.fromkeys(_MEASURES, "opdyn._measures.built_in")
 
-RELEASED_MEASURES = _MEASURES[:7]  # TEMPORARY
-
 
 def built_in(name: str) -> Rule:
     """Return the built-in rule of this name, which must be in `BUILT_IN`."""

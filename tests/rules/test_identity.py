@@ -10,11 +10,11 @@ from helpers import assert_same_runs, shell
 
 import opdyn
 from opdyn._model.rules import freeze
+from opdyn._paper.project import Project
 from opdyn._rules.capture import capture
 from opdyn._rules.file import read_rules
 from opdyn._rules.frozen import FrozenRule
 from opdyn._rules.plain import plain_rule
-from opdyn._workflow.project import Project
 
 HARMLESS = [
     ("    return gain", "    # a comment\n\n    return  gain"),

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from helpers import distance, small_worlds
 from hypothesis import given, settings
+from reference import pull_by_matrix
 from scipy import stats
 
 import opdyn
 from opdyn._engine.rng import logarithm
-from opdyn._parts.reference import pull_by_matrix
 
 MOVES = [(1, 0), (0, -1), (-9, 15)]
 
