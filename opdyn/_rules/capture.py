@@ -16,13 +16,14 @@ import inspect
 import io
 import marshal
 import pickle
+import pickletools
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._rules.code import THIS_PYTHON, Definition, RuleCode, numpys_generator
+from opdyn._rules.code import RELEASED_HOMES, THIS_PYTHON, Definition, RuleCode, numpys_generator
 from opdyn._rules.packages import (
     is_installed,
     is_library_file,
@@ -181,7 +182,21 @@ def _pickle(value: Any, found: list[_Function]) -> bytes:
     """Pickle a value to the same bytes in every process. Helpers that it holds join `found`."""
     pickler = _Pickler(buffer := io.BytesIO(), found)
     pickler.dump(value)
-    return buffer.getvalue()
+    data = buffer.getvalue()
+    for one in pickler.public:
+        now, released = (
+            _spelling(m, one.__name__) for m in (one.__module__, RELEASED_HOMES[one.__name__])
+        )
+        data = data.replace(now, released)
+    return pickletools.optimize(data) if pickler.public else data  # which mends its stated length
+
+
+def _spelling(module: str, name: str) -> bytes:
+    """Return the bytes by which a pickle names a function or a class."""
+    words = (
+        pickle.SHORT_BINUNICODE + bytes([len(word)]) + word.encode() for word in (module, name)
+    )
+    return b"".join(words) + pickle.STACK_GLOBAL
 
 
 class _Pickler(pickle.Pickler):
@@ -191,6 +206,7 @@ class _Pickler(pickle.Pickler):
         super().__init__(file, protocol=4)
         self.fast = True  # no memo, which would tell equal values from identical ones
         self._found = found
+        self.public: set[Any] = set()  # opdyn's own functions and classes that it has met
 
     def persistent_id(self, value: Any) -> tuple[str, Any] | None:
         """Return a reference that stands for `value`, or None to pickle it in the usual way."""
@@ -218,6 +234,9 @@ class _Pickler(pickle.Pickler):
             return "numpy's generator", None  # SciPy's distributions hold it
         if self._wraps_a_helper(value):
             return "errstate", (_errstate_settings(value), value.__wrapped__)
+        is_ours = isinstance(value, type | FunctionType) and package_of(value.__module__) == "opdyn"
+        if is_ours and value.__name__ in RELEASED_HOMES:
+            self.public.add(value)
         return _installed_reference(value)
 
     def _helper(self, value: Any) -> _Function | None:

@@ -26,6 +26,29 @@ from opdyn._rules.source import executed_part, jump_targets
 
 THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
+# A pickle names a class or function by its module. For opdyn's own, that is the module of release
+# 1.1, so that a rule with `from opdyn import State` keeps its digest wherever `State` is moved.
+RELEASED_HOMES = {
+    name: f"opdyn.{module}"
+    for module, names in {
+        "_spec.model": ["Model"],
+        "_spec.point": ["Result"],
+        "_spec.state": ["State"],
+        "_spec.verdict": ["Verdict"],
+        "_run.single": ["LiveRun", "advance", "classify", "run"],
+        "_assemble.apply": ["apply"],
+        "_assemble.clusters": ["clusters"],
+        "_assemble.results": ["open_results"],
+        "_assemble.states": ["final_state"],
+        "_statistics.crossing": ["crossing"],
+        "_statistics.shares": ["shares"],
+        "_statistics.survival": ["survival"],
+        "_sweep.api": ["merge", "sweep"],
+        "_pictures": ["plot"],
+    }.items()
+    for name in names
+}
+
 
 class Definition(NamedTuple):
     """One captured function: the rule itself, or a helper."""
@@ -170,7 +193,7 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         """Import a class or function as pickle does, and note its module."""
         self.modules.add(module)
-        return super().find_class(module, name)
+        return super().find_class("opdyn" if RELEASED_HOMES.get(name) == module else module, name)
 
     def persistent_load(self, reference: tuple[str, Any]) -> Any:
         """Return the value that a reference stands for."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from opdyn._errors import InputError
+from opdyn._rules.packages import package_of
 from opdyn._rules.rule import Rule, newly_defined_rules
 
 # What comes along when code is copied from a page, by the sign of it in a line that Python refuses.
@@ -46,7 +47,8 @@ def read_rules(path: Path) -> list[Rule]:
         raise InputError(f"{place}: {type(error).__name__}: {error}") from None
     rules = [value for value in vars(module).values() if isinstance(value, Rule)]
     # A second def hides the first, which should be a clash and not a silent choice.
-    rules += [one for one in made if one._function.__qualname__ == one._name]
+    own = [one for one in made if package_of(one._function.__module__) != "opdyn"]
+    rules += [one for one in own if one._function.__qualname__ == one._name]
     if not rules:
         raise InputError(f"{path}: has no rules; put a line like @opdyn.influence above each")
     return rules

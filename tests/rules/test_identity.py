@@ -189,3 +189,28 @@ def test_a_function_with_no_source_or_a_stale_one_runs_as_it_was_defined(tmp_pat
     for names in (typed, loaded):
         result = opdyn.run(opdyn.Model(n_agents=2), steps=0, measure=[names["three"]])
         assert result.measures == {"three": 3}
+
+
+ORDINARY = """
+import functools, math, numba, numpy as np, opdyn
+from opdyn import State, classify
+from scipy.special import erf
+TABLE = [(1, 0.5), "a", None]
+@functools.cache
+def cached(n, *, k=2):
+    return n * k
+@numba.njit
+def jitted(x):
+    return math.exp(x)
+@opdyn.start
+def ordinary(model, rng, k=1):
+    value = erf(0) + np.sqrt(cached(2)) * jitted(0) / len(TABLE)
+    return State(opinion=[value]) if classify else opdyn.State()
+"""
+
+
+def test_an_ordinary_rule_has_the_digest_that_stores_of_release_1_1_hold(tmp_path):
+    (tmp_path / "rules.py").write_text(ORDINARY)
+    (rule, *_) = read_rules(tmp_path / "rules.py")
+    assert capture(rule).digest == "1eaf8e7f8e579ffd"
+    assert freeze(rule)(None, np.random.default_rng(0)) == opdyn.State(opinion=[2 / 3])

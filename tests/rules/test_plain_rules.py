@@ -222,7 +222,7 @@ def test_compiled_code_follows_an_installed_package(write, install):
     for gain in (0.25, 0.125):
         install(gain)
         rule = write("action", "return labtools.GAIN + labtools.jitted()", "import labtools")
-        state = opdyn.advance(opdyn.Model(actions=[rule]), opdyn.State(opinion=[0.0]), 1)
+        state = opdyn.run(opdyn.Model(n_agents=1, actions=[rule]), steps=1).state
         assert state.opinion[0] == 2 * gain
 
 
