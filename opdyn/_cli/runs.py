@@ -17,17 +17,16 @@ from opdyn._files.outputs import PICTURE_FORMATS, check_output
 from opdyn._files.settings import value_from
 from opdyn._files.states import check_state_output, read_state, write_state
 from opdyn._model.fields import FieldError, under
-from opdyn._model.idle import review_run
+from opdyn._model.idle_settings import notices_for_run
 from opdyn._model.keys import canonical, with_value
 from opdyn._model.model import Model, with_agents
-from opdyn._model.point import Point, Result
+from opdyn._model.point import Point, Result, Stop
 from opdyn._model.rules import rules_by_name
 from opdyn._model.scope import Scope, within
-from opdyn._model.stop import Stop
 from opdyn._rules.file import read_rules
-from opdyn._simulation import single
-from opdyn._simulation.frames import film
-from opdyn._simulation.run import run_point
+from opdyn._simulation.run import classify as classify_state
+from opdyn._simulation.run import run_point, single_run
+from opdyn._simulation.simulation import film
 from opdyn._simulation.starts import graph_of
 from opdyn._sweep.progress import run_progress
 
@@ -50,18 +49,17 @@ def run(options: Namespace) -> Answer:
         model = _model_from_flags(options)
         lengths = {name: getattr(options, name) for name in ("steps", "max_steps", "tolerance")}
         stop = Stop(until=_flag_value(options.until), **lengths)
-        initial = options.initial and read_state(options.initial, model)
         measures = _flag_value(options.measure)
-        point, replicate = single.single_run(
-            model, options.seed or 0, options.replicate or 0, initial, stop, None, measures
+        point, replicate = single_run(
+            model, options.seed, options.replicate, options.initial, stop, None, measures
         )
-    for notice in review_run(point):
+    for notice in notices_for_run(point):
         _log.warning(notice)
     _check_outputs(options)
     with run_progress(point) as show:
         result = run_point(point, replicate, show)
     if options.save:
-        write_state(result.state, options.save)
+        write_state(result.state, options.save, point.model.parts.reads_first_opinions)
     if options.plot:
         _plot_end(point, replicate, result, options.plot)
     return _describe(result)
@@ -72,7 +70,7 @@ def classify(options: Namespace) -> Answer:
     with _reading_flags(options.rules):
         model = _model_from_flags(options)
         state = read_state(options.state, model, needs_places=True)
-        verdict = single.classify(with_agents(model, len(state)), state)
+        verdict = classify_state(with_agents(model, len(state)), state)
     return Answer(verdict.as_dict() | {"steps": 0}, verdict.label)
 
 
@@ -90,7 +88,7 @@ def replay(options: Namespace) -> Answer:
     replayed = replay_run(store, row, rules)
     point, replicate, result = replayed.point, int(row["replicate"]), replayed.result
     if options.save:
-        write_state(result.state, options.save)
+        write_state(result.state, options.save, point.model.parts.reads_first_opinions)
     if options.plot:
         _plot_history(point, replicate, result, options.plot)
     if options.animate:
@@ -158,9 +156,7 @@ def _plot_end(point: Point, replicate: int, result: Result, file: Path) -> None:
     from opdyn._analysis.plots.states import state_figure
     from opdyn._analysis.plots.style import save_figure
 
-    save_figure(
-        state_figure(point.model, result, graph_of(point.model, point.seed, replicate)), file
-    )
+    save_figure(state_figure(point.model, result, graph_of(point, replicate)), file)
 
 
 def _plot_history(point: Point, replicate: int, result: Result, file: Path) -> None:
@@ -178,5 +174,5 @@ def _animate(point: Point, replicate: int, result: Result, file: Path) -> None:
     """Simulate a run once more, and save a film of it."""
     from opdyn._analysis.plots.states import animate
 
-    graph = graph_of(point.model, point.seed, replicate)
+    graph = graph_of(point, replicate)
     animate(point.model, film(point, replicate, result.steps), graph, file)

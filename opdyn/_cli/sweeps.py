@@ -6,8 +6,7 @@ from opdyn._cli.folders import progress_text
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
 from opdyn._files.studies import read_study
-from opdyn._model.part import limited
-from opdyn._model.study import Study
+from opdyn._model.study import Study, with_replicates
 from opdyn._sweep.merge import merge_stores
 from opdyn._sweep.pools import choose_pool, worker_count
 from opdyn._sweep.progress import duration
@@ -18,7 +17,7 @@ _AUDIT_COLUMNS = ("runs", "held", "changed", "undecided", "horizon", "unsettled"
 
 def sweep(options: Namespace) -> Answer:
     """Compute the runs of a sweep file that its store lacks, or only estimate their cost."""
-    study = limited(read_study(options.sweep, options.runs), options.replicates)
+    study = with_replicates(read_study(options.sweep, options.runs), options.replicates)
     open_pool = choose_pool(options.workers, options.scheduler, options.cluster)
     if options.dry_run:
         return _estimate_cost(study, options)

@@ -18,15 +18,13 @@ from opdyn._files.settings import settings_from
 from opdyn._measures.built_in import three_groups as has_three_groups
 from opdyn._model.fields import Spec, Whole
 from opdyn._model.model import Model, Seed
-from opdyn._model.point import Point
+from opdyn._model.point import Point, Stop
 from opdyn._model.state import State
-from opdyn._model.stop import Stop
 from opdyn._paper.claims import Claim, matches
 from opdyn._paper.formulas import circular_fit, three_group_spells
 from opdyn._paper.panels import Panel, class_share, to_dataset
-from opdyn._simulation.frames import frames
 from opdyn._simulation.run import run_point
-from opdyn._simulation.simulation import Simulation
+from opdyn._simulation.simulation import Simulation, frames
 
 _SNAPSHOTS = 4  # after the start
 _PAST_THE_PROOF = 4  # times the stopping step, by which the sheet is level to the eye
@@ -219,13 +217,13 @@ def _sample_runs(
 def _sample_middle_site(simulation: Simulation, period: float) -> _SiteSamples:
     """Advance a band of that period, and collect the opinions at its middle site now and then."""
     width = simulation.model.width
-    crowd, with_drift, without_drift = simulation.crowd, [], []
+    agents, with_drift, without_drift = simulation.agents, [], []
     for k in range(1, _SAMPLES + 1):
         simulation.advance_to(k * _STEPS_APART)
-        away = crowd.x - width // 2
+        away = agents.x - width // 2
         if not (here := away == 0).any():
             continue
-        level = crowd.ticks / simulation.world.scale - period * away / width
+        level = agents.ticks / simulation.model.parts.opinions.scale - period * away / width
         around = np.argsort(np.where(here, width, abs(away)), kind="stable")[:_NEIGHBOURS]
         with_drift.append(level[here])
         without_drift.append(level[here] - circular_fit(level[around]).centre)

@@ -129,3 +129,21 @@ def test_quick_commands_import_no_slow_library(sweep, small, store, tmp_path):
         assert not any(
             name in done.stderr for name in ("numpy", "xarray", "distributed", "pydantic")
         )
+
+
+def test_a_start_is_joined_to_a_network_by_name_and_saved_with_names(cli, tmp_path):
+    (tmp_path / "links.csv").write_text("source,target\nann,bob\nbob,cy\n")
+    (tmp_path / "start.csv").write_text("name,opinion\ncy,0.9\nann,0.1\nbob,0.2\n")
+    flags = ["--network", "links.csv", "--threshold", 0.2, "--steps", 1]
+    answer(cli, "run", *flags, "--initial", "start.csv", "--save", "end.csv")
+    end = pd.read_csv(tmp_path / "end.csv", index_col="name")["opinion"].to_dict()
+    assert end == pytest.approx({"ann": 0.15, "bob": 0.15, "cy": 0.9})
+
+
+def test_a_loop_over_saved_states_does_not_repeat_its_moves(cli, tmp_path):
+    flags = ["--width", 50, "--height", 1, "--steps", 1]
+    answer(cli, "run", *flags, "--save", "0.csv")
+    for k in (1, 2):
+        answer(cli, "run", *flags, "--initial", f"{k - 1}.csv", "--save", f"{k}.csv")
+    first, second = np.diff([pd.read_csv(tmp_path / f"{k}.csv")["x"] for k in range(3)], axis=0)
+    assert (first % 50 != second % 50).any()

@@ -4,8 +4,7 @@ import threading
 import pytest
 
 import opdyn
-from opdyn._model.point import Point
-from opdyn._model.stop import Stop
+from opdyn._model.point import Point, Stop
 from opdyn._sweep import progress
 
 
