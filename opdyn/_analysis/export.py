@@ -9,6 +9,7 @@ import io
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -150,10 +151,11 @@ def _state_table(view: View) -> Iterator[pd.DataFrame]:
 
 
 def _agent_names(view: View, point: int) -> np.ndarray | None:
-    """Return as text the agents' names at a point, from its network or its start, or else None."""
-    parts, start = view.model(point).parts, view.store.metadata.shared.initial
-    graph = parts.given_graph if parts.space.agents_are_nodes else None
-    names = (graph and graph.names) or (start and start.names)
+    """Return as text the agents' names at a point, from its start or its network, or else None."""
+    model = view.model(point)
+    start = replace(view.store.metadata.shared, model=model).ordered_initial
+    graph = model.parts.own_nodes
+    names = (start and start.names) or (graph and graph.names)
     return np.array([str(name) for name in names], object) if names else None
 
 
@@ -162,7 +164,8 @@ def _cluster_table(view: View) -> Iterator[pd.DataFrame]:
     source, model_at = StateSource(view.store, view.index), functools.lru_cache(1)(view.model)
 
     def clusters_of(row: np.void, point: int) -> _Columns:
-        state = source.state(model := model_at(point), int(row["replicate"]), source.columns(row))
+        model = model_at(point)
+        state = source.state(model, int(row["replicate"]), int(row["steps"]), source.columns(row))
         return cluster_columns([find_clusters(model, state)])
 
     return _long_table(view, _most_agents(view), clusters_of)

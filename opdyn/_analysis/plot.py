@@ -118,7 +118,7 @@ class History(NamedTuple):
 
 def recompute_history(point: Point, replicate: int, last_step: int) -> History:
     """Repeat a run up to `last_step`, and return its opinions on the way."""
-    from opdyn._simulation.frames import frames  # Numba is slow to import
+    from opdyn._simulation.simulation import frames  # Numba is slow to import
 
     # The second kind lie close together at first, to suit a logarithmic axis too.
     even, early = (
@@ -154,7 +154,7 @@ def _point_of(run: xr.Dataset) -> Point:
     model, seed = model_of(run), int(run.attrs["seed"])
     if (source := StateSource.of(run)) is None:
         return Point(model, seed)
-    point = source.point(source.row(model, int(run["replicate"].item())))
+    point = source.point(model._key)
     if lacking := missing_rules(point):
         raise InputError(
             f"runs: repeating this run needs your rule {lacking[0]}; give open_results "

@@ -15,7 +15,7 @@ def recomputed_state(point: Point, row: np.void) -> Values:
 
     Raises a RunError unless the state has the checksum that the row recorded.
     """
-    from opdyn._simulation.frames import frames  # Numba is slow to import
+    from opdyn._simulation.simulation import frames  # Numba is slow to import
 
     ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
     if state_crc(values := state_to_values(state)) != row_checksums(row)[0]:

@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from opdyn._model.point import Point
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
+from opdyn._simulation.starts import as_end_of_run
 from opdyn._store.log import Index
 from opdyn._store.rows import COLUMNS, Values, has_state, values_to_state
 from opdyn._store.store import Store, missing_rules, stored_point
@@ -41,8 +43,9 @@ def final_state(run: xr.Dataset) -> State:
     Returns
     -------
     State
-        The same state as `opdyn.run` gives for that model, seed and replicate. If the store kept
-        only verdicts, it is computed again.
+        The same state as `opdyn.run` gives for that model, seed and replicate. A run that starts
+        from it goes on where this one stopped. If the store kept only verdicts, it is computed
+        again.
 
     Examples
     --------
@@ -59,7 +62,8 @@ def final_state(run: xr.Dataset) -> State:
     if np.isnan(run["steps"].values.item()):
         raise InputError(f"that run is {run['label'].values.item()}, so it has no final state")
     columns = {name: _read_locally(run[name]).ravel() for name in _state_columns(run)}
-    return _unpadded_state(run, model_of(run), run["replicate"].item(), columns)
+    replicate, steps = run["replicate"].item(), int(run["steps"].values.item())
+    return _unpadded_state(run, model_of(run), replicate, steps, columns)
 
 
 def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataArray | xr.Dataset:
@@ -208,9 +212,9 @@ class StateSource:
         entry = self._index.find(model._key, np.array([replicate]))
         return self._index.take(entry)[0]
 
-    def point(self, row: np.void) -> Point:
-        """Return the point of a row's run, with those of the user's rules that may run."""
-        if (key := int(row["point"])) not in self._points:
+    def point(self, key: int) -> Point:
+        """Return the stored point with this key, with those of the user's rules that may run."""
+        if key not in self._points:
             self._points[key] = stored_point(self.store, key, self._rules)
         return self._points[key]
 
@@ -218,7 +222,7 @@ class StateSource:
         """Return the columns of a finished run's final state, computing it if it was dropped."""
         if has_state(row):
             return self.store.values(row)
-        if lacking := missing_rules(point := self.point(row)):
+        if lacking := missing_rules(point := self.point(int(row["point"]))):
             raise InputError(
                 f"{self.store.path}: kept only verdicts, and its states need your rule "
                 f"{lacking[0]}; in Python, give open_results rules='FILE.py', "
@@ -229,15 +233,12 @@ class StateSource:
             self._has_warned = True
         return recomputed_state(point, row)
 
-    def state(self, model: Model, replicate: int, columns: Values) -> State:
-        """Build a run's final state from its columns, and put it on the run's network."""
-        if not model.parts.space.agents_are_nodes:
-            return values_to_state(columns)
-        from opdyn._simulation.starts import on_its_network  # Numba is slow to import
-
-        return on_its_network(
-            values_to_state(columns), model, self.store.metadata.shared.seed, replicate
-        )
+    def state(self, model: Model, replicate: int, steps: int, columns: Values) -> State:
+        """Build a final state from its columns, with its network, names and position in its run."""
+        # Only a rule that makes the start needs the stored point, which is slower to build.
+        shared = self.store.metadata.shared
+        point = self.point(model._key) if model.start else replace(shared, model=model)
+        return as_end_of_run(values_to_state(columns), point, replicate, steps)
 
 
 def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
@@ -245,10 +246,10 @@ def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, St
     dimensions = runs["steps"].transpose(..., "replicate").dims
     for chunk in _state_chunks(runs, dimensions):
         part = runs.isel(dict(zip(dimensions, chunk, strict=True)))
-        finished = part["steps"].transpose(*dimensions).notnull()
-        if not (places := np.argwhere(finished.values).tolist()):
+        steps = part["steps"].transpose(*dimensions).values
+        if not (places := np.argwhere(~np.isnan(steps)).tolist()):
             continue
-        models = part["model"].variable.set_dims(dict(finished.sizes)).values
+        models = part["model"].variable.set_dims({d: part.sizes[d] for d in dimensions}).values
         names, replicates = _state_columns(part), part["replicate"].values.tolist()
         columns = {name: _read_locally(part[name].transpose(*dimensions, ...)) for name in names}
         for text, at_point in itertools.groupby(map(tuple, places), models.__getitem__):
@@ -256,7 +257,9 @@ def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, St
             for place in at_point:
                 padded = {name: values[place] for name, values in columns.items()}
                 in_runs = tuple(k + side.start for k, side in zip(place, chunk, strict=True))
-                yield in_runs, model, _unpadded_state(runs, model, replicates[place[-1]], padded)
+                replicate = replicates[place[-1]]
+                state = _unpadded_state(runs, model, replicate, int(steps[place]), padded)
+                yield in_runs, model, state
 
 
 def _state_chunks(runs: xr.Dataset, dimensions: Iterable[Hashable]) -> Iterator[tuple[slice, ...]]:
@@ -287,7 +290,9 @@ def _state_columns(runs: xr.Dataset) -> list[str]:
     return [name for name in names if name in known or (not source and name.startswith("agent_"))]
 
 
-def _unpadded_state(runs: xr.Dataset, model: Model, replicate: int, padded: Values) -> State:
+def _unpadded_state(
+    runs: xr.Dataset, model: Model, replicate: int, steps: int, padded: Values
+) -> State:
     """Build one run's state from the Dataset's padded columns, or compute it if it was dropped."""
     filled = {n: v[np.isfinite(v) if n.startswith("agent_") else v >= 0] for n, v in padded.items()}
     columns = {name: values for name, values in filled.items() if len(values)}
@@ -298,7 +303,7 @@ def _unpadded_state(runs: xr.Dataset, model: Model, replicate: int, padded: Valu
         columns = source.columns(source.row(model, replicate))
     if model.acquaintances:  # a network with no links is still a network
         columns = dict.fromkeys(_LINK_COLUMNS, np.zeros(0)) | columns
-    return source.state(model, replicate, columns) if source else values_to_state(columns)
+    return source.state(model, replicate, steps, columns) if source else values_to_state(columns)
 
 
 def _as_dataset(results: np.ndarray, grid: xr.DataArray) -> xr.Dataset:

@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import opdyn
 
@@ -87,3 +88,26 @@ def test_agents_have_the_names_of_their_nodes(sweep, export, suffix):
     formula = "'=1+1" if suffix == "csv" else "=1+1"
     assert agents["name"].tolist() == [formula if n == "=1+1" else n for n in state.names]
     np.testing.assert_allclose(agents["opinion"], state.opinion, atol=1e-15)
+
+
+def test_agents_keep_the_names_and_opinions_of_their_start(sweep, export):
+    start = opdyn.State(opinion=[0.3, 0.1, 0.2], names=[2, 0, 1])
+    sweep({"runs": 1, "steps": 0, "model": {"network": nx.path_graph(3)}, "initial": start})
+    opinions = export("states").set_index("name")["opinion"].to_dict()
+    assert opinions == pytest.approx({"2": 0.3, "0": 0.1, "1": 0.2})
+
+
+@opdyn.start
+def one_sided(model, rng, up=True):
+    return opdyn.State(opinion=np.full(model.n_agents, 0.75 if up else 0.25))
+
+
+def test_a_parameter_that_is_true_or_false_stays_so_in_every_format(
+    sweep, small, export, cli, store
+):
+    model = small["model"] | {"start": one_sided}
+    sweep({"runs": 1, "steps": 0, "model": model, "vary": {"one_sided.up": [False, True]}})
+    assert cli("export", store, "--to", store.with_name("t.nc"))[0] == 0
+    for table in export("runs"), export("runs", "csv"), xr.load_dataset(store.with_name("t.nc")):
+        assert table["one_sided.up"].dtype == bool
+        assert table["one_sided.up"].values.tolist() == [False, True]

@@ -27,3 +27,13 @@ def test_fragmented_runs_have_their_own_share_colour_and_legend_entry(sweep):
     assert [text.get_text() for text in legend.get_texts()] == ["flat 1", "fragmented"]
     assert len({line.get_color() for line in legend.get_lines()}) == 2
     assert "under half" in figure.get_supxlabel().replace("\n", " ")
+
+
+@pytest.mark.parametrize("keep", ["states", "verdicts"])
+def test_a_run_from_a_stored_final_state_goes_on_where_it_stopped(sweep, small, keep):
+    runs = sweep({"runs": 2, "seed": 3, "steps": 20, "model": small["model"], "keep": keep})
+    model, state = opdyn.Model(**small["model"]), opdyn.final_state(runs.sel(replicate=1))
+    whole = opdyn.run(model, seed=3, replicate=1, steps=50).state
+    assert opdyn.run(model, initial=state, steps=30).state == whole
+    goes_on = opdyn.apply(lambda model, state: opdyn.advance(model, state, steps=30) == whole, runs)
+    assert goes_on.values.tolist() == [False, True]

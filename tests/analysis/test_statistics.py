@@ -6,8 +6,7 @@ from scipy import stats
 import opdyn
 from opdyn._analysis.intervals import wilson_interval
 from opdyn._analysis.statistics import mean_with_interval
-from opdyn._paper.statistics.bands import circular_fit, conjectured_width
-from opdyn._paper.statistics.windings import fit_gaussian_law, gaussian_law
+from opdyn._paper.formulas import circular_fit, conjectured_width, fit_gaussian_law, gaussian_law
 from opdyn._sweep.plan import runs_wanted
 
 
