@@ -104,22 +104,25 @@ def _expand_with_files(file: SweepFile, folder: Path) -> Study:
     if state and state.links is not None and file.links is not None:
         raise FieldError(("links",), "the initial state has acquaintances too; keep one of them")
     study = expand(file, state, table.check_fits if table else None)
-    graphs, shared = study.graphs if study.shared.model.network else [], dict[str, Any]()
-    if file.links is not None:
-        acquaintances = _read_links(study, file.links, folder)
-        shared["links"] = acquaintances.links
-        graphs = [acquaintances] if isinstance(file.links, NetworkFile) else []
+    links = None if file.links is None else _read_links(study, file.links, folder)
+    graphs = sorted(study.graphs, key=lambda g: g.digest) if study.shared.model.network else []
+    if links and isinstance(file.links, NetworkFile):
+        graphs = [links]
+    fitted = state
     if table:
         lattices = {(point.model.width, point.model.height) for point in study.points.values()}
         if table.is_centred and len(lattices) > 1:
             raise FieldError(("initial",), "has places about a centre; keep width and height fixed")
-        shared["initial"] = table.on(study.shared.model, sorted(graphs, key=lambda g: g.digest))
-    elif state and isinstance(file.links, NetworkFile):
+        fitted = table.on(study.shared.model, graphs)
+    elif state and links and graphs:
         with under("initial"):
-            shared["initial"] = in_order_of(graphs[0], state)
-    if not shared:
+            fitted = in_order_of(links, state)
+    if fitted is not state:  # its names and places could be settled only once the models were known
+        study = expand(file, fitted)
+    if links is None:
         return study
-    return replace(study, points={k: replace(p, **shared) for k, p in study.points.items()})
+    points = {key: replace(point, links=links.links) for key, point in study.points.items()}
+    return replace(study, points=points)
 
 
 def _trait_names(file: SweepFile) -> list[str]:
