@@ -129,20 +129,20 @@ class _YamlReader:
     def _mapping(self, node: yaml.MappingNode, path: _KeyPath) -> dict[str, Any]:
         """Convert a mapping to a dict with canonical keys, and merge in its blocks under `<<`."""
         values: dict[str, Any] = {}
+        parents = tuple(key for key in path if isinstance(key, str) and key != "<<")
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise FieldError(path, "has a list or a block as a key; write `key: value` lines")
             line = self.lines[(*path, str(key.value))] = key.start_mark.line + 1
             try:
-                name = canonical(key.value)
+                name = canonical(key.value, parents)
             except FieldError as error:
                 raise FieldError(path + error.path, error.problem) from None
             self.lines[(*path, name)] = line
             if name in values:
                 raise FieldError((*path, name), "is a duplicate key; keep one")
             values[name] = self._value(value, (*path, name))
-            parent = next((key for key in reversed(path) if isinstance(key, str)), None)
-            may_be_empty = parent in _RULE_KEYS if parent else name in _SECTIONS
+            may_be_empty = parents[-1] in _RULE_KEYS if parents else name in _SECTIONS
             if value.value == "" and not may_be_empty:
                 self.empty.append((*path, name))
         merged = values.pop("<<", [])

@@ -113,9 +113,6 @@ class StateFile:
         _log.warning(f"{self.name}: its place ({shown}) is site (0, 0)")
         return self._counted_from(corner)
 
-    def mention_order(self, graph: Graph) -> None:  # TEMPORARY: use read_state
-        pass
-
     def _counted_from(self, corner: dict[str, float]) -> State:
         """Make the state in which the table's place `corner` is site (0, 0)."""
         places = {name: values - corner.get(name, 0) for name, values in self._places.items()}

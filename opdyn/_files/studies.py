@@ -15,7 +15,7 @@ from opdyn._files.states import StateFile
 from opdyn._model.fields import FieldError, under
 from opdyn._model.graph import Graph
 from opdyn._model.grid import leaves
-from opdyn._model.idle import review
+from opdyn._model.idle_settings import notices_for_sweep
 from opdyn._model.keys import with_canonical_keys
 from opdyn._model.model import DEFAULTS
 from opdyn._model.network_input import NetworkFile, convert_graph
@@ -71,7 +71,7 @@ def _build_study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
     with within(Scope(folder, rules)):
         file = SweepFile(**fields)
         study = _expand_with_files(file, folder)
-        for notice in review(file, study):
+        for notice in notices_for_sweep(file, study):
             _log.warning(prefix + notice)
     return study
 

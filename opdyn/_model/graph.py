@@ -178,7 +178,3 @@ def _attributes_at(attributes: Attributes, k: int) -> dict[str, Any]:
 def lists_to_tuples(value: Any) -> Any:
     """Turn nested lists back into the tuples that they were before JSON."""
     return tuple(map(lists_to_tuples, value)) if isinstance(value, list) else value
-
-
-_lists_to_tuples = lists_to_tuples  # TEMPORARY
-to_networkx = Graph.to_networkx  # TEMPORARY: use graph.to_networkx(columns)

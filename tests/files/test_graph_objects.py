@@ -9,6 +9,7 @@ import scipy.io
 from scipy import sparse
 
 import opdyn
+from opdyn._files.studies import read_study
 from opdyn._model.graph import Graph
 
 DEGROOT = np.array([[0, 0.5, 0.5], [0.2, 0.8, 0], [0.3, 0.3, 0.4]])
@@ -83,6 +84,12 @@ def test_a_loops_weight_is_the_agents_own(network, own_weights):
     assert (graph.own_weights if own_weights is None else list(graph.own_weights)) == own_weights
     assert (graph.links[:, 0] != graph.links[:, 1]).all()
     assert graph_of(graph.to_networkx({})).digest == graph.digest
+
+
+def test_a_graphs_keys_can_be_varied():
+    spec = {"model": {"network": parallel_links(2, 2)}, "vary": {"network.weighted": [True, False]}}
+    graphs = [point.model.network.graph for point in read_study(spec).points.values()]
+    assert [graph.weights is None for graph in graphs] == [False, True]
 
 
 def club():

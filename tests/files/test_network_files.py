@@ -281,7 +281,7 @@ def test_weights_keep_all_their_digits_and_their_places(read):
 
 def test_links_take_a_path_or_keys(tmp_path):
     (tmp_path / "net.csv").write_text(rows("{k},{},{}"))
-    spec = {"model": {"n_agents": 5, "acquaintances": {"degree": 0}}}
+    spec = {"model": {"n_agents": 5, "acquaintances": {"degree": 0, "rewiring": 0}}}
     study = read_study(spec | {"links": {"file": tmp_path / "net.csv", "columns": [2, 3]}})
     assert [point.links.tolist() for point in study.points.values()] == [KITE]
     with pytest.raises(opdyn.InputError, match=r"links\.directed: acquaintances cannot be"):

@@ -192,6 +192,8 @@ def test_a_dataframe_is_read_like_a_file():
     state = read_state(frame, opdyn.Model(network=FRIENDS))
     assert state.opinion.tolist() == [0.1 + 0.2, 0.5, 0.9]
     assert read_state(pd.DataFrame(EXPECTED.arrays()), opdyn.Model()) == EXPECTED
+    study = read_study({"initial": frame, "model": {"network": FRIENDS}})
+    assert study.shared.initial == state
     with pytest.raises(opdyn.InputError, match="DataFrame: opinion is ''"):
         read_state(frame.where(frame < 0.6), opdyn.Model())
 

@@ -63,6 +63,16 @@ def test_a_block_may_be_defined_only_to_be_shared(models):
     assert [(m.sites, m.threshold) for m in models(text)] == [(8, 0.1), (12, 0.49)]
 
 
+def test_a_share_keeps_a_name_that_is_also_a_parameters_letter(models):
+    (model,) = models("model:\n  population:\n    D: {share: 0.5, d: 0.2}")
+    assert model.population["D"].threshold == 0.2
+
+
+def test_a_shared_block_may_use_the_papers_letters(models):
+    (model,) = models("base: &base {X: 4, d: 0.1}\nmodel: {<<: *base}")
+    assert (model.width, model.threshold) == (4, 0.1)
+
+
 def test_a_nested_axis_is_its_dotted_name():
     model = {"population": {"firm": {"convergence": 0}}}
     nested = {"population": {"firm": {"share": [0.1, 0.2]}}, "d": {"uniform": [0.1, 0.2]}}
@@ -86,16 +96,22 @@ def test_a_nested_axis_is_its_dotted_name():
         ("model: {population: {firm: {share: 0.1}}}", "these agents are like the others"),
         ("model: {population: {firm: {share: 1e-4, g: 0}}}", "less than one of the 1,000 agents"),
         ("steps: 5\nrecord: {observables: groups, steps: [6]}", "after 5 are never reached"),
-        ("initial: start.csv\nmodel: {g: 0.5}", "column convergence overrides it"),
-        ("links: net.txt\nmodel: {acquaintances: {start: random}}", "since the links are given"),
-        ("links: net.txt\nmodel: {acquaintances: {degree: 0}}", "rewire it at every meeting"),
+        (
+            "links: net.txt\nmodel: {acquaintances: {start: random, rewiring: 0}}",
+            "since the links are given",
+        ),
     ],
 )
 def test_a_setting_without_effect_is_mentioned(models, tmp_path, caplog, text, notice):
-    (tmp_path / "start.csv").write_text("x,y,opinion,convergence\n0,0,0.1,1\n")
     (tmp_path / "net.txt").write_text("0 1\n")
     models(text)
     assert notice in caplog.text
+
+
+def test_given_links_need_their_rewiring_stated(models, tmp_path):
+    (tmp_path / "net.txt").write_text("0 1\n")
+    with pytest.raises(opdyn.InputError, match=r"links: needs acquaintances\.rewiring"):
+        models("links: net.txt\nmodel: {acquaintances: {degree: 0}}")
 
 
 def test_our_own_sweep_files_draw_no_notice(caplog):
@@ -107,6 +123,7 @@ def test_our_own_sweep_files_draw_no_notice(caplog):
 @pytest.mark.parametrize(
     "axis",
     [
+        "model: {d: 0.3}",
         "vary: {d: [0.1, 0.4]}",
         "cases: [{d: {uniform: [0.1, 0.2]}}, {X: 5}]",
         "model: {population: {firm: {share: 1}}}\nvary: {population.firm.threshold: [0.1, 0.2]}",
@@ -114,7 +131,7 @@ def test_our_own_sweep_files_draw_no_notice(caplog):
 )
 def test_an_axis_that_a_column_of_the_start_overrides_is_refused(models, tmp_path, axis):
     (tmp_path / "start.csv").write_text("x,y,opinion,threshold\n0,0,0.1,0.2\n")
-    with pytest.raises(opdyn.InputError, match="column threshold overrides it"):
+    with pytest.raises(opdyn.InputError, match="column threshold"):
         models(f"initial: start.csv\n{axis}")
 
 
