@@ -20,7 +20,7 @@ from opdyn._model.graph import Graph
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
-from opdyn._model.verdict import UNDECIDED, Verdict, unwound_verdict
+from opdyn._model.verdict import Verdict, unwound_verdict
 
 # Small blocks suit steep sheets, and large ones suit thin or wide sheets.
 _BLOCK_SIZES = tuple(AGENTS_PER_BLOCK * factor for factor in (1, 2, 4, 8))
@@ -28,10 +28,11 @@ _MIN_ON_SHEETS = 0.88  # of the agents
 _CALM_ON_SHEETS = 0.97
 _CALM_STEP = 0.4  # of the reach: the steepest link of a calm sheet
 _CALM_GAP = 1.5  # of the reach: the least distance between calm layers
-# Where no sheet can be read, so many of the agents must be in clusters to rule out a winding.
-_MIN_GATHERED, _FEWEST_GATHERED = 0.75, 3  # a share of all, and the fewest in one cluster
 _CONVERGED = FIXED_ONE // 4000  # the width of a settled group
 _STRAIGHT = FIXED_ONE // 100  # the bend of a settled sheet, per unit of period
+_FEWEST_GATHERED = 3  # agents in a cluster; fewer can be together by chance
+# A cluster goes round the torus if each of so many strips has its part of the agents near it.
+_STRIPS, _THINNEST_STRIP, _LEVEL_BAND = 8, 0.3, 0.08
 
 
 class Classification(NamedTuple):
@@ -63,7 +64,7 @@ class Classifier:
         found = self.prove(agents)
         if found.final and not found.proven:
             # The leaders disagree, so this is no consensus, even if their followers agree.
-            verdict = _verdict_of_clusters(clusters_by_density(self._model, agents.ticks))
+            verdict = _verdict_of(clusters_by_density(self._model, agents.ticks))
             if verdict.groups == 1:
                 verdict = unwound_verdict(1, is_flat=False)
             return found._replace(verdict=verdict)
@@ -88,37 +89,30 @@ class Classifier:
         settled = groups.widest_major <= _CONVERGED
         return Classification(verdict, True, True, settled=settled, widest=groups.widest)
 
-    read, read_proof = classify, prove  # TEMPORARY: use classify and prove
-
     def _classify_without_proof(self, agents: AgentArrays) -> Classification:
         """Classify by the winding of the sheets if they wind, and else by the clusters."""
-        can_wind = self._has_sheets and self._model.parts.can_wind
-        by_sheets = self._find_winding(agents) if can_wind else Classification()
-        if by_sheets.verdict.kind == "periodic":
-            return by_sheets
+        if not (self._has_sheets and self._model.parts.can_wind):
+            return Classification(_verdict_of(clusters_by_density(self._model, agents.ticks)))
+        scales, by_sheets = self._hearing_scales(), []
+        for params in scales:
+            by_sheets.append(_classify_by_sheets(agents, params))
+            if by_sheets[-1].verdict.kind == "periodic":
+                return by_sheets[-1]
         clusters = clusters_by_density(self._model, agents.ticks)
-        gathered = clusters.share[clusters.is_major | (clusters.size >= _FEWEST_GATHERED)].sum()
-        if can_wind and by_sheets.verdict.kind == UNDECIDED and gathered < _MIN_GATHERED:
-            return Classification()  # the other agents may form a winding that cannot be read
-        return Classification(_verdict_of_clusters(clusters))
+        if by_sheets[0].verdict.kind == "flat" or _rules_out_winding(clusters, agents, scales[-1]):
+            return Classification(_verdict_of(clusters))
+        return Classification()
 
-    def _find_winding(self, agents: AgentArrays) -> Classification:
-        """Classify by sheets, at the distance within which these agents hear each other.
+    def _hearing_scales(self) -> list[KernelParameters]:
+        """Return the parameters with each threshold at which to look for sheets, largest first.
 
-        A user's influence may have a smaller bound than the threshold, so smaller ones are tried
-        until the sheets wind.
+        That is the agents' median threshold. A user's influence may have a smaller bound of its
+        own, so a half and a quarter of it follow.
         """
-        own = self._start.threshold
+        own, opinions = self._start.threshold, self._model.parts.opinions
         threshold = self._params.threshold if own is None else float(np.median(own))
         bounds = [threshold, threshold / 2, threshold / 4] if self._model.influence else [threshold]
-        attempts = []
-        for bound in bounds:
-            reach = int(self._model.parts.opinions.to_reach(bound))
-            found = _classify_by_sheets(agents, self._params._replace(threshold=bound, reach=reach))
-            if found.verdict.kind == "periodic":
-                return found
-            attempts.append(found)
-        return attempts[0]
+        return [self._params._replace(threshold=d, reach=int(opinions.to_reach(d))) for d in bounds]
 
 
 def classify_state(model: Model, state: State) -> Verdict:
@@ -131,10 +125,32 @@ def fits_one_sheet_only(params: KernelParameters) -> bool:
     return params.scale == FIXED_ONE and params.threshold > 1 / 3
 
 
-def _verdict_of_clusters(clusters: Clusters) -> Verdict:
+def _verdict_of(clusters: Clusters) -> Verdict:
     """Return flat if the major clusters hold at least half of the agents, and else fragmented."""
     major = clusters.size[clusters.is_major]
     return unwound_verdict(len(major), is_flat=2 * major.sum() >= clusters.size.sum())
+
+
+def _rules_out_winding(clusters: Clusters, agents: AgentArrays, params: KernelParameters) -> bool:
+    """Tell whether clusters show that a state on the torus does not wind, without its sheets.
+
+    Most agents must be in clusters. But the level stretches of a bent, wound sheet look like
+    clusters too. So the circle must also have a gap that nobody hears across, or the largest
+    cluster must be found all round the torus.
+    """
+    if clusters.share[clusters.is_major | (clusters.size >= _FEWEST_GATHERED)].sum() < 0.5:
+        return False
+    ordered = np.sort(agents.ticks)
+    if np.diff(ordered, prepend=ordered[-1] - FIXED_ONE).max() > params.reach:
+        return True
+    apart = abs(agents.ticks / FIXED_ONE - clusters.position[np.argmax(clusters.size)])
+    is_near = np.minimum(apart, 1 - apart) <= _LEVEL_BAND
+    for place, length in ((agents.x, params.width), (agents.y, params.height)):
+        strips = min(length, _STRIPS)
+        counts = np.bincount(place[is_near].astype(np.int64) * strips // length, minlength=strips)
+        if counts.min() <= _THINNEST_STRIP * counts.mean():
+            return False
+    return True
 
 
 def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classification:

@@ -184,9 +184,9 @@ def test_leaders_who_disagree_are_no_consensus(followers, threshold):
     graph = followers_of_two_leaders(followers)
     model = opdyn.Model(network=graph, opinions="line", threshold=threshold)
     start = opdyn.State(opinion=[1 - threshold, 1, *np.linspace(0.3, 0.6, followers)])
-    result = opdyn.run(model, initial=start, steps=100, measure=["n_clusters"])
+    result = opdyn.run(model, initial=start, measure=["n_clusters"])
     assert result.verdict.label == ("flat 3" if followers == 1 else "fragmented")
-    assert result.measures["n_clusters"] == 3
+    assert (result.stopped_by, result.measures["n_clusters"]) == ("horizon", 3)
 
 
 def test_one_leader_or_leaders_who_agree_prove_consensus():
@@ -208,11 +208,11 @@ def test_a_directed_network_is_proven_flat_just_when_its_opinions_come_together(
         hearing = nx.to_numpy_array(graph) + np.eye(8)
         end = np.linalg.matrix_power(hearing / hearing.sum(axis=1)[:, None], 4096) @ opinion
         groups = [list(group) for group in nx.weakly_connected_components(graph)]
-        result = opdyn.run(model, initial=opdyn.State(opinion=opinion), max_steps=5000)
+        result = opdyn.run(model, initial=opdyn.State(opinion=opinion))
         if all(np.ptp(end[group]) < 1e-6 for group in groups):
             assert (result.verdict.label, result.stopped_by) == (f"flat {len(groups)}", "proof")
         elif any(np.ptp(end[group]) > 0.01 for group in groups):
-            assert result.stopped_by != "proof"
+            assert result.stopped_by == "horizon"
             assert result.verdict.label != "flat 1"
 
 
@@ -228,3 +228,15 @@ def test_a_sheet_that_trembles_under_weak_noise_is_one_group():
     for seed in range(10):
         result = opdyn.run(model, seed, initial=opdyn.State(opinion=np.full(250, 0.3)), steps=1000)
         assert result.verdict.label == "flat 1"
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("steps", [3, 4, 5])
+def test_the_level_stretches_of_a_wound_sheet_are_not_groups(steps, noise):
+    """A staircase goes once round the circle, with a part of the lattice too empty to read."""
+    random = np.random.default_rng(steps)
+    x = random.integers(0, 70, 500)
+    opinion = random.normal(x * steps // 70 / steps, 0.01) % 1
+    opinion = np.where(random.random(500) < noise, random.random(500), opinion)
+    state = opdyn.State(x, random.integers(0, 10, 500), opinion)
+    assert opdyn.classify(opdyn.Model(noise=0.01), state).label == "undecided"
