@@ -5,11 +5,23 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input, found before any work starts. The command line exits with 2."""
+    """Bad input, found before any work starts. The command line exits with 2.
+
+    The message names the file, the field and the cure.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> try:
+    ...     opdyn.Model(treshold=0.2)
+    ... except opdyn.InputError as error:
+    ...     print(error)
+    treshold: unknown key; did you mean threshold?
+    """
 
 
 class Mismatch(InputError):
-    """Runs that would be unlike those in a store."""
+    """A refusal to add runs that would be unlike those in a store."""
 
     def __init__(self, what: str, stored: object, new: object, message: str = "") -> None:
         usual = (
@@ -20,7 +32,20 @@ class Mismatch(InputError):
 
 
 class RunError(RuntimeError):
-    """A failure while running. Finished work is kept. The command line exits with 1."""
+    """A failure while running. A sweep keeps its finished runs. The command line exits with 1.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.measure
+    ... def verdict_in_words(model, state):
+    ...     return "calm"
+    >>> try:
+    ...     opdyn.run(opdyn.Model(), steps=0, measure=[verdict_in_words])
+    ... except opdyn.RunError as error:
+    ...     print(error)
+    measure verdict_in_words returned a str; return one number
+    """
 
 
 class RuleError(RunError):
@@ -28,7 +53,7 @@ class RuleError(RunError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The cure for an unknown word: the nearest known one, or else the list of them."""
+    """Return the cure for an unknown word: the nearest known one, or else the list of them."""
     names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), names, n=1)
     if close:

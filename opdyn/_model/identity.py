@@ -132,6 +132,9 @@ def corrections_since(dynamics_version: int, point: "Point") -> list[str]:
     is_variant = bool(feature_names(point.model) - {"line", "rectangle", "initial_period"})
     may_stay_wound = parts.can_wind or point.model.radius or point.model.acquaintances
     has_horizon = not has_proof or (is_variant and may_stay_wound) or bool(point.model.roam)
+    # Agents who mix need seven clusters for it, which a random start gives only below 0.1.
+    is_prepared = point.initial is not None or parts.start is not None
+    measured = {rule.name for rule in (*point.observables, *point.measures)}
     corrections = {
         "runs that still drift at the horizon go on": (
             has_horizon and stop.until in ("decided", "settled")
@@ -141,7 +144,16 @@ def corrections_since(dynamics_version: int, point: "Point") -> list[str]:
             not has_proof or bool(graph and graph.directed)
         ),
         "many small clusters are labelled fragmented": (
-            parts.space.stays_put or parts.threshold < 0.1
+            parts.space.stays_put or parts.threshold < (1 / 6 if is_prepared else 0.1)
+        ),
+        "local order has no meaning under deffuant": (
+            parts.is_deffuant and bool(measured & {"local_order", "band_width"})
+        ),
+        "compiled rules mean what their Python means": (
+            any(rule.digest for rule in parts.compiled_rules)
+        ),
+        "traits no longer share a name with a store's arrays": (
+            any(name in ("samples", "link_from", "link_to") for name in point.model.traits)
         ),
     }
     return [name for name, applies in corrections.items() if applies]

@@ -127,7 +127,9 @@ class Parts:
             # Agents who give their own opinions no weight can swap them for ever.
             return graph is None or graph.own_weights is None or bool(graph.own_weights.all())
         if not space.stays_put:
-            return graph is None or graph.is_connected
+            # Walkers who never stay can be out of step for ever, as on a chessboard's colours.
+            may_stay = graph is None or graph.own_weights is None or bool(graph.own_weights.any())
+            return graph is None or (may_stay and graph.is_connected)
         known = space.acquaintances
         has_links = state is not None and state.links is not None and len(state.links) > 0
         return not (known and (has_links or known.degree))
