@@ -47,7 +47,7 @@ def against_peers() -> None:
 
     model, walkers = opdyn.Model(), Simulation(Point(opdyn.Model()), 0)
     floor = Contestant(
-        lambda steps: _only_walk(walkers.crowd, walkers.world, steps), model.n_agents
+        lambda steps: _only_walk(walkers.agents, walkers.params, steps), model.n_agents
     )
     contestants = {"opdyn": ours(), "floor: only walking": floor}
     for name, peer in {"plain Numba": NumbaPeer, "NumPy": NumpyPeer, "Mesa": MesaPeer}.items():
@@ -90,6 +90,6 @@ def _check_same_model(peer: type) -> None:
 
 
 @numba.njit
-def _only_walk(crowd: AgentArrays, world: KernelParameters, steps: int) -> None:
+def _only_walk(agents: AgentArrays, params: KernelParameters, steps: int) -> None:
     for step in range(steps):
-        walk(crowd, world, np.uint64(1), step)
+        walk(agents, params, np.uint64(1), step)

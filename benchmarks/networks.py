@@ -42,7 +42,7 @@ def scale_free(unit: dict[str, Contestant]) -> None:
     deffuant["Deffuant, by link"] = ours(**_SCALE_FREE, schedule="pairwise_by_link")
     race(unit | deffuant | network_peers.deffuant(graph, _D), 5)
     race(unit | {"HK": _young(**_SCALE_FREE)} | network_peers.hegselmann_krause(graph, _D), 3)
-    seconds = np.median(timeit.repeat(lambda: graph_of(model, 0, 0), number=1, repeat=21))
+    seconds = np.median(timeit.repeat(lambda: graph_of(Point(model), 0), number=1, repeat=21))
     print(f"  drawing the network   {1e3 * seconds:9.2f} ms")
 
 
@@ -74,7 +74,7 @@ def _load(path: Path) -> tuple[float, int]:
 def _young(**parameters: object) -> Contestant:
     """The first steps from a random start, over and over. They are the dearest, with their sort."""
     simulation = Simulation(Point(opdyn.Model(**parameters)), 0)
-    ticks = simulation.crowd.ticks
+    ticks = simulation.agents.ticks
     start = ticks.copy()
     # Many starts, for the CPU would learn the branches of one small one by heart.
     starts = [np.random.default_rng(k).permutation(start) for k in range(1 + 100_000 // len(start))]

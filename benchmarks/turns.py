@@ -14,7 +14,7 @@ class Contestant(NamedTuple):
 
 
 def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1) -> None:
-    """Prints time per agent-step, and its ratio to the first contestant's, with the range."""
+    """Print the time per agent-step, and its ratio to the first contestant's, with the range."""
     steps = [_steps_in(seconds, contestant) for contestant in contestants.values()]
     entries = list(zip(contestants.values(), steps, strict=True))
     times = np.array(

@@ -3,5 +3,6 @@
 `step.py` builds a run's step out of the stages that `stages.py` defines, as `costs.py` plans it.
 `spaces.py` says who meets whom, `interaction.py` what a meeting does, and `schedules.py` whose turn
 it is. `actions.py`, `movement.py` and `acquaintances.py` hold what an agent then does by itself.
-`tuned.py` has faster ways to the same bits, and `stepper.py` runs the loop.
+`tuned.py` has faster ways to the same bits, `compiling.py` compiles users' rules, and `stepper.py`
+runs the loop.
 """

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from opdyn._engine.draws import new_rng
+from opdyn._engine.compiling import CompiledRule
 from opdyn._engine.interaction import shifted_opinion
-from opdyn._engine.rules import CompiledRule
+from opdyn._engine.rng import new_rng
 from opdyn._engine.stages import Compiled, Integer, KernelState, Stage, nonfinite_bits
 from opdyn._kernel.jit import inline, noinline
 from opdyn._kernel.simd import LANES, lane_bits, load, trailing_zeros

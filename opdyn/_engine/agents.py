@@ -154,6 +154,3 @@ def _read_counts(state: KernelState, i: Integer) -> tuple[int64, ...]:
 def _read_no_counts(state: KernelState, i: Integer) -> tuple[int64, ...]:
     """Return no counts, for the view of an agent who has not yet met anyone in this step."""
     return ()
-
-
-sight = agent_view  # TEMPORARY

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from opdyn._engine.rules import CompiledRule
+from opdyn._engine.compiling import CompiledRule
 from opdyn._engine.spaces import HasNeighbours, Neighbourhood
 from opdyn._engine.stages import NOBODY, Compiled, Integer, KernelState, Stage
 from opdyn._errors import RuleError

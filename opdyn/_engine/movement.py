@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int32, int64, uint64
 
-from opdyn._engine.draws import new_rng
-from opdyn._engine.rules import CompiledRule
+from opdyn._engine.compiling import CompiledRule
+from opdyn._engine.rng import new_rng
 from opdyn._engine.spaces import neighbour_lists
 from opdyn._engine.stages import Compiled, Integer, KernelState, Stage, nonfinite_bits, read_only
 from opdyn._kernel.jit import inline

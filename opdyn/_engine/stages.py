@@ -10,7 +10,7 @@ index is unsigned where it can be, since Numba then skips the test for a negativ
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -19,10 +19,12 @@ from opdyn._errors import RuleError
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._kernel.jit import inline, noinline
 
+if TYPE_CHECKING:
+    from opdyn._engine.compiling import RuleCheck
+
 NOBODY = -1  # in place of an agent's index
 Compiled = Callable[..., Any]  # a function that only compiled code can call
 Integer = Any  # signed or not, and of any width: Numba compiles a function for each
-Check = Callable[[], None]
 
 
 class AgentColumns(NamedTuple):
@@ -51,7 +53,7 @@ class Stage(NamedTuple):
 
     code: Compiled
     data: Any = 0  # numbers and arrays, in named tuples
-    checks: tuple[Check, ...] = ()  # called before compiling, to explain a rule that cannot be
+    checks: tuple["RuleCheck", ...] = ()  # of its rules, which explain why one does not compile
     error: str = ""  # if set, a turn returns a number, and raises this message unless it is 0
     for_all: Compiled | None = None  # a faster way to give every agent this turn, if there is one
 
@@ -63,7 +65,7 @@ class _Sequence(NamedTuple):
     second: object
 
 
-def checks_of(*stages: Stage) -> tuple[Check, ...]:
+def checks_of(*stages: Stage) -> tuple["RuleCheck", ...]:
     """Collect the checks of several stages, for a stage that calls them."""
     return tuple(check for stage in stages for check in stage.checks)
 

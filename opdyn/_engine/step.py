@@ -17,6 +17,7 @@ from opdyn._engine.acquaintances import (
     rewiring,
 )
 from opdyn._engine.agents import make_columns, to_agent_arrays, to_kernel_parameters
+from opdyn._engine.compiling import compiled_rule
 from opdyn._engine.costs import Method, plan_step
 from opdyn._engine.interaction import (
     Interaction,
@@ -25,7 +26,6 @@ from opdyn._engine.interaction import (
     updating_one,
     updating_pair,
 )
-from opdyn._engine.rules import compiled_rule
 from opdyn._engine.stages import KernelState, Stage, for_everyone, for_one, in_order
 from opdyn._engine.streams import Streams
 from opdyn._kernel.walk import resume_walk
@@ -215,6 +215,3 @@ def _edge_lists(space: Space, start: State) -> EdgeLists | None:
     if settings is None or not (len(links) or settings.rewiring * settings.degree):
         return None
     return make_edge_lists(len(start), links, settings.degree * len(start) // 2)
-
-
-build_step = Step  # TEMPORARY

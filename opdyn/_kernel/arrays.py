@@ -34,8 +34,6 @@ class AgentArrays(NamedTuple):
     random_bits: np.ndarray  # for the next few moves of the walk
     site: np.ndarray  # y * width + x, unsigned: Numba then skips the test for a negative index
 
-    agent = property(lambda self: self.number)  # TEMPORARY: use number
-
 
 class KernelParameters(NamedTuple):
     """The numbers of a model that compiled code needs."""

@@ -199,12 +199,3 @@ def _cache_folder(source: str) -> Path | None:
 
 def _short_hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-in_place = compiled_in_place  # TEMPORARY
-cached_apart = compiled_under_name  # TEMPORARY
-inner = internal  # TEMPORARY
-hot = inline  # TEMPORARY
-loop = noinline  # TEMPORARY
-users = jit_user_code  # TEMPORARY
-name_of = stable_name  # TEMPORARY

@@ -59,6 +59,3 @@ def agent_bits(step_word: uint64, numbers: Lanes) -> Lanes:
     z = numbers * 0x9E3779B1 + step_word
     z = (z ^ (z >> 16)) * 0x85EBCA6B + (step_word >> uint64(32))
     return (z ^ (z >> 13)) * 0xC2B2AE35
-
-
-word = random_word  # TEMPORARY

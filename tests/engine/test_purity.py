@@ -2,7 +2,7 @@ import pytest
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._simulation.frames import frames
+from opdyn._simulation.simulation import frames
 
 
 def test_other_spellings_name_the_same_point():

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._simulation.frames import frames
+from opdyn._simulation.simulation import frames
 
 AUTHORS_STEPS = ROOT.parent / "shared" / "steps"
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._simulation.frames import frames
+from opdyn._simulation.simulation import frames
 
 AGENTS = 40_000
 

@@ -21,7 +21,7 @@ from opdyn._kernel.packed_sums import (
 from opdyn._kernel.shared_sites import make_shared_sites, update_small_sites
 from opdyn._kernel.sorting import update_any_sites
 from opdyn._model.point import Point
-from opdyn._simulation.frames import frames
+from opdyn._simulation.simulation import frames
 
 WAYS = SECTORS, MEANS, SMALL_SITES, SORTING = range(4)
 TICK = 2.0**-30
