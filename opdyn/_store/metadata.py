@@ -19,11 +19,9 @@ from opdyn._errors import InputError, Mismatch
 from opdyn._model.grid import CASE, Cell, Grid
 from opdyn._model.identity import digest, feature_names
 from opdyn._model.model import DEFAULTS, Model
-from opdyn._model.point import Point
-from opdyn._model.record import Record
+from opdyn._model.point import Point, Record, Stop
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import start_as_json, start_digest, start_from_json
-from opdyn._model.stop import Stop
 from opdyn._model.study import Study
 from opdyn._model.verdict import OUTCOME_MEANINGS
 from opdyn._rules.frozen import FrozenRule
@@ -179,7 +177,8 @@ class StudyMetadata:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         """Return the metadata that `as_json` wrote."""
-        rules = {name: FrozenRule.from_json(name, entry) for name, entry in data["rules"].items()}
+        pythons = [writer["python"] for writer in data["history"]]  # which made a rule's bytecode
+        rules = {n: FrozenRule.from_json(n, entry, pythons) for n, entry in data["rules"].items()}
         with within(Scope(rules=by_lower_name(rules.values()))):
             stop, record = Stop(**data["stop"]), data["record"] and Record(**data["record"])
         initial = data["initial"] and start_from_json(data["initial"])

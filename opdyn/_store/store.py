@@ -18,10 +18,8 @@ from opdyn._errors import InputError, RunError
 from opdyn._model.graph import Graph
 from opdyn._model.grid import Cell
 from opdyn._model.model import Model, model_from
-from opdyn._model.point import Point
-from opdyn._model.record import Record
+from opdyn._model.point import Point, Record, Stop
 from opdyn._model.scope import Scope, within
-from opdyn._model.stop import Stop
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.arrays import GrowingArray, encode_chunk, metadata_crc
 from opdyn._store.files import (

@@ -124,6 +124,16 @@ def test_variants_share_a_store_and_come_back_whole(sweep, small):
     assert network.number_of_edges() == 120
 
 
+def test_a_network_comes_back_with_its_own_weights_and_attributes(sweep, store):
+    graph = nx.Graph([("a", "b", {"weight": 2}), ("b", "c", {"weight": 1})])
+    graph.add_edge("a", "a", weight=3)
+    nx.set_node_attributes(graph, {"a": "left", "b": "left", "c": "right"}, "party")
+    sweep({"model": {"network": graph}, "runs": 1, "steps": 1})
+    stored = opdyn.final_state(opdyn.open_results(store).isel(replicate=0)).to_networkx()
+    assert dict(stored.nodes("party")) == dict(graph.nodes("party"))
+    assert (stored["a"]["a"]["weight"], stored["a"]["b"]["weight"]) == (3, 2)
+
+
 def test_a_function_is_applied_to_each_final_state(sweep, small):
     runs = sweep(small | {"vary": {"width": [30, 40]}})
     labels = opdyn.apply(lambda model, state: opdyn.classify(model, state).label, runs)
