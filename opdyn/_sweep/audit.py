@@ -10,8 +10,8 @@ import numpy as np
 from opdyn._errors import RunError
 from opdyn._model.point import Piece
 from opdyn._model.study import Study
-from opdyn._simulation.audit import FACTOR, Audited, audit_run
 from opdyn._simulation.run import check_runnable
+from opdyn._simulation.stopping import AUDIT_FACTOR, Audited, audit_run
 from opdyn._sweep.batch import Runs, Task, each_run
 from opdyn._sweep.cost import expected_bytes, expected_seconds
 from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
@@ -70,7 +70,7 @@ class _Audit(Workload[list[Audited]]):
         self.results: dict[int, dict[int, Audited]] = {key: {} for key in study.points}
         self.queue = BatchQueue(
             (Piece(point, np.arange(study.runs[key])) for key, point in study.points.items()),
-            lambda point: FACTOR * expected_seconds(point),
+            lambda point: AUDIT_FACTOR * expected_seconds(point),
             lambda point: expected_bytes(point, with_state=False),
         )
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError, RuleError
-from opdyn._model.point import Piece, Point, Result
-from opdyn._model.stop import Stop
+from opdyn._model.point import Piece, Point, Result, Stop
 from opdyn._model.study import Study
 from opdyn._simulation.run import run_point
 from opdyn._store.arrays import compressed_size

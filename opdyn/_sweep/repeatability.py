@@ -19,8 +19,7 @@ import numpy as np
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError
 from opdyn._model.identity import feature_names
-from opdyn._model.point import Piece, Point
-from opdyn._model.stop import Stop
+from opdyn._model.point import Piece, Point, Stop
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.log import Index

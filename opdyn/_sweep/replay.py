@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError, RuleError, RunError
-from opdyn._model.point import ENDINGS, Ending, Point, Result
-from opdyn._model.stop import Stop
-from opdyn._model.verdict import Verdict, distinct_verdicts
+from opdyn._model.point import Ending, Point, Result, Stop
+from opdyn._model.verdict import ENDINGS, Verdict, distinct_verdicts
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.run import measure, run_point
 from opdyn._simulation.starts import on_its_network

@@ -15,9 +15,8 @@ from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
 from opdyn._model.identity import feature_names
 from opdyn._model.limits import MAX_RUNS
-from opdyn._model.part import limited
 from opdyn._model.point import Piece, Point
-from opdyn._model.study import Study
+from opdyn._model.study import Study, with_replicates
 from opdyn._store.files import is_store
 from opdyn._store.legacy import without_outdated_runs
 from opdyn._store.log import Index
@@ -101,7 +100,7 @@ def sweep(
     if client is not None and workers is not None:
         raise InputError("workers does not go with client; give one of them")
     open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
-    study, path = limited(read_study(spec, runs), replicates), Path(store).expanduser()
+    study, path = with_replicates(read_study(spec, runs), replicates), Path(store).expanduser()
     if failure := sweep_study(study, path, open_pool).failure:
         raise RunError(failure)
     return dataset_with_states(View(Store(path)), study.rules)

@@ -49,7 +49,7 @@ def _warm_up(number: int) -> None:
 
     simulation = Simulation(Point(Model(initial_period="1")), 0)
     if number % 2:
-        simulation.read()
+        simulation.classify()
     else:
         simulation.compile()
 
