@@ -1,5 +1,5 @@
 """TEMPORARY"""
 
 # ruff: noqa
-from opdyn._sweep.sweep import merge
+from opdyn._sweep.merge import merge
 from opdyn._sweep.sweep import sweep

@@ -161,13 +161,13 @@ def complete_runs(stored: Mapping[tuple[int, int], IncompleteRun], runs: Runs) -
     run's stored number of steps, whatever the stopping rule says today.
     """
     from opdyn._simulation.run import measure
-    from opdyn._simulation.starts import on_its_network
+    from opdyn._simulation.starts import as_end_of_run
 
     additions = []
     for point, replicate in runs:
         run = stored[point.key, replicate]
         values = run.values if has_state(run.row) else recomputed_state(point, run.row)
-        state = on_its_network(values_to_state(values), point.model, point.seed, replicate)
+        state = as_end_of_run(values_to_state(values), point, replicate, int(run.row["steps"]))
         measures = measure(run.measures, point.model, state)
         additions.append(Addition(values if run.wants_state else None, measures))
     return additions

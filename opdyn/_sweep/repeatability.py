@@ -1,8 +1,8 @@
 """The checks that keep unlike runs out of one store, by computing a few runs again.
 
-A rule's digest covers its code, but not a file that it opens, a package that it calls, or random
-numbers that it draws from elsewhere. So a sweep with the user's rules repeats stored runs, and
-computes new ones twice. Likewise, a changed opdyn must still give the stored runs.
+A rule's digest covers its code, but not all that it can reach: the environment, a file that a
+library opens for it, or random numbers from elsewhere. So a sweep with the user's rules repeats
+stored runs, and computes new ones twice. Likewise, a changed opdyn must still give the stored runs.
 
 This module chooses the runs. `replay.py` computes them, and is imported late, as it needs Numba.
 """
@@ -22,6 +22,7 @@ from opdyn._model.identity import feature_names
 from opdyn._model.point import Piece, Point, Stop
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
+from opdyn._rules.plain import Impure
 from opdyn._store.log import Index
 from opdyn._store.metadata import parts_of
 from opdyn._store.store import Store, missing_rules, stored_point
@@ -108,20 +109,28 @@ class _Trial(NamedTuple):
     """What came of computing one run twice."""
 
     failed: bool  # so that there was nothing to compare
-    difference: str | None = None
+    refusal: str | None = None
 
 
 def _compute_twice(seconds: float, runs: Runs) -> list[_Trial]:
     """Compute each run twice on a worker, cut to about `seconds`, and compare the results."""
+    return [_try_run(point, replicate, seconds) for point, replicate in runs]
+
+
+def _try_run(point: Point, replicate: int, seconds: float) -> _Trial:
+    """Compute one run twice, and return the reason to refuse its rules, if there is one."""
     from opdyn._sweep.replay import difference_from_itself
 
-    trials = []
-    for point, replicate in runs:
-        try:
-            trials.append(_Trial(False, difference_from_itself(point, replicate, seconds)))
-        except Exception:  # the sweep will store it as a failed run, with the error
-            trials.append(_Trial(True))
-    return trials
+    try:
+        difference = difference_from_itself(point, replicate, seconds)
+    except Exception as error:
+        if isinstance(error.__context__, Impure):  # the rule was caught in the act
+            return _Trial(failed=False, refusal=str(error))
+        return _Trial(failed=True)  # the sweep will store it as a failed run, with the error
+    if difference is None:
+        return _Trial(failed=False)
+    refusal = f"a run does not repeat when it is computed twice: {difference}; {_PURE}"
+    return _Trial(failed=False, refusal=refusal)
 
 
 class _Trials(Workload[list[_Trial]]):
@@ -147,11 +156,8 @@ class _Trials(Workload[list[_Trial]]):
         """Raise InputError for a run that did not repeat, and follow up one that failed."""
         for pieces, trials in finished:
             for (point, replicate), trial in zip(each_run(pieces), trials, strict=True):
-                if trial.difference:
-                    raise InputError(
-                        f"a run does not repeat when it is computed twice: {trial.difference}; "
-                        + _PURE
-                    )
+                if trial.refusal:
+                    raise InputError(trial.refusal)
                 end = min(self._first + _REPLICATES_TO_TRY, self._study.runs[point.key])
                 if trial.failed and replicate + 1 < end:
                     self.queue.add([Piece(point, np.array([replicate + 1]))])

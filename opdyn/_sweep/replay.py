@@ -14,7 +14,7 @@ from opdyn._model.point import Ending, Point, Result, Stop
 from opdyn._model.verdict import ENDINGS, Verdict, distinct_verdicts
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.run import measure, run_point
-from opdyn._simulation.starts import on_its_network
+from opdyn._simulation.starts import as_end_of_run
 from opdyn._store.rows import DONE, has_state, state_crc, state_to_values, values_to_state
 from opdyn._store.store import Store, stored_point
 from opdyn._store.view import View, point_name
@@ -158,8 +158,8 @@ def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule
     point = replace(point, measures=tuple(_users(point.measures)))
     try:
         if has_state(row) and not _users(replace(point, measures=()).rules):
-            state = on_its_network(
-                values_to_state(store.values(row)), point.model, point.seed, replicate
+            state = as_end_of_run(
+                values_to_state(store.values(row)), point, replicate, stored.steps
             )
             now = stored._replace(measures=measure(point.measures, point.model, state))
         else:

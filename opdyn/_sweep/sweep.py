@@ -29,7 +29,7 @@ from opdyn._sweep.backfill import Backfill
 from opdyn._sweep.batch import Task, simulate_runs
 from opdyn._sweep.cost import expected_bytes, expected_seconds
 from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
-from opdyn._sweep.merge import merge_stores, reuse_from
+from opdyn._sweep.merge import reuse_from
 from opdyn._sweep.plan import BatchQueue, Plan
 from opdyn._sweep.pools import OpenPool, Pool, choose_pool
 from opdyn._sweep.repeatability import check_code, check_new_runs, check_stored_runs
@@ -104,45 +104,6 @@ def sweep(
     if failure := sweep_study(study, path, open_pool).failure:
         raise RunError(failure)
     return dataset_with_states(View(Store(path)), study.rules)
-
-
-def merge(stores: Iterable[str | os.PathLike[str]], store: str | os.PathLike[str]) -> "xr.Dataset":
-    """Join stores that hold parts of one study, and return the runs of the whole.
-
-    The result is the same as that of an undivided sweep.
-
-    Parameters
-    ----------
-    stores : iterable of str or path
-        The stores to copy from, which are only read.
-    store : str or path
-        The store to copy into. If it exists, it gains the runs that it lacks.
-
-    Returns
-    -------
-    xarray.Dataset
-        All runs of `store`, as from `open_results`.
-
-    Raises
-    ------
-    InputError
-        If the stores are not parts of one study, as when their seeds or rules differ.
-
-    Examples
-    --------
-    >>> import opdyn
-    >>> spec = {"model": {"width": 20, "height": 3}, "runs": 4}
-    >>> _ = opdyn.sweep(spec, "first.zarr", workers=1, replicates=range(0, 2))
-    >>> _ = opdyn.sweep(spec, "second.zarr", workers=1, replicates=range(2, 4))
-    >>> runs = opdyn.merge(["first.zarr", "second.zarr"], "all.zarr")
-    >>> int(runs["steps"].count())
-    4
-    """
-    from opdyn._analysis.dataset import open_results
-
-    named = [stores] if isinstance(stores, str | os.PathLike) else stores
-    merge_stores([Path(one).expanduser() for one in named], Path(store).expanduser())
-    return open_results(store)
 
 
 @dataclass(frozen=True)

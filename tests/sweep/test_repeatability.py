@@ -12,6 +12,7 @@ import pytest
 from helpers import assert_same_runs
 
 import opdyn
+from opdyn._simulation import simulation
 from opdyn._sweep import pools
 
 RULES = """
@@ -96,10 +97,17 @@ def test_a_rule_whose_data_has_changed_is_refused_until_it_is_changed_back(
 
 @pytest.mark.parametrize(("name", "culprit"), CULPRITS)
 def test_a_rule_that_does_not_repeat_is_refused_before_there_is_a_store(
-    sweep, spec, values, store, name, culprit
+    sweep, spec, values, store, name, culprit, monkeypatch
 ):
-    calls = itertools.count()
-    values[name] = lambda: 9 - 0.3 * next(calls)
+    """The value holds within a run, so that asking the rule twice in a row would not show it."""
+    begun = []
+
+    def start_of(*arguments, working=simulation.start_of):
+        begun.append(arguments)
+        return working(*arguments)
+
+    monkeypatch.setattr(simulation, "start_of", start_of)
+    values[name] = lambda: 9 - 1.3 * len(begun)
     with pytest.raises(opdyn.InputError, match=f"computed twice: {culprit} .*rng"):
         sweep(spec)
     assert not store.exists()
@@ -116,9 +124,9 @@ def test_a_new_point_or_measure_of_an_old_store_is_tried_too(sweep, spec, values
     values["start"] = values["measure"] = np.random.default_rng(0).random
     spec |= {"measure": [], "vary": {"spread.weight": [0]}}
     sweep(spec)
-    with pytest.raises(opdyn.InputError, match="twice: start spread"):
+    with pytest.raises(opdyn.InputError, match="start spread"):
         sweep(spec | {"vary": {"spread.weight": [0, 1]}})
-    with pytest.raises(opdyn.InputError, match="twice: measure at_end"):
+    with pytest.raises(opdyn.InputError, match="measure at_end"):
         sweep(spec | {"measure": "at_end"})
 
 
@@ -129,6 +137,19 @@ def test_a_measure_is_checked_where_it_is_the_only_rule(sweep, spec, small, valu
     values["measure"] = lambda: 1e-6
     with pytest.raises(opdyn.InputError, match="measure at_end"):
         sweep(spec)
+
+
+@opdyn.measure
+def moved(model, state):
+    return abs(state.opinion - state.first_opinion).mean() + state.to_networkx().degree[0]
+
+
+def test_a_sound_measure_sees_the_same_in_a_stored_state_as_in_a_new_one(sweep, tmp_path):
+    spec = {"runs": 3, "steps": 5, "model": {"network": "random", "n_agents": 30}}
+    sweep(spec)
+    spec["measure"] = moved
+    sweep(spec, tmp_path / "fresh.zarr")
+    assert_same_runs(sweep(spec), sweep(spec, tmp_path / "fresh.zarr"))
 
 
 def test_a_rule_that_fails_some_runs_fails_only_those(sweep, spec, values, store):
