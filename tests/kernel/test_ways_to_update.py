@@ -138,5 +138,6 @@ def test_a_huge_crowd_on_one_site_has_the_bits_of_everyone_meeting_everyone():
     start = opdyn.State(opinion=np.random.default_rng(0).random(1_000_000))
     on_one_site = opdyn.State(*np.zeros((2, len(start)), int), start.opinion)
     crowded = opdyn.advance(opdyn.Model(width=2, height=2, threshold=0.1), on_one_site, 1)
-    everyone = opdyn.advance(opdyn.Model(network="complete", threshold=0.1), start, 1)
+    complete = opdyn.Model(network="complete", threshold=0.1, opinions="circle")
+    everyone = opdyn.advance(complete, start, 1)
     assert (crowded.opinion == everyone.opinion).all()
