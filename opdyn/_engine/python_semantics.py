@@ -173,7 +173,7 @@ class _Rewriter:
             case "binop" if value.fn in (operator.is_, operator.is_not):
                 pass
             case "binop" if value.fn is operator.contains:
-                value.lhs, value.rhs = self._as_float(value.lhs), self._as_float(value.rhs)
+                value.rhs = self._as_float(value.rhs)  # what is looked for
             case "binop":
                 return self._operate(value.fn, value.lhs, value.rhs)
             case "inplace_binop":

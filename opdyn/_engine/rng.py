@@ -79,16 +79,17 @@ def _random(rng):  # type: ignore[no-untyped-def]
 def _integers(rng, low, high=None):  # type: ignore[no-untyped-def]
     """Give compiled code `rng.integers(n)` and `rng.integers(low, high)`, as NumPy has them."""
     if isinstance(high, types.Number):
-        return lambda rng, low, high=None: int(low + np.floor(_below(rng, high - low)))
-    return lambda rng, low, high=None: int(_below(rng, low))
+        return lambda rng, low, high=None: int(low + _below(rng, high - low))
+    return lambda rng, low, high=None: _below(rng, low)
 
 
 @inline
-def _below(rng: Any, count: int) -> float:
-    """Draw a uniform number from 0 up to `count`, which must be 1 or more."""
+def _below(rng: Any, count: int) -> int:
+    """Draw a whole number from 0 up to `count`, which must be 1 or more."""
     if not 1 <= count < 2**63 - 1:
         raise ValueError("rng.integers has no number to choose from, or too many")
-    return rng.random() * count
+    # `min` changes no draw. It shows LLVM the range, so that a rule's sums need no overflow check.
+    return np.int64(min(uint64(int(rng.random() * count)), uint64(count)))
 
 
 @overload_method(_RngType, "normal", **_INLINE)

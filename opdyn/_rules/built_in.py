@@ -29,10 +29,9 @@ def eight_way(me: Any, rng: Any) -> tuple[int, int]:
     """Any of the distinct sites among an agent's own and the eight around it."""
 
     def along(place: int, size: int) -> int:
-        if me.lattice.torus:
-            return int(rng.integers(min(size, 3))) - (size > 2)
-        back, forth = int(place > 0), int(place < size - 1)
-        return int(rng.integers(1 + back + forth)) - back
+        back = size > 2 if me.lattice.torus else place > 0
+        forth = size > 1 if me.lattice.torus else place + 1 < size
+        return rng.integers(1 + back + forth) - back
 
     return along(me.x, me.lattice.width), along(me.y, me.lattice.height)
 
