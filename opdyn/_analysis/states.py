@@ -24,12 +24,13 @@ from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.starts import as_end_of_run
 from opdyn._store.log import Index
-from opdyn._store.rows import COLUMNS, Values, has_state, values_to_state
+from opdyn._store.rows import COLUMNS, Values, column_name, has_state, values_to_state
 from opdyn._store.store import Store, missing_rules, stored_point
 
 _log = logging.getLogger(__name__)
 
-_LINK_COLUMNS = ("link_from", "link_to")
+_LINK_COLUMNS = [name for name, column in COLUMNS.items() if column.extent == "link"]
+_TRAIT_PREFIX = column_name("")
 
 
 def final_state(run: xr.Dataset) -> State:
@@ -283,18 +284,24 @@ def _read_locally(column: xr.DataArray) -> np.ndarray:
 
 def _state_columns(runs: xr.Dataset) -> list[str]:
     """List the variables of a Dataset that make up its final states."""
-    source = StateSource.of(runs)
-    names = [name for name in map(str, runs) if set(STATE_DIMENSIONS) & set(runs[name].dims)]
-    # A user may have added variables of their own along `agent`.
-    known = source.store.metadata.schema.columns if source else COLUMNS
-    return [name for name in names if name in known or (not source and name.startswith("agent_"))]
+    long = [name for name in map(str, runs) if set(STATE_DIMENSIONS) & set(runs[name].dims)]
+    # The user may have added variables of their own along `agent`.
+    if source := StateSource.of(runs):
+        return [name for name in long if name in source.store.metadata.schema.columns]
+    return [name for name in long if name in COLUMNS or name.startswith(_TRAIT_PREFIX)]
+
+
+def _without_padding(name: str, values: np.ndarray) -> np.ndarray:
+    """Return one run's column of a state without the -1 or NaN that pads it in a Dataset."""
+    is_whole = name in COLUMNS and COLUMNS[name].fill == -1
+    return values[values >= 0 if is_whole else np.isfinite(values)]
 
 
 def _unpadded_state(
     runs: xr.Dataset, model: Model, replicate: int, steps: int, padded: Values
 ) -> State:
     """Build one run's state from the Dataset's padded columns, or compute it if it was dropped."""
-    filled = {n: v[np.isfinite(v) if n.startswith("agent_") else v >= 0] for n, v in padded.items()}
+    filled = {name: _without_padding(name, values) for name, values in padded.items()}
     columns = {name: values for name, values in filled.items() if len(values)}
     source = StateSource.of(runs)
     if "opinion" not in columns:
