@@ -165,7 +165,7 @@ def cluster_columns(of_runs: list[Clusters]) -> dict[str, np.ndarray]:
         "share": [one.share for one in of_runs],
         "width": [one.width for one in of_runs],
     }
-    return {name: np.concatenate(parts or [[]]) for name, parts in columns.items()}
+    return {name: np.concatenate(parts or [np.zeros(0)]) for name, parts in columns.items()}
 
 
 def periods_as_numbers(table: pd.DataFrame) -> pd.DataFrame:
