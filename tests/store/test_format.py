@@ -29,6 +29,14 @@ def frozen(request, tmp_path):
     return tmp_path
 
 
+@pytest.fixture
+def spec(frozen):
+    """The frozen store's sweep file, with the upgrade step for named shares that have a start."""
+    file = frozen / "sweep.yaml"
+    file.write_text(file.read_text().replace("{share: 0.1,", "{share: 0.1, pick: first,"))
+    return file
+
+
 def exported(file):
     """The text of each cell. Release 1.1.0 wrote periods as fractions."""
     with file.open(newline="") as lines:
@@ -64,8 +72,8 @@ def test_released_runs_keep_their_bits(frozen):
             assert repeats(store, row, rules)
 
 
-def test_a_released_store_grows_into_what_a_new_sweep_gives(frozen, sweep, computed, cli):
-    spec, path = frozen / "sweep.yaml", frozen / "store.zarr"
+def test_a_released_store_grows_into_what_a_new_sweep_gives(frozen, spec, sweep, computed, cli):
+    path = frozen / "store.zarr"
     index = (old := Store(path)).index()
     kept = old.metadata.cells.keys() - outdated_points(old, index).keys()
     runs = sweep(spec, path, runs=4)
@@ -79,13 +87,19 @@ def test_a_released_store_grows_into_what_a_new_sweep_gives(frozen, sweep, compu
 
 
 @pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
-def test_a_released_store_keeps_values_that_a_user_wrote_into_it(frozen, sweep):
+def test_a_released_store_keeps_values_that_a_user_wrote_into_it(frozen, spec, sweep):
     path = frozen / "store.zarr"
     mine = xr.full_like(xr.open_zarr(path)["groups"].reset_coords(drop=True).compute(), 77)
     mine.to_zarr(path, mode="a")
-    sweep(frozen / "sweep.yaml", path)
+    sweep(spec, path)
     assert (xr.open_zarr(path)["groups_old"] == 77).all()
     assert [folder.name for folder in path.glob("*_old")] == ["groups_old"]
+
+
+def test_a_released_store_whose_default_has_changed_is_refused_by_name(sweep, tmp_path):
+    shutil.unpack_archive(FROZEN[0].with_name("format-1-variants.zip"), tmp_path)
+    with pytest.raises(opdyn.InputError, match=r"zealots\.pick is first in the store"):
+        sweep(tmp_path / "sweep.yaml", tmp_path / "store.zarr")
 
 
 def test_a_newer_format_is_refused(sweep, small, store, cli):
