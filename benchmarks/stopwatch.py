@@ -10,7 +10,7 @@ from typing import Any
 
 from opdyn._simulation import run
 from opdyn._simulation.simulation import Simulation
-from opdyn._store.packing import Packer
+from opdyn._store.rows import Packer
 
 _seconds: Counter[str] = Counter()
 

@@ -8,13 +8,12 @@ import statistics
 import sys
 
 from opdyn._model.model import Model
-from opdyn._parts.reference import difference
 
 AGENTS, STEPS = 1000, 100_000
 
 
 def deffuant_groups(model: Model, seed: int) -> int:
-    draw, d = random.Random(seed).random, model._typical_threshold
+    draw, d = random.Random(seed).random, model.parts.threshold
     phi = [draw() for _ in range(AGENTS)]
     for _ in range(STEPS):
         i, j = int(draw() * AGENTS), int(draw() * AGENTS)

@@ -1,7 +1,8 @@
-"""Opinion dynamics of random-walking agents on a lattice (Suhan Ree, arXiv:1101.1146).
+"""Opinion dynamics on lattices and networks: single runs, sweeps, and plots of their results.
 
-The names in `__all__` are the public interface. To see the model itself, read
-`_parts/reference.py`.
+Describe a `Model`, `run` it once or `sweep` its parameters, and `plot` the runs. The default model
+is that of Suhan Ree's random-walking agents (arXiv:1101.1146), whose rule is `bounded_confidence`
+in `_rules/built_in.py`. The names in `__all__` are the public interface.
 """
 
 import importlib
@@ -11,21 +12,19 @@ from opdyn._errors import InputError, RunError
 from opdyn._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from opdyn._assemble.apply import apply
-    from opdyn._assemble.clusters import clusters
-    from opdyn._assemble.results import open_results
-    from opdyn._assemble.states import final_state
+    from opdyn._analysis.crossing import crossing
+    from opdyn._analysis.dataset import open_results
+    from opdyn._analysis.plot import plot
+    from opdyn._analysis.states import apply, clusters, final_state
+    from opdyn._analysis.statistics import shares, survival
     from opdyn._model.model import Model
     from opdyn._model.point import Result
     from opdyn._model.state import State
     from opdyn._model.verdict import Verdict
-    from opdyn._pictures import plot
     from opdyn._rules.rule import action, influence, measure, movement, start, stop
     from opdyn._simulation.run import LiveRun, advance, classify, run
-    from opdyn._statistics.crossing import crossing
-    from opdyn._statistics.shares import shares
-    from opdyn._statistics.survival import survival
-    from opdyn._sweep.api import merge, sweep
+    from opdyn._sweep.merge import merge
+    from opdyn._sweep.sweep import sweep
 
 __all__ = [
     "InputError",
@@ -57,40 +56,31 @@ __all__ = [
     "sweep",
 ]
 
-# Imported on first use, so that quick commands need neither Numba nor xarray.
-_HOMES = {
-    "LiveRun": "_simulation.run",
-    "action": "_rules.rule",
-    "influence": "_rules.rule",
-    "measure": "_rules.rule",
-    "movement": "_rules.rule",
-    "start": "_rules.rule",
-    "stop": "_rules.rule",
-    "Model": "_model.model",
-    "Result": "_model.point",
-    "State": "_model.state",
-    "Verdict": "_model.verdict",
-    "advance": "_simulation.run",
-    "apply": "_assemble.apply",
-    "classify": "_simulation.run",
-    "clusters": "_assemble.clusters",
-    "crossing": "_statistics.crossing",
-    "final_state": "_assemble.states",
-    "merge": "_sweep.api",
-    "open_results": "_assemble.results",
-    "plot": "_pictures",
-    "run": "_simulation.run",
-    "shares": "_statistics.shares",
-    "survival": "_statistics.survival",
-    "sweep": "_sweep.api",
+# Each module is imported on first use, so that quick commands need neither Numba nor xarray.
+_NAMES_BY_MODULE = {
+    "_analysis.crossing": ("crossing",),
+    "_analysis.dataset": ("open_results",),
+    "_analysis.plot": ("plot",),
+    "_analysis.states": ("apply", "clusters", "final_state"),
+    "_analysis.statistics": ("shares", "survival"),
+    "_model.model": ("Model",),
+    "_model.point": ("Result",),
+    "_model.state": ("State",),
+    "_model.verdict": ("Verdict",),
+    "_rules.rule": ("action", "influence", "measure", "movement", "start", "stop"),
+    "_simulation.run": ("LiveRun", "advance", "classify", "run"),
+    "_sweep.merge": ("merge",),
+    "_sweep.sweep": ("sweep",),
 }
 
 
-def _on_first_use(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'opdyn' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"opdyn.{_HOMES[name]}"), name)
-    return globals()[name]
+def _import_on_first_use(name: str) -> Any:
+    """Import the module that defines a public name, and return what it calls by that name."""
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"opdyn.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'opdyn' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
@@ -98,4 +88,4 @@ def __dir__() -> list[str]:
 
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
-    __getattr__ = _on_first_use
+    __getattr__ = _import_on_first_use

@@ -11,8 +11,8 @@ from helpers import ROOT
 
 import opdyn
 from opdyn._cli.arguments import parser
-from opdyn._cluster.pools import Pool
 from opdyn._files.studies import read_study
+from opdyn._sweep.pools import Pool
 
 LABEL = r"(?:flat|period) \d[\d/,]*|undecided"
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")])

@@ -5,15 +5,16 @@ import inspect
 import sys
 
 import pytest
+from opdyn._model.stop import default_horizon
 
 import opdyn
 import opdyn.workflow
 from opdyn._cli.arguments import parser
-from opdyn._cluster.cluster_file import Cluster
-from opdyn._model.stop import Stop, default_horizon
+from opdyn._model.point import Stop
 from opdyn._model.sweep_file import SweepFile
+from opdyn._paper.project import Project, Settings
 from opdyn._rules.built_in import BUILT_IN
-from opdyn._workflow.project import Project, Settings
+from opdyn._sweep.jobs import Cluster
 
 PARAMETERS = (
     "n_agents density width height threshold convergence lattice opinions interaction "

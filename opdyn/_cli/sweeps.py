@@ -26,7 +26,7 @@ def sweep(options: Namespace) -> Answer:
     done = sweep_study(study, options.store, open_pool)
     measured = f", and added to {done.measured:,} stored ones" if done.measured else ""
     text = f"{options.store}: computed {done.computed:,} runs{measured}"
-    return Answer(done.as_json(), f"{text}\n{progress_text(done.progress)}", done.failure)
+    return Answer(done.as_json(), f"{text}\n{progress_text(done.as_json())}", done.failure)
 
 
 def merge(options: Namespace) -> Answer:

@@ -21,16 +21,12 @@ from opdyn._model.fields import (
     whole,
 )
 from opdyn._model.identity import (
-    ALWAYS_STORED,
     NOT_RULE_NAMES,
     as_json,
     digest,
-    feature_names,
     identity,
-    stored_parameters,
     with_implied_values,
 )
-from opdyn._model.identity import PAPER_PARAMETERS as PAPER_PARAMETERS  # TEMPORARY
 from opdyn._model.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED
 from opdyn._model.network import GivenNetwork, Network, network_from
 from opdyn._model.opinions import OPINION_SPACES
@@ -235,26 +231,6 @@ class Model(Spec):
         )
         return self
 
-    # TEMPORARY, from here to the end of the class: ask `parts`.
-    _space = property(lambda self: self.parts.space.name)
-    _has_walkers = property(lambda self: self.parts.space.has_walkers)
-    _is_deffuant = property(lambda self: self.parts.is_deffuant)
-    _is_synchronous = property(lambda self: self.parts.schedule.is_synchronous)
-    _has_places = property(lambda self: self.parts.space.has_places)
-    _can_wind = property(lambda self: self.parts.can_wind)
-    _typical_threshold = property(lambda self: self.parts.threshold)
-    _typical_convergence = property(lambda self: self.parts.convergence)
-    _has_unlike_agents = property(lambda self: self.parts.population.is_mixed)
-    _rules = property(lambda self: self.parts.rules)
-    _compiled_rules = property(lambda self: self.parts.compiled_rules)
-    _part_names = property(feature_names)
-
-    def _as_dict(self) -> dict[str, Any]:
-        return stored_parameters(self)
-
-    def _with_agents(self, count: int) -> "Model":
-        return with_agents(self, count)
-
 
 DEFAULTS = {name: as_json(field.default) for name, field in Model.model_fields.items()}
 
@@ -342,4 +318,3 @@ def _documented_parameters() -> str:
 
 
 Model.__doc__ = (Model.__doc__ or "").replace("{parameters}", _documented_parameters())
-RELEASED_PARAMETERS = ALWAYS_STORED  # TEMPORARY

@@ -18,7 +18,6 @@ from opdyn._model.model import Model
 from opdyn._model.rules import Chosen, check_names, choose, choose_all
 from opdyn._model.state import State, in_order_of, stored_columns
 from opdyn._model.verdict import OUTCOME_MEANINGS, Ending, Verdict
-from opdyn._model.verdict import ENDINGS as ENDINGS  # TEMPORARY
 from opdyn._rules.frozen import FrozenRule
 
 GOALS = ("decided", "settled", "changed", "converged")
@@ -295,6 +294,3 @@ def _check_pulls_count(point: Point) -> None:
         f"{getattr(point.model, name):g} is so small that a pair's pull is lost to rounding; "
         f"make threshold x convergence well above {1 / scale:.0e}",
     )
-
-
-check_start = check_point  # TEMPORARY

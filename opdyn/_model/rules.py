@@ -47,9 +47,6 @@ def rules_by_name(rules: Iterable[Rule]) -> dict[str, Rule | FrozenRule]:
     return found
 
 
-rulebook = rules_by_name  # TEMPORARY
-
-
 def with_rules_chosen(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     """Replace the names of rules among a model's `keys` by the rules, with their parameters.
 

@@ -276,9 +276,6 @@ class State:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def _links(self) -> np.ndarray | None:  # TEMPORARY
-        return self._network.links if self._network else self.links
-
     def _digest(self) -> str:
         """Return a hash of `arrays`. Stores hold it, so it never changes."""
         parts = (name.encode() + array.tobytes() for name, array in self.arrays().items())
@@ -402,7 +399,3 @@ def _tidy_links(given: Any, n_agents: int) -> np.ndarray:
             f"links: {one:g}, {other:g} must be two different agents, from 0 to {n_agents - 1}"
         )
     return Graph.tidy(n_agents, links.astype(np.int32)).links
-
-
-def check_fits(state: State, model: Any) -> None:  # TEMPORARY: use model.parts.check_fits(state)
-    model.parts.check_fits(state)

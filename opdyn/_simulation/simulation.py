@@ -43,9 +43,6 @@ class Simulation:
         self._looks: list[tuple[int, int, Callable[[], None]]] = []  # a heap, by step
         self._look_numbers = itertools.count()
 
-    crowd = property(lambda self: self.agents)  # TEMPORARY: use agents
-    world = property(lambda self: self.params)  # TEMPORARY: use params
-
     @property
     def is_the_papers(self) -> bool:
         """Whether the step is the paper's rule and walk, and nothing else."""
@@ -85,8 +82,6 @@ class Simulation:
     def prove(self) -> Classification:
         """Classify the present state by the proof alone, which is quicker."""
         return self.classifier.prove(self.agents)
-
-    read = classify  # TEMPORARY: use classify
 
     def state(self, resumable: bool = False) -> State:
         """Return the present state, with agents in the order of their numbers.

@@ -60,10 +60,8 @@ def start_of(point: Point, replicate: int, graph: Graph | None) -> State:
     return _on_network(start._with(names=prepared and prepared.names), point, replicate, graph)
 
 
-def graph_of(point: Point, replicate: int, *old: int) -> Graph | None:
+def graph_of(point: Point, replicate: int) -> Graph | None:
     """Return the network that a run's agents sit on or walk over, or None if there is none."""
-    if old:  # TEMPORARY: use graph_of(point, replicate), or simulation.graph
-        point, replicate = Point(point, replicate), old[0]
     network, space = point.model.parts.space.network, point.model.parts.space
     if isinstance(network, GivenNetwork) and network.graph is None:
         raise InputError(f"this model only names {network.name}; give it the network itself")
@@ -190,7 +188,3 @@ def _by_rule(model: Model, streams: "Streams") -> State:
     except InputError as error:
         raise rule.fault(f"made a state that does not fit: {error}") from None
     return start
-
-
-def on_its_network(state: State, model: Model, seed: int, replicate: int) -> State:  # TEMPORARY
-    return as_end_of_run(state, Point(model, seed), replicate, 0)

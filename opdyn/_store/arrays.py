@@ -233,6 +233,3 @@ class GrowingArray:
 
     def _blank(self) -> np.ndarray:
         return np.full(self._shape, self._fill, self._dtype)
-
-
-packed_size = compressed_size  # TEMPORARY

@@ -276,8 +276,3 @@ def _encode_column(values: np.ndarray, column: Column) -> list[np.ndarray]:
     shape = (VALUES_PER_CHUNK,)
     chunks = (encode_chunk(part.astype(column.dtype), shape, column.fill) for part in parts)
     return [np.frombuffer(chunk, np.uint8) for chunk in chunks]
-
-
-by_point = point_spans  # TEMPORARY
-checksums = row_checksums  # TEMPORARY
-first_fields = run_fields  # TEMPORARY

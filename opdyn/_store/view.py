@@ -345,6 +345,3 @@ def _without_constant_dimensions(variable: Variable) -> Variable:
             values = values[(slice(None),) * axis + (0, ...)]
             del dimensions[axis]
     return Variable(tuple(dimensions), values)
-
-
-from opdyn._store.metadata import MEANINGS as MEANINGS  # TEMPORARY  # noqa

@@ -152,8 +152,6 @@ class Writer:
             check_still_writer(self._store.path)
             self.update_head(published=write_dataset(self._store))
 
-    publish = write_dataset  # TEMPORARY: use write_dataset
-
     def update_head(self, **changes: Unpack[Head]) -> None:
         """Commit changes to the head, such as the progress."""
         head = self._store.head | changes
@@ -231,6 +229,3 @@ def _error_number(error: str, known: list[str]) -> int:
     if error not in known and len(known) < _MAX_ERRORS:
         known.append(error)
     return known.index(error) if error in known else _MAX_ERRORS
-
-
-check_place = check_store_path  # TEMPORARY

@@ -390,6 +390,3 @@ def _count_progress(store: Store, planned: int) -> dict[str, Any]:
         last = index.replicates(slice(max(span.start, span.stop - 1), span.stop)).max(initial=-1)
         missing += max(planned, int(last) + 1) - (span.stop - span.start)
     return tally.progress(len(store.metadata.cells), missing, int(index.failed.sum()))
-
-
-borrow = reuse_from  # TEMPORARY

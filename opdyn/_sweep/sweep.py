@@ -133,8 +133,6 @@ class SweepSummary:
         """Return the fields as the command prints them under --json."""
         return asdict(self)
 
-    progress = property(as_json)  # TEMPORARY: use as_json()
-
 
 def sweep_study(
     study: Study, path: Path, open_pool: OpenPool, reusable: Iterable[Path] = ()

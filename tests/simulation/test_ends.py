@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reference import difference, pull_by_matrix
 
 import opdyn
 from opdyn._model.point import Point
-from opdyn._parts.reference import difference, pull_by_matrix
 from opdyn._simulation.stopping import audit_run
 
 

@@ -1,3 +1,0 @@
-"""TEMPORARY"""
-# ruff: noqa
-from opdyn._model.verdict import MAJOR_SHARE

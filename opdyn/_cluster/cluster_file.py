@@ -1,3 +1,0 @@
-"""TEMPORARY"""
-# ruff: noqa
-from opdyn._sweep.jobs import Cluster, read_cluster

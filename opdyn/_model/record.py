@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._model.point import Measures, Record

@@ -1,3 +1,0 @@
-"""TEMPORARY"""
-# ruff: noqa
-from reference import difference, pull_by_matrix

@@ -1,3 +1,0 @@
-"""TEMPORARY"""
-# ruff: noqa
-from opdyn._analysis.plots.networks import network_layout as node_places

@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._simulation.simulation import film, frames

@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._simulation.run import LiveRun, advance, classify, run, single_run

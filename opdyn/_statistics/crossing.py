@@ -1,3 +1,0 @@
-"""TEMPORARY"""
-# ruff: noqa
-from opdyn._analysis.crossing import crossing

@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._store.files import LOG as LOG

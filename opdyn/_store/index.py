@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._store.log import Index as Index

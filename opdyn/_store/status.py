@@ -1,4 +1,0 @@
-"""TEMPORARY"""
-
-# ruff: noqa
-from opdyn._store.lock import store_status as status
