@@ -18,7 +18,7 @@ _seconds: Counter[str] = Counter()
 def dask_setup(_worker: object) -> None:
     for part, owner, names in (
         ("kernel", Simulation, ["advance_to"]),
-        ("classifying", Simulation, ["read", "read_proof"]),
+        ("classifying", Simulation, ["classify", "prove"]),
         ("runs", run, ["run_point"]),
     ):
         for name in names:

@@ -14,14 +14,15 @@ AGENTS, STEPS = 1000, 100_000
 
 def deffuant_groups(model: Model, seed: int) -> int:
     draw, d = random.Random(seed).random, model.parts.threshold
+    difference = model.parts.opinions.difference
     phi = [draw() for _ in range(AGENTS)]
     for _ in range(STEPS):
         i, j = int(draw() * AGENTS), int(draw() * AGENTS)
-        if abs(delta := difference(model, phi[j], phi[i])) <= d:
+        if abs(delta := difference(phi[j], phi[i])) <= d:
             phi[i] = phi[j] = (phi[i] + delta / 2) % 1
     groups = 0
     while phi:
-        rest = [other for other in phi if abs(difference(model, other, phi[0])) > d / 2]
+        rest = [other for other in phi if abs(difference(other, phi[0])) > d / 2]
         groups += len(phi) - len(rest) > AGENTS / 10
         phi = rest
     return groups
@@ -29,7 +30,7 @@ def deffuant_groups(model: Model, seed: int) -> int:
 
 def main(runs: int = 100) -> None:
     for opinions in ("line", "circle"):
-        model = Model(opinions=opinions, threshold=0.29)  # type: ignore[arg-type]
+        model = Model(opinions=opinions, threshold=0.29)
         groups = [deffuant_groups(model, seed) for seed in range(runs)]
         half = 1.96 * statistics.stdev(groups) / runs**0.5
         print(f"Deffuant, {opinions}, d = 0.29: {statistics.mean(groups):.2f} +- {half:.2f} groups")

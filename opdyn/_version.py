@@ -1,6 +1,6 @@
 """The three things that have a version."""
 
-VERSION = "1.1.0"
+VERSION = "2.0.0"
 
 # Raise it whenever a run's bits, verdict or stopping step change. A frozen store guards it.
 DYNAMICS_VERSION = 2

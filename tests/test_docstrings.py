@@ -9,10 +9,9 @@ import opdyn
 
 PUBLIC = {name: getattr(opdyn, name) for name in opdyn.__all__ if name != "__version__"}
 METHODS = "Model.model_copy State.arrays State.to_networkx LiveRun.advance Verdict.as_dict"
-PUBLIC |= {
-    name: getattr(PUBLIC[name.partition(".")[0]], name.partition(".")[2])
-    for name in METHODS.split()
-}
+for method in METHODS.split():
+    owner, member = method.split(".")
+    PUBLIC[method] = getattr(PUBLIC[owner], member)
 PUBLIC["Rule.using"] = type(opdyn.measure(PUBLIC["classify"])).using
 
 

@@ -5,14 +5,12 @@ import inspect
 import sys
 
 import pytest
-from opdyn._model.stop import default_horizon
 
 import opdyn
-import opdyn.workflow
 from opdyn._cli.arguments import parser
 from opdyn._model.point import Stop
 from opdyn._model.sweep_file import SweepFile
-from opdyn._paper.project import Project, Settings
+from opdyn._paper.project import Settings
 from opdyn._rules.built_in import BUILT_IN
 from opdyn._sweep.jobs import Cluster
 
@@ -41,7 +39,7 @@ ARGUMENTS = {
     "Result": "state verdict steps stopped_by",
 }
 MEMBERS = {
-    "Model": "sites model_copy",
+    "Model": "sites model_copy parts",
     "State": "arrays to_networkx",
     "LiveRun": "step state advance",
     "Verdict": "label as_dict",
@@ -69,10 +67,9 @@ KEYS = {
     "directives log_directory",
 }
 
-# As release 1.0.0 has them.
 ARGUMENT_DEFAULTS = {
-    "run": {"seed": 0, "replicate": 0, **dict.fromkeys(["initial", "steps", "until", "max_steps"])},
-    "advance": {"seed": 0},
+    "run": dict.fromkeys(["seed", "replicate", "initial", "steps", "until", "max_steps"]),
+    "advance": {"seed": None},
     "sweep": dict.fromkeys(["client", "workers", "runs"]),
     "State": dict.fromkeys(["threshold", "convergence", "links"]),
     "Verdict": {"kind": "undecided", **dict.fromkeys(["groups", "period_x", "period_y", "bands"])},
@@ -108,7 +105,7 @@ KEY_DEFAULTS = {
 }
 # The least that each command needs, and those of its other flags that have a value unasked.
 FLAG_DEFAULTS = {
-    "run": {"seed": 0, "replicate": 0},
+    "run": {},
     "classify a.csv": {},
     "sweep a.yaml": {"dry_run": False},
     "merge a.zarr --store b.zarr": {},
@@ -165,8 +162,13 @@ def test_released_flags_keep_their_defaults(line, defaults):
     assert {flag: options[flag] for flag in unasked} == dict.fromkeys(unasked) | defaults
 
 
+def test_a_run_without_a_seed_has_seed_and_replicate_0():
+    model = opdyn.Model(width=20, height=3)
+    assert opdyn.run(model, steps=5) == opdyn.run(model, 0, 0, steps=5)
+
+
 def test_a_run_has_the_released_limit_and_horizon():
-    assert (Stop().limit(opdyn.Model()), default_horizon(opdyn.Model())) == (202_000, 5100)
+    assert (Stop().limit(opdyn.Model()), opdyn.Model().parts.horizon) == (202_000, 5100)
 
 
 def test_released_keys_remain():
@@ -174,12 +176,3 @@ def test_released_keys_remain():
         assert set(keys.split()) <= spec.model_fields.keys()
     recorded = "n_groups winding_x winding_y local_order global_order band_width three_groups"
     assert set(recorded.split()) <= BUILT_IN.keys()
-
-
-def test_what_released_rules_use_remains(tmp_path):
-    used = (
-        "paper beyond sweeps own claims rare threads sweep_files sweep_version sweep_minutes "
-        "code_version figure_files figure_inputs caption report_inputs pattern field field_inputs"
-    )
-    assert set(used.split()) <= set(dir(Project(tmp_path, {})))
-    assert {"load", "run_job"} <= set(opdyn.workflow.__all__)

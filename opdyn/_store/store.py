@@ -67,10 +67,6 @@ class Store:
         self.set_metadata(StudyMetadata.from_json(with_later_fields(study)))
         self.head = cast(Head, head) if head else new_head(self.log.surviving_length())
 
-    @property
-    def catalogue(self) -> StudyMetadata:  # TEMPORARY: use metadata
-        return self.metadata
-
     def set_metadata(self, metadata: StudyMetadata) -> None:
         """Take on new metadata, in memory only, and open the columns that it adds."""
         self.metadata = metadata
@@ -137,8 +133,6 @@ class Store:
                 'of your Dask Client, read here instead, with .compute(scheduler="threads")'
             )
         return damage_error(self.path)
-
-    damage = damage_error  # TEMPORARY: use damage_error
 
 
 def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Point:

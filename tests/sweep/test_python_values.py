@@ -64,7 +64,7 @@ def test_a_function_that_returns_a_dict_gives_a_dataset(sweep, small, monkeypatc
         found = {"top": state.opinion.max(), "ends": state.opinion[[0, -1]], "head": state.x[:3]}
         return found | ({"note": "low"} if model.threshold < 0.3 else {})
 
-    monkeypatch.setattr("opdyn._assemble.results._VALUES_AT_A_TIME", 150)  # many chunks
+    monkeypatch.setattr("opdyn._analysis.dataset._VALUES_AT_A_TIME", 150)  # many chunks
     runs = sweep(small | {"steps": 1})
     found = opdyn.apply(describe, runs)
     np.testing.assert_array_equal(found["top"], runs["opinion"].max("agent"))
