@@ -20,6 +20,7 @@ dependencies:
   - numpy >=2.1
   - pandas >=2.2
   - pillow >=10
+  - platformdirs >=4
   - pyarrow >=18
   - pydantic >=2.10
   - pyyaml >=6
