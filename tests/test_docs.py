@@ -5,6 +5,8 @@ import functools
 import re
 import runpy
 import shlex
+import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -102,10 +104,35 @@ def test_the_sweep_files_are_valid(tmp_path):
         assert read_study(tmp_path / "sweep.yaml").points
 
 
-def test_the_walk_through_a_variant_quotes_the_real_code():
-    assert blocks("docs/extending.md")
-    for _, name, text in blocks("docs/extending.md"):
+def test_the_map_of_the_code_quotes_the_real_code():
+    excerpts = [(name, text) for _, name, text in blocks("docs/extending.md") if name]
+    assert len(excerpts) == 3
+    for name, text in excerpts:
         assert text in (ROOT / name).read_text()
+
+
+def files_named(heading):
+    page = (ROOT / "docs/extending.md").read_text()
+    table = page.partition(f"## {heading}")[2].partition("|\n\n")[0]
+    return set(re.findall(r"`(_\w+/\w+\.py)`", table))
+
+
+def files_called_by(action):
+    called = set()
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_filename))
+    try:
+        action()
+    finally:
+        sys.setprofile(None)
+    return {"/".join(Path(file).parts[-2:]) for file in called}
+
+
+def test_the_map_of_the_code_follows_a_run_and_a_sweep_truly(sweep, small):
+    by_a_run = files_called_by(lambda: opdyn.run(opdyn.Model(), seed=1))
+    compiled = {"_kernel/walk.py"}  # which Python never calls
+    assert files_named("One run through the files") - by_a_run == compiled
+    named = files_named("One sweep through the files")
+    assert len(named) > 10 and named <= files_called_by(lambda: sweep(small))
 
 
 def test_the_interface_page_has_every_public_name_and_command():
