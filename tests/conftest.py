@@ -57,9 +57,9 @@ def computed(monkeypatch):
 
     calls, original = [], run.run_point
 
-    def counting(point, replicate):
+    def counting(point, replicate, *more):
         calls.append((point.model.threshold, replicate))
-        return original(point, replicate)
+        return original(point, replicate, *more)
 
     monkeypatch.setattr(run, "run_point", counting)
     return calls
