@@ -281,7 +281,10 @@ def _compile_draw_neighbours(pick: Compiled, weight_of: Compiled) -> Compiled:
 
 @functools.cache
 def _compile_pick(find: Compiled) -> Compiled:
-    """Compile a `Neighbourhood.pick` that finds all of an agent's neighbours, and chooses one."""
+    """Compile code that finds an agent's neighbours, and chooses one by 32 random bits.
+
+    It returns that one's position in the space's array `neighbours`, or NOBODY if there is none.
+    """
 
     @inline
     def pick(state: KernelState, space: HasNeighbours, i: int, bits: uint64) -> int:

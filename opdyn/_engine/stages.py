@@ -105,7 +105,7 @@ def nonfinite_bits(value: float) -> Integer:
 
 @inline
 def _do_nothing(state: KernelState, data: object, *when: int) -> None:
-    pass
+    """Leave the state as it is. This is the code of an empty sequence of stages."""
 
 
 @functools.cache

@@ -37,6 +37,7 @@ class Range(Spec):
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
+        """Refuse a range that cannot be spelt out, or has too many values."""
         if (self.step is None) == (self.count is None):
             raise ValueError("a range needs either step or count; give one of them")
         if self.step == 0 or (self.step and self.step < 0 < self.to - self.start):
@@ -80,6 +81,7 @@ class Span(Spec):
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
+        """Refuse a span that is reversed, or a logarithmic one that reaches 0."""
         if self.start >= self.to:
             raise FieldError(("to",), f"must be above from, which is {self.start:g}; raise it")
         if self.log and self.start <= 0:

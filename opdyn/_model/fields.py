@@ -77,7 +77,7 @@ class Spec(BaseModel):
         return fields
 
     def _fill_in(self, **derived: Any) -> None:
-        """Set fields whose defaults follow from other fields. Only a validator may call it."""
+        """Overwrite fields of this frozen value with derived ones. Only a validator may call it."""
         for name, value in derived.items():
             object.__setattr__(self, name, value)
 

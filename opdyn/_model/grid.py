@@ -17,7 +17,10 @@ CASE = "case"
 
 
 class Cell(NamedTuple):
-    """One place in the grid. Several can hold the same point, as when densities round alike."""
+    """One combination of a sweep's values, with the key and the parameters of its model.
+
+    Several cells can have the same model, as when two densities give as many agents.
+    """
 
     key: int
     parameters: dict[str, Any]  # as a store keeps them
@@ -46,7 +49,11 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The cells of a study. Each of `axes` is a dimension, and the `coupled` share one, `case`."""
+    """All combinations of a sweep's values, and the dimensions of its dataset.
+
+    Each of `axes` is a dimension. The `coupled` parameters, which the file lists under `cases` so
+    that they vary together, share one dimension, called `case`.
+    """
 
     axes: tuple[str, ...]
     coupled: tuple[str, ...]
@@ -60,7 +67,10 @@ class Grid:
         return (CASE, *self.axes) if self.coupled else self.axes
 
     def place(self, cell: Cell) -> tuple[Any, ...]:
-        """Return a cell's value along each dimension. That of `case` is a tuple."""
+        """Return a cell's value along each dimension of the dataset.
+
+        If some parameters vary together, the tuple of their values comes first.
+        """
         case = (tuple(map(cell.value, self.coupled)),) if self.coupled else ()
         return case + tuple(map(cell.value, self.axes))
 
@@ -146,7 +156,11 @@ class Grid:
         return digests
 
     def _check_the_rest_is_fixed(self) -> None:
-        """Refuse cells that differ in a parameter which no dimension shows."""
+        """Refuse cells that differ in a parameter which is not varied.
+
+        A network's name may differ, and so may what follows from varied parameters: the density or the
+        number of agents, and the defaults that depend on the space.
+        """
         varied = [name + "." for name in self.axes + self.coupled]
         settings = [cell.settings() for cell in self.cells]
         differences = {}

@@ -283,7 +283,8 @@ def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
             raise FieldError((key,), EMPTY_NETWORK)
         else:
             with under(key):
-                fields[key] = network_from(value, _stated_agents(fields, key))
+                n_nodes = _stated_n_agents(fields) if key == "network" else None
+                fields[key] = network_from(value, n_nodes)
     is_stored = type(given.get("network")) is dict and "digest" in given["network"]
     if isinstance(network := fields.get("network"), GivenNetwork) and not is_stored:
         with under("network"):
@@ -299,10 +300,10 @@ def _with_starting_attributes(network: GivenNetwork, traits: Any) -> GivenNetwor
     return GivenNetwork.of(network.graph.with_start(columns.keys() - {"x", "y"}), network.name)
 
 
-def _stated_agents(fields: Mapping[str, Any], key: str) -> int | None:
-    """Return the number of nodes that a model's keys state for a network, if they state one."""
+def _stated_n_agents(fields: Mapping[str, Any]) -> int | None:
+    """Return the `n_agents` among a model's unchecked settings, or None if it is absent or bad."""
     try:
-        return whole(fields["n_agents"]) if key == "network" else None
+        return whole(fields["n_agents"])
     except (KeyError, ValueError):
         return None
 

@@ -60,9 +60,11 @@ class Circle(OpinionSpace):
     threshold_range = "above 0, and below 0.5 on a circle"
 
     def difference(self, other: np.ndarray, own: np.ndarray | float) -> np.ndarray:
+        """Return `other - own` the shorter way round, from above -0.5 up to 0.5."""
         return 0.5 - (0.5 - (other - own)) % 1
 
     def allows_threshold(self, threshold: np.ndarray | float) -> np.ndarray:
+        """Tell for each threshold whether it lies strictly between 0 and 0.5."""
         return np.logical_and(threshold > 0, threshold < 0.5)
 
     def moments(self, opinion: np.ndarray) -> np.ndarray:
@@ -79,9 +81,11 @@ class Line(OpinionSpace):
     threshold_range = "above 0 and at most 1"
 
     def difference(self, other: np.ndarray, own: np.ndarray | float) -> np.ndarray:
+        """Return `other - own`."""
         return other - own
 
     def allows_threshold(self, threshold: np.ndarray | float) -> np.ndarray:
+        """Tell for each threshold whether it is above 0 and at most 1."""
         return np.logical_and(threshold > 0, threshold <= 1)
 
     def moments(self, opinion: np.ndarray) -> np.ndarray:

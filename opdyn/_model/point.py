@@ -68,6 +68,7 @@ class Stop(Spec):
 
     @model_validator(mode="after")
     def _has_one_way_to_stop(self) -> Self:
+        """Refuse keys that ask for different ends, and fill in `until` and `tolerance`."""
         if self.steps is not None and (self.until or self.max_steps is not None):
             raise FieldError(("steps",), "fixes a run's length; remove it, or until and max_steps")
         if self.steps is None and self.until is None:
@@ -172,7 +173,7 @@ class Point:
 
 
 class Piece(NamedTuple):
-    """Some runs of one point."""
+    """A point of a sweep, with the numbers of some of its replicates."""
 
     point: Point
     replicates: np.ndarray

@@ -30,6 +30,7 @@ class Distribution(Spec):
 
     @model_validator(mode="after")
     def _is_one_valid_law(self) -> Self:
+        """Require either `uniform` or `normal`, with numbers that make a distribution."""
         if (self.uniform is None) == (self.normal is None):
             raise ValueError("give either uniform: [lowest, highest] or normal: [mean, deviation]")
         if self.uniform and self.uniform[0] > self.uniform[1]:

@@ -33,6 +33,7 @@ class Synchronous(Schedule):
     name, is_synchronous = "synchronous", True
 
     def steps_per_round(self, n_agents: int) -> int:
+        """Return 1, since every agent has its turn in every step."""
         return 1
 
 
@@ -55,6 +56,7 @@ class Sequential(OneAtATime):
 
     @staticmethod
     def next_agent(step: int, random_word: uint64, n_agents: int) -> int:
+        """Return a uniformly random agent, from the word's upper 32 bits."""
         return int((random_word >> uint64(32)) * uint64(n_agents) >> uint64(32))
 
 

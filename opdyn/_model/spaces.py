@@ -134,11 +134,13 @@ class Complete(Space):
 
     @classmethod
     def is_chosen_by(cls, model: "Model") -> bool:
+        """Tell whether a model has `network: complete` or `interaction: deffuant`."""
         is_complete = model.network is not None and model.network.kind == "complete"
         return is_complete or model.interaction == "deffuant"
 
     @classmethod
     def of(cls, model: "Model") -> Self:
+        """Build the space from a model, and refuse the keys of walkers."""
         if model.network is None:
             problem = "has no meaning under deffuant, where places play no part; remove it"
             _refuse(model, ("radius", "movement", *_WALKER_KEYS), problem)
@@ -157,6 +159,7 @@ class Complete(Space):
 
     @property
     def mean_neighbours(self) -> float:
+        """The number of all other agents."""
         return self.n_agents - 1
 
     @property
@@ -175,10 +178,12 @@ class OnNetwork(Space):
 
     @classmethod
     def is_chosen_by(cls, model: "Model") -> bool:
+        """Tell whether a model has a `network`."""
         return model.network is not None
 
     @classmethod
     def of(cls, model: "Model") -> Self:
+        """Build the space from a model, and refuse the keys of walkers and of the lattice."""
         assert model.network
         space = cls(n_agents=_agents_on_nodes(model, model.network), network=model.network)
         _check_drawable(space, "network")
@@ -186,9 +191,11 @@ class OnNetwork(Space):
 
     @property
     def mean_neighbours(self) -> float:
+        """The network's mean degree."""
         return 2 * self.network.link_count(self.n_agents) / self.n_agents
 
     def fixed_links(self, state: State) -> np.ndarray:
+        """Return the links of the model's own network, or of the one drawn for the state."""
         given = self.network.graph if isinstance(self.network, GivenNetwork) else None
         if graph := given or state._network:
             return graph.links
@@ -238,23 +245,28 @@ class Walkers(Space):
 
     @property
     def mean_neighbours(self) -> float:
+        """The mean number of agents on the sites in reach, plus that of acquaintances."""
         known = self.acquaintances.degree if self.acquaintances else 0
         return self.sites_in_reach * self.density + known
 
     @property
     def nodes(self) -> int:
+        """The number of nodes of a network to walk over, which is one for each site."""
         return self.sites
 
     @property
     def stays_put(self) -> bool:
+        """Whether the mobility is 0."""
         return not self.mobility
 
     @property
     def numbers_matter(self) -> bool:
+        """Whether acquaintances start on a ring, in the order of their numbers."""
         return self.acquaintances is not None and self.acquaintances.start == "small_world"
 
     @property
     def meeting_rate(self) -> float:
+        """The chance of new company in a round, which falls with density and mobility."""
         return min(1, self.density) * self._pace
 
     @property
@@ -263,6 +275,7 @@ class Walkers(Space):
         return min(1, self.mobility) or 1
 
     def fixed_links(self, state: State) -> np.ndarray | None:
+        """Return the pairs that are in reach or acquainted if nobody moves, or else None."""
         if not self.stays_put:
             return None
         from scipy.spatial import KDTree  # slow to import, and seldom needed
@@ -280,6 +293,7 @@ class Lattice(Walkers):
 
     @classmethod
     def of(cls, model: "Model") -> Self:
+        """Build the space from a model's keys for the lattice and for walkers."""
         grid = _grid_of(model)
         return cls(
             n_agents=_agents_on_sites(model, grid),
@@ -292,9 +306,11 @@ class Lattice(Walkers):
 
     @property
     def crossing_time(self) -> float:
+        """The rounds in which a random walk covers the longer side."""
         return max(self.grid.width, self.grid.height) ** 2 / self._pace
 
     def horizon(self, meeting_time: float) -> float:
+        """Return rounds enough for opinions to form sheets across the lattice."""
         return self.crossing_time / 2 + meeting_time
 
 
@@ -305,10 +321,12 @@ class WalkOnNetwork(Walkers):
 
     @classmethod
     def is_chosen_by(cls, model: "Model") -> bool:
+        """Tell whether a model has `roam`."""
         return model.roam is not None
 
     @classmethod
     def of(cls, model: "Model") -> Self:
+        """Build the space from a model, and refuse the keys of the lattice."""
         assert model.roam
         problem = "belongs to the lattice, which roam replaces; remove one of them"
         _refuse(model, _LATTICE_KEYS, problem)
@@ -330,9 +348,11 @@ class WalkOnNetwork(Walkers):
 
     @property
     def crossing_time(self) -> float:
+        """The rounds in which a walker makes as many moves as there are nodes."""
         return self.sites / self._pace
 
     def check_places(self, state: State) -> None:
+        """Refuse a state unless each `x` is a node, and each `y` is 0."""
         if state.x is not None:
             nodes = f"a node of roam, 0 to {self.sites - 1}"
             require_of_agents(state.x < self.sites, "x", state.x, nodes)
