@@ -23,11 +23,11 @@ REFUSED = "opdyn refuses this: "  # marks our own words among Numba's
 CHANGES_A_CONSTANT = "it changes a constant, so one run would affect the next; change a copy"
 
 _BITWISE = (operator.and_, operator.or_, operator.xor)
-_ON_INTS = (*_BITWISE, operator.invert, operator.lshift, operator.rshift)
+ON_INTS = (*_BITWISE, operator.invert, operator.lshift, operator.rshift)  # and on nothing else
 _POWERS = (operator.pow, pow, np.power)
 
 # The functions that `checked_call` takes the place of.
-REPLACED = {key[0] for key in checked.CHECKED} | {*checked.KEEP_WIDE, *_ON_INTS}
+REPLACED = {key[0] for key in checked.CHECKED} | {*checked.KEEP_WIDE, *ON_INTS}
 
 
 def refusal(cause: str, place: Any = None) -> Exception:

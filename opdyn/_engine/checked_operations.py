@@ -114,11 +114,13 @@ CHECKED[operator.mul, WHOLE, 2] = _multiply = _with_overflow("smul_with_overflow
 
 @_does([operator.neg], WHOLE)
 def _negate(a: int) -> tuple[int, int]:
+    """Negate an int, and fail for the one whose negative has no 64-bit form."""
     return -a, TOO_LARGE * (a == _LOWEST)
 
 
 @_does([abs], WHOLE)
 def _absolute(a: int) -> tuple[int, int]:
+    """Take an int's absolute value, and fail for the one that has no 64-bit form."""
     return abs(a), TOO_LARGE * (a == _LOWEST)
 
 
@@ -149,31 +151,37 @@ def _add_wide(a: float, b: float) -> tuple[float, int]:
 
 @_does([operator.sub], WIDE)
 def _subtract_wide(a: float, b: float) -> tuple[float, int]:
+    """Subtract, and fail if large numbers cancel so far that their rounded digits would show."""
     return _add_wide(a, -float(b))
 
 
 @_does([operator.mul], WIDE)
 def _multiply_wide(a: float, b: float) -> tuple[float, int]:
+    """Multiply, and fail if the product is too large even for a float."""
     return a * b, TOO_LARGE * math.isinf(a * b)
 
 
 @_does([operator.truediv], WHOLE, WIDE, REAL)
 def _divide(a: float, b: float) -> tuple[float, int]:
+    """Divide, and fail if the divisor is zero."""
     return a / b, ZERO_DIVISION * (b == 0)
 
 
 @_does([operator.floordiv], WHOLE)
 def _floor_divide(a: int, b: int) -> tuple[int, int]:
+    """Divide ints and round down. Fail if the divisor is zero, or the quotient overflows."""
     return a // b, ZERO_DIVISION * (b == 0) + TOO_LARGE * ((a == _LOWEST) & (b == -1))
 
 
 @_does([operator.mod], WHOLE)
 def _remainder(a: int, b: int) -> tuple[int, int]:
+    """Return `a % b` for ints, and fail if `b` is zero."""
     return a % b, ZERO_DIVISION * (b == 0)
 
 
 @_does([divmod], WHOLE)
 def _quotient_and_remainder(a: int, b: int) -> tuple[tuple[int, int], int]:
+    """Return `divmod(a, b)` for ints, and fail where `a // b` would."""
     quotient, fault = _floor_divide(a, b)
     return (quotient, a % b), fault
 
@@ -216,11 +224,13 @@ def square(a: int, two: int) -> tuple[int, int]:
 
 @_does([np.power], WHOLE)
 def _numpy_power(a: int, b: int) -> tuple[int, int]:
+    """Return `np.power` of ints, and fail for a negative exponent, as NumPy does."""
     return np.power(a, b), NEGATIVE * (b < 0)
 
 
 @_does([operator.lshift], WHOLE)
 def _shift_left(a: int, count: int) -> tuple[int, int]:
+    """Return `a << count`, and fail if the count is negative or bits are lost."""
     places = min(max(count, 0), 63)
     is_lost = ((a << places) >> places != a) | ((count > 63) & (a != 0))
     return a << places, NEGATIVE if count < 0 else TOO_LARGE * is_lost
@@ -228,16 +238,19 @@ def _shift_left(a: int, count: int) -> tuple[int, int]:
 
 @_does([operator.rshift], WHOLE)
 def _shift_right(a: int, count: int) -> tuple[int, int]:
+    """Return `a >> count`, also beyond 63 places, and fail if the count is negative."""
     return a >> min(max(count, 0), 63), NEGATIVE * (count < 0)
 
 
 @_does([int, np.int64, round, math.floor, math.ceil, math.trunc], WHOLE)
 def _unchanged(a: int) -> tuple[int, int]:
+    """Return an int as it is. Numba would round it by way of a float."""
     return a, 0
 
 
 @_does([float], WHOLE, WIDE, REAL)
 def _to_float(a: float) -> tuple[float, int]:
+    """Convert to a 64-bit float. Numba's `float` would leave a float32 as it is."""
     return np.float64(a), 0
 
 

@@ -121,6 +121,7 @@ _jitted: dict[tuple[str, str, RuleCode, str], tuple[Any, bool]] = {}
 
 @functools.cache
 def _built_in_code(name: str) -> RuleCode:
+    """Capture a built-in rule, so that it can be compiled like a user's."""
     return capture(built_in(name))
 
 

@@ -22,6 +22,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import is_jitted
 
 from opdyn._engine.checked_calls import (
+    ON_INTS,
     REPLACED,
     as_float,
     as_int,
@@ -46,8 +47,7 @@ _REFUSED_INSTRUCTIONS = {
     "BUILD_MAP": "a dict cannot be used here; use a tuple or an array",
     "BUILD_CONST_KEY_MAP": "a dict cannot be used here; use a tuple or an array",
 }
-_ON_INTS = (operator.and_, operator.or_, operator.xor, operator.invert)
-_ON_INTS += (operator.lshift, operator.rshift, range, slice)
+_TAKE_INTS = (*ON_INTS, range, slice)
 
 
 @dataclass(frozen=True)
@@ -207,11 +207,10 @@ class _Rewriter:
 
     def _refuse_unknown(self, function: Any) -> None:
         """Refuse a function or class whose compiled form may differ from the Python."""
-        is_plain_class = isinstance(function, type) and issubclass(function, tuple)
+        is_named_tuple = isinstance(function, type) and issubclass(function, tuple)
         module = getattr(function, "__module__", None) or type(function).__module__
-        if function in _REFUSED_BUILT_INS or not (
-            is_plain_class or package_of(module) in _CALLABLE_PACKAGES
-        ):
+        is_known = is_named_tuple or package_of(module) in _CALLABLE_PACKAGES
+        if not is_known or function in _REFUSED_BUILT_INS:
             name = getattr(function, "__name__", type(function).__name__)
             raise refusal(f"{name} cannot be used here; call plain functions only", self._place)
 
@@ -228,7 +227,7 @@ class _Rewriter:
         elif isinstance(callee, type) and issubclass(callee, np.integer):
             raise refusal(f"np.{callee.__name__} cannot be used here; use int", self._place)
         else:
-            convert = self._as_int if callee in _ON_INTS else self._as_float
+            convert = self._as_int if callee in _TAKE_INTS else self._as_float
             call.args = [convert(one) for one in call.args]
             call.kws = [(name, convert(one)) for name, one in call.kws]
 
@@ -243,14 +242,16 @@ class _Rewriter:
 
     def _operate(self, operation: Any, *operands: Any, in_place: Any = None) -> Any:
         """Add the checked call for an operator, and return the variable with its result."""
-        if operation in _ON_INTS:
+        if operation in _TAKE_INTS:
             operands = tuple(self._as_int(one) for one in operands)
         return self._call(checked_call(operation, self._failure, in_place), *operands)
 
     def _as_int(self, variable: Any) -> Any:
+        """Add a conversion of a wide number to an int, and return the variable with its result."""
         return self._call(as_int(self._failure), variable)
 
     def _as_float(self, variable: Any) -> Any:
+        """Add a conversion of a wide number to a float, and return the variable with its result."""
         return self._call(as_float, variable)
 
     def _call(self, function: Any, *arguments: Any) -> Any:
@@ -268,6 +269,7 @@ class _Rewriter:
         return variable
 
     def _new_variable(self) -> Any:
+        """Make a temporary variable that the function does not use yet."""
         return self._entry.scope.redefine("$checked", self._entry.loc)
 
     @property
@@ -352,9 +354,8 @@ def _difference(step: Any, kinds: Any, signatures: Any) -> str | None:
             return "`is` only works with None here; write =="
     if given and (signature := signatures.get(step)):
         for actual, formal in zip(given, signature.args, strict=False):
-            if isinstance(actual, types.Float) and isinstance(
-                formal, types.Integer | types.Boolean
-            ):
+            must_be_whole = isinstance(formal, types.Integer | types.Boolean)
+            if must_be_whole and isinstance(actual, types.Float):
                 return "a float stands where a whole number must; use int(), or start from 0.0"
             is_flag = isinstance(formal, types.Boolean) and isinstance(given[0], types.List)
             if is_flag and isinstance(actual, types.Integer):

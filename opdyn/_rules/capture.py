@@ -184,10 +184,8 @@ def _pickle(value: Any, found: list[_Function]) -> bytes:
     pickler.dump(value)
     data = buffer.getvalue()
     for one in pickler.public:
-        now, released = (
-            _spelling(m, one.__name__) for m in (one.__module__, RELEASED_HOMES[one.__name__])
-        )
-        data = data.replace(now, released)
+        name = one.__name__
+        data = data.replace(_spelling(one.__module__, name), _spelling(RELEASED_HOMES[name], name))
     return pickletools.optimize(data) if pickler.public else data  # which mends its stated length
 
 

@@ -47,11 +47,24 @@ def read_rules(path: Path) -> list[Rule]:
         raise InputError(f"{place}: {type(error).__name__}: {error}") from None
     rules = [value for value in vars(module).values() if isinstance(value, Rule)]
     # A second def hides the first, which should be a clash and not a silent choice.
-    own = [one for one in made if package_of(one._function.__module__) != "opdyn"]
-    rules += [one for one in own if one._function.__qualname__ == one._name]
+    for rule in made:
+        function = rule._function
+        if function.__qualname__ == rule._name and package_of(function.__module__) != "opdyn":
+            _check_not_wrapped(rule)
+            rules.append(rule)
     if not rules:
         raise InputError(f"{path}: has no rules; put a line like @opdyn.influence above each")
     return rules
+
+
+def _check_not_wrapped(rule: Rule) -> None:
+    """Refuse a rule whose name now stands for another function, which opdyn would not call."""
+    named = rule._function.__globals__.get(rule._name)
+    if callable(named) and not isinstance(named, Rule):
+        raise InputError(
+            f"{rule._place}: {rule._name} is wrapped or replaced after it is made a rule; "
+            f"put @opdyn.{rule._kind} above any other decorator, and use its name only once"
+        )
 
 
 def _read_source(path: Path) -> str:

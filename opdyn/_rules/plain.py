@@ -30,8 +30,9 @@ from opdyn._rules.source import references
 
 # A rule that keeps to these packages, and to their parts not called random, has no chance in it.
 _DETERMINISTIC = {"builtins", "math", "cmath", "functools", "itertools", "numpy", "opdyn"}
-_MOST_REPEATS, _SECONDS_TO_REPEAT = 24, 0.25
+_MOST_REPEATS, _SECONDS_TO_REPEAT = 24, 0.5
 
+_SHARE_FOR_CHECKS = 0.02  # of the time, spent on changed values while a stop says no
 _LARGE_ARRAY = 2**16  # bytes; a larger one is made read-only, which is quicker than comparing it
 
 # Python and its libraries read files of their own from these modules, and from these folders.
@@ -48,7 +49,8 @@ class PlainRule:
 
     def __init__(self, kind: str, code: RuleCode) -> None:
         self._kind, self._code = kind, code
-        self._calls = self._answers = 0
+        self._answers = 0  # that had an effect
+        self._next_check = 0.0  # when it is time to look for changed values again
         self._build()
         _listen_for_opened_files()
 
@@ -57,10 +59,9 @@ class PlainRule:
         # A start draws from its generator, so a repeat needs one that has not been used.
         unused = deepcopy(arguments[-1]) if self._kind == "start" and self._may_vary else None
         answer = self._call(arguments, parameters)
-        self._calls += 1
         # A stop is asked often, and only its last answer has any effect.
         has_effect = self._kind != "stop" or answer is True or answer is np.True_
-        if has_effect or _is_power_of_two(self._calls):
+        if has_effect or time.perf_counter() > self._next_check:
             self._check_unchanged()
         if has_effect and self._may_vary:
             self._check_repeats(answer, arguments, parameters, unused)
@@ -76,10 +77,8 @@ class PlainRule:
 
     def _decorate(self, number: int) -> Callable[..., Any]:
         """Return a rebuilt function under the decorator that its author gave it."""
-        function, decorator = (
-            self._rebuilt.functions[number],
-            self._code.definitions[number].decorator,
-        )
+        function = self._rebuilt.functions[number]
+        decorator = self._code.definitions[number].decorator
         if decorator == "cache":
             self._caches.append(functools.lru_cache(maxsize=None, typed=True)(function))
             return self._caches[-1]
@@ -93,7 +92,7 @@ class PlainRule:
         outer, _thread.opened = _thread.opened, {}
         try:
             answer = self._function(*arguments, **parameters)
-        except BaseException:
+        except BaseException:  # what it changed before it failed must not reach the next run
             if self._captured.changed():
                 self._build()
             raise
@@ -111,7 +110,10 @@ class PlainRule:
 
     def _check_unchanged(self) -> None:
         """Raise `Impure` if a call has changed a value that the rule captured."""
-        if name := self._captured.changed():
+        began = time.perf_counter()
+        name = self._captured.changed()
+        self._next_check = began + (time.perf_counter() - began) / _SHARE_FOR_CHECKS
+        if name:
             self._build()
             raise Impure(
                 f"changes {name}, so one run would affect the next; "
@@ -128,12 +130,12 @@ class PlainRule:
         """Ask the rule again, and raise `Impure` if it answers differently.
 
         The first answer is checked many times, as chance can give the same one twice. After that
-        each start and stop is checked once, and measures ever more rarely.
+        each start and stop is checked once, and a measure at its 2nd, 4th, 8th... answer.
         """
         self._answers += 1
-        if self._kind == "measure" and not _is_power_of_two(self._answers):
+        if self._kind == "measure" and self._answers.bit_count() > 1:
             return
-        deadline = time.monotonic() + _SECONDS_TO_REPEAT
+        deadline = time.thread_time() + _SECONDS_TO_REPEAT
         for _ in range(_MOST_REPEATS if self._answers == 1 else 1):
             again = (*arguments[:-1], deepcopy(rng)) if rng else arguments
             if not _same_answer(answer, self._call(again, parameters)):
@@ -143,7 +145,7 @@ class PlainRule:
                     "gave two answers to the same question, so its runs would not repeat; "
                     + (cure if rng else "give its random numbers a fixed seed")
                 )
-            if time.monotonic() > deadline:
+            if time.thread_time() > deadline:
                 return
 
 
@@ -169,21 +171,18 @@ def _same_answer(one: Any, other: Any) -> bool:
     return (one == other) is not False and (one == other) is not np.False_
 
 
-def _is_power_of_two(count: int) -> bool:
-    return count.bit_count() == 1
-
-
 class _CapturedValues:
     """The values that a rebuilt rule holds, and how each stood before the first call."""
 
     def __init__(self, rebuilt: Rebuilt) -> None:
-        self._values: list[tuple[str, Any]] = []
+        values: list[tuple[str, Any]] = []
         for function, definition in zip(rebuilt.functions, rebuilt.definitions, strict=True):
             names = function.__globals__.items()
-            self._values += [(name, value) for name, value in names if not name.startswith("__")]
+            values += [(name, value) for name, value in names if not name.startswith("__")]
             defaults = (function.__defaults__, function.__kwdefaults__)
-            self._values.append((f"a default argument of {definition.name}", defaults))
+            values.append((f"a default argument of {definition.name}", defaults))
         self._namespaces = rebuilt.namespaces
+        self._values = [(name, value) for name, value in values if self._can_change(value)]
         self._attributes: dict[int, tuple[Any, list[str]]] = {}
         self._before = [self._snapshot(value) for _, value in self._values]
 
@@ -197,10 +196,16 @@ class _CapturedValues:
                 return name
         return None
 
+    def _can_change(self, value: Any) -> bool:
+        """Say whether a value is worth watching, as a number or a library's module is not."""
+        if isinstance(value, tuple):
+            return any(map(self._can_change, value))
+        if isinstance(value, ModuleType):
+            return value in self._namespaces
+        return not isinstance(value, int | float | str | None)
+
     def _snapshot(self, value: Any) -> bytes:
         """Return bytes that change when a value, or anything in it, is changed."""
-        if isinstance(value, int | float | str):
-            return b""
         pickler = _Snapshotter(buffer := io.BytesIO())
         pickler.contents = self._contents
         pickler.dump(value)
@@ -212,7 +217,7 @@ class _CapturedValues:
             value.flags.writeable = False
             return value.shape
         if isinstance(value, ModuleType):
-            return vars(value) if any(value is one for one in self._namespaces) else None
+            return vars(value) if value in self._namespaces else None
         if isinstance(value, functools.partial):
             return value.args, value.keywords
         if inspect.isfunction(value):
@@ -261,11 +266,11 @@ def _note_opened_file(event: str, details: tuple[Any, ...]) -> None:
     file, flags = os.path.abspath(os.fsdecode(details[0])), details[2]
     if flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
         _thread.opened.setdefault(file, False)
-    elif os.path.isfile(file) and not _is_libraries_business(file):
+    elif os.path.isfile(file) and not _is_read_by_a_library(file):
         _thread.opened.setdefault(file, True)
 
 
-def _is_libraries_business(file: str) -> bool:
+def _is_read_by_a_library(file: str) -> bool:
     """Say whether a file is being read for Python's or a library's own use, as by an import."""
     if is_library_file(file) or file.startswith(_SYSTEM_FOLDERS):
         return True

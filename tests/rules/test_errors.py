@@ -58,6 +58,7 @@ GOOD = "@opdyn.action\ndef mine(me, rng, step, size=1):\n    return 0.5\n"
         (GOOD.replace("rng, step", "step, rng"), "{}", "", "write def mine(me, rng, step)"),
         (GOOD.replace("size=1", "size"), "{}", "", "each with a default"),
         (GOOD.replace("size=1", "size=[1]"), "{actions: mine}", "", "is not a number"),
+        ("@np.errstate(all='raise')\n" + GOOD, "{}", "", "above any other decorator"),
         (GOOD + GOOD, "{}", "", "two rules are called mine"),
         (GOOD.replace("mine", "noise"), "{actions: noise}", "", "already uses the name noise"),
         (GOOD, "{actions: [mine], mine.sise: 2}", "", "did you mean size?"),

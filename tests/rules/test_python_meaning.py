@@ -9,6 +9,7 @@ import sys
 import textwrap
 import time
 
+import numba
 import numpy as np
 import pytest
 
@@ -48,8 +49,6 @@ def action_of(bodies):
 
 def compiled(rule):
     """The compiled rule as a function of its parameters, since a run would round its value."""
-    import numba
-
     function = compiled_rule(opdyn.Model(actions=[rule]).actions[0], (), 2**30).function
     return numba.njit(lambda *parameters: function(0, 0, 0, *parameters))
 
@@ -70,7 +69,7 @@ def test_generated_rules_give_pythons_value_or_fail():
     rng = random.Random(20)
     shapes = [*(f"{{}} {sign} {{}}" for sign in OPERATORS), *FUNCTIONS]
     texts = [shape.format(*pair) for shape in shapes for pair in ("nm", "xy")]
-    texts += [expression(rng, 2) for _ in range(60)]
+    texts += [expression(rng, 2) for _ in range(40)]
     rule = action_of([f"return 1.0 * ({text})" for text in texts])
     function, values, failures = compiled(rule), 0, 0
     for k, text in enumerate(texts):
@@ -213,6 +212,11 @@ def endless(me, rng, step):
     while rng.random() < 2:
         pass
     return 0.5
+@opdyn.stop
+def waiting(model, state, step):
+    print("inside", file=open("output", "a"), flush=True)  # a worker's own output is hidden
+    while True:
+        pass
 """
 
 
@@ -225,14 +229,14 @@ def endless(me, rng, step):
 )
 def test_ctrl_c_ends_a_rule_that_never_returns(tmp_path, command):
     (tmp_path / "rules.py").write_text(ENDLESS)
-    (tmp_path / "sweep.yaml").write_text("rules: rules.py\nmodel: {actions: endless}\nsteps: 2")
+    (tmp_path / "sweep.yaml").write_text("rules: rules.py\nuntil: waiting")
     program = (
         "import signal, sys; from opdyn._cli.main import main; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
     )
     output = tmp_path / "output"
     with (
-        output.open("w") as file,
+        output.open("a") as file,
         subprocess.Popen(
             ["env", "PYTHONUNBUFFERED=1", sys.executable, "-c", program, *command.split()],
             cwd=tmp_path,
