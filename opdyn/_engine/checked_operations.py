@@ -70,7 +70,7 @@ def _cast_as_float(context: Any, builder: Any, source: Any, target: Any, value: 
 WHOLE, WIDE, REAL, SEQUENCE = "whole", "wide", "real", "sequence"
 
 # By (operation, kind of operands, number of operands). Wide operands arrive as floats.
-CHECKED: dict[tuple[Any, str, int], Any] = {}
+CHECKED: dict[tuple[Any, str | None, int], Any] = {}
 
 # What these make of wide numbers may be whole in Python, so it is wide too.
 KEEP_WIDE = (
@@ -337,6 +337,7 @@ _PARTIAL_FUNCTIONS = (
     *(math.sinh, math.cosh, math.acosh, math.atanh),
 )
 
+_operation: Any
 for _operation in (operator.floordiv, operator.mod, divmod):
     _check_float_division(_operation)
 for _operation in COMPARISONS:

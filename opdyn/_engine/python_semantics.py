@@ -216,7 +216,7 @@ class _Rewriter:
 
     def _rewrite_call(self, call: Any) -> None:
         """Change a call's function and arguments. Only helpers and checked calls take wide ones."""
-        callee = self._values.get(call.func.name)
+        callee: Any = self._values.get(call.func.name)
         if is_jitted(callee):
             origin = getattr(callee.py_func, "origin", None)
             if self._origin.is_recursive and origin and origin.is_recursive:

@@ -84,7 +84,7 @@ def _integers(rng, low, high=None):  # type: ignore[no-untyped-def]
 
 
 @inline
-def _below(rng: Any, count: int) -> int:
+def _below(rng: Any, count: int) -> Any:
     """Draw a whole number from 0 up to `count`, which must be 1 or more."""
     if not 1 <= count < 2**63 - 1:
         raise ValueError("rng.integers has no number to choose from, or too many")

@@ -71,7 +71,7 @@ class _Package(NamedTuple):
 class _Function(NamedTuple):
     """A function that is captured as text: the rule itself, or a helper."""
 
-    function: FunctionType
+    function: Any
     decorator: str = ""  # a value of `_DECORATORS`
     chosen: tuple[tuple[str, Any], ...] = ()  # parameters set by `Rule.using`
 
@@ -191,10 +191,8 @@ def _pickle(value: Any, found: list[_Function]) -> bytes:
 
 def _spelling(module: str, name: str) -> bytes:
     """Return the bytes by which a pickle names a function or a class."""
-    words = (
-        pickle.SHORT_BINUNICODE + bytes([len(word)]) + word.encode() for word in (module, name)
-    )
-    return b"".join(words) + pickle.STACK_GLOBAL
+    words = (bytes([len(word)]) + word.encode() for word in (module, name))
+    return b"".join(pickle.SHORT_BINUNICODE + word for word in words) + pickle.STACK_GLOBAL
 
 
 class _Pickler(pickle.Pickler):
@@ -208,6 +206,8 @@ class _Pickler(pickle.Pickler):
 
     def persistent_id(self, value: Any) -> tuple[str, Any] | None:
         """Return a reference that stands for `value`, or None to pickle it in the usual way."""
+        if type(value) in (int, float, str, tuple, list):  # a large table has many
+            return None
         if helper := self._helper(value):
             if helper not in self._found:
                 self._found.append(helper)
@@ -273,7 +273,7 @@ def _errstate_settings(wrapper: Any) -> dict[str, str]:
     """Return the arguments of the `np.errstate` that made a wrapper. Refuse other decorators."""
     for cell in (isinstance(wrapper, FunctionType) and wrapper.__closure__) or ():
         if type(cell.cell_contents) is np.errstate:
-            inside = cell.cell_contents(np.geterr)
+            inside: Any = cell.cell_contents(np.geterr)
             one, other = (np.errstate(all=outside)(inside)() for outside in ("warn", "raise"))
             return {error: action for error, action in one.items() if other[error] == action}
     raise _Unfit(_UNKNOWN_DECORATOR)

@@ -119,7 +119,8 @@ class RuleCode(NamedTuple):
             # Release 1.1 kept no version of Python, and knew only one decorator.
             fields = {"python": python, "decorator": "numba.njit" * stored.get("jitted", False)}
             fields |= {name: stored[name] for name in Definition._fields if name in stored}
-            definitions.append(Definition(**fields | {"attributes": tuple(fields["attributes"])}))
+            fields["attributes"] = tuple(stored["attributes"])
+            definitions.append(Definition(**fields))
         return cls(tuple(definitions), digest)
 
 

@@ -46,7 +46,8 @@ def is_installed(module: str | None) -> bool:
 @functools.cache
 def is_library_file(file: str) -> bool:
     """Say whether a file is part of Python, of opdyn or of an installed package."""
-    homes = [sysconfig.get_path("stdlib"), site.getusersitepackages(), Path(__file__).parents[1]]
+    opdyn = str(Path(__file__).parents[1])
+    homes = [sysconfig.get_path("stdlib"), site.getusersitepackages(), opdyn]
     path = Path(os.path.realpath(file))
     inside = any(path.is_relative_to(os.path.realpath(home)) for home in homes)
     packaged = bool({"site-packages", "dist-packages"} & set(path.parts))

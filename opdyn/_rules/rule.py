@@ -27,7 +27,7 @@ class Rule:
     """A function that opdyn calls. It stays an ordinary function, which a test can call too."""
 
     _kind: str
-    _function: FunctionType
+    _function: Any  # a function, which mypy would take for a method
     _name: str
     _parameters: dict[str, Any]
 

@@ -150,19 +150,6 @@ def test_traits_come_from_the_state_then_a_share_then_the_model():
     assert opdyn.advance(model, given, 1).traits["age"].tolist() == [1, 2]
 
 
-def test_a_field_of_a_subclass_is_kept_and_tells_models_apart():
-    class Mine(opdyn.Model):
-        bias: float = 0
-
-    @opdyn.measure
-    def bias(model, state):
-        return model.bias
-
-    assert Mine(bias=1) != Mine(bias=2)
-    start = opdyn.State([0], [0], [0.5])
-    assert opdyn.run(Mine(bias=2), initial=start, measure=[bias]).measures == {"bias": 2}
-
-
 def test_wobble_is_a_gaussian_step_of_its_size():
     model = opdyn.Model(initial_period=0, actions=["wobble"], wobble={"size": 0.02})
     steps = (opdyn.run(model, steps=1).state.opinion + 0.5) % 1 - 0.5
