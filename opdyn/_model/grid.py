@@ -158,8 +158,8 @@ class Grid:
     def _check_the_rest_is_fixed(self) -> None:
         """Refuse cells that differ in a parameter which is not varied.
 
-        A network's name may differ, and so may what follows from varied parameters: the density or the
-        number of agents, and the defaults that depend on the space.
+        A network's name may differ, and so may what follows from varied parameters: the density or
+        the number of agents, and the defaults that depend on the space.
         """
         varied = [name + "." for name in self.axes + self.coupled]
         settings = [cell.settings() for cell in self.cells]
