@@ -4,29 +4,19 @@ import difflib
 import logging
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
+import pandas as pd
 
 from opdyn._errors import InputError
-from opdyn._files.tables import (
-    MAX_TITLE_ROWS,
-    NUMBER,
-    OPENING,
-    Table,
-    could_be_thousands,
-    matches,
-    split_table,
-    to_numbers,
-)
+from opdyn._files import tables
+from opdyn._files.tables import cells_at, matches, refuse, to_numbers
 from opdyn._model.graph import NodeName
 from opdyn._model.limits import MAX_AGENTS
 from opdyn._model.state import COLUMNS, STORED_COLUMNS
 
 _log = logging.getLogger(__name__)
 
-_COLUMNS = (*STORED_COLUMNS, "acquaintances")
 _NETLOGO = {"xcor": "x", "ycor": "y", "pxcor": "x", "pycor": "y"}
 _ALIASES = _NETLOGO | dict.fromkeys((*COLUMNS["opinion"].aliases, "\u03c6"), "opinion")
 _PLACES = ("pos", "position", "cell", "coordinate", "coordinates", "place", "site", "location")
@@ -37,211 +27,168 @@ _NAMES = ("name", "label", "node", "nodeid")
 
 
 class AgentTable:
-    """The rows of one run and step in a table of agents, and the state's columns in it."""
+    """The agents of one run and step in a table. `arrays` are the state's, by their names."""
 
     def __init__(
         self, text: str, traits: Collection[str], source: str, separator: str | None = None
     ) -> None:
-        """Find the header and the last step in `text`. Notices call the table `source`."""
-        self.table = _split_agents(text, separator)
-        self._traits = traits
-        self._columns = self._find_columns()
-        self._check_spelling()
-        self._keep_last_step(source)
+        """Read the last step in `text`, with columns for `traits`. Notices call it `source`."""
+        table = _split_agents(text, separator)
+        known = _find_columns(list(table.columns), traits)
+        self._others = table.iloc[:, [k for k in range(table.shape[1]) if k not in known.values()]]
+        self._others = self._last_step(source)
         self._check_agents_come_once()
-
-    @property
-    def is_from_netlogo(self) -> bool:
-        """Whether places are NetLogo's, which are real numbers and may lie about a centre."""
-        return "x" in self._columns and self.table.header[self._columns["x"]].lower() in _NETLOGO
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Return the state's arrays by name, with any acquaintances as pairs under `links`."""
-        table, arrays = self.table, {}
-        for name, k in self._columns.items():
-            if name == "acquaintances":
-                arrays["links"] = self._links(k)
-                continue
-            arrays[name] = table.numbers(k, name)
+        self.lines = self._others.index
+        columns = {name: table.iloc[:, k].loc[self.lines] for name, k in known.items()}
+        self.is_from_netlogo = "x" in known and table.columns[known["x"]].lower() in _NETLOGO
+        self.arrays = {}
+        if "acquaintances" in columns:
+            self.arrays["links"] = _read_acquaintances(columns.pop("acquaintances"))
+        if "x" not in columns and (places := self._other(*_PLACES)) is not None:
+            self.arrays["x"], self.arrays["y"] = _read_places(places)
+        for name, cells in columns.items():
+            self.arrays[name] = tables.checked_numbers(cells, name)
             if name in ("x", "y") and self.is_from_netlogo:  # turtles stand anywhere on a patch
-                arrays[name] = np.floor(arrays[name] + 0.5)
+                self.arrays[name] = np.floor(self.arrays[name] + 0.5)
             elif name in ("x", "y"):
-                problem = f"{name} could be read in two ways; use digits only"
-                table.refuse(could_be_thousands(table.column(k)), problem)
-        if "x" not in arrays and (places := self._first_of(_PLACES)) is not None:
-            arrays["x"], arrays["y"] = self._pairs(places)
-        return arrays
+                problem = f"{name} {{}} could be read in two ways; use digits only"
+                refuse(cells, tables.could_be_thousands(cells), problem)
 
     def names(self, nodes: Sequence[NodeName] | None) -> list[str] | None:
         """Return the agents' names, or None if the rows are in the order of the agents' numbers.
 
         `nodes` are those of the user's network, if any. A column that lists them is preferred.
         """
-        header = self.table.header
-        named = [k for names in (_NAMES, _IDS) if (k := self._first_of(names)) is not None]
         if nodes is None:
-            k = self._first_of(_NAMES[:1])
-            return None if k is None or self._distinct(k) < len(self.table) else self._texts(k)
-        wanted = set(map(str, nodes))
+            cells = self._other("name")
+            return _as_names(cells) if cells is not None and cells.is_unique else None
+        named = [cells for kind in (_NAMES, _IDS) if (cells := self._other(*kind)) is not None]
         are_words = not any(isinstance(node, int) for node in nodes)
         # Any column can be known by its words, but numbers must be called ids, or be the index.
-        index = [0] if not named and not header[0] else []
-        for k in named + (list(range(len(header))) if are_words else index):
-            if set(texts := self._texts(k)) == wanted:
-                return texts
+        rest = [c for name, c in self._others.items() if are_words or (name == "" and not named)]
+        for names in map(_as_names, named + rest):
+            if set(names) == set(map(str, nodes)):
+                return names
         # Numbers that count the rows say nothing, unless the nodes have numbers of their own.
         has_own_numbers = not are_words and list(nodes) != list(range(len(nodes)))
-        named = [k for k in named if has_own_numbers or not _counts_rows(self.table, k)]
-        return self._texts(named[0]) if named else None
+        return next((_as_names(c) for c in named if has_own_numbers or not _counts_rows(c)), None)
 
-    def _texts(self, k: int) -> list[str]:
-        """Return column `k` as names, in which 7.0 is 7."""
-        return pc.replace_substring_regex(self.table.column(k), r"^(\d+)\.0*$", r"\1").to_pylist()
+    def _other(self, *names: str) -> pd.Series | None:
+        """Return the first column of these names among those that are not the state's."""
+        k = tables.find_column(self._others, *names)
+        return None if k is None else self._others.iloc[:, k]
 
-    def _first_of(self, names: tuple[str, ...]) -> int | None:
-        """Return the column with the first of these names that the header has, but for traits."""
-        return self.table.find(*(name for name in names if name not in self._traits))
-
-    def _find_columns(self) -> dict[str, int]:
-        """Map each of the state's columns that the header has to its position."""
-        header, columns = self.table.header, {}
-        for name in (*_COLUMNS, "first_opinion", *self._traits):
-            found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
-            if name in ("x", "y"):  # beside x, a column X is the lattice's width
-                found = [k for k in found if header[k] == name] or found
-                found = [k for k in found if header[k] == f"{name}cor"] or found
-            if len(found) > 1:
-                names = " and ".join(header[k] for k in found)
-                raise InputError(f"columns {names} both mean {name}; keep one")
-            if found:
-                columns[name] = found[0]
-        for name in ("opinion", "x") if "y" in columns else ("opinion",):
-            if name not in columns:
-                have = ", ".join(filter(None, header))
-                raise InputError(f"has no column {name}, only {have:.80}; add or rename one")
-        return columns
-
-    def _check_spelling(self) -> None:
-        """Refuse an unknown column whose name is nearly that of a known one which is absent."""
-        absent = [name for name in (*_COLUMNS, *self._traits) if name not in self._columns]
-        for k, cell in enumerate(self.table.header):
-            close = difflib.get_close_matches(cell.lower()[:40], absent, 1, 0.8)
-            if close and k not in self._columns.values():
-                raise InputError(
-                    f"has the column {cell}; did you mean {close[0]}? Rename or remove it"
-                )
-
-    def _keep_last_step(self, source: str) -> None:
-        """Keep only the rows of the last step, if a column of times shows several alike."""
-        table, k, ids = self.table, self._first_of(_TIMES), self._first_of(_IDS + _NAMES)
-        if k is None or self._distinct(k if ids is None else ids) == len(table):
-            return  # then a time is something that each agent has
-        if (steps := self._distinct(k)) == 1:
-            return
-        times, name = to_numbers(table.column(k)), table.header[k]
-        if np.isnan(times).any() or np.ptp(np.unique_counts(times).counts):
-            raise InputError(
-                f"column {name} has {steps:,} values, with no clear last step; "
-                "keep the rows of one, or rename the column"
-            )
-        self.table = table[times == times.max()]
+    def _last_step(self, source: str) -> pd.DataFrame:
+        """Return the rows of the last step, if a column of times shows several, and else all."""
+        steps, ids = self._other(*_TIMES), self._other(*_IDS, *_NAMES)
+        if steps is None or steps.nunique() == 1 or (steps if ids is None else ids).is_unique:
+            return self._others
+        times, found = to_numbers(steps), f"column {steps.name} has {steps.nunique():,} values"
+        if np.isnan(times).any() or steps.value_counts().nunique() > 1:
+            raise InputError(f"{found}, with no clear last step; keep one, or rename the column")
+        last = self._others[times == times.max()]
         _log.warning(
-            f"{source}: column {name} has {steps:,} values; "
-            f"took the {len(self.table):,} agents of the last, {times.max():.12g}"
+            f"{source}: {found}; took the {len(last):,} agents of the last, {times.max():.12g}"
         )
+        return last
 
     def _check_agents_come_once(self) -> None:
         """Refuse a table that holds several runs, or has an agent's id twice."""
-        ids, rows = self._first_of(_IDS), len(self.table)
-        if ids is not None and self._distinct(ids) == rows:
+        if (ids := self._other(*_IDS)) is not None and ids.is_unique:
             return
         cure = "keep the rows of one run and step, or rename the column"
-        for k in (self._first_of((name,)) for name in _RUNS):
-            if k is not None and 1 < (runs := self._distinct(k)) < rows:
-                raise InputError(f"column {self.table.header[k]} has {runs:,} runs; {cure}")
+        for runs in map(self._other, _RUNS):
+            if runs is not None and 1 < runs.nunique() < len(runs):
+                raise InputError(f"column {runs.name} has {runs.nunique():,} runs; {cure}")
         if ids is not None:
-            raise InputError(f"column {self.table.header[ids]} names an agent twice; {cure}")
-
-    def _distinct(self, k: int) -> int:
-        """Count the different values in column `k`."""
-        return len(self.table.column(k).unique())
-
-    def _pairs(self, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return x and y from column `k`, where Mesa and Agents.jl write a place as (3, 0)."""
-        cells = pc.replace_substring_regex(self.table.column(k), r"np\.\w+|[()\[\]]", "")
-        pair = r"^([^\s,;]+)[\s,;]+([^\s,;]+)$"
-        x, y = (
-            to_numbers(pc.replace_substring_regex(cells, pair, part)) for part in (r"\1", r"\2")
-        )
-        is_bad = np.isnan(x + y) | ~matches(cells, pair)
-        self.table.refuse(is_bad, f"{self.table.header[k]} is no place; give one like (3, 0)")
-        return x, y
-
-    def _links(self, k: int) -> np.ndarray:
-        """Return pairs of acquaintances from column `k`, which lists row numbers for each agent."""
-        cells = pc.replace_substring_regex(self.table.column(k), r"[,;\[\]]", " ")
-        lists = pc.ascii_split_whitespace(cells)
-        words = pc.list_flatten(lists)
-        is_filled = pc.not_equal(words, "").to_numpy()
-        agents, others = pc.list_parent_indices(lists).to_numpy(), to_numbers(words)
-        is_bad = is_filled & (~np.isin(others, np.arange(len(cells))) | (others == agents))
-        if is_bad.any():
-            word = words[is_bad.argmax()].as_py()
-            problem = f"acquaintance {word!r:.40} should be another agent's row, from 0"
-            raise self.table.error(agents[is_bad.argmax()], problem)
-        return np.column_stack([agents, others])[is_filled]
+            raise InputError(f"column {ids.name} names an agent twice; {cure}")
 
 
-def _split_agents(text: str, separator: str | None) -> Table:
-    """Split the text into a header and the rows below it, none of which is longer."""
+def _split_agents(text: str, separator: str | None) -> pd.DataFrame:
+    """Return the table below the header, in which no row is longer than that header."""
     # NumPy writes its header as a comment.
-    if comment := re.search(r"(?im)^#.*\b(opinion|phi)\b.*\n[-\d.]", text[:OPENING]):
+    if comment := re.search(r"(?im)^#.*\b(opinion|phi)\b.*\n[-\d.]", text[: tables.OPENING]):
         text = text[: comment.start()] + text[comment.start() + 1 :]
-    table = split_table(text, MAX_AGENTS, separator)
-    first = _find_header(table)
-    if len(table.row(first)) == 1 and separator is None:  # then a comma is a decimal mark
-        table = split_table(text, MAX_AGENTS, " ")
-        first = _find_header(table)
-    table = table.below_header(first)
-    if not len(table):
+    rows = tables.split_rows(text, MAX_AGENTS, separator)
+    k = _find_header(rows)
+    header, body = rows.iloc[k], rows.iloc[k + 1 :]
+    if body.empty:
         raise InputError("has no agents; add a row for each")
-
-    k = next((k for k, cell in enumerate(table.header) if _meaning(cell) == "opinion"), 0)
-    is_long = table.widths > len(table.header)
-    could_be_cut = is_long & matches(table.column(k), "[01]") & matches(table.column(k + 1), r"\d+")
-    is_counted = _counts_rows(table, 0) and matches(table.column(len(table.header)), "[01]").all()
-    if table.has_row_names() and (is_counted or not could_be_cut.all()):
-        return replace(table, header=["", *table.header])
-    table.refuse(
-        could_be_cut | ~matches(table.column(len(table.header)), ""),
-        f"there are more values than the {len(table.header)} in the header; "
+    if len(header) == 1 and separator is None:  # then a comma is a decimal mark
+        return _split_agents(text, " ")
+    k = list(map(_meaning, header)).index("opinion")
+    is_cut = matches(cells_at(body, k), "[01]") & matches(cells_at(body, k + 1), r"\d+")  # as 0,25
+    is_from_r = f'\n"{body.iloc[0][0]}"' in text  # which quotes the names of rows
+    if tables.has_row_names(body, header) and (is_from_r or not is_cut.all()):
+        return tables.to_table(body, ["", *header])
+    refuse(
+        body,
+        (body.list.len() > len(header)) & (is_cut | (cells_at(body, len(header)) != "")),
+        f"{{}} has more values than the {len(header)} in the header; "
         "name every column, and if decimals have commas, separate with semicolons",
     )
-    return table
+    return tables.to_table(body, header).iloc[:, : len(header)]
 
 
-def _find_header(table: Table) -> int:
-    """Return the row that names the column of opinions, or failing that, the places.
-
-    A title may have the word too, so prefer the row in which it stands just above a number.
-    """
-    top = [list(map(_meaning, row)) for row in table.rows[:MAX_TITLE_ROWS].to_pylist()]
-    found = [k for k, row in enumerate(top) if "opinion" in row]
-    for k in found:
-        below = top[k + 1] if k + 1 < len(top) else []
-        if len(below) >= len(top[k]) and any(re.fullmatch(f"{NUMBER}%?", c) for c in below):
-            return k
-    found = found[-1:] or [k for k, row in enumerate(top) if {"x", "y", "pos"} & set(row)]
-    if not found:
-        raise InputError(
-            "has no header with a column opinion; start it with a line like x,y,opinion"
-        )
-    return found[0]
+def _find_header(rows: pd.Series) -> int:
+    """Return the position of the row that names the opinions, if possible just above numbers."""
+    top = rows.iloc[: tables.MAX_TITLE_ROWS].tolist()
+    if not (found := [k for k, row in enumerate(top) if "opinion" in map(_meaning, row)]):
+        have = f", only {', '.join(top[0]):.80}" if top else ""
+        raise InputError(f"has no column opinion{have}; start with a header like x,y,opinion")
+    has_numbers = [any(map(tables.is_number, row)) for row in top[1:]] + [False]
+    fitting = (k for k in found if has_numbers[k] and len(top[k + 1]) >= len(top[k]))
+    return next(fitting, top.index(top[found[-1]]))
 
 
-def _counts_rows(table: Table, k: int) -> bool:
-    """Tell whether column `k` counts the rows, from 0 or from 1."""
-    values = to_numbers(table.column(k))
+def _find_columns(header: list[str], traits: Collection[str]) -> dict[str, int]:
+    """Map the state's columns to their positions, and refuse one that is nearly a known one."""
+    columns, known = {}, [*STORED_COLUMNS, "acquaintances", *traits]
+    for name in (*known, "first_opinion"):
+        found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
+        for spelling in (name, f"{name}cor") if name in ("x", "y") else ():
+            found = [k for k in found if header[k] == spelling] or found  # X may be the width
+        if len(found) > 1:
+            raise InputError(
+                f"columns {' and '.join(header[k] for k in found)} both mean {name}; keep one"
+            )
+        if found:
+            columns[name] = found[0]
+    if "y" in columns and "x" not in columns:
+        raise InputError("has no column x; add it, or rename y")
+    for cell in (cell for k, cell in enumerate(header) if k not in columns.values()):
+        if close := difflib.get_close_matches(cell.lower()[:40], {*known} - {*columns}, 1, 0.8):
+            raise InputError(f"has the column {cell}; did you mean {close[0]}? Rename or remove it")
+    return columns
+
+
+def _read_places(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and y from cells like (3, 0), as Mesa and Agents.jl write a place."""
+    pairs = cells.str.replace(r"np\.\w+|[()\[\],;]", " ", regex=True).str.strip().str.split()
+    x, y = (to_numbers(cells_at(pairs, k)) for k in (0, 1))
+    is_bad = (pairs.list.len() != 2).to_numpy(bool) | np.isnan(x + y)
+    refuse(cells, is_bad, f"{cells.name} is {{}}, which is no place; give one like (3, 0)")
+    return x, y
+
+
+def _read_acquaintances(cells: pd.Series) -> np.ndarray:
+    """Return pairs of acquaintances from cells that list row numbers, one cell for each agent."""
+    words = cells.str.replace(r"[,;\[\]]", " ", regex=True).str.split().explode()
+    words = words[words != ""]
+    agents, others = cells.index.get_indexer(words.index), to_numbers(words)
+    is_bad = ~np.isin(others, np.arange(len(cells))) | (others == agents)
+    refuse(words, is_bad, "acquaintance {} should be another agent's row, from 0")
+    return np.column_stack([agents, others])
+
+
+def _as_names(cells: pd.Series) -> list[str]:
+    """Return cells as names, in which 7.0 is 7."""
+    return cells.str.replace(r"^(\d+)\.0*$", r"\1", regex=True).tolist()
+
+
+def _counts_rows(cells: pd.Series) -> bool:
+    """Tell whether cells count their rows, from 0 or from 1."""
+    values = to_numbers(cells)
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 

@@ -1,33 +1,34 @@
-"""The formats that NetworkX, SciPy and NumPy read, and the mending of what they would misread."""
+"""The named formats of networks.
+
+NetworkX, SciPy and NumPy read them, once what they would misread is mended. Only Pajek and DIMACS
+have no sound reader there.
+"""
 
 import copy
 import io
 import json
 import re
 import zipfile
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 from xml.etree import ElementTree
 
+import networkx
 import numpy as np
+import scipy.io
+import scipy.sparse
 
 from opdyn._errors import InputError
+from opdyn._files import tables
 from opdyn._files.text import check_bytes
-from opdyn._model.limits import MAX_TABLE_FILE_BYTES
-from opdyn._model.network_input import (
-    RawNetwork,
-    check_size,
-    from_matrix,
-    from_networkx,
-    node_names,
-)
-
-if TYPE_CHECKING:
-    import networkx
+from opdyn._model.limits import MAX_LINKS, MAX_TABLE_FILE_BYTES
+from opdyn._model.network_input import RawNetwork, check_size, from_matrix, from_networkx
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"
 _NUMERIC_TYPES = ("boolean", "int", "integer", "long", "float", "double")
+_PAJEK_EXTRAS = "partition|vector|permutation|hierarchy"
 _GML_MENDS = (
     (r"(?<=\s)([-+]?\d+)([eE][-+]?\d)", r"\1.0\2"),  # NetworkX reads 5e-05 as 5
     (r"(?<=\s)_+", ""),  # and refuses graph-tool's key _pos
@@ -37,9 +38,7 @@ _GML_MENDS = (
 
 def read_graphml(data: bytes) -> RawNetwork:
     """Read GraphML, with its default values and its links' own directions."""
-    import networkx  # slow to import, like SciPy below
-
-    root = _parse_xml(data, "graphml", _GRAPHML)
+    root = _parse_xml(data, _GRAPHML)
     graphs, groups = root.findall(".//{*}graph"), root.findall(".//*[@yfiles.foldertype='group']")
     if len(graphs) != 1 + len(groups):  # NetworkX would drop the others in silence
         raise InputError(f"holds {len(graphs)} graphs; save one by itself, without nested ones")
@@ -61,9 +60,7 @@ def read_graphml(data: bytes) -> RawNetwork:
 
 def read_gexf(data: bytes) -> RawNetwork:
     """Read any version of Gephi's GEXF. Links count whatever their times."""
-    import networkx
-
-    root = _parse_xml(data, "gexf", _GEXF)
+    root = _parse_xml(data, _GEXF)
     for attribute in root.iterfind(".//{*}attribute"):
         if attribute.get("type") not in _NUMERIC_TYPES:
             attribute.set("type", "string")
@@ -82,8 +79,6 @@ def read_gexf(data: bytes) -> RawNetwork:
 
 def read_gml(text: str) -> RawNetwork:
     """Read GML, also with repeated links, as published files have them."""
-    import networkx
-
     text = re.sub(r"(?m)^\s*(#.*|multigraph\s+\d\s*)$", "", text)
     parts = text.split('"')  # those at odd places are strings
     parts[1::2] = (string.replace("\n", " ") for string in parts[1::2])
@@ -95,26 +90,87 @@ def read_gml(text: str) -> RawNetwork:
 
 
 def read_json(text: str) -> RawNetwork:
-    """Read the node-link JSON of NetworkX and D3, or NetworkX's adjacency JSON."""
-    import networkx
-
+    """Read the node-link JSON of NetworkX and D3."""
     document = json.loads(text) | {"multigraph": True}  # or the last of repeated links would win
-    if "adjacency" in document:
-        graph = networkx.adjacency_graph(document)
-    else:
-        graph = networkx.node_link_graph(
-            document, edges="links" if "links" in document else "edges"
-        )
+    graph = networkx.node_link_graph(document, edges="links" if "links" in document else "edges")
     if len(graph) != len(document["nodes"]):
         raise InputError("has links to nodes that it does not list; give each node its own id")
-    raw = _from_parsed(graph)
-    return raw if "directed" in document else replace(raw, directed=None)
+    return replace(_from_parsed(graph), directed=document.get("directed"))
+
+
+def read_pajek(text: str) -> RawNetwork:
+    """Read the one network of a Pajek file or project.
+
+    NetworkX would merge vertices that share a label, and take a project's partitions for links.
+    """
+    text = re.sub(r"(?m)^[ \t]*%.*", "", text)
+    # The vertices of a partition, a vector and the like are no network's.
+    text = re.sub(rf"(?i)\*({_PAJEK_EXTRAS}).*\s*\*vertices", r"*\1", text)
+    vertices, links, relations = [], [], set()
+    for section in re.split(r"(?m)^[ \t]*\*", text)[1:]:
+        lines = (re.findall(r'"[^"]*"|\S+', line) for line in section.split("\n"))
+        (kind, *arguments), *rows = ([word.strip('"') for word in line] for line in lines if line)
+        if (kind := kind.lower()) == "vertices":
+            vertices.append((arguments, rows))
+        elif rows and re.fullmatch("(arcs|edges)(list)?|matrix", kind):
+            links.append((kind, rows))
+            relations.update(re.findall(r": ?(\d+)", " ".join(arguments[:2])))  # *Arcs :2 "hates"
+        elif rows and not re.fullmatch(f"{_PAJEK_EXTRAS}|network|cluster", kind):
+            raise ValueError(f"it has a section *{kind}")
+    if len(vertices) != 1:
+        raise InputError(f"holds {len(vertices)} Pajek networks; save one, or set format: table")
+    if len(relations) > 1:
+        raise InputError("holds several relations; keep the sections of one")
+    (arguments, rows), *_ = vertices
+    nodes, *first_mode = map(int, arguments[:2])
+    check_size(nodes)
+    entries = [entry for section in links for entry in _pajek_links(*section, nodes, *first_mode)]
+    table = np.array(entries, float).reshape(-1, 4)
+    labels = {int(row[0]): row[1] for row in rows if len(row) > 1}
+    if not np.isin([*table[:, :2].flat, *labels], range(1, nodes + 1)).all():
+        raise InputError(f"has a vertex outside 1 to {nodes}; mend it, or the line *Vertices")
+    raw = RawNetwork(range(nodes), table[:, :2].astype(np.int32) - 1, table[:, 2])
+    if labels:
+        raw.names = range(1, nodes + 1)
+        raw.node_data = [{"label": labels.get(k, k)} for k in range(1, nodes + 1)]
+    return raw.named_by_labels().with_directions(table[:, 3] > 0)
+
+
+def _pajek_links(
+    kind: str, rows: list[list[str]], nodes: int, first_mode: int = 0
+) -> Iterator[tuple[Any, Any, Any, bool]]:
+    """Yield the two vertices and the weight of each link in a section, and whether it is directed.
+
+    A two-mode matrix has rows for the `first_mode` first vertices, and columns for the others.
+    """
+    if kind == "matrix":
+        matrix = np.concatenate(rows).astype(float).reshape(first_mode or nodes, nodes - first_mode)
+        for row, column in np.argwhere(matrix):
+            yield row + 1, first_mode + column + 1, matrix[row, column], not first_mode
+    elif kind.endswith("list"):
+        yield from ((row[0], other, 1, kind == "arcslist") for row in rows for other in row[1:])
+    else:
+        for one, other, *rest in rows:
+            has_weight = rest and not re.fullmatch(r"[a-z]{1,3}\d?", rest[0])  # as in `c Blue`
+            yield one, other, rest[0] if has_weight else 1, kind == "arcs"
+
+
+def read_dimacs(text: str) -> RawNetwork:
+    """Read DIMACS, whose line `p` counts the nodes. Lines `e` are links, and `a` directed ones."""
+    check_size(nodes := int(re.findall(r"(?m)^p +\w+ +(\d+)", text)[0]))
+    rows = tables.split_rows(re.sub(r"(?m)^(?:[cnp]\b.*|[ea]\b)", "", text), 2 * MAX_LINKS, " ")
+    columns = range(3 if (rows.list.len() > 2).any() else 2)
+    table = np.array([tables.checked_numbers(tables.cells_at(rows, k), "a value") for k in columns])
+    ends, first = table[:2].T, int(table[:2].all())
+    is_unknown = ~np.isin(ends, names := range(first, nodes + first)).all(axis=1)
+    tables.refuse(rows, is_unknown, f"{{}} has a node beyond the {nodes:,}; mend the line p")
+    weights = table[2] if len(table) > 2 else None
+    directed = True if re.search(r"(?m)^a\b", text) else None
+    return RawNetwork(names, ends.astype(np.int32) - first, weights, directed)
 
 
 def read_matrix_market(text: str) -> RawNetwork:
     """Read a Matrix Market file, whose counts are checked before anything is allocated."""
-    import scipy.io
-
     # Some collections drop one of the banner's two per cent signs.
     data = ("%%" + text.strip().lstrip("%") + "\n").encode()
     rows, columns, entries, _, kind, _ = scipy.io.mminfo(io.BytesIO(data))
@@ -126,18 +182,12 @@ def read_matrix_market(text: str) -> RawNetwork:
 
 
 def read_npy(data: bytes) -> RawNetwork:
-    """Read a NumPy array that is a square matrix, or a list of pairs of node numbers."""
-    array = np.load(io.BytesIO(data), allow_pickle=False)
-    if array.shape[1:] == (2,) and len(array) != 2 and array.dtype.kind in "iu":
-        names, ends = np.unique(array, return_inverse=True)
-        return RawNetwork(names.tolist(), ends.reshape(-1, 2))
-    return from_matrix(array)
+    """Read a square matrix that NumPy saved."""
+    return from_matrix(np.load(io.BytesIO(data), allow_pickle=False))
 
 
 def read_npz(data: bytes) -> RawNetwork:
     """Read a sparse matrix that SciPy saved."""
-    import scipy.sparse
-
     members = zipfile.ZipFile(io.BytesIO(data)).infolist()
     check_bytes(sum(member.file_size for member in members), MAX_TABLE_FILE_BYTES)
     matrix = scipy.sparse.load_npz(io.BytesIO(data))
@@ -146,12 +196,10 @@ def read_npz(data: bytes) -> RawNetwork:
     return from_matrix(matrix)
 
 
-def _parse_xml(data: bytes, root_name: str, namespace: str) -> ElementTree.Element:
+def _parse_xml(data: bytes, namespace: str) -> ElementTree.Element:
     """Parse XML, and move its elements from the root's namespace to the one that NetworkX knows."""
     root = ElementTree.fromstring(data.lstrip())
-    own, _, name = root.tag.rpartition("}")
-    if name != root_name:
-        raise ValueError(f"it begins with <{name}>")
+    own = root.tag.rpartition("}")[0]
     for element in root.iter():
         prefix, _, name = element.tag.rpartition("}")
         if prefix == own:
@@ -176,16 +224,24 @@ def _unify_directions(
     return "directed"
 
 
-def _from_parsed(graph: "networkx.Graph") -> RawNetwork:
+def _from_parsed(graph: networkx.Graph) -> RawNetwork:
     """Fill in a file's default values, and call the nodes by their labels if each has its own."""
     for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
         defaults = graph.graph.pop(f"{kind}_default", {})
         for *_, attributes in items:
             attributes |= defaults | attributes
-    raw = from_networkx(graph)
-    for key in ("name", "label"):
-        labels = raw.attributes.get(key, [None])
-        if None not in labels and len(set(map(str, labels))) == len(graph):
-            attributes = {name: values for name, values in raw.attributes.items() if name != key}
-            return replace(raw, names=node_names(map(str, labels)), attributes=attributes)
-    return raw
+    return from_networkx(graph).named_by_labels()
+
+
+# For each value of the key `format`, its reader and whether that takes text in place of bytes.
+READERS: dict[str, tuple[Callable[[Any], RawNetwork], bool]] = {
+    "graphml": (read_graphml, False),
+    "gexf": (read_gexf, False),
+    "gml": (read_gml, True),
+    "json": (read_json, True),
+    "pajek": (read_pajek, True),
+    "dimacs": (read_dimacs, True),
+    "mtx": (read_matrix_market, True),
+    "npy": (read_npy, False),
+    "npz": (read_npz, False),
+}

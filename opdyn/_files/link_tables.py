@@ -5,374 +5,294 @@ only two columns of nodes are read, and all else is refused with the keys that w
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from opdyn._errors import InputError, suggestion
-from opdyn._files.tables import (
-    MAX_TITLE_ROWS,
-    NUMBER,
-    OPENING,
-    Table,
-    could_be_thousands,
-    matches,
-    release_memory,
-    split_table,
-    to_numbers,
-)
-from opdyn._model.graph import NodeName
+from opdyn._files import tables
+from opdyn._files.tables import cells_at, find_column, is_number, matches, refuse, to_numbers
 from opdyn._model.limits import MAX_LINKS
-from opdyn._model.network_input import (
-    NetworkFile,
-    RawNetwork,
-    check_size,
-    from_matrix,
-    node_names,
-)
+from opdyn._model.network_input import NetworkFile, RawNetwork, from_matrix, node_names
 
 # What headers call a link's two ends, once the filler is taken out of a name like FromNodeId.
 _END_WORDS = ("source target", "from to", "src dst", "ego alter", "sender receiver")
-_END_LETTERS = ("1 2", "a b", "i j", "u v")
+_END_NAMES = (*_END_WORDS, "1 2", "a b", "i j", "u v")
 _FILLER = r"node|vertex|agent|user|person|character|name|id|^v(?=\d)|[\W_]"
-_WEIGHT_COLUMNS = ("weight", "weights", "w", "value", "strength")
-_INDEX_COLUMNS = ("", "unnamed0", "index", "row", "no", "edge", "link")
-_MAX_COLUMNS = 20  # that are searched for values
-_EXACT = 2**53  # longer numbers are read as text, since floats would merge them
 # Spreadsheets' errors, bare punctuation, numbers joined by another separator, and half a bracket.
-_NEVER_A_NODE = r"#.*[/!?].*|[[:punct:]]*|[\d.]+[,;|].*|[(\[{][^)\]}]*|[^(\[{]*[)\]}],?"
+_NEVER_A_NODE = r"#.*[/!?].*|[[:punct:]]*|[\d.]+([,;|].*| \d+)|[(\[{][^)\]}]*|[^(\[{]*[)\]}],?"
 _NO_NODE_AMONG_NUMBERS = r"<?n/?a>?|nan|null|none|[-+]?inf|(grand )?(totals?|sum|count|end):?"
 _COLON_LISTS = r"(?m)^\w+ *: +\w+.*\n\w+ *:"
 
 
-def split_links(text: str) -> Table:
-    """Split a network's text into cells, without the marks that some programs put in its rows."""
+def read_link_table(text: str, keys: NetworkFile) -> RawNetwork:
+    """Read the network in a table, in the layout that the keys or the text itself state."""
+    opening = text[: tables.OPENING]
     if "{'" in text or "{}" in text:  # NetworkX's edge lists end in a dict of attributes
         text = re.sub(r"\"?\{.*?'weight': (?:np\.\w+\()?([^,})\n]*).*", r"\1", text)
         text = re.sub(r"\"?\{('.*)?\}\"?", "1", text)
-    if re.search(_COLON_LISTS, text[:OPENING]):
+    elif re.search(_COLON_LISTS, opening):
         text = re.sub(r"[:,]", " ", text)
-    if re.search(r'(?m)^"\d+[ \t,;]+\d[^"\n]*"$', text[:OPENING]):  # a spreadsheet's one column
-        text = text.replace('"', "")
-    return split_table(text, 2 * MAX_LINKS)
-
-
-def read_link_table(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
-    """Read the network in a table. `opening` is the start of its text, with the comments."""
-    if not len(table):
+    rows = tables.split_rows(text, 2 * MAX_LINKS)
+    del text  # each form of a large file takes hundreds of megabytes
+    if rows.empty:
         raise InputError("has no links; put two agents on each line")
-    keys = _with_stated_keys(keys, opening, len(table.row(0)))
-    if keys.layout == "matrix" or (not keys.layout and _is_labelled_matrix(table)):
-        return _read_matrix(table)
+    keys = keys if keys.columns else _with_stated_keys(keys, opening, len(rows.iloc[0]))
+    if keys.layout == "matrix" or (not keys.layout and _is_labelled_matrix(rows)):
+        return _read_matrix(rows)
     if keys.layout == "neighbours":
-        raw = _read_neighbours(table[1:] if keys.header else table)
+        raw = _read_neighbours(rows.iloc[int(bool(keys.header)) :])
     else:
-        raw = _read_links(table, opening, keys)
-    if re.search(r"(?m)^% *bip\b", opening):
-        raw = _with_separate_sides(raw)
-    if re.search(r"(?im)^# *directed\b|^% *asym\b", opening):  # SNAP and KONECT
-        raw.directed = True
-    return raw
-
-
-def read_dimacs(text: str) -> RawNetwork:
-    """Read DIMACS, whose line `p` counts the nodes. Lines `e` are links, and `a` directed ones."""
-    if not (counts := re.search(r"(?m)^p +\w+ +(\d{1,18})", text)):
-        raise InputError("lacks a DIMACS line like `p edge 5 6`; for a table, set format: table")
-    check_size(nodes := int(counts[1]))
-    table = split_table(re.sub(r"(?m)^(?:[cnp]\b.*|[ea]\b)", "", text), 2 * MAX_LINKS, " ")
-    ends = np.column_stack([table.numbers(k, "a node") for k in (0, 1)])
-    first = 0 if (ends == 0).any() else 1
-    is_unknown = (ends < first) | (ends >= nodes + first) | (ends % 1 > 0)
-    table.refuse(is_unknown.any(axis=1), f"a node is not among the {nodes:,}; mend the line p")
-    weights = table.numbers(2, "the weight") if (table.widths > 2).any() else None
-    directed = True if re.search(r"(?m)^a\b", text) else None
-    return RawNetwork(range(first, nodes + first), ends.astype(np.int32) - first, weights, directed)
+        nodes = _counted_nodes(rows, keys)
+        table = _table_of_links(rows, opening, keys, has_counts=nodes > 0)
+        has_skipped = len(rows) - len(table) > bool(_find_ends(table.columns))
+        del rows
+        raw = _read_links(table, keys, is_bipartite=bool(re.search(r"(?m)^% *bip\b", opening)))
+        raw.nodes = nodes
+        if has_skipped:
+            raw.remarks.insert(0, f"its links begin at line {table.index[0]}")
+    is_directed = re.search(r"(?im)^# *directed\b|^% *asym\b", opening)  # SNAP and KONECT
+    return replace(raw, directed=True) if is_directed else raw
 
 
 def _with_stated_keys(keys: NetworkFile, opening: str, width: int) -> NetworkFile:
-    """Fill in the keys that the user left open, where a file of `width` columns states them."""
-    if keys.columns or keys.layout:
-        return keys
-    if re.search(_COLON_LISTS + r"|^# GMT ", opening):  # NetworkX dates its adjacency lists
-        return keys.model_copy(update={"layout": "neighbours"})
-    konect = re.search(r"(?m)^% *(?:a?sym|bip)\s+(\w+)", opening)
-    if konect or re.search(r"\{['}]", opening):
-        stated = width > 2 and not (konect and konect[1] in ("unweighted", "dynamic"))
-        weighted = stated if keys.weighted is None else keys.weighted
-        return keys.model_copy(update={"layout": "links", "weighted": weighted})
+    """Fill in the open keys that a file of `width` columns states, as KONECT and NetworkX do."""
+    if re.search(f"{_COLON_LISTS}|^# GMT ", opening):  # NetworkX dates its adjacency lists
+        return keys.with_defaults(layout="neighbours")
+    if re.search(r"(?m)^% *(a?sym|bip) +(unweighted|dynamic)", opening):
+        return keys.with_defaults(layout="links", weighted=False)
+    if re.search(r"(?m)^% *(a?sym|bip)\s|\{['}]", opening):
+        return keys.with_defaults(layout="links", weighted=width > 2)
     return keys
 
 
-def _read_links(table: Table, opening: str, keys: NetworkFile) -> RawNetwork:
-    """Read a table that has a link in each row."""
-    nodes = 0 if keys.header is False else _counted_nodes(table)
-    if nodes and not keys.header:
-        problem = "the values could be a link, or the numbers of nodes and links"
-        raise table.error_in(0, f"{problem}; set header: false or header: true")
-    body = table[max(1, (table.widths > 1).argmax()) :] if nodes else _body(table, opening, keys)
-    if not len(body):
+def _counted_nodes(rows: pd.Series, keys: NetworkFile) -> int:
+    """Return the number of nodes in a first line of counts, or 0. The key `header` must agree."""
+    first, body = " ".join(rows.iloc[0]).strip(), rows.iloc[1:]
+    found = re.fullmatch(r"(\d{1,9})(?: \1(?= ))?(?: (\d{1,9}))?", first)  # 5, 5 6 or 5 5 6
+    if keys.header is False or not found or body.empty:
+        return 0
+    nodes, links = int(found[1]), int(found[2] or len(body))
+    nodes, links = (
+        (links, nodes) if first.count(" ") == 1 and nodes == len(body) else (nodes, links)
+    )
+    if len(body) not in (links, 2 * links):  # each link may stand both ways
+        return 0
+    ends = np.concatenate([to_numbers(cells_at(body, k)) for k in (0, 1)])
+    if found[2] and not nodes >= ends.max() + (ends.min() <= 0):
+        return 0
+    if not keys.header:
+        raise InputError(
+            f"{first!r} could be a link, or the numbers of nodes and links; "
+            f"set header: false or header: true (line {rows.index[0]})"
+        )
+    return nodes
+
+
+def _table_of_links(
+    rows: pd.Series, opening: str, keys: NetworkFile, has_counts: bool
+) -> pd.DataFrame:
+    """Return the rows below any counts, titles and header, under the names of their columns."""
+    if has_counts:
+        header, body = [], rows.iloc[max(1, np.argmax(rows.list.len() > 1)) :]
+    elif keys.header is not False and (k := _find_header(rows, keys)) is not None:
+        header, body = rows.iloc[k], rows.iloc[k + 1 :]
+    else:
+        comment = re.search(r"(?m)^#(.*)\n(?!#)", opening)  # NumPy and SNAP write a header so
+        names = re.split(r"[\s,;]+", comment[1].strip()) if comment else []
+        is_header = len(names) == len(rows.iloc[0]) and _find_ends(names)
+        header, body = names if is_header else [], rows
+    if body.empty:
         raise InputError("has no links; put two agents on each line")
-    one, other, weight = _choose_columns(body, keys)
-    release_memory()
-    raw = _read_nodes(body, [body.column(one), body.column(other)])
-    raw.nodes, raw.ends = nodes, raw.ends.reshape(2, -1).T
-    if len(table) - len(body) > bool(_find_ends(body.header)):
-        raw.remarks.insert(0, f"its links begin at line {body.lines[0]}")
-    if weight is None and keys.weighted is None and not keys.columns:
-        others = [name for k, name in enumerate(body.header) if name and k > max(one, other)]
-        raw.remarks += [f"ignored column {name:.30}" for name in others[:3]]
-    elif weight is not None and keys.weighted is not False:
-        release_memory()
-        raw.weights = body.numbers(weight, "the weight", "give a number, or set weighted: false")
-    if (k := body.find("type")) is not None:  # Gephi states each link's direction
-        is_one_way = matches(body.column(k), "directed")
+    if header and f'"{header[-1]}"' in opening and tables.has_row_names(body, header):
+        header = ["", *header]
+    widths, lists = body.list.len(), "if a row is a node and its neighbours, set layout: neighbours"
+    refuse(body, widths < 2, f"{{}} is not a link; give two agents, or {lists}")
+    if not (keys.layout or keys.columns):
+        problem = f"rows differ in length, as {{}} shows; {lists}, or else layout: links"
+        refuse(body, widths != widths.iloc[0], problem)
+    return tables.to_table(body, header)
+
+
+def _find_header(rows: pd.Series, keys: NetworkFile) -> int | None:
+    """Return the position of the header, or of a title's last line, if the rows have either.
+
+    A first row that could as well be a link between two named nodes is refused.
+    """
+    top = rows.iloc[: tables.MAX_TITLE_ROWS].tolist()
+    for k, row in enumerate(top):  # a title may have words like from and to, but is longer
+        if _find_ends(row, _END_WORDS) and len(row) <= len(top[-1]):
+            return k
+    are_numbers = [[is_number(cell) for cell in row if cell][:2] for row in top]
+    titles = next((k for k, row in enumerate(are_numbers) if any(row)), 0)
+    if titles and all(map(all, are_numbers[titles:])):
+        return titles - 1
+    k = next((k for k, row in enumerate(are_numbers) if len(row) > 1), 0)
+    words = {cell.lower() for cell in top[k] if not is_number(cell)}
+    has_index = top[-1][0] and not top[k][0]  # as pandas writes
+    if keys.header or has_index or words & {"weight", *map(str.lower, keys.columns or ())}:
+        return k
+    if any(map(is_number, top[k])) or len(top[k]) < 2:
+        return None
+    if any(cells_at(rows.iloc[k + 1 :], end).isin(top[k][:2]).any() for end in (0, 1)):
+        return None  # its words are nodes
+    if not _find_ends(top[k]):
+        problem = "{} could be a header or a link; set header: true or header: false"
+        refuse(rows, rows.index == rows.index[k], problem)
+    return k
+
+
+def _find_ends(header: Iterable[str | None], pairs: tuple[str, ...] = _END_NAMES) -> list[int]:
+    """Return the two columns whose names are one of the `pairs` of names for a link's ends."""
+    stems = [re.sub(rf"^\d+$|{_FILLER}", "", (name or "").lower()) for name in header]
+    found = (pair for pair in map(str.split, pairs) if set(pair) <= set(stems))
+    return [stems.index(name) for name in next(found, [])]
+
+
+def _read_links(table: pd.DataFrame, keys: NetworkFile, is_bipartite: bool) -> RawNetwork:
+    """Read a table that has a link in each row."""
+    asked = [_asked_column(table, name) for name in keys.columns or ()]
+    used = asked or _find_link_columns(table, keys)
+    one, other, *weights = (table.iloc[:, k] for k in used)
+    if is_bipartite:  # KONECT counts the nodes of each side from 1
+        one, other = "left " + one, "right " + other
+    tables.release_memory()
+    raw = _read_nodes(pd.concat([one, other]))
+    tables.release_memory()
+    raw.ends = raw.ends.reshape(2, -1).T
+    if weights and keys.weighted is not False:
+        cure = "give a number like 1500.5, or set weighted: false"
+        raw.weights = tables.checked_numbers(weights[0], "the weight", cure)
+    elif not asked and keys.weighted is None:
+        raw.remarks += [f"ignored column {c:.30}" for c in table.columns[max(used) + 1 :] if c][:3]
+    if (k := find_column(table, "type")) is not None:  # Gephi states each link's direction
+        is_one_way = matches(table.iloc[:, k], "directed")
         return raw.with_directions(is_one_way) if is_one_way.any() else raw
     return raw
 
 
-def _counted_nodes(table: Table) -> int:
-    """Return the number of nodes if the first line could count the nodes and the links, else 0."""
-    cells, body = list(filter(None, table.row(0))), table[1:]
-    if not (len(body) and 0 < len(cells) <= 3 and all(re.fullmatch(r"\d{1,9}", c) for c in cells)):
-        return 0
-    counts = [int(cell) for cell in cells]
-    if len(counts) == 2 and counts[0] == len(body):
-        counts.reverse()
-    nodes, *links = counts[1:] if counts[:1] == counts[1:2] and len(counts) == 3 else counts
-    if links and len(body) not in (links[0], 2 * links[0]):  # each link may stand both ways
-        return 0
-    ends = np.concatenate([to_numbers(body.column(k)) for k in (0, 1)])
-    return nodes if not links or nodes >= ends.max() + (ends.min() <= 0) else 0
+def _asked_column(table: pd.DataFrame, name: str) -> int:
+    """Find a column that the key `columns` gives by name, or by its number from 1."""
+    width, header = table.shape[1], list(filter(None, table.columns))
+    k = int(name) - 1 if name in map(str, range(1, width + 1)) else find_column(table, name)
+    if k is None:
+        cure = suggestion(name, header) if header else f"count them from 1 to {width}"
+        raise InputError(f"has no column {name:.40}; {cure}")
+    return k
 
 
-def _body(table: Table, opening: str, keys: NetworkFile) -> Table:
-    """Return the rows below the titles and the header, with the names of their columns."""
-    if keys.header is not False and (k := _find_header(table, keys)) is not None:
-        body = table.below_header(k)
-        is_from_r = re.search(r'(?m)^"[^"\n]+"\W"', opening) and len(body) and body.has_row_names()
-        return replace(body, header=["", *body.header]) if is_from_r else body
-    comment = re.search(r"(?m)^#(.*)\n(?!#)", opening)  # NumPy and SNAP write their header so
-    names = re.split(r"[\s,;]+", comment[1].strip()) if comment else []
-    is_header = len(names) == len(table.row(0)) and _find_ends(names)
-    return replace(table, header=names) if is_header else table
-
-
-def _find_header(table: Table, keys: NetworkFile) -> int | None:
-    """Return the row of the header, or of a title's last line, if the table has either.
-
-    A first row that could as well be a link between two named nodes is refused.
-    """
-    top = table.rows[:MAX_TITLE_ROWS].to_pylist()
-    first = next((k for k, row in enumerate(top) if sum(map(bool, row)) > 1), 0)
-    for k, row in enumerate(top):
-        if len(row) > max(map(len, top[k + 1 :]), default=len(row)):
-            continue  # a title, though it may have words like from and to
-        if k == first and _find_ends(row, _END_WORDS):
-            return k
-        if (_find_ends(row) if k == first else _find_ends(row, _END_WORDS)) and _is_label(table, k):
-            return k
-    numbers = [[_is_number(cell) for cell in row if cell][:2] for row in top]
-    words = next((k for k, row in enumerate(numbers) if any(row)), 0)
-    if words and all(map(all, numbers[words:])):
-        return words - 1
-    names = {cell.lower() for cell in top[first] if not _is_number(cell)}
-    is_index = len(top) > first + 1 and top[first + 1][0] and not top[first][0]  # as pandas writes
-    if keys.header or is_index or names & {"weight", *map(str.lower, keys.columns or ())}:
-        return first
-    if not any(map(_is_number, top[0])) and len(top[0]) > 1 and _is_label(table, 0):
-        raise table.error_in(
-            0, "this could be a header or a link; set header: true or header: false"
-        )
-    return None
-
-
-def _is_label(table: Table, k: int) -> bool:
-    """Tell whether the first two words of row `k` are no nodes of the rows below it."""
-    words, below = pa.array(list(filter(None, table.row(k)))[:2], "string"), table.below_header(k)
-    return not any(pc.any(pc.is_in(below.column(place), words)).as_py() for place in (0, 1))
-
-
-def _find_ends(
-    header: list[str], pairs: tuple[str, ...] = _END_WORDS + _END_LETTERS
-) -> tuple[int, int] | None:
-    """Return the two columns whose names are one of the `pairs` of names for a link's ends."""
-    stems = ["" if name.isdecimal() else re.sub(_FILLER, "", name.lower()) for name in header]
-    for one, other in map(str.split, pairs):
-        if one in stems and other in stems:
-            return stems.index(one), stems.index(other)
-    return None
-
-
-def _choose_columns(body: Table, keys: NetworkFile) -> tuple[int, int, int | None]:
-    """Return the columns of a link's two ends and of its weight, as the keys or the header say."""
-    if keys.columns:
-        one, other, *weights = (_asked_column(body, name) for name in keys.columns)
-        return one, other, next(iter(weights), None)
-    widths, lists = body.widths, "if a row is a node and its neighbours, set layout: neighbours"
-    body.refuse(widths < 2, f"the row is not a link; give two agents, or {lists}")
-    if not keys.layout:
-        body.refuse(widths != widths[0], f"rows differ in length; {lists}, or else layout: links")
-
-    weight = body.find(*_WEIGHT_COLUMNS)
-    filled = [k for k in range(min(widths.max(), _MAX_COLUMNS)) if body.has_values(k)]
-    filled = [k for k in filled if k != weight]
-    if len(filled) > 2 and body.find(*_INDEX_COLUMNS) == filled[0] == 0:
+def _find_link_columns(table: pd.DataFrame, keys: NetworkFile) -> list[int]:
+    """Return the columns of a link's ends and then of any weight, or refuse to guess them."""
+    weight = find_column(table, "weight", "weights", "w", "value", "strength")
+    filled = [k for k in range(table.shape[1]) if k != weight and (table.iloc[:, k] != "").any()]
+    if len(filled) > 2 and find_column(table, "", "unnamed0", "index") == filled[0] == 0:
         del filled[0]
-    named_ends = _find_ends(body.header)
-    if not named_ends and (len(filled) < 2 or body.find("type") in filled[:2]):
+    named = _find_ends(table.columns)
+    if len(ends := named or filled[:2]) < 2 or find_column(table, "type") in ends:
         raise InputError("lacks two columns of nodes; name them source and target, or set columns")
-    one, other = named_ends or filled[:2]
-    unused = [k for k in filled if k not in (one, other)]
-
-    for k in unused:
-        if weight is None and keys.weighted is None and matches(body[:1].column(k), NUMBER).all():
-            body.refuse(
-                to_numbers(body.column(k)) < 0,
-                f"column {k + 1} has negative values, but links cannot repel; remove those rows, "
-                "or ignore the signs with weighted: false",
-            )
+    unused = [k for k in filled if k not in ends]
+    if weight is None and keys.weighted is None:
+        cure = "remove those rows, or ignore the signs with weighted: false"
+        for k in unused:
+            problem = f"column {k + 1} has negative values like {{}}, but links cannot repel"
+            refuse(table.iloc[:, k], to_numbers(table.iloc[:, k]) < 0, f"{problem}; {cure}")
     # The key `weighted` accounts for a third column, and for the time that often follows it.
     is_settled = keys.layout or (keys.weighted is not None and len(unused) <= 2)
-    if not is_settled and any(not named_ends or k >= len(body.header) for k in unused):
-        raise body.error_in(
-            0,
-            "it is not clear which columns are the link; set columns: [1, 2], columns: [2, 3] or "
-            "the like, or weighted: true if the third is a weight, or layout: neighbours or "
-            "layout: matrix",
+    if not is_settled and any(not named or table.columns[k] is None for k in unused):
+        raise InputError(
+            f"has {len(filled)} columns that could be the link; set columns: [1, 2], columns: "
+            "[2, 3] or the like, or weighted: true if the third is a weight, or layout: neighbours "
+            f"or layout: matrix (line {table.index[0]})"
         )
     if weight is None and keys.weighted:
-        weight = next((k for k in unused if k > max(one, other)), None)
-    return one, other, weight
+        weight = next((k for k in unused if k > max(ends)), None)
+    return ends if weight is None else [*ends, weight]
 
 
-def _asked_column(body: Table, name: str) -> int:
-    """Find a column that the key `columns` gives by name, or by its number from 1."""
-    width = int(body.widths.max())
-    k = int(name) - 1 if name in map(str, range(1, width + 1)) else body.find(name)
-    if k is not None:
-        return k
-    cure = suggestion(name, body.header) if body.header else f"count them from 1 to {width}"
-    raise InputError(f"has no column {name:.40}; {cure}")
-
-
-def _read_nodes(
-    table: Table, parts: list[pa.ChunkedArray], row_of: np.ndarray | None = None
-) -> RawNetwork:
+def _read_nodes(cells: pd.Series) -> RawNetwork:
     """Find the distinct nodes among cells, and give each cell's node in a flat array `ends`.
 
-    Numbers come first, where 7 and 7.0 are one, and then names in natural order. `row_of` has
-    each cell's row, unless the `parts` are whole columns.
+    Numbers come first, where 7 and 7.0 are one, and then names, with node9 before node10.
     """
-    cells = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
-    parts.clear()  # which frees their memory along with `cells`
-    if pc.all(pc.ascii_is_decimal(cells)).as_py() and pc.max(pc.binary_length(cells)).as_py() < 8:
-        cells = cells.cast(pa.int32())  # short numbers index a table, which beats hashing
-        release_memory()
-        is_used = np.zeros(pc.max(cells).as_py() + 1, bool)
-        is_used[numbers := cells.to_numpy()] = True
-        return RawNetwork(
-            np.flatnonzero(is_used).tolist(), (is_used.cumsum(dtype="i4") - 1)[numbers]
-        )
-    encoded = cells.dictionary_encode().combine_chunks()
-    codes, texts = encoded.indices.to_numpy(), pa.chunked_array([encoded.dictionary])
-    del cells
-    numbers = to_numbers(texts)
-    is_number, is_gap = np.abs(numbers) < _EXACT, matches(texts, _NO_NODE_AMONG_NUMBERS)
-    is_bad = is_number & ((numbers < 0) | (numbers % 1 > 0)) | matches(texts, _NEVER_A_NODE)
-    is_bad |= is_gap & (is_number.any() and (is_number | is_gap).all())
-    for marks, problem in (
-        (could_be_thousands(texts), "a node could be read in two ways; use digits only"),
-        (is_bad, "something is no node; give each agent a name, or a whole number from 0"),
-    ):
-        if marks.any():
-            rows = np.arange(len(codes)) % len(table) if row_of is None else row_of
-            table.refuse(np.bincount(rows, marks[codes]) > 0, problem)
+    if pc.all(pc.ascii_is_decimal(pa.array(cells))).as_py() and cells.str.len().max() < 8:
+        # Short numbers can index an array, which is far faster than hashing them.
+        numbers = cells.astype("int32[pyarrow]").to_numpy()
+        is_used = np.zeros(numbers.max() + 1, bool)
+        is_used[numbers] = True
+        positions = is_used.cumsum(dtype=np.int32) - 1
+        return RawNetwork(np.flatnonzero(is_used).tolist(), positions[numbers])
+    codes, distinct = cells.factorize()
+    numbers = to_numbers(texts := pd.Series(distinct))
+    is_whole = np.abs(numbers) < 2**53  # longer numbers stay text, since floats would merge them
+    is_gap = matches(texts, _NO_NODE_AMONG_NUMBERS)
+    is_bad = is_whole & ((numbers < 0) | (numbers != np.floor(numbers)))
+    is_bad |= matches(texts, _NEVER_A_NODE) | is_gap & (is_whole.any() & (is_whole | is_gap).all())
+    in_doubt = tables.could_be_thousands(texts)
+    refuse(cells, in_doubt[codes], "{} could be read in two ways; use digits only")
+    refuse(cells, is_bad[codes], "{} is no node; give each agent a name, or a whole number from 0")
 
-    whole, positions = np.unique(numbers[is_number].astype(np.int64), return_inverse=True)
-    words = texts.filter(~is_number).to_pylist()
-    order = sorted(range(len(words)), key=lambda k: (_natural_order(words[k]), words[k]))
+    whole, positions = np.unique(numbers[is_whole].astype(np.int64), return_inverse=True)
+    words = sorted(texts[~is_whole].items(), key=lambda item: _natural_order(item[1]))
     node_of = np.empty(len(texts), np.int32)
-    node_of[is_number], node_of[~is_number] = positions, len(whole) + np.argsort(order)
-    remarks = [f"took {word!r} for a name" for word in texts.filter(is_gap).to_pylist()]
-    names: list[NodeName] = [*whole.tolist(), *node_names(words[k] for k in order)]
-    return RawNetwork(names, node_of[codes], remarks=remarks + _near_duplicates(words))
+    node_of[is_whole] = positions
+    node_of[[k for k, _ in words]] = len(whole) + np.arange(len(words))
+    raw = RawNetwork([*whole.tolist(), *node_names(word for _, word in words)], node_of[codes])
+    # A name is suspect among numbers, or if it is like a missing value or nearly another name.
+    names = texts[~is_whole]
+    is_alike = names.str.lower().str.rstrip(".").duplicated()
+    suspects = names[is_alike | is_gap[~is_whole] | is_whole.any()].head(3)
+    raw.remarks += [f"took {name!r:.30} for a node of its own" for name in suspects]
+    return raw
 
 
-def _natural_order(name: str) -> list[str | int]:
+def _natural_order(name: str) -> tuple[list[str | int], str]:
     """Return a key by which node9 sorts before node10."""
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]{1,40})", name))]
+    parts = re.split("([0-9]{1,40})", name)
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
 
 
-def _near_duplicates(names: list[str]) -> list[str]:
-    """Return a remark on the first two names that differ only in letter case or a final point."""
-    seen: dict[str, str] = {}
-    for name in names:
-        if (first := seen.setdefault(name.lower().rstrip("."), name)) != name:
-            return [f"{first!r:.30} and {name!r:.30} are two nodes, since their spelling differs"]
-    return []
-
-
-def _read_neighbours(table: Table) -> RawNetwork:
+def _read_neighbours(rows: pd.Series) -> RawNetwork:
     """Read rows of a node and its neighbours, or Seldon's: a node, a count, neighbours, weights."""
-    widths, cells = table.widths, pc.list_flatten(table.rows)
-    row = np.repeat(np.arange(len(table)), widths)
-    place = np.arange(len(row)) - (widths.cumsum() - widths)[row]
-    counts = to_numbers(table.column(1))
-    is_seldon = np.array_equal(to_numbers(table.column(0)), np.arange(len(table))) and any(
-        (widths == 2 + times * counts).all() for times in (1, 2)
-    )
+    nodes, counts = cells_at(rows, 0), to_numbers(cells_at(rows, 1))
+    cells, widths = rows.explode(), rows.list.len().to_numpy(int)
+    row, place = rows.index.get_indexer(cells.index), cells.groupby(level=0).cumcount().to_numpy()
+    is_counted = np.array_equal(to_numbers(nodes), np.arange(len(rows)))
+    is_seldon = is_counted and any((widths == 2 + times * counts).all() for times in (1, 2))
+    is_weight = is_seldon & (place >= 2 + counts[row])
+    is_neighbour = (place > is_seldon) & ~is_weight & ~matches(cells, "")
+    raw = _read_nodes(pd.concat([nodes, cells[is_neighbour]]))
+    raw.ends = np.column_stack([raw.ends[row[is_neighbour]], raw.ends[len(rows) :]])
     if is_seldon:
-        is_neighbour = (place >= 2) & (place < 2 + counts[row])
-    else:
-        is_neighbour = (place >= 1) & pc.not_equal(cells, "").to_numpy()
-    row_of = np.append(np.arange(len(table)), row[is_neighbour])
-    raw = _read_nodes(table, [table.column(0), cells.filter(is_neighbour)], row_of)
-    raw.ends = np.column_stack([raw.ends[row[is_neighbour]], raw.ends[len(table) :]])
-    if is_seldon:
-        weights = to_numbers(cells.filter(place >= 2 + counts[row]))
-        raw.weights, raw.directed = weights if len(weights) else None, True
+        raw.weights, raw.directed = to_numbers(cells[is_weight]) if is_weight.any() else None, True
         raw.remarks.append("took each row for an agent, a count, and that many neighbours")
     return raw
 
 
-def _is_labelled_matrix(table: Table) -> bool:
-    """Tell whether the table is a square of numbers with the same names above and beside it."""
-    top, last, side = table.row(0), table.row(-1), len(table) - 1
-    is_square = 1 < side == len(last) - 1 and all(map(_is_number, last[1:]))
-    has_corner = len(top) == side or not _is_number(top[0])
-    return is_square and has_corner and top[-side:] == table[1:].column(0).to_pylist()
+def _is_labelled_matrix(rows: pd.Series) -> bool:
+    """Tell whether the rows are a square of numbers with the same names above and beside it."""
+    top, last, side = rows.iloc[0], rows.iloc[-1], len(rows) - 1
+    is_square = 1 < side == len(last) - 1 and all(map(is_number, last[1:]))
+    has_corner = len(top) == side or not is_number(top[0])
+    return is_square and has_corner and top[-side:] == cells_at(rows, 0).tolist()[1:]
 
 
-def _read_matrix(table: Table) -> RawNetwork:
+def _read_matrix(rows: pd.Series) -> RawNetwork:
     """Read a square of numbers, perhaps with the nodes' names above it, beside it or both."""
-    last, width = table.row(-1), len(table.row(-1))
+    first, last = rows.iloc[0], rows.iloc[-1]
     # Names of rows are words, or stand below an empty corner, or below a header that is one short.
-    has_side = not (_is_number(last[0]) and table.row(0)[0] and len(table.row(0)) == width)
-    side = width - (has_side or _is_labelled_matrix(table))
-    if not (side > 0 and len(table) in (side, side + 1)):
+    has_side = not (is_number(last[0]) and first[0] and len(first) == len(last))
+    side = len(last) - (has_side or _is_labelled_matrix(rows))
+    square, top = rows.iloc[-side:], first[-side:] if len(rows) > side else []
+    if not side or len(rows) - side not in (0, 1) or (square.list.len() != len(last)).any():
         raise InputError("is not a square matrix of numbers; check its rows, or change layout")
-    square, top = table[-side:], table.row(0)[-side:] if len(table) > side else []
-    square.refuse(square.widths != width, f"there are not {width} values; make the matrix square")
-    values = [square.numbers(k, "an entry") for k in range(width - side, width)]
-    names = square.column(0).to_pylist() if side < width else top
-    if names and (len(set(names)) < side or (top != names and set(top) == set(names))):
+    cells = square.explode()
+    is_name = np.arange(len(cells)) % len(last) < len(last) - side
+    matrix = tables.checked_numbers(cells[~is_name], "an entry").reshape(side, side)
+    names = cells[is_name].tolist() or top or range(side)
+    if len(set(names)) < side or (top != names and set(top) == set(names)):
         raise InputError("must name each node once, and in the same order above and beside")
-    return replace(from_matrix(np.column_stack(values)), names=node_names(names or range(side)))
-
-
-def _with_separate_sides(raw: RawNetwork) -> RawNetwork:
-    """Give each column its own nodes, since KONECT's bipartite networks count both from 1."""
-    names: list[NodeName] = []
-    for column, side in enumerate(("left", "right")):
-        used, positions = np.unique(raw.ends[:, column], return_inverse=True)
-        raw.ends[:, column] = len(names) + positions
-        names += [f"{side} {raw.names[k]}" for k in used.tolist()]
-    return replace(raw, names=names)
-
-
-def _is_number(cell: str) -> bool:
-    """Tell whether a cell spells a number."""
-    return re.fullmatch(NUMBER, cell) is not None
+    return replace(from_matrix(matrix), names=node_names(names))

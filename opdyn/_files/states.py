@@ -71,7 +71,7 @@ class StateFile:
             else:
                 text = source.to_csv(quoting=csv.QUOTE_ALL, lineterminator="\n")
             self._agents = AgentTable(text, traits, self.name, None if is_path else ",")
-            self._arrays = self._agents.arrays()
+            self._arrays = self._agents.arrays
             self._places = {name: self._arrays[name] for name in "xy" if name in self._arrays}
             corner = {name: values.min() for name, values in self._places.items()}
             self.is_centred = self._agents.is_from_netlogo and bool(min(corner.values()) < 0)
@@ -125,7 +125,8 @@ class StateFile:
             try:
                 yield
             except AgentError as error:
-                raise self._agents.table.error(error.agent, error.problem) from None
+                line = self._agents.lines[error.agent]
+                raise InputError(f"{error.problem} (line {line})") from None
 
 
 def check_state_output(path: Path) -> None:

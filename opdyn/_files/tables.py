@@ -1,14 +1,18 @@
-"""The one reader of delimited text, for links and for states. Arrow holds its millions of cells."""
+"""The one reader of delimited text, for links and for states.
+
+A table is a pandas DataFrame of text cells, whose index is each row's line in the file. Arrow
+splits the text and holds the cells, so that ten million rows fit in memory.
+"""
 
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Self
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.arrays import ArrowExtensionArray
 
 from opdyn._errors import InputError
 from opdyn._model.fields import GROUPED_DIGITS
@@ -16,140 +20,108 @@ from opdyn._model.fields import GROUPED_DIGITS
 OPENING = 1 << 16  # characters that show a file's format and its separator
 MAX_TITLE_ROWS = 100
 NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?"
-_BLOCK = 1 << 22  # characters that are split at a time
+_BLOCK = 1 << 22  # characters that are split at a time, so that few are in memory twice
+_MAX_UNNAMED_COLUMNS = 20
 # A spreadsheet's #N/A or #REF! is a value, and no comment.
 _COMMENT = r'^\s*(?:%|//|#(?:$|[^A-Z]|[A-Z]+(?:$|[^A-Z/!?]))).*|\s#\s[^"]*$'
 
 
-@dataclass(frozen=True)
-class Table:
-    """Rows of text cells, without blank rows and comments. Rows may differ in length."""
-
-    rows: pa.ChunkedArray  # of lists of strings
-    lines: np.ndarray  # each row's line in the file, from 1
-    header: list[str] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __getitem__(self, kept: slice | np.ndarray) -> Self:
-        """Select rows by a slice or a mask."""
-        rows = self.rows[kept] if isinstance(kept, slice) else self.rows.filter(kept)
-        return replace(self, rows=rows, lines=self.lines[kept])
-
-    @property
-    def widths(self) -> np.ndarray:
-        """The number of cells in each row, empty ones too."""
-        return pc.list_value_length(self.rows).to_numpy()
-
-    def row(self, k: int | np.integer) -> list[str]:
-        """Return the cells of row `k`."""
-        return self.rows[int(k)].as_py()
-
-    def column(self, k: int) -> pa.ChunkedArray:
-        """Return cell `k` of every row, which is empty where the row is too short."""
-        parts = []
-        for chunk in self.rows.chunks:
-            offsets = chunk.offsets.to_numpy()
-            places = pa.array(offsets[:-1] + k, mask=np.diff(offsets) <= k)
-            parts.append(chunk.values.take(places).fill_null(""))
-        return pa.chunked_array(parts, pa.string())
-
-    def has_values(self, k: int) -> bool:
-        """Tell whether any cell of column `k` is filled."""
-        return any(pc.any(pc.not_equal(part.column(k), "")).as_py() for part in (self[:1], self))
-
-    def find(self, *names: str) -> int | None:
-        """Return the column with the first of these names that the header has, or None.
-
-        Letter case, spaces and punctuation do not matter.
-        """
-        plain = [re.sub(r"[\W_]", "", text.lower()) for text in (*self.header, *names)]
-        header, wanted = plain[: len(self.header)], plain[len(self.header) :]
-        return next((header.index(name) for name in wanted if name in header), None)
-
-    def below_header(self, k: int) -> Self:
-        """Take row `k` for the header, and return the rows below it that are no copy of it."""
-        header, body = self.row(k), self[k + 1 :]
-        is_copy = np.full(len(body), not re.fullmatch(NUMBER, header[-1]))
-        for place, name in enumerate(header[:3]):  # files that were joined repeat their header
-            if is_copy.any():
-                is_copy &= pc.equal(body.column(place), name).to_numpy()
-        return replace(body[~is_copy] if is_copy.any() else body, header=header)
-
-    def has_row_names(self) -> bool:
-        """Tell whether the header is one short above a distinct first column, as R writes it."""
-        is_short = (self.widths == len(self.header) + 1).all() and self.row(0)[-1] != ""
-        return bool(is_short) and len(self.column(0).unique()) == len(self)
-
-    def numbers(self, k: int, name: str, cure: str = "give a number") -> np.ndarray:
-        """Return column `k` as finite numbers, or refuse the first other cell by this `name`."""
-        cells = self.column(k)
-        values = to_numbers(cells)
-        if np.isnan(values).any():
-            row = np.isnan(values).argmax()
-            raise self.error(row, f"{name} is {cells[row].as_py()!r:.40}; {cure}")
-        if pc.any(pc.match_substring(cells, ",")).as_py():
-            # If another cell shows a decimal comma, 1.500 is in doubt. Otherwise 1,500 is.
-            has_comma, is_grouped = matches(cells, ".*,.*"), matches(cells, GROUPED_DIGITS.pattern)
-            are_decimal = (has_comma & ~is_grouped).any()
-            self.refuse(
-                is_grouped & (has_comma != are_decimal),
-                f"{name} could be read in two ways; write it like 1500.5 or 1.5",
-            )
-        return values
-
-    def refuse(self, is_bad: np.ndarray, problem: str) -> None:
-        """Raise an error about the first row that `is_bad` marks, if there is one."""
-        if is_bad.any():
-            raise self.error_in(is_bad.argmax(), problem)
-
-    def error_in(self, row: int | np.integer, problem: str) -> InputError:
-        """Make an error that quotes a row, and ends with its line."""
-        return self.error(row, f"in {' '.join(self.row(row)[:20]).strip()[:40]!r}, {problem}")
-
-    def error(self, row: int | np.integer, problem: str) -> InputError:
-        """Make an error that ends with the line of a row."""
-        return InputError(f"{problem} (line {self.lines[row]})")
-
-
-def split_table(text: str, max_rows: int, separator: str | None = None) -> Table:
-    """Split text into rows of cells. A `separator` of " " stands for any white space."""
+def split_rows(text: str, max_rows: int, separator: str | None = None) -> pd.Series:
+    """Return the list of cells of each line that is neither blank nor a comment, by its number."""
     if text.count("\n") > max_rows + MAX_TITLE_ROWS:
         raise InputError(f"is over the limit of {max_rows:,} rows; use a smaller file")
-    separator = separator or _find_separator(text[:OPENING])
-    rows, is_filled = [], []
-    for block in _blocks(text):
+    separator, rows, is_filled = separator or _find_separator(text[:OPENING]), [], []
+    whole_lines = re.finditer(rf"(?s)(.{{,{_BLOCK}}}[^\n]*)\n?", text)
+    for block in (found[1] for found in whole_lines):
         lines = pc.split_pattern(pa.array([block]), "\n").values
         if any(mark in block for mark in "#%/"):
             lines = pc.replace_substring_regex(lines, _COMMENT, "")
-        filled = pc.not_equal(pc.ascii_ltrim(lines, f' \t"{separator}'), "")
-        cells = _split_lines(lines.filter(filled), separator, has_quotes='"' in block)
-        if any(mark in block for mark in " \t'" if mark != separator):
-            cells = pa.ListArray.from_arrays(cells.offsets, pc.ascii_trim(cells.values, " \t'"))
-        rows.append(cells)
-        is_filled.append(filled.to_numpy(zero_copy_only=False))
-    line_numbers = np.flatnonzero(np.concatenate(is_filled)).astype(np.int32) + 1
-    return Table(pa.chunked_array(rows), line_numbers)
+        is_filled.append(pc.not_equal(pc.ascii_ltrim(lines, f' \t"{separator}'), ""))
+        cells = _split_lines(lines.filter(is_filled[-1]), separator, has_quotes='"' in block)
+        rows.append(pa.ListArray.from_arrays(cells.offsets, pc.ascii_trim(cells.values, " \t'")))
+    release_memory()
+    line_numbers = np.flatnonzero(pa.chunked_array(is_filled)).astype(np.int32) + 1
+    return pd.Series(ArrowExtensionArray(pa.chunked_array(rows)), line_numbers)
 
 
-def to_numbers(cells: pa.ChunkedArray) -> np.ndarray:
+def to_table(rows: pd.Series, header: Sequence[str] = ()) -> pd.DataFrame:
+    """Arrange rows in columns, of which those beyond the header are called None.
+
+    Short rows end in empty cells. Copies of the header, as in files that were joined, are dropped.
+    """
+    extra = np.clip(rows.list.len().max() - len(header), 0, _MAX_UNNAMED_COLUMNS)
+    columns = {k: cells_at(rows, k) for k in range(len(header) + extra)}
+    table = pd.DataFrame(columns, copy=False)
+    if header and not is_number(header[-1]):
+        is_copy = np.all([table[k] == name for k, name in enumerate(header[:3])], axis=0)
+        table = table[~is_copy] if is_copy.any() and not is_copy.all() else table
+    table.columns = pd.Index([*header, *[None] * extra], object)
+    return table
+
+
+def cells_at(rows: pd.Series, k: int) -> pd.Series:
+    """Return cell `k` of every row, which is empty where the row is too short."""
+    parts = []
+    for chunk in pa.table([rows], ["rows"])["rows"].chunks:
+        starts = chunk.offsets.to_numpy()
+        places = pa.array(starts[:-1] + k, mask=np.diff(starts) <= k)
+        parts.append(chunk.values.take(places).fill_null(""))
+    return pd.Series(ArrowExtensionArray(pa.chunked_array(parts, pa.string())), rows.index)
+
+
+def has_row_names(rows: pd.Series, header: Sequence[str]) -> bool:
+    """Tell whether the header is one short above a distinct first column, as R writes it."""
+    is_short = (rows.list.len() == len(header) + 1).all() and rows.iloc[0][-1] != ""
+    return is_short and cells_at(rows, 0).is_unique
+
+
+def find_column(table: pd.DataFrame, *names: str) -> int | None:
+    """Return the position of the first of these columns, whatever its case and punctuation."""
+    header = [name and re.sub(r"[\W_]", "", name.lower()) for name in table.columns]
+    wanted = (re.sub(r"[\W_]", "", name.lower()) for name in names)
+    return next((header.index(name) for name in wanted if name in header), None)
+
+
+def refuse(cells: pd.Series, is_bad: np.ndarray | pd.Series, problem: str) -> None:
+    """Raise an error for the first cell or row marked bad, if any. It fills `{}` in `problem`."""
+    if is_bad.any():
+        cell, line = cells.iloc[k := int(np.argmax(is_bad))], cells.index[k]
+        shown = cell if isinstance(cell, str) else " ".join(cell).strip()
+        raise InputError(f"{problem.replace('{}', repr(shown[:40]))} (line {line})")
+
+
+def checked_numbers(cells: pd.Series, name: str, cure: str = "give a number") -> np.ndarray:
+    """Return cells as finite numbers, or refuse the first other cell by this `name`."""
+    values = to_numbers(cells)
+    refuse(cells, ~np.isfinite(values), f"{name} is {{}}; {cure}")
+    if (has_comma := cells.str.contains(",", regex=False).to_numpy(bool)).any():
+        # If another cell shows a decimal comma, 1.500 is in doubt. Otherwise 1,500 is.
+        is_grouped = matches(cells, GROUPED_DIGITS.pattern)
+        in_doubt = is_grouped & (has_comma != (has_comma & ~is_grouped).any())
+        refuse(cells, in_doubt, f"{name} {{}} could be read in two ways; write 1500.5 or 1.5")
+    return values
+
+
+def to_numbers(cells: pd.Series) -> np.ndarray:
     """Convert cells to floats, also with a decimal comma or a per cent sign. All else is NaN."""
     try:
-        values = pc.cast(cells, pa.float64()).to_numpy()
+        return np.asarray(pa.array(cells).cast(pa.float64()))
     except pa.ArrowInvalid:
-        plain = pc.replace_substring_regex(pc.replace_substring(cells, ",", "."), " ?%$", "e-2")
-        is_number = pc.match_substring_regex(plain, f"^{NUMBER}$")
-        values = pc.cast(pc.if_else(is_number, plain, "nan"), pa.float64()).to_numpy()
-    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+        plain = cells.str.replace(",", ".").str.replace(" ?%$", "e-2", regex=True)
+        return to_numbers(plain.where(matches(plain, NUMBER), "nan"))
 
 
-def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
+def is_number(cell: str) -> bool:
+    """Tell whether a cell spells a number."""
+    return re.fullmatch(NUMBER, cell) is not None
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
     """Mark the cells that match a regular expression as a whole, in any letter case."""
-    return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
+    return np.asarray(pc.match_substring_regex(pa.array(cells), f"(?i)^(?:{pattern})$"))
 
 
-def could_be_thousands(cells: pa.ChunkedArray) -> np.ndarray:
+def could_be_thousands(cells: pd.Series) -> np.ndarray:
     """Mark whole numbers like 1.000, unless all the cells have three decimals."""
     is_grouped = matches(cells, GROUPED_DIGITS.pattern)
     return is_grouped & (is_grouped.any() and not matches(cells, r".*[.,]\d{3}").all())
@@ -163,42 +135,25 @@ def release_memory() -> None:
 def _find_separator(opening: str) -> str:
     """Return the first of tab, semicolon, bar and comma that is in most rows, or else a space."""
     lines = (re.sub(_COMMENT, "", re.sub(r'"[^"]*"', "q", line)) for line in opening.split("\n"))
-    rows = [line.strip(" ") for line in lines if line.strip(" \t,;|")]
-    if any(re.match(r"\d+ +\d+\b", row) for row in rows[-2:]):
-        return " "
     # In "Ann Bo 0,5" the comma is a decimal mark.
-    rows = [re.sub(r"(?<=\w) +[-+]?\d+,\d+(?!\S)", " 0", row) for row in rows]
-    for mark in "\t;|,":
-        if rows and (mark in rows[-1] or 2 * sum(mark in row for row in rows) >= len(rows)):
-            is_mixed = any(re.fullmatch(r"\d+ +\d+", row) for row in rows) and mark == "\t"
-            return " " if is_mixed else mark
-    return " "
-
-
-def _blocks(text: str) -> Iterator[str]:
-    """Yield the text in blocks of whole lines, so that few are in memory twice."""
-    start = 0
-    while (end := text.find("\n", start + _BLOCK)) >= 0:
-        yield text[start:end]
-        start = end + 1
-    yield text[start:]
+    rows = [re.sub(r"(?<=\w) +[-+]?\d+,\d+(?!\S)", " 0", s) for s in lines if s.strip(" \t,;|")]
+    if not rows or any(re.match(r" *\d+ +\d+(\s|$)", row) for row in rows):
+        return " "
+    usual = (m for m in "\t;|," if m in rows[-1] or 2 * sum(m in row for row in rows) >= len(rows))
+    return next(usual, " ")
 
 
 def _split_lines(lines: pa.Array, separator: str, has_quotes: bool) -> pa.ListArray:
-    """Split each line into a list of cells, without the quotes round them."""
+    """Split each line into cells without their quotes. A space stands for any white space."""
     if separator == " ":
-        lines = pc.ascii_trim_whitespace(lines)
-    if not has_quotes:
-        if separator == " ":
-            return pc.ascii_split_whitespace(lines)
-        return pc.split_pattern(lines, separator)
-    # This is slower, but Arrow's own CSV reader takes no rows of unequal length.
-    lines = pc.replace_substring(lines, "\t", " ") if separator == " " else lines
-    reader = csv.reader(lines.to_pylist(), delimiter=separator, skipinitialspace=True)
+        lines = pc.replace_substring(pc.ascii_trim_whitespace(lines), "\t", " ")
+    if not has_quotes:  # Arrow's own CSV reader takes no rows of unequal length
+        is_spaced = separator == " "
+        return pc.ascii_split_whitespace(lines) if is_spaced else pc.split_pattern(lines, separator)
     try:
-        rows = pa.array(reader, pa.list_(pa.string()))
+        rows = list(csv.reader(lines.to_pylist(), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"is not a table ({error}); check its quotes") from None
     if len(rows) != len(lines):
         raise InputError("has a quote that is not closed on its line; check its quotes")
-    return rows
+    return pa.array(rows, pa.list_(pa.string()))

@@ -10,17 +10,14 @@ import re
 import tarfile
 import unicodedata
 import zipfile
-import zlib
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from opdyn._errors import InputError
 
-_OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_TAR_SUFFIX = re.compile(r"\.(tar(\.\w+)?|tgz)$", re.IGNORECASE)
+_OPENERS: dict[str, Any] = {".gz": gzip.open, ".tgz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _NOT_DATA = re.compile(r"\.|readme|licen[cs]e|meta\.|ent\.", re.IGNORECASE)
-_DAMAGE = (EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 # Full-width forms, the spaces and minus of typeset text, and marks that have no width.
 _PLAIN_CHARACTERS = {k: chr(k - 0xFEE0) for k in range(0xFF01, 0xFF5F)}
 _PLAIN_CHARACTERS |= {0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: "", 0x200B: ""}
@@ -35,47 +32,44 @@ def about(source: Path | str) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def read_bytes(path: Path, max_bytes: int) -> tuple[bytes, str]:
-    """Return a file's content, unpacked as its suffix says, and that content's suffix.
-
-    Reading stops as soon as the content exceeds `max_bytes`.
-    """
+def read_bytes(path: Path, max_bytes: int) -> tuple[io.BytesIO, str]:
+    """Return a file's content, unpacked as its name says, and that content's suffix."""
+    name = Path(path.name.lower().replace(".tgz", ".tar.tgz"))
     try:
         check_bytes(path.stat().st_size, max_bytes)
-        with _open_unpacked(path, max_bytes) as (file, name):
-            content = io.BytesIO()
-            while part := file.read(1 << 20):
-                content.write(part)
-                check_bytes(content.tell(), max_bytes)
-        return content.getvalue(), PurePosixPath(name).suffix.lower()
+        with _OPENERS.get(name.suffix, open)(path, "rb") as file:
+            data = _read_within(file, max_bytes)
+        name = Path(name.stem) if name.suffix in _OPENERS else name
+        if name.suffix in (".zip", ".tar"):
+            file, name = _open_member(data, name)
+            data = _read_within(file, max_bytes)
     except InputError:
         raise
-    except ValueError:
-        raise InputError("cannot name a file; check the path") from None
-    except (OSError, *_DAMAGE) as error:
+    except Exception as error:  # each kind of packing has errors of its own
         if cause := getattr(error, "strerror", None):
             raise InputError(f"{cause}; check the path") from None
-        raise InputError(
-            f"cannot be unpacked ({error}); check its suffix, or fetch it again"
-        ) from None
+        raise InputError(f"cannot be unpacked or read ({error}); check its name") from None
+    return data, name.suffix.lower()
 
 
-def decode(data: bytes, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
-    """Turn bytes into text with plain line ends, spaces and accents.
+def decode(data: io.BytesIO, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
+    """Turn bytes into text with plain line ends, spaces and accents, and free the bytes.
 
     Without `encoding` they must be Unicode, or the error offers `cure`.
     """
     try:
-        text = data.decode(encoding or json.detect_encoding(data))
-    except UnicodeError:
+        with io.TextIOWrapper(data, encoding or json.detect_encoding(data.getvalue())) as file:
+            text = file.read()
+    except LookupError:
+        raise InputError(f"the encoding {encoding:.40} is unknown; give one like cp1252") from None
+    except ValueError:
         raise InputError(f"is not {encoding or 'UTF-8'} text; {cure}") from None
     if "\0" in text:
         raise InputError("is not a text file; save it as plain text or CSV, in UTF-8")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_PLAIN_CHARACTERS))
-    # Fences are left over from a copied example.
-    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
+    # Fences are left over from a copied example, and Ctrl-Z ends a file from DOS.
+    return (re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text).rstrip("\x1a")
 
 
 def check_bytes(size: int, max_bytes: int) -> None:
@@ -84,33 +78,27 @@ def check_bytes(size: int, max_bytes: int) -> None:
         raise InputError(f"is over the limit of {max_bytes >> 20} MB; use a smaller file")
 
 
-@contextlib.contextmanager
-def _open_unpacked(path: Path, max_bytes: int) -> Iterator[tuple[IO[Any], str]]:
-    """Open a plain or compressed file, or the data in an archive. Yield it and its name."""
-    suffix = path.suffix.lower()
-    if _TAR_SUFFIX.search(path.name):
-        with tarfile.open(path) as tar:
-            for member in tar:  # the next one is reached only by unpacking this one
-                check_bytes(member.offset_data + member.size, max_bytes)
-            name = _choose_member([member.name for member in tar if member.isfile()], path)
-            yield tar.extractfile(name) or io.BytesIO(), name
-    elif suffix == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            name = _choose_member([name for name in archive.namelist() if name[-1:] != "/"], path)
-            check_bytes(archive.getinfo(name).file_size, max_bytes)
-            yield archive.open(name), name
+def _read_within(file: IO[bytes], max_bytes: int) -> io.BytesIO:
+    """Copy a file into memory, and stop as soon as it is over the limit."""
+    data = io.BytesIO()
+    while data.write(file.read(1 << 20)):
+        check_bytes(data.tell(), max_bytes)
+    data.seek(0)
+    return data
+
+
+def _open_member(data: IO[bytes], name: Path) -> tuple[IO[bytes], Path]:
+    """Open the one file of data in a zip or tar archive, and return it with its name."""
+    if name.suffix == ".zip":
+        archive = zipfile.ZipFile(data)
+        members = [member for member in archive.namelist() if not member.endswith("/")]
+        open_member: Any = archive.open
     else:
-        with _OPENERS.get(suffix, open)(path, "rb") as file:
-            yield file, path.stem if suffix in _OPENERS else path.name
-
-
-def _choose_member(members: list[str], archive: Path) -> str:
-    """Return the one file of data in an archive: KONECT's out.NAME, or SuiteSparse's NAME.mtx."""
-    names = {member: PurePosixPath(member).name for member in members}
-    names = {member: name for member, name in names.items() if not _NOT_DATA.match(name)}
-    usual = ("out.", f"{archive.name.split('.')[0]}.mtx")
-    chosen = [member for member, name in names.items() if name.startswith(usual)] or list(names)
-    if len(chosen) != 1:
-        listed = ", ".join(names.values()) or "no data"
-        raise InputError(f"holds {listed:.200}; unpack it, and name one file")
-    return chosen[0]
+        tar = tarfile.TarFile(fileobj=data)
+        members, open_member = [member.name for member in tar if member.isfile()], tar.extractfile
+    members = [member for member in members if not _NOT_DATA.match(Path(member).name)]
+    usual = ("out.", f"{name.stem}.mtx")  # as KONECT and SuiteSparse name the network
+    chosen = [member for member in members if Path(member).name.lower().startswith(usual)]
+    if len(chosen := chosen or members) != 1:
+        raise InputError(f"holds {', '.join(chosen) or 'no data':.200}; unpack it, and name one")
+    return open_member(chosen[0]), Path(chosen[0])

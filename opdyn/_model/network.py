@@ -51,10 +51,11 @@ class DrawnNetwork(Spec):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
+        """Fill in the defaults of the kind, and refuse parameters that it cannot take."""
         defaults = KINDS[self.kind]
-        for name in self.model_dump(exclude_none=True).keys() - {"kind", "nodes", *defaults}:
-            raise FieldError((name,), f"has no effect on the kind {self.kind}; remove it")
-        self.__dict__.update({k: v for k, v in defaults.items() if getattr(self, k) is None})
+        if unused := self.model_dump(exclude_none=True).keys() - {"kind", "nodes", *defaults}:
+            raise FieldError((min(unused),), f"has no effect on the kind {self.kind}; remove it")
+        self._fill_in(**{k: v for k, v in defaults.items() if getattr(self, k) is None})
         if self.kind in ("small_world", "scale_free") and (self._degree % 2 or not self._degree):
             raise FieldError(("degree",), f"must be even for {self.kind}, like 2, 4 or 10")
         if self.kind == "grid" and self.degree not in (4, 8):
@@ -65,17 +66,20 @@ class DrawnNetwork(Spec):
 
     @property
     def _degree(self) -> float:
+        """The mean number of neighbours, or 0 for a kind without that parameter."""
         return self.degree or 0
 
     @property
     def size(self) -> int | None:
-        """Its number of nodes, if it says."""
+        """The number of nodes, or None if the parameters leave it open."""
         return self.width * self.height if self.width and self.height else self.nodes
 
     def link_count(self, nodes: int) -> int:
+        """Return about how many links a network of this kind has on so many nodes."""
         return round((nodes - 1 if self.kind == "complete" else self._degree) * nodes / 2)
 
     def check_size(self, nodes: int) -> None:
+        """Refuse a number of nodes on which this network cannot be drawn, or is too large."""
         if self.link_count(nodes) > MAX_LINKS:
             raise InputError(f"has over {MAX_LINKS:,} links; lower its degree or its size")
         if self.kind == "grid" and not self.width and math.isqrt(nodes) ** 2 != nodes:
@@ -92,6 +96,7 @@ class DrawnNetwork(Spec):
                 raise FieldError(("mixing",), "asks for too many links between blocks; lower it")
 
     def as_json(self) -> Any:
+        """Return the kind and its parameters, as a store keeps them."""
         return self.model_dump(exclude_none=True)
 
     def __repr__(self) -> str:
@@ -100,7 +105,7 @@ class DrawnNetwork(Spec):
 
 @dataclass(frozen=True)
 class GivenNetwork:
-    """`graph` is None in a model that was read from a dataset."""
+    """The user's own network, known by its digest. `graph` is None if a dataset only names it."""
 
     name: str = field(compare=False)
     digest: str
@@ -112,17 +117,21 @@ class GivenNetwork:
 
     @classmethod
     def of(cls, graph: Graph, name: str) -> Self:
+        """Describe a graph under this name, or under its digest if the name is empty."""
         name = name or f"network {graph.digest[:6]}"
         return cls(name, graph.digest, graph.nodes, len(graph.links), graph.directed, graph)
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return self.nodes
 
     def link_count(self, nodes: int) -> int:
+        """Return the number of links, which for a given network does not depend on `nodes`."""
         return self.links
 
     def as_json(self) -> Any:
+        """Return the name, digest and counts, which a store keeps in place of the graph."""
         return {"kind": self.kind} | {k: v for k, v in vars(self).items() if k != "graph"}
 
 

@@ -7,25 +7,19 @@
 import logging
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from opdyn._errors import InputError
 from opdyn._model.fields import AnyCase, FieldError, Spec, Whole
-from opdyn._model.graph import (
-    Attributes,
-    Graph,
-    NodeName,
-    link_codes,
-    links_from_codes,
-    number_or_nan,
-)
+from opdyn._model.graph import Graph, NodeName, link_codes, links_from_codes, number_or_nan
 from opdyn._model.limits import MAX_AGENTS, MAX_LINKS
 
 _log = logging.getLogger(__name__)
@@ -44,15 +38,6 @@ def _column_names(given: Any) -> tuple[str, ...]:
     return names
 
 
-def _known_encoding(name: str) -> str:
-    """Check that the key `encoding` names one that Python has."""
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise ValueError(f"{name!r:.40} is not known; give one like cp1252 or latin-1") from None
-    return name
-
-
 _Columns = Annotated[
     tuple[str, ...], BeforeValidator(_column_names, json_schema_input_type=list[str | int])
 ]
@@ -66,7 +51,7 @@ class NetworkFile(Spec):
     """In Python, a NetworkX graph or a matrix, in place of a file."""
     format: Annotated[Format, AnyCase] | None = None
     """The file's format. By default, as its first line or its suffix says, and else a table."""
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    encoding: str | None = None
     """The encoding of a text file that is not Unicode, like cp1252."""
     directed: bool | None = None
     """Whether a link from i to j means only that i hears j. By default, as the file states."""
@@ -102,6 +87,10 @@ class NetworkFile(Spec):
             return cls(**{str(name): value for name, value in given.items()})
         return cls(file=Path(given)) if isinstance(given, str | os.PathLike) else cls(graph=given)
 
+    def with_defaults(self, **stated: Any) -> Self:
+        """Fill in the keys that the user left open with what the file states."""
+        return self.model_copy(update=stated | {k: v for k, v in self if v is not None})
+
 
 def is_graph_object(given: Any) -> bool:
     """Tell whether a value is a NetworkX graph or a SciPy matrix, without importing either."""
@@ -132,9 +121,9 @@ class RawNetwork:
     weights: np.ndarray | None = None
     directed: bool | None = None  # None if the source does not say
     nodes: int = 0  # if the source says, since `names` may lack the nodes without a link
-    attributes: Attributes = field(default_factory=dict)
-    link_attributes: Attributes = field(default_factory=dict)
-    graph_attributes: Mapping[str, Any] = field(default_factory=dict)
+    node_data: Sequence[Mapping[str, Any]] = ()  # each node's attributes, if the source has any
+    link_data: Sequence[Mapping[str, Any]] = ()
+    graph_data: Mapping[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # for the user, on how it was read
 
     def with_directions(self, one_way: np.ndarray) -> Self:
@@ -142,16 +131,18 @@ class RawNetwork:
         if not one_way.any():
             return replace(self, directed=False)
         back = np.flatnonzero(~one_way & (self.ends[:, 0] != self.ends[:, 1]))
-        return replace(
-            self,
-            ends=np.concatenate([self.ends, self.ends[back, ::-1]]),
-            weights=None if self.weights is None else np.append(self.weights, self.weights[back]),
-            directed=True,
-            link_attributes={
-                name: [*values, *(values[k] for k in back.tolist())]
-                for name, values in self.link_attributes.items()
-            },
-        )
+        ends = np.concatenate([self.ends, self.ends[back, ::-1]])
+        weights = None if self.weights is None else np.append(self.weights, self.weights[back])
+        return replace(self, ends=ends, weights=weights, directed=True)
+
+    def named_by_labels(self) -> Self:
+        """Call the nodes by their attribute `name`, or else `label`, if each has its own."""
+        for key in ("name", "label"):
+            labels = [str(data[key]) for data in self.node_data if data.get(key) is not None]
+            if len(set(labels)) == len(self.names):
+                rest = [{k: v for k, v in data.items() if k != key} for data in self.node_data]
+                return replace(self, names=node_names(labels), node_data=rest)
+        return self
 
 
 def check_size(nodes: int = 0, links: int = 0) -> None:
@@ -177,38 +168,28 @@ def convert_graph(keys: NetworkFile, agents: int | None = None) -> Graph:
         )
     graph = build_graph(raw, keys, agents)
     if raw.remarks:
-        _log.warning("; ".join([f"the graph: {describe(graph, raw)}", *raw.remarks]))
+        _log.warning(f"the graph: {describe(graph, raw)}")
     return replace(graph, names_are_text=is_text)
 
 
 def describe(graph: Graph, raw: RawNetwork) -> str:
-    """Say how many nodes and links were read, and of which kind."""
+    """Say how many nodes and links of which kind were read, and add the remarks."""
     kind = "directed " * graph.directed + "weighted " * (graph.weights is not None)
-    return f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
+    counts = f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
+    return "; ".join([counts, *raw.remarks])
 
 
 def from_networkx(graph: Any) -> RawNetwork:
     """Take the nodes, links and attributes of a NetworkX graph of any class."""
-    raw = from_records(dict(graph.nodes(data=True)), list(graph.edges(data=True)))
-    return replace(raw, directed=graph.is_directed(), graph_attributes=_jsonable(graph.graph))
-
-
-def from_records(
-    nodes: Mapping[Any, Mapping[str, Any]], links: Sequence[tuple[Any, Any, Mapping[str, Any]]]
-) -> RawNetwork:
-    """Make a network from each node's attributes, and each link's two nodes and attributes."""
-    position = {node: k for k, node in enumerate(nodes)}
+    position, links = {node: k for k, node in enumerate(graph)}, list(graph.edges(data=True))
     ends = np.array([(position[one], position[other]) for one, other, _ in links], np.int32)
-    of_links = _by_attribute([attributes for _, _, attributes in links])
-    stated = next((of_links.pop(name) for name in _WEIGHT_ATTRIBUTES if name in of_links), None)
-    weights = stated and [1.0 if weight is None else number_or_nan(weight) for weight in stated]
-    return RawNetwork(
-        node_names(nodes),
-        ends.reshape(-1, 2),
-        np.array(weights) if weights else None,
-        attributes=_by_attribute(list(nodes.values())),
-        link_attributes=of_links,
-    )
+    raw = RawNetwork(node_names(graph), ends.reshape(-1, 2), directed=graph.is_directed())
+    raw.node_data, raw.graph_data = list(graph.nodes.values()), graph.graph
+    raw.link_data = link_data = [dict(data) for *_, data in links]
+    if key := next((k for k in _WEIGHT_ATTRIBUTES if any(k in data for data in link_data)), None):
+        stated = (data.pop(key, None) for data in link_data)
+        raw.weights = np.array([1.0 if given is None else number_or_nan(given) for given in stated])
+    return raw
 
 
 def from_matrix(matrix: Any) -> RawNetwork:
@@ -217,7 +198,9 @@ def from_matrix(matrix: Any) -> RawNetwork:
 
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         shape = " x ".join(map(str, matrix.shape))
-        raise InputError(f"is a {shape} matrix; a network's has a row and a column for each node")
+        raise InputError(
+            f"is a {shape} matrix; give a square one, or pairs of nodes in a text file"
+        )
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"is a matrix of {matrix.dtype.name}; give real numbers")
     check_size(nodes=matrix.shape[0])
@@ -232,33 +215,23 @@ def from_matrix(matrix: Any) -> RawNetwork:
 
 def node_names(nodes: Iterable[Any]) -> list[NodeName]:
     """Return names that JSON can hold. Digits count as numbers, unless 7 and 007 would merge."""
-    given = [_storable_name(node) for node in nodes]
-    names = [int(name) if _is_digits(name) else name for name in given]  # type: ignore[arg-type]
+    given = list(map(_jsonable, nodes))
+    names = [int(n) if isinstance(n, str) and re.fullmatch("[0-9]{1,39}", n) else n for n in given]
     return names if len(set(names)) == len(names) else given
 
 
-def _is_digits(name: NodeName) -> bool:
-    """Tell whether a name is text that spells a whole number."""
-    return isinstance(name, str) and name.isascii() and name.isdecimal() and len(name) < 40
-
-
-def _storable_name(node: Any) -> NodeName:
-    """Convert a node to a number, text or a tuple of those."""
-    if isinstance(node, tuple):
-        return tuple(map(_storable_name, node))
-    if isinstance(node, numbers.Real):
-        return int(node) if isinstance(node, numbers.Integral) else float(node)
-    return str(node)
-
-
-def _by_attribute(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Turn one dict for each node or link into one list for each attribute, with None in gaps."""
+def _by_attribute(
+    records: Sequence[Mapping[str, Any]], keys: np.ndarray, order: np.ndarray
+) -> dict[str, list[Any]]:
+    """Turn records with these `keys` into a list for each attribute, whose keys are in `order`."""
+    by_key = dict(zip(keys.tolist(), records, strict=True))
+    records = [by_key.get(key, {}) for key in order.tolist()]
     names = dict.fromkeys(name for record in records for name in record)
     return {str(name): [_jsonable(record.get(name)) for record in records] for name in names}
 
 
 def _jsonable(value: Any) -> Any:
-    """Copy an attribute's value into types that JSON can hold. Unknown types become text."""
+    """Copy a name or an attribute into types that JSON can hold. Unknown types become text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None or isinstance(value, str | int | float):
@@ -293,12 +266,11 @@ def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -
         graph = _drop_needless_direction(graph, keys, raw.remarks)
     graph = _take_loops(graph, raw.remarks)
     check_size(links=len(graph.links))
-    return replace(
-        graph,
-        attributes=_reordered(raw.attributes, agent_of, nodes),
-        link_attributes=_attributes_of_links(graph, ends, raw.link_attributes),
-        graph_attributes=raw.graph_attributes,
-    )
+    of_nodes = _by_attribute(raw.node_data, agent_of, np.arange(nodes)) if raw.node_data else {}
+    codes = (link_codes(nodes, *pairs.T, graph.directed) for pairs in (ends, graph.links))
+    of_links = _by_attribute(raw.link_data, *codes) if any(raw.link_data) else {}
+    of_graph = _jsonable(raw.graph_data)
+    return replace(graph, attributes=of_nodes, link_attributes=of_links, graph_attributes=of_graph)
 
 
 def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tuple[int, np.ndarray]:
@@ -334,8 +306,6 @@ def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tup
     is_free = np.ones(nodes, bool)
     is_free[agent_of[is_number]] = False
     agent_of[~is_number] = np.flatnonzero(is_free)[: len(raw.names) - len(given)]
-    for k in np.flatnonzero(~is_number)[:2]:
-        remarks.append(f"{raw.names[k]!r:.30} is agent {agent_of[k]}")
     if keys.file or (np.diff(agent_of) < 0).any():  # else agents simply follow the graph's order
         raw.remarks += remarks
     return nodes, agent_of
@@ -427,24 +397,3 @@ def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
         weights = each[~is_loop]
     weights = None if weights is None or (weights == 1).all() else weights
     return replace(graph, links=graph.links[~is_loop], weights=weights, own_weights=own)
-
-
-def _attributes_of_links(graph: Graph, ends: np.ndarray, attributes: Attributes) -> Attributes:
-    """Rearrange the attributes of the links `ends` into the order of the graph's links."""
-    if not attributes:
-        return {}
-    kept = link_codes(graph.nodes, graph.links[:, 0], graph.links[:, 1], graph.directed)
-    given = link_codes(graph.nodes, ends[:, 0], ends[:, 1], graph.directed)
-    places = np.where(np.isin(given, kept), kept.searchsorted(given), -1)
-    return _reordered(attributes, places, len(kept))
-
-
-def _reordered(attributes: Attributes, places: np.ndarray, length: int) -> Attributes:
-    """Move each attribute's value k to `places[k]`, in lists of `length` with None in the gaps."""
-    if not attributes:
-        return {}
-    source = {place: k for k, place in enumerate(places.tolist())}
-    return {
-        name: [values[source[place]] if place in source else None for place in range(length)]
-        for name, values in attributes.items()
-    }

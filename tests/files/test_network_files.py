@@ -52,7 +52,6 @@ def read(tmp_path):
         rows("{}\t\t{}"),
         rows("{:.18e} {:.18e}"),
         rows(",,{},{}"),
-        rows('"{} {}"'),
         "source,target,kind\n" + rows("{},{},friend"),
         "Friends,\nExported by,Ann\nSOURCE;TARGET\n".replace(",", ";") + rows("{};{}") + ";\n",
         rows('"{}","{}" # a comment'),
@@ -135,6 +134,33 @@ def test_a_weighted_chain_is_not_taken_for_numbered_rows(read, header):
     assert graph.weights.tolist() == [3, 1, 4, 2]
 
 
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ('"","V1","V2"\n"a",0,2\n"b",2,0\n', ("a", "b")),
+        ("a b\n0 2\n2 0\n", ("a", "b")),
+        ("a 0 2\nb 2 0\n", ("a", "b")),
+        ("0 2\n2 0\n", None),
+    ],
+)
+def test_a_matrix_may_have_names_above_or_beside_it(read, content, names):
+    graph = read(content, layout="matrix")
+    assert (graph.names, graph.links.tolist(), graph.weights.tolist()) == (names, [[0, 1]], [2])
+
+
+def test_an_array_of_pairs_is_no_matrix_but_reads_as_text(tmp_path):
+    np.save(tmp_path / "net.npy", KITE)
+    with pytest.raises(opdyn.InputError, match=r"6 x 2 matrix.*pairs.*text"):
+        load(tmp_path / "net.npy")
+    np.savetxt(tmp_path / "net.txt", KITE)
+    assert load(tmp_path / "net.txt").links.tolist() == KITE
+
+
+def test_an_unknown_encoding_is_refused(read):
+    with pytest.raises(opdyn.InputError, match="encoding ansii is unknown"):
+        read("0 1\n", encoding="ansii")
+
+
 def test_negative_values_are_refused_by_their_column(read):
     with pytest.raises(opdyn.InputError, match=r"column 3 has negative values.*line 2"):
         read("1,2,4,900\n2,3,-3,901\n")
@@ -147,7 +173,7 @@ def test_repeated_contacts_add_up_to_weights(read):
 
 def test_names_that_differ_only_in_case_are_mentioned(read, caplog):
     assert read("source,target\nAnn,Bo\nBo,ANN\n").nodes == 3
-    assert "'ANN' are two nodes" in caplog.text
+    assert "took 'ANN' for a node of its own" in caplog.text
 
 
 def test_people_may_be_called_like_missing_values(read):
@@ -215,7 +241,8 @@ def test_each_side_of_a_bipartite_network_has_its_own_nodes(read):
         ("0,1\n" + rows("{},{}", links=KITE[1:]), "read 5 nodes and 6 links"),
         ("0 1\n1 0\n1 1\n", "another: 1; dropped links from a node to itself: 1"),
         ("10 30\n30 700\n", "renumbered nodes 10 to 700"),
-        ("ann 1\n1 2\n", "'ann' is agent 0"),
+        ("ann 1\n1 2\n", "took 'ann' for a node"),
+        ("ann bo\n1 2\n", "its links begin at line 2"),
         ("from to hours\n0 1 0.5\n", "ignored column hours"),
         ("1 2\n2 3\n", "set counted_from: 1"),
     ],
@@ -257,7 +284,8 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(read, content, message,
         ("a,b,weight\n0,1,2\n0,2,NA\n", r"weight is 'NA'.*line 3"),
         ('a,b,weight\n0,1,0.5\n0,2,"1,500"\n', r"two ways.*line 3"),
         ("Target,Type,Weight\nann,Directed,1\n", "source and target"),
-        ("0 1,seen\n0 2,unseen\n", r"no node.*line 1"),
+        ("0 1,seen\n0 2,seen\n", r"no node.*line 1"),
+        ('"0 1"\n"0 2"\n', r"not a link.*line 1"),
         ("0 1\n0 2\nTotal 2\n", r"no node.*line 3"),
         ("ann bob\nann Mary Jo\nbob cy\n", r"rows differ in length.*line 2"),
         (rows("{} {}") + "5 6\n7 8\n9 0\n", "10 nodes, but there are 9 agents"),

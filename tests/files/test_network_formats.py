@@ -79,9 +79,9 @@ def test_pajek_keeps_apart_two_people_with_one_label(read):
     assert graph.attributes["label"] == ["Kim", "Bo", "Cy", "Kim"]
 
 
-def test_pajeks_labels_are_names_and_its_vectors_are_attributes(read):
+def test_pajeks_labels_are_names_and_its_vectors_are_no_links(read):
     graph = read(VERTICES + "*Edges\n1 2\n*Vector opinion.vec\n*Vertices 3\n.1\n.2\n.3\n")
-    assert (graph.names, graph.attributes) == (("Al B", "Bo", "O'Cy"), {"opinion": [0.1, 0.2, 0.3]})
+    assert (graph.names, graph.links.tolist()) == (("Al B", "Bo", "O'Cy"), [[0, 1]])
 
 
 @pytest.mark.parametrize("domain", ['for="edge"', 'for="all"', ""])
@@ -103,6 +103,7 @@ def test_graphmls_default_weight_counts(read, domain):
         ("PK", "net.XLSX", "spreadsheet.*CSV"),
         (VERTICES + '*Arcs :1 "likes"\n1 2\n*Arcs :2 "hates"\n2 3\n', "n.net", "several relations"),
         (2 * f"*Network n\n{VERTICES}*Arcs\n1 2\n", "net.paj", "2 Pajek networks"),
+        (VERTICES + "*Events\nAE 1 2\n", "net.net", r"not valid Pajek.*\*events"),
         (VERTICES + "*Arcs\n1 4\n", "net.net", "outside 1 to 3"),
         ("*Vertices 99999999999\n", "net.net", "over the limit"),
         ("p edge 99999999999 1\ne 1 2\n", "net.col", "over the limit"),

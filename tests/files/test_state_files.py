@@ -73,7 +73,7 @@ def test_files_as_people_save_them_read_like_a_clean_one(read, content):
         ("frame,who,x,y,opinion\n0,0,0,0,0\n1,0,0,0,0\n", r"column who names an agent twice"),
         ("x,y,opinion,treshold\n0,0,0,0.1\n", r"treshold; did you mean threshold"),
         ("R\xe9sultats\nx,y,opinion\n0,0,0\n".encode("cp1252"), r"save it as UTF-8"),
-        ("0,3,0.25\n", r"no header"),
+        ("0,3,0.25\n", r"no column opinion.*start with a header"),
         ("x,y,opinion\n", r"no agents"),
         (b"PK\x03\x04\0\0", r"not a text file"),
     ],
