@@ -15,7 +15,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from opdyn._version import VERSION
 
 if TYPE_CHECKING:
+    from argparse import _ActionsContainer
+
     from pydantic.fields import FieldInfo
+
+    from opdyn._model.fields import Spec
 
 
 class Command(NamedTuple):
@@ -71,9 +75,14 @@ def _add_model_flags(command: ArgumentParser) -> None:
         "A dotted flag sets one part, or a rule's own parameter: --wobble.size 0.02",
     )
     group.add_argument("--rules", type=_path, metavar="FILE.py", help="run this file of rules")
-    for name, field in Model.model_fields.items():
-        group.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=_help_of(field))
+    _add_fields(group, Model)
     command.set_defaults(dotted={})
+
+
+def _add_fields(flags: "_ActionsContainer", spec: "type[Spec]") -> None:
+    """Add a flag for each field of a class of settings, with the field's own help."""
+    for name, field in spec.model_fields.items():
+        flags.add_argument("--" + name.replace("_", "-"), metavar="VALUE", help=_help_of(field))
 
 
 def _help_of(field: "FieldInfo") -> str:
@@ -90,20 +99,21 @@ def _help_of(field: "FieldInfo") -> str:
 
 
 def _add_run_flags(run: ArgumentParser) -> None:
+    """Add the arguments of `opdyn run`."""
+    from opdyn._model.point import Stop
+
     _add_model_flags(run)
     run.add_argument("--seed", help="(0; with --initial, it follows from that state)")
     run.add_argument("--replicate", help="(0)")
     run.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
-    run.add_argument("--steps", help="take exactly this many steps")
-    run.add_argument("--until", help="decided, settled, changed, converged or a rule (decided)")
-    run.add_argument("--tolerance", help="how wide a converged cluster may be (0.0001)")
+    _add_fields(run, Stop)
     run.add_argument("--measure", metavar="NAMES", help="of the final state, like n_clusters")
-    run.add_argument("--max-steps", help="give up here, undecided")
     run.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
     run.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
 
 
 def _add_classify_flags(classify: ArgumentParser) -> None:
+    """Add the arguments of `opdyn classify`."""
     classify.add_argument("state", type=_path, metavar="STATE")
     _add_model_flags(classify)
 
@@ -119,6 +129,7 @@ def _add_sweep_file_flags(command: ArgumentParser) -> None:
 
 
 def _add_sweep_flags(sweep: ArgumentParser) -> None:
+    """Add the arguments of `opdyn sweep`."""
     sweep.add_argument("--store", type=_path, help="the folder for the results, like my.zarr")
     sweep.add_argument("--dry-run", action="store_true", help="only estimate time and disk space")
     sweep.add_argument("--replicates", metavar="FIRST-LAST", help="only these, counted from 0")
@@ -126,15 +137,18 @@ def _add_sweep_flags(sweep: ArgumentParser) -> None:
 
 
 def _add_merge_flags(merge: ArgumentParser) -> None:
+    """Add the arguments of `opdyn merge`."""
     merge.add_argument("stores", nargs="+", type=_path, metavar="STORE", help="folders or zips")
     merge.add_argument("--store", type=_path, required=True, help="the folder for all their runs")
 
 
 def _add_store(command: ArgumentParser) -> None:
+    """Add the store that a command reads, as its first argument."""
     command.add_argument("store", type=_path, metavar="STORE")
 
 
 def _add_export_flags(export: ArgumentParser) -> None:
+    """Add the arguments of `opdyn export`."""
     _add_store(export)
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
     export.add_argument(
@@ -146,6 +160,7 @@ def _add_export_flags(export: ArgumentParser) -> None:
 
 
 def _add_plot_flags(plot: ArgumentParser) -> None:
+    """Add the arguments of `opdyn plot`."""
     _add_store(plot)
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
     plot.add_argument("--x", metavar="NAME", help="a parameter, or step")
@@ -160,6 +175,7 @@ def _add_plot_flags(plot: ArgumentParser) -> None:
 
 
 def _add_replay_flags(replay: ArgumentParser) -> None:
+    """Add the arguments of `opdyn replay`."""
     _add_store(replay)
     replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
     replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
@@ -171,12 +187,14 @@ def _add_replay_flags(replay: ArgumentParser) -> None:
 
 
 def _add_init_flags(init: ArgumentParser) -> None:
+    """Add the arguments of `opdyn init`."""
     init.add_argument(
         "folder", nargs="?", default=".", type=_path, metavar="FOLDER", help="(the current one)"
     )
 
 
 def _path(text: str) -> Path:
+    """Convert an argument to a path, in which ~ is the home folder."""
     return Path(text).expanduser()
 
 

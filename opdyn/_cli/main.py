@@ -42,6 +42,8 @@ class Answer(NamedTuple):
 
 
 class _Failure(NamedTuple):
+    """The exit status of a command that failed, and the line to print."""
+
     status: int
     message: str
 

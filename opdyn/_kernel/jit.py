@@ -198,4 +198,5 @@ def _cache_folder(source: str) -> Path | None:
 
 
 def _short_hash(text: str) -> str:
+    """Hash text to 16 hex digits, for the name of a file or a function."""
     return hashlib.sha256(text.encode()).hexdigest()[:16]

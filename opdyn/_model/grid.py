@@ -226,8 +226,15 @@ def _spelt_without(settings: dict[str, Any], names: tuple[str, ...]) -> str:
 
 def _mismatch(name: str, stored: Any, new: Any) -> Mismatch:
     """Return the refusal of a parameter that has another value than in the store."""
-    cure = "set it as in the store, list it under vary to keep both, or use a new store"
-    return Mismatch(name, stored, new, f"{name} is {stored} in the store, but {new} here; {cure}")
+    key, _, inner = name.partition(".")
+    problem = f"{name} is {stored} in the store, but {new} here"
+    cure = "set it as in the store, list it under vary to keep both"
+    if key in NETWORK_KEYS and inner in ("digest", "links", "directed"):
+        problem = f"{key} is not the one that made the stored runs, or is now read differently"
+        cure = "give that one, without any loops that an earlier release dropped"
+    elif key == "population" and new is None:
+        cure = f"give the share {inner.partition('.')[0]} as the store has it, in that spelling"
+    return Mismatch(name, stored, new, f"{problem}; {cure}, or use a new store")
 
 
 def _describe_drawn_network(network: dict[str, Any]) -> str:

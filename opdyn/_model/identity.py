@@ -65,11 +65,12 @@ def stored_parameters(model: "Model") -> dict[str, Any]:
         for name, field in type(model).model_fields.items()
         if name in ALWAYS_STORED or getattr(model, name) != field.default
     }
+    population = model.parts.population
     for name, share in fields["population"].items():
-        picked = model.parts.population.shares.get(name)
-        share.pop("pick", None)
-        if picked and picked.pick != "first":
-            share["pick"] = picked.pick
+        if isinstance(share.get("pick"), str):
+            del share["pick"]
+        if name in population.shares and population.pick_of(name) != "first":
+            share["pick"] = population.pick_of(name)
     rules = model.parts.rules
     for rule in rules:
         fields[rule.name.lower()] = {name.lower(): v for name, v in rule.parameters.items()}

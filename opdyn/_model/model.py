@@ -263,10 +263,10 @@ def for_start(model: Model, initial: State | None, has_links: bool = False) -> M
     does a model that made the `initial` state itself.
     """
     is_given = has_links or (initial is not None and not initial._is_from(model._key))
-    if not is_given or all(share.pick for share in model.population.values()):
+    if not is_given or all(share.pick is not None for share in model.population.values()):
         return model
     shares = {
-        name: share.model_copy(update={"pick": share.pick or "random"})
+        name: share.model_copy(update={"pick": "random"}) if share.pick is None else share
         for name, share in model.population.items()
     }
     return model.model_copy(update={"population": shares})

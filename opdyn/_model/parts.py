@@ -210,12 +210,8 @@ def _population_of(model: "Model", space: Space, opinions: OpinionSpace, pick: P
     if sum(share.share for share in model.population.values()) > 1 + 1e-9:
         raise FieldError(("population",), "the shares add up to more than 1; lower them")
     laws = {"threshold": model.threshold, "convergence": model.convergence, **model.traits}
-    shares = {
-        name: share.model_copy(update={"pick": share.pick or pick})
-        for name, share in model.population.items()
-        if share.share
-    }
-    return Population(space.n_agents, laws, shares, opinions)
+    shares = {name: share for name, share in model.population.items() if share.share}
+    return Population(space.n_agents, laws, shares, pick, opinions)
 
 
 def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace) -> None:
@@ -224,7 +220,9 @@ def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace
         raise FieldError(("population", name), "use a short name of letters and digits")
     if share.threshold is not None:
         _check_threshold(share.threshold, opinions, ("population", name, "threshold"))
-    if unknown := sorted((share.model_extra or {}).keys() - model.traits.keys()):
+    if unknown := sorted(
+        share.columns.keys() - {"opinion", "threshold", "convergence", *model.traits}
+    ):
         cure = suggestion(unknown[0], [*Share.model_fields, *model.traits])
         raise FieldError(
             ("population", name, unknown[0]),

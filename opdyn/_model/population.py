@@ -4,12 +4,13 @@ import difflib
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import ConfigDict, Field, PlainValidator, model_validator
 
-from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, real
+from opdyn._errors import suggestion
+from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, keyword, real
 from opdyn._model.opinions import OpinionSpace
 
 Probability = Annotated[Real, Field(ge=0, le=1)]
@@ -91,6 +92,17 @@ def stated_values(trait: float | Distribution) -> tuple[float, ...]:
     return trait.stated_values if isinstance(trait, Distribution) else (trait,)
 
 
+def _pick_or_trait(value: Any) -> str | float:
+    """Validate a share's `pick`. A number is its value of a trait that has the same name."""
+    if keyword(value) in get_args(Pick):
+        return keyword(value)
+    try:
+        return real(value)
+    except ValueError:
+        cure = suggestion(str(value), get_args(Pick))
+        raise ValueError(f"{value!r:.60} is not allowed; {cure}") from None
+
+
 class Share(Spec):
     """A named part of the population. What it leaves out comes from the model."""
 
@@ -104,7 +116,7 @@ class Share(Spec):
     """0 makes zealots."""
     opinion: Probability | None = None
     """The opinion that they all start with."""
-    pick: Annotated[Pick, AnyCase] | None = None
+    pick: Annotated[Any, PlainValidator(_pick_or_trait, json_schema_input_type=Pick)] | None = None
     """Which agents they are: at random (the default), the best linked, or the lowest numbers."""
 
     @model_validator(mode="before")
@@ -119,7 +131,7 @@ class Share(Spec):
     @property
     def columns(self) -> dict[str, float]:
         """The values that it gives its agents, by the names of their columns."""
-        return {k: v for k, v in self if v is not None and k not in ("share", "pick")}
+        return {k: v for k, v in self if isinstance(v, float) and k != "share"}
 
 
 class Acquaintances(Spec):
@@ -141,7 +153,8 @@ class Population:
 
     size: int
     laws: Mapping[str, float | Distribution]  # of the threshold, the convergence and each trait
-    shares: Mapping[str, Share]  # those above 0, in order of name, each with its `pick`
+    shares: Mapping[str, Share]  # those above 0, in order of name
+    default_pick: Pick  # for the shares that have none
     opinions: OpinionSpace
 
     def typical(self, name: str) -> float:
@@ -174,6 +187,13 @@ class Population:
 
         return is_usual("threshold") and is_usual("convergence")
 
+    def pick_of(self, share: str) -> Pick:
+        """Return how the agents of a named share are chosen."""
+        stated = self.shares[share].pick
+        return (
+            self.default_pick if stated is None else stated if stated in get_args(Pick) else "first"
+        )
+
     def members(
         self, given: Mapping[str, np.ndarray], shuffled: np.ndarray, degree: np.ndarray
     ) -> dict[str, np.ndarray]:
@@ -189,7 +209,7 @@ class Population:
             "random": shuffled,
         }
         for pick, ranking in rankings.items():
-            shares = [name for name, share in self.shares.items() if share.pick == pick]
+            shares = [name for name in self.shares if self.pick_of(name) == pick]
             # A share that the start says more about has fewer agents to choose from.
             if pick == "random":
                 shares.sort(key=lambda name: -len(given.keys() & self.shares[name].columns.keys()))

@@ -67,6 +67,7 @@ class Ordered(OneAtATime):
 
     @staticmethod
     def next_agent(step: int, random_word: uint64, n_agents: int) -> int:
+        """Return agent 0, then agent 1, and so on, round after round."""
         return step % n_agents
 
 

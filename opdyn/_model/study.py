@@ -157,7 +157,9 @@ def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict
 
 def _derived_settings(model: Model) -> tuple[str, ...]:
     """Name the settings that a model leaves to a default which depends on its space or start."""
-    shares = (name for name, share in model.population.items() if share.share and not share.pick)
+    shares = (
+        name for name, share in model.population.items() if share.share and share.pick is None
+    )
     opinions = () if "opinions" in model.model_fields_set else ("opinions",)
     return (*opinions, *(f"population.{name}.pick" for name in shares))
 

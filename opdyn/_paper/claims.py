@@ -66,6 +66,7 @@ class Quantity(Spec):
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
+        """Require exactly one of `share`, `mean` and `exact`."""
         if [self.share, self.mean, self.exact].count(None) != 2:
             raise ValueError("needs exactly one of share, mean and exact")
         return self
@@ -92,6 +93,7 @@ class Claim(Spec):
 
     @model_validator(mode="after")
     def _one_test(self) -> Self:
+        """Require exactly one test, such as `equals` or `above`."""
         tests = ("equals", "above", "below", "between", "never", "varies_with")
         if sum(getattr(self, test) is not None for test in tests) != 1:
             raise ValueError(f"needs exactly one test; choose from {', '.join(tests)}")
@@ -104,6 +106,8 @@ class Claim(Spec):
 
 
 class _ClaimsFile(Spec):
+    """The keys of a file of claims."""
+
     claims: list[Claim]
 
 

@@ -51,6 +51,8 @@ class RareRun(Spec):
 
 
 class _RareRunsFile(Spec):
+    """The keys of a file that lists runs with rare classes."""
+
     examples: list[RareRun]
 
 

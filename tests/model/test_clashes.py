@@ -197,3 +197,10 @@ def test_a_float32_axis_is_stored_as_the_decimals_that_it_shows(sweep, wrap):
     axis = wrap(np.array([0.1, 0.3], np.float32))
     runs = sweep({"model": {"width": 5}, "vary": {"threshold": axis}, "steps": 0, "runs": 1})
     assert runs["threshold"].values.tolist() == [0.1, 0.3]
+
+
+def test_a_trait_may_be_called_pick():
+    model = opdyn.Model(n_agents=4, traits={"pick": 2}, population={"a": {"share": 0.5, "pick": 0}})
+    assert opdyn.run(model, steps=0).state.traits["pick"].tolist() == [0, 0, 2, 2]
+    with pytest.raises(opdyn.InputError, match=r"a\.pick: 'hub' is not allowed; did you mean hubs"):
+        opdyn.Model(population={"a": {"share": 0.5, "pick": "hub"}})
