@@ -4,6 +4,7 @@ A quantity is the share of a class or a condition, or the mean of a number that 
 `crossing` and `plot` both get theirs from `quantity_of`, which decides which runs count.
 """
 
+import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -29,6 +30,7 @@ _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
 _OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
 _SHARES_OF_AGENTS = ("largest_share",)
+_RUNS_WITHOUT_VALUE = "runs_without_value_"  # begins the name of an attribute that lists them
 _MAX_PLACES = 50_000_000
 
 
@@ -146,6 +148,19 @@ def measure_variables(runs: xr.Dataset) -> list[str]:
     return [name for name in numeric_variables(runs) if name not in OUTCOME_MEANINGS]
 
 
+def note_runs_without_value(values: xr.DataArray, runs: xr.Dataset) -> None:
+    """List in an attribute of an array the finished runs for which it has only NaN.
+
+    A condition that is computed from the array inherits the attribute, and so can leave those runs
+    out. Its name ends in a checksum, since xarray drops attributes on which two arrays disagree.
+    """
+    steps = runs["steps"]
+    lacking = steps.notnull() & values.isnull().all(set(values.dims) - set(steps.dims))
+    if lacking.any():
+        names = " ".join(runs["run"].transpose(*lacking.dims).values[lacking.values])
+        values.attrs[f"{_RUNS_WITHOUT_VALUE}{zlib.crc32(names.encode()):08x}"] = names
+
+
 def _of_variable(runs: xr.Dataset, name: str, field: str) -> Quantity:
     """Return the quantity for a numeric variable of the runs. Windings lose their sign."""
     if runs[name].dtype == bool:
@@ -163,11 +178,14 @@ def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Q
     """Return the quantity for a user's array: a share if it is true or false, and else a mean.
 
     Comparing NaN gives an answer, though the run has none. So a condition, even one turned into
-    0 and 1, counts only the runs that have the measure from which it was computed.
+    0 and 1, counts only the runs that have the measure, or the result of `apply`, that it is about.
     """
     values, is_share = _for_each_run(runs, array, field), array.dtype == bool
     if not is_share and not array.isin([0, 1]).all():
         return Quantity(name, values)
+    for key, names in array.attrs.items():
+        if str(key).startswith(_RUNS_WITHOUT_VALUE):
+            values = values.where(~runs["run"].astype(str).isin(names.split()))
     sources = _source_variables(runs, array)
     gaps = {n: _gaps(runs[n], array) for n in measure_variables(runs)}
     gaps = {n: gap for n, gap in gaps.items() if (gap & values.notnull()).any()}

@@ -12,7 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from opdyn._analysis.quantities import STATE_DIMENSIONS, check_runs, parameters
+from opdyn._analysis.quantities import (
+    STATE_DIMENSIONS,
+    check_runs,
+    note_runs_without_value,
+    parameters,
+)
 from opdyn._analysis.recompute import recomputed_state
 from opdyn._errors import InputError
 from opdyn._measures.clusters import Clusters, find_clusters
@@ -82,7 +87,8 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
     -------
     xarray.DataArray or xarray.Dataset
         The results, laid out like the runs, with NaN for a run that failed or is missing. Dicts
-        give a Dataset, with a variable for each key.
+        give a Dataset, with a variable for each key. If the function gives NaN for a run, `plot`
+        and `crossing` leave that run out, also from a condition such as ``result < 0.1``.
 
     Examples
     --------
@@ -105,6 +111,8 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
         results[place] = function(model, state)
     has_keys = any(isinstance(result, Mapping) for result in results.flat)
     applied = _as_dataset(results, grid) if has_keys else _as_data_array(results, grid, "value")
+    for values in applied.values() if has_keys else [applied]:
+        note_runs_without_value(values, runs)
     return applied if "replicate" in steps.dims else applied.squeeze("replicate")
 
 

@@ -13,8 +13,18 @@ import numpy as np
 from opdyn._engine.agents import to_agent_arrays, to_kernel_parameters
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
 from opdyn._measures.blocks import AGENTS_PER_BLOCK, block_grid
-from opdyn._measures.clusters import Clusters, clusters_by_density, is_held_apart
-from opdyn._measures.proof import summarise_groups, summarise_linked_groups
+from opdyn._measures.clusters import (
+    Clusters,
+    clusters_by_density,
+    is_held_apart,
+    resolution_in_ticks,
+)
+from opdyn._measures.proof import (
+    differences,
+    join_by_links,
+    summarise_groups,
+    summarise_linked_groups,
+)
 from opdyn._measures.sheets import Sheet, closest_layers, find_patches, find_sheets
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
@@ -63,11 +73,8 @@ class Classifier:
             return self._classify_without_proof(agents)
         found = self.prove(agents)
         if found.final and not found.proven:
-            # The leaders disagree, so this is no consensus, even if their followers agree.
-            verdict = _verdict_of(clusters_by_density(self._model, agents.ticks))
-            if verdict.groups == 1:
-                verdict = unwound_verdict(1, is_flat=False)
-            return found._replace(verdict=verdict)
+            clusters = clusters_by_density(self._model, agents.ticks)
+            return found._replace(verdict=_verdict_of(clusters, is_held=True))
         if found.proven or not self._has_sheets:
             return found
         return _classify_by_sheets(agents, self._params)
@@ -78,8 +85,7 @@ class Classifier:
         if self.links is None:
             groups = summarise_groups(ticks, reach)
         else:
-            ticks = np.empty_like(agents.ticks)
-            ticks[agents.number] = agents.ticks
+            ticks = _ticks_by_number(agents)
             groups = summarise_linked_groups(ticks, reach, self.links)
         if groups.widest > reach:
             return Classification()
@@ -91,17 +97,44 @@ class Classifier:
 
     def _classify_without_proof(self, agents: AgentArrays) -> Classification:
         """Classify by the winding of the sheets if they wind, and else by the clusters."""
-        if not (self._has_sheets and self._model.parts.can_wind):
-            return Classification(_verdict_of(clusters_by_density(self._model, agents.ticks)))
-        scales, by_sheets = self._hearing_scales(), []
-        for params in scales:
-            by_sheets.append(_classify_by_sheets(agents, params))
-            if by_sheets[-1].verdict.kind == "periodic":
-                return by_sheets[-1]
+        scales, is_unwound = self._hearing_scales(), True
+        if self._has_sheets and self._model.parts.can_wind:
+            kinds = []
+            for params in scales:
+                found = _classify_by_sheets(agents, params)
+                if found.verdict.kind == "periodic":
+                    return found
+                kinds.append(found.verdict.kind)
+            is_unwound = kinds[0] == "flat"
         clusters = clusters_by_density(self._model, agents.ticks)
-        if by_sheets[0].verdict.kind == "flat" or _rules_out_winding(clusters, agents, scales[-1]):
-            return Classification(_verdict_of(clusters))
-        return Classification()
+        if not (is_unwound or _rules_out_winding(clusters, agents, scales[-1])):
+            return Classification()
+        is_held = self._is_held_by_stubborn_agents(clusters, agents, scales[0].reach)
+        return Classification(_verdict_of(clusters, is_held))
+
+    def _is_held_by_stubborn_agents(
+        self, clusters: Clusters, agents: AgentArrays, reach: int
+    ) -> bool:
+        """Tell whether the largest cluster hears stubborn agents who disagree, and stay outside it.
+
+        Zealots are stubborn, and so are all agents if an action reads their first opinions. A
+        user's influence does not say who hears whom, so the answer is then no.
+        """
+        model, convergence = self._model, self._start.convergence
+        is_stubborn = np.full(len(self._start), False) if convergence is None else convergence == 0
+        is_stubborn |= any(a.code and a.code.mentions("first_opinion") for a in model.actions)
+        if model.influence or not is_stubborn.any():
+            return False
+        ticks, largest, scale = _ticks_by_number(agents), clusters.size.argmax(), self._params.scale
+        offset = differences(ticks, round(clusters.position[largest] * scale))
+        if self.links is None:
+            is_heard = abs(offset) <= reach
+        else:
+            group = join_by_links(ticks, reach, self.links)
+            is_heard = group == np.argmax(np.bincount(group))
+        held, resolution = offset[is_stubborn & is_heard], resolution_in_ticks(model)
+        is_outside = abs(held) > max(clusters.width[largest] * scale, resolution)
+        return bool(is_outside.any() and np.ptp(held) > resolution)
 
     def _hearing_scales(self) -> list[KernelParameters]:
         """Return the parameters with each threshold at which to look for sheets, largest first.
@@ -125,10 +158,21 @@ def fits_one_sheet_only(params: KernelParameters) -> bool:
     return params.scale == FIXED_ONE and params.threshold > 1 / 3
 
 
-def _verdict_of(clusters: Clusters) -> Verdict:
-    """Return flat if the major clusters hold at least half of the agents, and else fragmented."""
+def _ticks_by_number(agents: AgentArrays) -> np.ndarray:
+    """Return the opinions in the order of the agents' numbers, though a kernel may reorder them."""
+    ticks = np.empty_like(agents.ticks)
+    ticks[agents.number] = agents.ticks
+    return ticks
+
+
+def _verdict_of(clusters: Clusters, is_held: bool) -> Verdict:
+    """Return flat if the major clusters hold at least half of the agents, and else fragmented.
+
+    A lone one that `is_held` between leaders who disagree is no consensus, so it is not flat.
+    """
     major = clusters.size[clusters.is_major]
-    return unwound_verdict(len(major), is_flat=2 * major.sum() >= clusters.size.sum())
+    is_flat = 2 * major.sum() >= clusters.size.sum() and not (is_held and len(major) == 1)
+    return unwound_verdict(len(major), is_flat)
 
 
 def _rules_out_winding(clusters: Clusters, agents: AgentArrays, params: KernelParameters) -> bool:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError
-from opdyn._measures.peaks import cut_circle, split_at_gaps, split_at_peaks
+from opdyn._measures.peaks import PeakLimits, cut_circle, split_at_gaps, split_at_peaks
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
@@ -73,7 +73,7 @@ def is_held_apart(model: Model, ticks: np.ndarray) -> bool:
         return False
     from opdyn._measures.proof import leaders_disagree
 
-    return leaders_disagree(ticks, _reach(model), graph.links, _resolution_in_ticks(model, None))
+    return leaders_disagree(ticks, _reach(model), graph.links, resolution_in_ticks(model))
 
 
 def clusters_by_gaps(model: Model, ticks: np.ndarray, widest_gap: float) -> Clusters:
@@ -92,8 +92,7 @@ def clusters_by_density(
     opinions, ordered = model.parts.opinions, np.sort(ticks).astype(np.int64)
     if opinions.wraps:
         ordered = cut_circle(ordered, opinions.scale)
-    in_ticks = _resolution_in_ticks(model, resolution)
-    starts = split_at_peaks(ordered, in_ticks, opinions.scale, _widest_core(model))
+    starts = split_at_peaks(ordered, _peak_limits(model, resolution))
     return _describe_clusters(model, ordered, starts, reach=0)
 
 
@@ -129,16 +128,23 @@ def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reac
     return Clusters(position[order] / scale, size[order], width[order] / scale)
 
 
-def _widest_core(model: Model) -> float:
-    """Return how wide the core of a lone peak may be for the peak to count as one cluster.
+def _peak_limits(model: Model, resolution: float | None) -> PeakLimits:
+    """Return how near two peaks, and how wide one, may be in this model to count as clusters.
 
-    Where nothing stirs the opinions, a peak's width is lasting disagreement. Noise or a walk keeps
+    Where nothing stirs the opinions, a peak's width is lasting disagreement. A walk or noise keeps
     agents trembling about one opinion, and on a torus noise also bends a whole unwound sheet.
+    Neighbours think alike, so one cluster can have several humps, unless everyone meets everyone.
     """
-    parts = model.parts
-    if parts.noise and parts.can_wind:
-        return 0.4
-    return 0.2 if parts.noise or parts.space.has_walkers else 0.12
+    parts, scale = model.parts, model.parts.opinions.scale
+    is_noisy = parts.noise or any(rule.name == "wobble" for rule in parts.actions)
+    is_mixed = is_noisy and parts.space.meets_everyone
+    if is_mixed or (is_noisy and parts.can_wind):
+        widest_core = 0.4
+    else:
+        widest_core = 0.2 if is_noisy or parts.space.has_walkers else 0.12
+    near = 0.08 if is_mixed else 0.18
+    in_ticks = resolution_in_ticks(model, resolution)
+    return PeakLimits(scale, in_ticks, near * scale, widest_core * scale)
 
 
 def _reach(model: Model) -> int:
@@ -146,7 +152,7 @@ def _reach(model: Model) -> int:
     return int(model.parts.opinions.to_reach(model.parts.threshold))
 
 
-def _resolution_in_ticks(model: Model, resolution: float | None) -> int:
+def resolution_in_ticks(model: Model, resolution: float | None = None) -> int:
     """Return the given resolution in ticks, or else the model's, or else the default."""
     if resolution is None:
         resolution = model.resolution or DEFAULT_RESOLUTION

@@ -25,14 +25,21 @@ from opdyn._model.verdict import MAJOR_SHARE
 
 # Depths are differences between the roots of two counts. By chance alone they vary by 0.7.
 _LIKELY_DEPTH, _SURE_DEPTH = 2.0, 2.5
-# The most that a valley may hold, as a share of the lower peak. Neighbours think alike, so one
-# cluster can have several humps. Peaks that are nearer than _FAR need an almost empty valley.
-_NEAR_VALLEY, _FAR_VALLEY, _FAR = 0.1, 0.5, 0.18
+_NEAR_VALLEY, _FAR_VALLEY = 0.1, 0.5  # the most that a valley may hold, relative to the lower peak
 _WIDEST_CORE_BESIDE_ANOTHER = 0.4  # the valley shows that even such broad peaks are camps
 _SHORTEST_TAIL, _LONGEST_TAIL = 0.04, 0.12  # noise gives even a sharp peak long tails
 _BUNCH_BY_CHANCE = 3  # so many agents can be close together anywhere
 _WIDEST_WINDOW, _MOST_WINDOWS = 0.25, 1000
 _CORE_ENDS = 64  # the number of quantiles that are tried as a core's ends
+
+
+class PeakLimits(NamedTuple):
+    """The distances, in fixed-point units, that say what counts as a peak in some model."""
+
+    scale: int  # from opinion 0 to opinion 1
+    resolution: int  # peaks that are closer are one
+    near: float  # peaks that are closer need an almost empty valley
+    widest_core: float  # of a lone peak; a normal one's core is 2.8 standard deviations wide
 
 
 class _Peak(NamedTuple):
@@ -73,22 +80,20 @@ def split_at_gaps(ordered: np.ndarray, widest_gap: int) -> np.ndarray:
     return np.append(0, np.flatnonzero(np.diff(ordered) > widest_gap) + 1)
 
 
-def split_at_peaks(
-    ordered: np.ndarray, resolution: int, scale: int, widest_core: float
-) -> np.ndarray:
+def split_at_peaks(ordered: np.ndarray, limits: PeakLimits) -> np.ndarray:
     """Return the index at which each cluster of sorted opinions begins.
 
-    A peak whose core is wider than `widest_core` is a spread, unless there is a second major peak.
-    The core of a normal peak is 2.8 standard deviations wide.
+    A peak whose core is too wide is a spread. It may be wider if there is a second major peak.
     """
+    resolution, scale = limits.resolution, limits.scale
     chains = split_at_gaps(ordered, resolution)
     sizes, widths = _sizes_and_widths(ordered, chains)
     if widths.max() <= resolution and 2 * (sizes == 1).sum() < len(ordered):
         return chains
 
-    peaks, broad = _distinct_peaks(ordered, resolution, scale), _WIDEST_CORE_BESIDE_ANOTHER * scale
+    peaks, broad = _distinct_peaks(ordered, limits), _WIDEST_CORE_BESIDE_ANOTHER * scale
     major = [peak for peak in peaks if len(peak.core) > MAJOR_SHARE * len(ordered)]
-    widest = broad if sum(peak.width <= broad for peak in major) > 1 else widest_core * scale
+    widest = broad if sum(peak.width <= broad for peak in major) > 1 else limits.widest_core
     narrow = [peak for peak in peaks if peak.width <= max(widest, resolution)]
     clusters = [_with_tails(ordered, peak, resolution, scale) for peak in narrow]
     return _add_other_agents(ordered, clusters, resolution)
@@ -107,12 +112,13 @@ def _sparsest_place(ordered: np.ndarray) -> int:
     return first + 1 + int(np.argmax(np.diff(ordered[first : first + count + 1])))
 
 
-def _distinct_peaks(ordered: np.ndarray, resolution: int, scale: int) -> list[_Peak]:
+def _distinct_peaks(ordered: np.ndarray, limits: PeakLimits) -> list[_Peak]:
     """Return the peaks of the density, after joining those that no valley separates."""
-    borders = [0, *_likely_valleys(ordered, resolution, scale), len(ordered)]
+    resolution = limits.resolution
+    borders = [0, *_likely_valleys(ordered, resolution, limits.scale), len(ordered)]
     peaks = [_find_core(ordered, *ends, resolution) for ends in itertools.pairwise(borders)]
     while len(peaks) > 1:
-        valleys = _examine_valleys(ordered, peaks, resolution, scale)
+        valleys = _examine_valleys(ordered, peaks, limits)
         if valleys.separates.all():
             background = valleys.density.min()  # it made the cores look wider than they are
             return [_find_core(ordered, p.start, p.stop, resolution, background) for p in peaks]
@@ -175,9 +181,7 @@ def _find_core(
     return _Peak(start, stop, ordered[ends[first] : ends[last] + 1])
 
 
-def _examine_valleys(
-    ordered: np.ndarray, peaks: list[_Peak], resolution: int, scale: int
-) -> _Valleys:
+def _examine_valleys(ordered: np.ndarray, peaks: list[_Peak], limits: PeakLimits) -> _Valleys:
     """Compare the density between each two neighbouring peaks with that at the peaks.
 
     Five equal bins are counted, the outer two centred on the peaks. The emptiest inner one is the
@@ -188,11 +192,12 @@ def _examine_valleys(
     edges = medians[:-1] + np.arange(-1, 10, 2)[:, None] * distance // 8
     counts = np.diff(np.searchsorted(ordered, edges), axis=0)
     top, bottom = np.minimum(counts[0], counts[-1]), counts[1:-1].min(axis=0)
-    is_far = distance >= _FAR * scale
+    is_far = distance >= limits.near
     is_deep = bottom <= top * np.where(is_far, _FAR_VALLEY, _NEAR_VALLEY)
     needed = np.where(is_far & (bottom == 0), _LIKELY_DEPTH, _SURE_DEPTH)
     is_sure = np.sqrt(top) - np.sqrt(bottom) >= needed
-    return _Valleys(distance, 4 * bottom / distance, is_deep & is_sure & (distance > resolution))
+    separates = is_deep & is_sure & (distance > limits.resolution)
+    return _Valleys(distance, 4 * bottom / distance, separates)
 
 
 def _with_tails(ordered: np.ndarray, peak: _Peak, resolution: int, scale: int) -> range:

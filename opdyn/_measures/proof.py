@@ -60,22 +60,21 @@ def leaders_disagree(ticks: np.ndarray, reach: int, links: np.ndarray, resolutio
     circles stays spread between them, unless all its leaders are within `resolution` already.
     """
     agents, group = len(ticks), join_by_links(ticks, reach, links).astype(np.int64)
-    ticks = ticks.astype(np.int64)
-    hearer, heard = links[abs(_difference(ticks[links[:, 0]], ticks[links[:, 1]])) <= reach].T
+    hearer, heard = links[abs(differences(ticks[links[:, 0]], ticks[links[:, 1]])) <= reach].T
     hearing = scipy.sparse.coo_array((np.ones(len(hearer), bool), (hearer, heard)), (agents,) * 2)
     _, component = scipy.sparse.csgraph.connected_components(hearing, connection="strong")
     is_leader = ~np.isin(component, component[hearer[component[hearer] != component[heard]]])
     for major in np.flatnonzero(np.bincount(group) > MAJOR_SHARE * agents):
         leaders = np.flatnonzero(is_leader & (group == major))
-        spread = np.ptp(_difference(ticks[leaders], ticks[major]))
+        spread = np.ptp(differences(ticks[leaders], ticks[major]))
         if spread > resolution and len(np.unique(component[leaders])) > 1:
             return True
     return False
 
 
-def _difference(other: np.ndarray, own: np.ndarray) -> np.ndarray:
+def differences(other: np.ndarray, own: np.ndarray | int) -> np.ndarray:
     """Return `other - own` for arrays of ticks, the shorter way round the circle."""
-    return (other - own + FIXED_ONE // 2) % FIXED_ONE - FIXED_ONE // 2
+    return (other.astype(np.int64) - own + FIXED_ONE // 2) % FIXED_ONE - FIXED_ONE // 2
 
 
 @compiled

@@ -182,3 +182,16 @@ def test_a_measure_that_only_some_runs_of_a_sweep_have_counts_only_there(sweep, 
     runs = sweep(small | {"measure": "band_width"})
     condition = (runs["band_width"] > 0.02).rename("wide")
     assert 0 < opdyn.crossing(runs, condition)["runs"] == runs["band_width"].count() < 24
+
+
+def test_a_run_for_which_an_applied_function_gives_nan_does_not_count(sweep, small):
+    def first_two(model, state):
+        return {k: o if o < 0.6 else np.nan for k, o in zip("ab", state.opinion, strict=False)}
+
+    runs = sweep(small)
+    both, one = opdyn.apply(first_two, runs), opdyn.apply(lambda *s: first_two(*s)["a"], runs)
+    a, b = (runs["opinion"].values[..., agent] < 0.6 for agent in (0, 1))
+    assert (a & b).sum() > 0 and a.sum() < a.size
+    assert opdyn.crossing(runs, one < 0.3)["runs"] == a.sum()
+    assert opdyn.crossing(runs, both["b"] < 0.3)["runs"] == b.sum()
+    assert opdyn.crossing(runs, (one < 0.3) | (both["b"] < 0.3))["runs"] == (a & b).sum()

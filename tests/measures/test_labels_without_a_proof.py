@@ -171,6 +171,48 @@ def test_three_groups_are_in_balance_only_if_they_hear_each_other(own, in_balanc
     assert result.measures["three_groups"] == in_balance
 
 
+def zealots(*opinions):
+    return {
+        f"at {k}": {"share": 0.05, "convergence": 0, "opinion": o} for k, o in enumerate(opinions)
+    }
+
+
+@pytest.mark.parametrize("network", ["complete", {"kind": "random", "degree": 150}])
+@pytest.mark.parametrize(
+    ("opinions", "threshold", "label"),
+    [
+        ((0, 1), 1, "fragmented"),
+        ((0.3, 0.7), 0.4, "fragmented"),
+        ((1, 1), 1, "flat 1"),  # they agree
+        ((0, 1), 0.2, "flat 1"),  # nobody hears them
+        ((0.5, 1), 0.2, "flat 1"),  # the followers have joined the only ones whom they hear
+    ],
+)
+def test_followers_between_zealots_who_disagree_are_no_consensus(
+    network, opinions, threshold, label
+):
+    model = opdyn.Model(
+        network=network, n_agents=200, threshold=threshold, population=zealots(*opinions)
+    )
+    state = opdyn.State(opinion=[*np.repeat(opinions, 10), *np.full(180, 0.5)])
+    found = measured(model, state)
+    assert (found["label"], found["major_clusters"]) == (label, 1)
+
+
+@pytest.mark.parametrize(("ends", "label"), [((0.04, 0.94), "fragmented"), ((0.5, 0.5), "flat 1")])
+def test_a_narrow_peak_between_anchored_agents_is_no_consensus(ends, label):
+    model = opdyn.Model(**EVERYONE, threshold=1, actions=[anchored])
+    state = opdyn.State(opinion=[*ends, *camps([0.5], 98, 0.01)])
+    assert opdyn.classify(model, state).label == label
+
+
+@pytest.mark.parametrize("noise", [{"noise": 0.1}, {"actions": ["wobble"]}])
+@pytest.mark.parametrize(("places", "spread"), [((0.5,), 0.09), ((0.3, 0.45, 0.6), 0.033)])
+def test_broad_or_near_peaks_count_where_noise_stirs_everyone(noise, places, spread):
+    state = opdyn.State(opinion=camps(places, 3000, spread))
+    assert measured(opdyn.Model(**EVERYONE, **noise), state)["major_clusters"] == len(places)
+
+
 def followers_of_two_leaders(followers):
     """Agents 0 and 1 hear nobody, and all others hear both."""
     graph = nx.empty_graph(2 + followers, nx.DiGraph)

@@ -209,7 +209,7 @@ def notes_on_runs(runs: xr.Dataset) -> list[str]:
     counted = shares(runs)
     notes = [runs_text(counted["runs"]), undecided_text(counted)]
     if (runs["stopped_by"] == "horizon").any():
-        notes.append("as they stood at a fixed horizon")
+        notes.append("as they stood at a horizon")
     return notes
 
 
@@ -238,6 +238,6 @@ def _notes_on_labels(labels: Iterable[str]) -> tuple[str, ...]:
     kinds = {label.split(" ")[0] for label in labels if label != "flat"}
     explained = {
         "flat": "flat n counts only groups of over 10% of the agents",
-        FRAGMENTED: "fragmented: groups of over 10% hold under half of the agents",
+        FRAGMENTED: "fragmented: groups of over 10% hold under half, or their leaders disagree",
     }
     return tuple(text for kind, text in explained.items() if kind in kinds)
