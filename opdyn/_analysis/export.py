@@ -51,21 +51,17 @@ def export(view: View, path: Path, table: str = "runs") -> int:
 
     The table of runs has failed runs too. The others have several lines for each finished run.
     """
-    if table == "runs":
-        with replacing(path) as draft:
-            if draft.suffix == ".nc":
-                _write_netcdf(view, draft)
-            else:
-                write_table(_run_table(view), draft)
-        return len(view.layout.entries)
-    if not (finished := int((~view.index.failed[view.layout.entries]).sum())):
+    finished = int((~view.index.failed[view.layout.entries]).sum())
+    if table != "runs" and not finished:
         raise InputError(f"{view.store.path}: has no finished runs; run its sweep")
-    parts = {"states": _state_table, "clusters": _cluster_table, "series": _series_table}[table](
-        view
-    )
+    long_tables = {"states": _state_table, "clusters": _cluster_table, "series": _series_table}
+    parts = long_tables.get(table, _run_table)(view)
     with replacing(path) as draft:
-        write_table(parts, draft)
-    return finished
+        if draft.suffix == ".nc":
+            _write_netcdf(view, draft)
+        else:
+            write_table(parts, draft)
+    return len(view.layout.entries) if table == "runs" else finished
 
 
 def write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
@@ -104,13 +100,17 @@ def _runs_at_a_time(view: View) -> int:
     return max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // samples))
 
 
+def _naming_columns(rows: np.ndarray) -> _Columns:
+    """Return the columns `run` and `replicate` for a store's rows, with which each table begins."""
+    return {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
+
+
 def _run_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each run, and a column for each recorded step."""
     shared, parameters = view.store.metadata.shared, view.parameters()
     steps = shared.record.steps if shared.record else ()
     for rows, points in view.in_order(_runs_at_a_time(view)):
-        columns = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
-        columns["seed"] = np.full(len(rows), shared.seed)
+        columns = _naming_columns(rows) | {"seed": np.full(len(rows), shared.seed)}
         columns |= {name: values[points] for name, values in parameters.items()}
         for name, column in view.columns(rows):
             if column.values.ndim == 1:
@@ -188,6 +188,7 @@ def _series_table(view: View) -> Iterator[pd.DataFrame]:
 
 
 def _most_agents(view: View) -> int:
+    """Return the number of agents in the view's largest model."""
     return int(view.parameters()["n_agents"].max())
 
 
@@ -207,7 +208,7 @@ def _long_table(
             continue
         of_runs = list(map(lines_of, rows, points.tolist()))
         lines = {name: np.concatenate([one[name] for one in of_runs]) for name in of_runs[0]}
-        runs = {"run": run_names(rows), "replicate": rows["replicate"].astype(np.int64)}
+        runs = _naming_columns(rows)
         runs |= {f"lattice_{n}" if n in lines else n: v[points] for n, v in varied.items()}
         runs["label"] = dict(outcome_columns(rows))["label"].values
         counts = [len(next(iter(one.values()))) for one in of_runs]

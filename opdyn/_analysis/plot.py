@@ -120,11 +120,8 @@ def recompute_history(point: Point, replicate: int, last_step: int) -> History:
     """Repeat a run up to `last_step`, and return its opinions on the way."""
     from opdyn._simulation.simulation import frames  # Numba is slow to import
 
-    # The second kind lie close together at first, to suit a logarithmic axis too.
-    even, early = (
-        np.linspace(0, last_step, _FRAMES + 1),
-        np.geomspace(1, last_step + 1, _FRAMES) - 1,
-    )
+    even = np.linspace(0, last_step, _FRAMES + 1)
+    early = np.geomspace(1, last_step + 1, _FRAMES) - 1  # to suit a logarithmic axis too
     steps, opinions = np.unique(np.rint(np.append(even, early)).astype(np.int64)), []
     for _, state in frames(point, replicate, steps.tolist()):
         opinions.append(state.opinion[agents_to_draw(len(state))].copy())

@@ -29,7 +29,10 @@ STATE_DIMENSIONS = ("agent", "link")
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
 _OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
-_SHARES_OF_AGENTS = ("largest_share",)
+_RANGES = {  # of the built-in measures that are not counts
+    **dict.fromkeys(("largest_share", "global_order", "local_order", "three_groups"), (0, 1)),
+    **dict.fromkeys(("effective_clusters", "entropy", "variance", "band_width"), (0, np.inf)),
+}
 _RUNS_WITHOUT_VALUE = "runs_without_value_"  # begins the name of an attribute that lists them
 _MAX_PLACES = 50_000_000
 
@@ -168,10 +171,8 @@ def _of_variable(runs: xr.Dataset, name: str, field: str) -> Quantity:
     values = _for_each_run(runs, runs[name], field)
     if name in _SIGNED:
         return Quantity(f"|{name}|", abs(values), bounds=(0, np.inf))
-    if name in _SHARES_OF_AGENTS:
-        return Quantity(name, values, bounds=(0, 1))
     is_count = not ((values < 0) | (values > np.floor(values))).any()
-    return Quantity(name, values, bounds=(0 if is_count else -np.inf, np.inf))
+    return Quantity(name, values, bounds=_RANGES.get(name, (0 if is_count else -np.inf, np.inf)))
 
 
 def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Quantity:

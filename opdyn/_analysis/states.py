@@ -167,13 +167,10 @@ def clusters(runs: xr.Dataset, resolution: float | None = None) -> pd.DataFrame:
 
 def cluster_columns(of_runs: list[Clusters]) -> dict[str, np.ndarray]:
     """Join the clusters of several runs into the columns of one table."""
-    columns = {
-        "position": [one.position for one in of_runs],
-        "size": [one.size for one in of_runs],
-        "share": [one.share for one in of_runs],
-        "width": [one.width for one in of_runs],
+    return {
+        name: np.concatenate([getattr(one, name) for one in of_runs] or [np.zeros(0)])
+        for name in ("position", "size", "share", "width")
     }
-    return {name: np.concatenate(parts or [np.zeros(0)]) for name, parts in columns.items()}
 
 
 def periods_as_numbers(table: pd.DataFrame) -> pd.DataFrame:

@@ -28,6 +28,7 @@ _LIKELY_DEPTH, _SURE_DEPTH = 2.0, 2.5
 _NEAR_VALLEY, _FAR_VALLEY = 0.1, 0.5  # the most that a valley may hold, relative to the lower peak
 _WIDEST_CORE_BESIDE_ANOTHER = 0.4  # the valley shows that even such broad peaks are camps
 _SHORTEST_TAIL, _LONGEST_TAIL = 0.04, 0.12  # noise gives even a sharp peak long tails
+_SHARP = 0.01  # camps this narrow are camps at any coarser resolution too
 _BUNCH_BY_CHANCE = 3  # so many agents can be close together anywhere
 _WIDEST_WINDOW, _MOST_WINDOWS = 0.25, 1000
 _CORE_ENDS = 64  # the number of quantiles that are tried as a core's ends
@@ -86,10 +87,9 @@ def split_at_peaks(ordered: np.ndarray, limits: PeakLimits) -> np.ndarray:
     A peak whose core is too wide is a spread. It may be wider if there is a second major peak.
     """
     resolution, scale = limits.resolution, limits.scale
-    chains = split_at_gaps(ordered, resolution)
-    sizes, widths = _sizes_and_widths(ordered, chains)
-    if widths.max() <= resolution and 2 * (sizes == 1).sum() < len(ordered):
-        return chains
+    # A coarse resolution joins a row of sharp camps into a chain that is wider than itself.
+    if any(_are_camps(ordered, w) for w in {resolution, min(resolution, int(_SHARP * scale))}):
+        return split_at_gaps(ordered, resolution)
 
     peaks, broad = _distinct_peaks(ordered, limits), _WIDEST_CORE_BESIDE_ANOTHER * scale
     major = [peak for peak in peaks if len(peak.core) > MAJOR_SHARE * len(ordered)]
@@ -97,6 +97,15 @@ def split_at_peaks(ordered: np.ndarray, limits: PeakLimits) -> np.ndarray:
     narrow = [peak for peak in peaks if peak.width <= max(widest, resolution)]
     clusters = [_with_tails(ordered, peak, resolution, scale) for peak in narrow]
     return _add_other_agents(ordered, clusters, resolution)
+
+
+def _are_camps(ordered: np.ndarray, width: int) -> bool:
+    """Tell whether gaps wider than `width` cut the opinions into camps that are no wider.
+
+    Lone agents do not make camps, so they must be fewer than half.
+    """
+    sizes, widths = _sizes_and_widths(ordered, split_at_gaps(ordered, width))
+    return bool(widths.max() <= width and 2 * (sizes == 1).sum() < len(ordered))
 
 
 def _sizes_and_widths(ordered: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -173,10 +173,8 @@ def _explore_sheet(
         patch, done = queue[done], done + 1
         row, column = divmod(patches.block[patch], columns)
         for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1)):
-            u, v = (
-                _next_block(column, dx, columns, params.torus),
-                _next_block(row, dy, rows, params.torus),
-            )
+            u = _next_block(column, dx, columns, params.torus)
+            v = _next_block(row, dy, rows, params.torus)
             if u < 0 or v < 0:
                 continue
             for other in range(patches.first[v * columns + u], patches.first[v * columns + u + 1]):

@@ -101,6 +101,7 @@ def test_a_series_that_has_stopped_is_no_answer_to_a_comparison():
         ("n_clusters", [1, 1, 1, 0], (0, np.inf)),
         ("drift", [0.01, 0.02, 0.9, 0.95], (-np.inf, np.inf)),
         ("largest_share", [0.01, 0.02, 0.9, 0.95], (0, 1)),
+        ("entropy", [0.01, 0.02, 0.9, 0.95], (0, np.inf)),
     ],
 )
 def test_an_interval_stops_only_where_the_quantity_must(name, values, bounds):

@@ -133,6 +133,13 @@ def test_the_resolution_says_which_camps_are_told_apart(resolution, count):
     assert (found["label"], found["n_clusters"]) == (f"flat {count}", count)
 
 
+@pytest.mark.parametrize(("resolution", "count"), [(0.05, 7), (0.11, 2), (0.2, 2), (0.3, 1)])
+def test_a_coarse_resolution_joins_a_row_of_camps(resolution, count):
+    model = opdyn.Model(**EVERYONE, noise=0.01, resolution=resolution)
+    state = opdyn.State(opinion=camps([0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 0.85], 210, 0.0005))
+    assert measured(model, state)["n_clusters"] == count
+
+
 def test_a_resolution_changes_the_clusters_but_not_a_proven_label():
     model = opdyn.Model(**EVERYONE, threshold=0.3, resolution=0.01)
     found = measured(model, opdyn.State(opinion=camps([0.4, 0.5], 100, 0)))

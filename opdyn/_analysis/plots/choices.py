@@ -135,12 +135,8 @@ def _checked_roles(
 ) -> Roles:
     """Assign the parameters' roles as chosen, or raise an InputError if that cannot be drawn."""
     chosen: dict[str, str] = {}
-    for field, given in {
-        "x": choices.x,
-        "y": choices.y if as_map else None,
-        "by": choices.by,
-    }.items():
-        if given is not None:
+    for field in ("x", "y", "by") if as_map else ("x", "by"):
+        if (given := getattr(choices, field)) is not None:
             name = parameter_named(field, given, parameters(data))
             if name not in marks.table:
                 raise InputError(f"{field}: only recorded series have a {name}; name one to draw")

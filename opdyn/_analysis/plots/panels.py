@@ -270,11 +270,8 @@ class Picture(ABC):
         if not self.legend:
             return
         names = sorted(self.legend, key=lambda name: UNDECIDED in name)
-        entries, axes, title = (
-            ([self.legend[n] for n in names], names),
-            panels[0],
-            self.legend_title,
-        )
+        entries = [self.legend[name] for name in names], names
+        axes, title = panels[0], self.legend_title
         if len(panels) > 1:
             columns = max(1, 110 // (8 + max(map(len, names))))
             axes.figure.legend(*entries, title=title, loc="outside upper center", ncols=columns)
