@@ -138,7 +138,7 @@ def _peak_limits(model: Model, resolution: float | None) -> PeakLimits:
     parts, scale = model.parts, model.parts.opinions.scale
     is_noisy = parts.noise or any(rule.name == "wobble" for rule in parts.actions)
     is_mixed = is_noisy and parts.space.meets_everyone
-    if is_mixed or (is_noisy and parts.can_wind):
+    if is_mixed or (parts.noise and parts.can_wind):
         widest_core = 0.4
     else:
         widest_core = 0.2 if is_noisy or parts.space.has_walkers else 0.12
