@@ -129,6 +129,11 @@ def _jit_cached(function: _Function, folder: Path | None, **options: Any) -> _Fu
 class _ChecksummedCode(caching.CompileResultCacheImpl):
     """Stores compiled code with a checksum, since damaged machine code would run all the same."""
 
+    def check_cachable(self, result: Any) -> bool:
+        """Tell whether compiled code can be stored. Recursive code would crash once loaded."""
+        is_recursive = ".numba.unresolved$" in result.library.get_llvm_str()
+        return not is_recursive and super().check_cachable(result)
+
     def reduce(self, result: Any) -> tuple[int, bytes]:
         """Return the checksum and the bytes of a compiled function."""
         data = serialize.dumps(super().reduce(result))

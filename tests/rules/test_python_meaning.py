@@ -252,3 +252,17 @@ def test_ctrl_c_ends_a_rule_that_never_returns(tmp_path, command):
             assert process.wait(120) == 130
         finally:
             process.kill()
+
+
+def test_a_recursive_helper_works_in_a_second_process_too(tmp_path):
+    script = tmp_path / "recursive.py"
+    script.write_text(
+        "import opdyn\n"
+        "def factorial(n):\n    return n * factorial(n - 1) if n else 1\n"
+        "@opdyn.action\ndef sixth(me, rng, step, n=3):\n    return 1 / factorial(n)\n"
+        "model = opdyn.Model(n_agents=1, opinions='line', actions=[sixth])\n"
+        "print(opdyn.run(model, steps=1).state.opinion.round(4))\n"
+    )
+    for _ in range(2):  # the second would take the code from the compile cache
+        done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+        assert (done.returncode, done.stdout) == (0, "[0.1667]\n"), done.stderr
