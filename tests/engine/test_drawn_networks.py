@@ -105,7 +105,7 @@ def test_given_networks_are_an_axis_stored_once_and_keep_their_names(sweep, stor
     sweep(spec)
     assert cli("verify", store)[0] == 0
     (tmp_path / "pals.txt").write_text("ann bob\nann cy\n")
-    with pytest.raises(opdyn.InputError, match=r"network\.digest"):
+    with pytest.raises(opdyn.InputError, match=r"pals\.txt is not the network of that name"):
         sweep(spec)
 
 

@@ -38,10 +38,11 @@ class Honeycomb(spaces.WalkOnNetwork):
         return cls.over(network_from(cells, None), model)
 
 
-def test_a_new_space_runs_and_sweeps_with_no_other_change(monkeypatch, sweep):
+def test_a_new_space_runs_and_sweeps_with_no_other_change(request, sweep):
     with pytest.raises(opdyn.InputError, match="lattice: 'honeycomb' is not allowed"):
         opdyn.Model(lattice="honeycomb")
-    monkeypatch.setattr(spaces, "SPACES", [Honeycomb, *spaces.SPACES])
+    spaces.SPACES.insert(0, Honeycomb)
+    request.addfinalizer(lambda: spaces.SPACES.remove(Honeycomb))
     model = opdyn.Model(lattice="honeycomb", width=4, height=4, threshold=0.2)
     assert model.n_agents == model.sites == 32
 
