@@ -37,6 +37,7 @@ def test_unlike_agents_equal_their_reference(world, seed):
     (model, state), random = world, np.random.default_rng(seed)
     own = random.integers(1, 32, len(state)) / 64, random.choice([0, 0.3, 1], len(state))
     state = replace(state, threshold=own[0], convergence=own[1])
+    model = opdyn.Model(**model.model_dump(include={"width", "height", "lattice", "opinions"}))
     expected = [pulled(model, state, i, reference.site_mates(state, i)) for i in range(len(state))]
     assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
 
@@ -116,7 +117,7 @@ def test_noise_equals_its_reference(world):
     key = run_streams(with_agents(model, len(state)), 0, 0).key("noise")
     draws = uniforms(np.uint64(first_word(key)), len(state))
     expected = reference.with_noise(model.noise, reference.pull_opinions(model, state), draws)
-    assert distance(model, opdyn.advance(model, state, 1).opinion, expected) < 1e-8
+    assert distance(model, opdyn.advance(model, state, 1, seed=0).opinion, expected) < 1e-8
 
 
 def test_noise_strikes_at_its_rate_with_uniform_opinions():
