@@ -180,13 +180,15 @@ def _rules_out_winding(clusters: Clusters, agents: AgentArrays, params: KernelPa
 
     Most agents must be in clusters. But the level stretches of a bent, wound sheet look like
     clusters too. So the circle must also have a gap that nobody hears across, or the largest
-    cluster must be found all round the torus.
+    cluster must be major, and found all round the torus.
     """
     if clusters.share[clusters.is_major | (clusters.size >= _FEWEST_GATHERED)].sum() < 0.5:
         return False
     ordered = np.sort(agents.ticks)
     if np.diff(ordered, prepend=ordered[-1] - FIXED_ONE).max() > params.reach:
         return True
+    if not clusters.is_major.any():  # a few strays can be all round by chance
+        return False
     apart = abs(agents.ticks / FIXED_ONE - clusters.position[np.argmax(clusters.size)])
     is_near = np.minimum(apart, 1 - apart) <= _LEVEL_BAND
     for place, length in ((agents.x, params.width), (agents.y, params.height)):

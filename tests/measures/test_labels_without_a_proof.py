@@ -289,3 +289,13 @@ def test_the_level_stretches_of_a_wound_sheet_are_not_groups(steps, noise):
     opinion = np.where(random.random(500) < noise, random.random(500), opinion)
     state = opdyn.State(x, random.integers(0, 10, 500), opinion)
     assert opdyn.classify(opdyn.Model(noise=0.01), state).label == "undecided"
+
+
+def test_strays_all_round_the_torus_do_not_unwind_a_noisy_sheet():
+    model = opdyn.Model(width=40, height=4, noise=0.04, initial_period=1)
+    live = opdyn.LiveRun(model, seed=0)
+    for _ in range(150):
+        state = live.advance(2)
+        strips = [np.exp(2j * np.pi * state.opinion[state.x // 5 == k]).mean() for k in range(8)]
+        assert round(np.angle(np.roll(strips, -1) / strips).sum() / (2 * np.pi)) == 1
+        assert opdyn.classify(model, state).label in ("period 1", "undecided")
