@@ -231,6 +231,13 @@ class StudyMetadata:
 
     def _check_shared_settings(self, other: "StudyMetadata") -> None:
         """Raise Mismatch for the first of the shared settings in which the two differ."""
+        stored, new = self.shared.initial, other.shared.initial
+        if stored and new and start_digest(stored) == new._digest() != start_digest(new):
+            raise Mismatch(
+                *("initial", "a state by itself", "the end of a run"),
+                "initial goes on with the run that made it, but the stored runs began afresh from "
+                "the same agents; give opdyn.State(**state.arrays()), or use a new store",
+            )
         theirs = other._shared_settings()
         for name, ours in self._shared_settings().items():
             if ours != theirs[name]:

@@ -131,6 +131,11 @@ def point_name(key: int) -> str:
     return "p" + base64.b32encode(key.to_bytes(8, "little")).decode().lower()[:10]
 
 
+def run_name(row: np.void) -> str:
+    """Return the name of the run in a row of the log: its point's name, and its replicate."""
+    return f"{point_name(int(row['point']))}-{row['replicate']}"
+
+
 class View:
     """The dataset of a store, or of the `part` of its grid, as plain arrays.
 

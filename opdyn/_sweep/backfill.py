@@ -11,7 +11,7 @@ from opdyn._rules.frozen import FrozenRule
 from opdyn._store.log import ROWS_AT_A_TIME, Index
 from opdyn._store.rows import DONE, Packer, Values, has_state, point_spans, run_fields
 from opdyn._store.store import Store, missing_rules, stored_point
-from opdyn._store.view import point_name
+from opdyn._store.view import run_name
 from opdyn._store.writer import Writer
 from opdyn._sweep.batch import Addition, IncompleteRun, Task, complete_runs, each_run
 from opdyn._sweep.cost import expected_bytes, expected_seconds
@@ -134,5 +134,4 @@ class Backfill(Workload[list[Addition]]):
         run = self._with_workers.pop((crash.point.key, crash.replicate))
         causes = [f"measure {rule.name}" for rule in run.measures]
         causes += [] if has_state(run.row) else ["computing its state"]
-        name = f"{point_name(crash.point.key)}-{crash.replicate}"
-        return f"run {name}: {' or '.join(causes)} kills its worker{crash.cause}"
+        return f"run {run_name(run.row)}: {' or '.join(causes)} kills its worker{crash.cause}"

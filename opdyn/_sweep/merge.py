@@ -35,7 +35,7 @@ from opdyn._store.rows import (
     run_fields,
 )
 from opdyn._store.store import Store, inspect_store, write_network
-from opdyn._store.view import point_name
+from opdyn._store.view import run_name
 from opdyn._store.writer import Writer, check_store_path, locked_store
 from opdyn._sweep.plan import ClassCounts
 from opdyn._sweep.repeatability import check_code
@@ -316,8 +316,8 @@ def _check_same_run(main: StoredRun, other: StoredRun) -> None:
     same_outcome = row[_OUTCOME] == other_row[_OUTCOME]
     if not same_outcome or store.state_crc(row) != other_store.state_crc(other_row):
         raise InputError(
-            f"{other_store.path}: run {point_name(int(row['point']))}-{row['replicate']} differs "
-            f"from the one in {store.path}; `opdyn replay` shows which is right"
+            f"{other_store.path}: run {run_name(row)} differs from the one in {store.path}; "
+            "`opdyn replay` shows which is right"
         )
 
 

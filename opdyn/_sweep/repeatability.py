@@ -8,11 +8,9 @@ This module chooses the runs. `replay.py` computes them, and is imported late, a
 """
 
 import functools
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,12 +20,11 @@ from opdyn._model.identity import feature_names
 from opdyn._model.point import Piece, Point, Stop
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
-from opdyn._rules.plain import Impure
 from opdyn._store.log import Index
 from opdyn._store.metadata import parts_of
 from opdyn._store.store import Store, missing_rules, stored_point
-from opdyn._store.view import point_name
-from opdyn._sweep.batch import Runs, Stopwatch, Task, each_run
+from opdyn._store.view import run_name
+from opdyn._sweep.batch import Runs, Stopwatch, Task
 from opdyn._sweep.cost import expected_bytes, expected_seconds
 from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
 from opdyn._sweep.plan import BatchQueue
@@ -44,8 +41,6 @@ _PURE = (
     "and keep nothing from one call to the next"
 )
 
-Item = TypeVar("Item")
-
 
 def check_stored_runs(study: Study, store: Store, index: Index) -> None:
     """Repeat a few stored runs that the user's rules made. Raise InputError if one differs."""
@@ -54,42 +49,36 @@ def check_stored_runs(study: Study, store: Store, index: Index) -> None:
         return
     from opdyn._sweep.replay import difference_from_store
 
-    def check(row: np.void) -> None:
-        if difference := difference_from_store(store, row, rules):
-            raise InputError(
-                f"the stored run {point_name(int(row['point']))}-{row['replicate']} does not "
-                f"repeat: {difference}. If a file or a package that the rule uses has changed, "
-                f"change it back, or use a new store. Otherwise {_PURE}; then use a new store"
-            )
-
     keys = (key for key in store.metadata.cells if key in index.finished_points)
     points = (study.points.get(key) or stored_point(store, key, rules) for key in keys)
-    stopwatch, seconds_left, others = Stopwatch(), _SECONDS_TO_REPEAT, []
-    for group in _by_rules(point for point in points if not missing_rules(point)):
-        runs = _runs_to_repeat(index, _spread(group, _POINTS_TO_REPEAT))
-        stopwatch.lap()
-        check(next(runs)[1])
-        seconds_left -= stopwatch.lap() or 0
-        others.append(runs)
-    deadline = time.monotonic() + seconds_left
-    for point, row in _in_turns(others):
-        if (now := time.monotonic()) > deadline:
-            break
-        if now + _seconds_for(point, int(row["steps"])) < deadline:
-            check(row)
+    groups = _by_rules(point for point in points if not missing_rules(point))
+    for group in groups:
+        stopwatch, seconds_left = Stopwatch(), _SECONDS_TO_REPEAT / len(groups)
+        for number, (point, row) in enumerate(_runs_to_repeat(index, group)):
+            if number and _seconds_for(point, int(row["steps"])) > seconds_left:
+                continue
+            if difference := difference_from_store(store, row, rules):
+                raise InputError(
+                    f"the stored run {run_name(row)} does not repeat: {difference}. If a file or a "
+                    "package that the rule uses has changed, change it back, or use a new store. "
+                    f"Otherwise {_PURE}; then use a new store"
+                )
+            seconds_left -= stopwatch.lap() or 0
+            if seconds_left < 0:
+                break
 
 
 def _runs_to_repeat(index: Index, points: list[Point]) -> Iterator[tuple[Point, np.void]]:
-    """Yield the stored run of median length at each point, then the longest and the shortest."""
-
-    def runs_at(point: Point) -> Iterator[tuple[Point, np.void]]:
+    """Yield the stored run of median length at some points, then their longest and shortest."""
+    extremes = []
+    for point in _spread(points, _POINTS_TO_REPEAT):
         rows = _finished_rows(index, point.key)
         rows = rows[rows["columns"] == rows["columns"].max()]  # those with the latest measures
         rows = rows[np.argsort(rows["steps"], kind="stable")]
-        for position in dict.fromkeys([len(rows) // 2, len(rows) - 1, 0]):
-            yield point, rows[position]
-
-    return _in_turns(map(runs_at, points))
+        median, *others = dict.fromkeys([len(rows) // 2, len(rows) - 1, 0])
+        yield point, rows[median]
+        extremes += [(point, rows[position]) for position in others]
+    yield from extremes
 
 
 def check_new_runs(study: Study, points: Iterable[Point], dispatcher: Dispatcher) -> None:
@@ -102,65 +91,56 @@ def check_new_runs(study: Study, points: Iterable[Point], dispatcher: Dispatcher
         cheapest, *others = _spread(group, _POINTS_TO_TRY)
         chosen += [cheapest, *(p for p in others if _seconds_for(p, 1) < _SECONDS_TO_TRY)]
     if chosen:
-        dispatcher.run(_Trials(study, chosen), study.graphs)
+        dispatcher.run(_Trials(chosen, study.part.start if study.part else 0), study.graphs)
 
 
-class _Trial(NamedTuple):
-    """What came of computing one run twice."""
-
-    failed: bool  # so that there was nothing to compare
-    refusal: str | None = None
-
-
-def _compute_twice(seconds: float, runs: Runs) -> list[_Trial]:
-    """Compute each run twice on a worker, cut to about `seconds`, and compare the results."""
-    return [_try_run(point, replicate, seconds) for point, replicate in runs]
-
-
-def _try_run(point: Point, replicate: int, seconds: float) -> _Trial:
-    """Compute one run twice, and return the reason to refuse its rules, if there is one."""
-    from opdyn._sweep.replay import difference_from_itself
-
-    try:
-        difference = difference_from_itself(point, replicate, seconds)
-    except Exception as error:
-        if isinstance(error.__context__, Impure):  # the rule was caught in the act
-            return _Trial(failed=False, refusal=str(error))
-        return _Trial(failed=True)  # the sweep will store it as a failed run, with the error
-    if difference is None:
-        return _Trial(failed=False)
-    refusal = f"a run does not repeat when it is computed twice: {difference}; {_PURE}"
-    return _Trial(failed=False, refusal=refusal)
-
-
-class _Trials(Workload[list[_Trial]]):
-    """One run at each of some points, to be computed twice. If it fails, the next one is tried."""
+class _Trials(Workload[list[str | None]]):
+    """One run at each of some points, to be computed twice."""
 
     title = "checking that the rules repeat"
     bisects_crashes = False  # the sweep itself will find and name such a run
 
-    def __init__(self, study: Study, points: list[Point]) -> None:
-        self._study, self._first = study, study.part.start if study.part else 0
+    def __init__(self, points: list[Point], replicate: int) -> None:
         self._seconds = _SECONDS_TO_TRY / min(len(points), _POINTS_TO_TRY)
         self.queue = BatchQueue(
-            (Piece(point, np.array([self._first])) for point in points),
+            (Piece(point, np.array([replicate])) for point in points),
             lambda point: 2 * min(expected_seconds(point), self._seconds),
             lambda point: expected_bytes(point, with_state=False),
         )
 
-    def task(self, pieces: list[Piece]) -> Task[list[_Trial]]:
+    def task(self, pieces: list[Piece]) -> Task[list[str | None]]:
         """Return the task that computes each run of a batch twice."""
-        return functools.partial(_compute_twice, self._seconds)
+        return functools.partial(_try_runs, self._seconds)
 
-    def accept(self, finished: list[Finished[list[_Trial]]], crashes: list[Crash]) -> None:
-        """Raise InputError for a run that did not repeat, and follow up one that failed."""
-        for pieces, trials in finished:
-            for (point, replicate), trial in zip(each_run(pieces), trials, strict=True):
-                if trial.refusal:
-                    raise InputError(trial.refusal)
-                end = min(self._first + _REPLICATES_TO_TRY, self._study.runs[point.key])
-                if trial.failed and replicate + 1 < end:
-                    self.queue.add([Piece(point, np.array([replicate + 1]))])
+    def accept(self, finished: list[Finished[list[str | None]]], crashes: list[Crash]) -> None:
+        """Raise InputError for a run that did not repeat."""
+        if refusals := [refusal for batch in finished for refusal in batch.value if refusal]:
+            raise InputError(refusals[0])
+
+
+def _try_runs(seconds: float, runs: Runs) -> list[str | None]:
+    """Try out each run on a worker, and return any reasons to refuse their rules."""
+    return [_try_run(point, replicate, seconds) for point, replicate in runs]
+
+
+def _try_run(point: Point, replicate: int, seconds: float) -> str | None:
+    """Compute a run twice, cut to about `seconds`, and return any reason to refuse its rules.
+
+    If the run fails, the next replicates stand in for it. The sweep will store it with its error.
+    """
+    from opdyn._sweep.replay import difference_from_itself, is_impure
+
+    for stand_in in range(replicate, replicate + _REPLICATES_TO_TRY):
+        try:
+            difference = difference_from_itself(point, stand_in, seconds)
+        except Exception as error:
+            if is_impure(error):
+                return str(error)
+            continue
+        if difference:
+            return f"a run does not repeat when it is computed twice: {difference}; {_PURE}"
+        break
+    return None
 
 
 def check_code(
@@ -227,17 +207,7 @@ def _seconds_for(point: Point, steps: int) -> float:
     return expected_seconds(replace(point, stop=Stop(steps=steps)))
 
 
-def _spread(items: list[Item], count: int) -> list[Item]:
-    """Return at most `count` evenly spaced items, with the first and the last among them."""
-    positions = np.linspace(0, len(items) - 1, min(count, len(items)))
-    return [items[round(position)] for position in positions]
-
-
-def _in_turns(sequences: Iterable[Iterator[Item]]) -> Iterator[Item]:
-    """Yield the first item of each sequence, then the second of each, and so on, lazily."""
-    unfinished = list(sequences)
-    while unfinished:
-        sequence = unfinished.pop(0)
-        if (item := next(sequence, None)) is not None:
-            yield item
-            unfinished.append(sequence)
+def _spread(points: list[Point], count: int) -> list[Point]:
+    """Return at most `count` evenly spaced points, with the first and the last among them."""
+    positions = np.linspace(0, len(points) - 1, min(count, len(points)))
+    return [points[round(position)] for position in positions]

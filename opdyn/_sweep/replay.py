@@ -13,6 +13,7 @@ from opdyn._errors import InputError, RuleError, RunError
 from opdyn._model.point import Ending, Point, Result, Stop
 from opdyn._model.verdict import ENDINGS, Verdict, distinct_verdicts
 from opdyn._rules.frozen import FrozenRule
+from opdyn._rules.plain import Impure
 from opdyn._simulation.run import measure, run_point
 from opdyn._simulation.starts import as_end_of_run
 from opdyn._store.rows import DONE, has_state, state_crc, state_to_values, values_to_state
@@ -100,20 +101,21 @@ def replay_run(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> 
     """
     if row["status"] != DONE:
         raise RunError(f"that run failed with {store.error(row)}; its sweep will try it again")
-    stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
-    point = _with_stored_limit(stored_point(store, int(row["point"]), rules), stored)
+    point, replicate, stored = _stored_run(store, row, rules)
     release = f"opdyn {store.metadata.history[0]['opdyn']}"
-    result, todays_end = _run_to_stored_step(point, replicate, stored.steps)
+    cure = f"try {release}, with the files and packages with which it was made"
+    try:
+        result, todays_end = _run_to_stored_step(point, replicate, stored.steps)
+    except (InputError, RuleError) as error:
+        if not all(rule.is_runnable for rule in point.rules):
+            raise  # it says how to allow them
+        raise RunError(f"{store.path}: cannot compute the run again; {cure}:\n{error}") from None
     now = Fingerprint.of_result(result)
-    if difference := _blame(point, replicate, stored, now):
+    difference = _blame(point, replicate, stored, now)
+    if difference or now.state != stored.state:
+        cause = f", as {difference}" if difference else ""
         raise RunError(
-            f"{store.path}: the run came out differently from the stored one, as {difference}; "
-            f"use the files and packages with which it was made, and {release}"
-        )
-    if now.state != stored.state:
-        raise RunError(
-            f"{store.path}: the run came out differently from the stored one; "
-            f"it was made with {release}, so try that release"
+            f"{store.path}: the run came out differently from the stored one{cause}; {cure}"
         )
     changes = [f"this run is {todays_end}"] if todays_end != stored.end else []
     changes += [f"{name} has other values" for name in sorted(now.unlike_measures(stored))]
@@ -141,9 +143,8 @@ def _run_to_stored_step(point: Point, replicate: int, steps: int) -> tuple[Resul
 
 def repeats(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> bool:
     """Say whether today's code gives a stored run's state, label, stop, series and measures."""
-    stored = Fingerprint.of_row(store, row)
-    point = _with_stored_limit(stored_point(store, int(row["point"]), rules), stored)
-    now = Fingerprint.of_result(run_point(point, int(row["replicate"])))
+    point, replicate, stored = _stored_run(store, row, rules)
+    now = Fingerprint.of_result(run_point(point, replicate))
     return (now.state, now.end) == (stored.state, stored.end) and not now.unlike_measures(stored)
 
 
@@ -151,11 +152,10 @@ def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule
     """Say which of the user's `rules` no longer gives a stored run, or return None.
 
     opdyn's own stop and measures are left out. If only final measures are the user's, a stored
-    state spares the simulation.
+    state spares the simulation. Raise InputError for a rule that could never repeat its runs.
     """
-    stored, replicate = Fingerprint.of_row(store, row), int(row["replicate"])
-    point = _cut_short(stored_point(store, int(row["point"]), rules), stored.steps)
-    point = replace(point, measures=tuple(_users(point.measures)))
+    point, replicate, stored = _stored_run(store, row, rules)
+    point = replace(_cut_short(point, stored.steps), measures=tuple(_users(point.measures)))
     try:
         if has_state(row) and not _users(replace(point, measures=()).rules):
             state = as_end_of_run(
@@ -166,6 +166,8 @@ def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule
             now = Fingerprint.of_result(run_point(point, replicate))
         return _blame(point, replicate, stored, now)
     except RuleError as error:
+        if is_impure(error):
+            raise InputError(f"{error}; then use a new store") from None
         return f"now {error}"
 
 
@@ -183,12 +185,15 @@ def difference_from_itself(point: Point, replicate: int, seconds: float) -> str 
     return _blame(point, replicate, Fingerprint.of_result(first), Fingerprint.of_result(second))
 
 
+def is_impure(error: Exception) -> bool:
+    """Say whether a rule failed because it read a file, kept data or drew unseeded numbers."""
+    return isinstance(error.__context__, Impure)
+
+
 def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) -> str | None:
     """Say which of the user's rules makes two computations of one run differ, or return None."""
-    if (stop := _own_stop(point)) and (now.steps, now.stopped_by) != (
-        before.steps,
-        before.stopped_by,
-    ):
+    ends_alike = (now.steps, now.stopped_by) == (before.steps, before.stopped_by)
+    if (stop := _own_stop(point)) and not ends_alike:
         now = Fingerprint.of_result(run_point(_with_steps(point, before.steps), replicate))
         if now.state == before.state:
             return f"stop {stop.name} ends it at another step"
@@ -208,14 +213,18 @@ def _start_varies(point: Point, replicate: int) -> bool:
     return run_point(at_start, replicate).state != run_point(at_start, replicate).state
 
 
-def _with_stored_limit(point: Point, stored: Fingerprint) -> Point:
-    """Give a point the step limit at which a stored run gave up, which may have been raised since.
+def _stored_run(
+    store: Store, row: np.void, rules: Iterable[FrozenRule]
+) -> tuple[Point, int, Fingerprint]:
+    """Return a stored run's point, in a form that can be run, its replicate and its fingerprint.
 
-    A stop of the user's gets that limit too, as it may no longer end the run at all.
+    A run that gave up gets the step limit of that time, which may have been raised since. So does
+    one with a stop of the user's, which may no longer end the run at all.
     """
+    point, stored = stored_point(store, int(row["point"]), rules), Fingerprint.of_row(store, row)
     if stored.stopped_by == "limit" or _own_stop(point):
-        return replace(point, stop=point.stop.with_limit(stored.steps))
-    return point
+        point = replace(point, stop=point.stop.with_limit(stored.steps))
+    return point, int(row["replicate"]), stored
 
 
 def _cut_short(point: Point, steps: int) -> Point:

@@ -129,3 +129,14 @@ def test_recording_does_not_change_a_run(sweep, small, tmp_path):
     series = runs["global_order"].sel(threshold=0.25, replicate=1).values
     assert series[1] == pytest.approx(abs(np.exp(2j * np.pi * state.opinion).mean()))
     assert np.isnan(series[2])
+
+
+def test_a_start_that_now_goes_on_with_its_run_is_refused_with_a_cure(sweep):
+    """Release 1.1.0 stored only the arrays of a state that a run had made."""
+    model = opdyn.Model(width=20, height=3)
+    state = opdyn.run(model, steps=3).state
+    spec = {"model": model, "steps": 2, "runs": 1, "initial": opdyn.State(**state.arrays())}
+    sweep(spec)
+    with pytest.raises(opdyn.InputError, match=r"give opdyn.State\(\*\*state.arrays\(\)\)"):
+        sweep(spec | {"initial": state}, runs=2)
+    assert sweep(spec, runs=2)["steps"].count() == 2

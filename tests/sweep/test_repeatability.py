@@ -176,3 +176,20 @@ def test_a_rule_that_kills_its_process_spares_the_sweep_and_is_named(tmp_path, m
     spec = {"rules": tmp_path / "rules.py", "runs": 1, "steps": 1, "measure": "fatal"}
     with pytest.raises(opdyn.RunError, match=r"KilledWorker \(status 3\)"):
         opdyn.sweep(spec, tmp_path / "runs.zarr", workers=1)
+
+
+def test_a_stored_rule_that_is_now_refused_gets_cures_that_work(sweep, tmp_path, store, cli):
+    """A rule that reads a file made stores in release 1.1.0. Here it begins to read one later."""
+    (tmp_path / "rules.py").write_text(
+        "import glob, opdyn\n@opdyn.measure\ndef size(model, state):\n"
+        f"    return sum(len(open(file).read()) for file in glob.glob('{tmp_path}/*.txt'))\n"
+    )
+    spec = {"rules": tmp_path / "rules.py", "runs": 1, "steps": 1, "measure": "size"}
+    sweep(spec)
+    (tmp_path / "data.txt").touch()
+    with pytest.raises(opdyn.InputError, match=r"size reads .*constant.*; then use a new store$"):
+        sweep(spec)
+    status, _, errors = cli("replay", store, "--run", "0", "--stored-rules")
+    assert status == 1
+    assert f"try opdyn {opdyn.__version__}" in errors
+    assert "measure size reads" in errors
