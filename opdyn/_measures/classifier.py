@@ -73,7 +73,7 @@ class Classifier:
             return self._classify_without_proof(agents)
         found = self.prove(agents)
         if found.final and not found.proven:
-            clusters = clusters_by_density(self._model, agents.ticks)
+            clusters = clusters_by_density(self._model, agents.ticks, self._start.threshold)
             return found._replace(verdict=_verdict_of(clusters, is_held=True))
         if found.proven or not self._has_sheets:
             return found
@@ -106,7 +106,7 @@ class Classifier:
                     return found
                 kinds.append(found.verdict.kind)
             is_unwound = kinds[0] == "flat"
-        clusters = clusters_by_density(self._model, agents.ticks)
+        clusters = clusters_by_density(self._model, agents.ticks, self._start.threshold)
         if not (is_unwound or _rules_out_winding(clusters, agents, scales[-1])):
             return Classification()
         is_held = self._is_held_by_stubborn_agents(clusters, agents, scales[0].reach)

@@ -49,7 +49,7 @@ def find_clusters(model: Model, state: State, resolution: float | None = None) -
     """
     ticks = model.parts.opinions.to_ticks(state.opinion)
     if resolution is not None or not threshold_defines_clusters(model, state):
-        return clusters_by_density(model, ticks, resolution)
+        return clusters_by_density(model, ticks, state.threshold, resolution)
     links = model.parts.space.fixed_links(state)
     if links is None:
         return clusters_by_gaps(model, ticks, model.parts.threshold)
@@ -86,13 +86,13 @@ def clusters_by_gaps(model: Model, ticks: np.ndarray, widest_gap: float) -> Clus
 
 
 def clusters_by_density(
-    model: Model, ticks: np.ndarray, resolution: float | None = None
+    model: Model, ticks: np.ndarray, thresholds: np.ndarray | None, resolution: float | None = None
 ) -> Clusters:
-    """Find clusters from the opinions alone, as the camps or the peaks that they form."""
+    """Find the camps or peaks that opinions form. `thresholds` are the agents' own, if any."""
     opinions, ordered = model.parts.opinions, np.sort(ticks).astype(np.int64)
     if opinions.wraps:
         ordered = cut_circle(ordered, opinions.scale)
-    starts = split_at_peaks(ordered, _peak_limits(model, resolution))
+    starts = split_at_peaks(ordered, _peak_limits(model, thresholds, resolution))
     return _describe_clusters(model, ordered, starts, reach=0)
 
 
@@ -128,12 +128,15 @@ def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reac
     return Clusters(position[order] / scale, size[order], width[order] / scale)
 
 
-def _peak_limits(model: Model, resolution: float | None) -> PeakLimits:
+def _peak_limits(
+    model: Model, thresholds: np.ndarray | None, resolution: float | None
+) -> PeakLimits:
     """Return how near two peaks, and how wide one, may be in this model to count as clusters.
 
     Where nothing stirs the opinions, a peak's width is lasting disagreement. A walk or noise keeps
     agents trembling about one opinion, and on a torus noise also bends a whole unwound sheet.
     Neighbours think alike, so one cluster can have several humps, unless everyone meets everyone.
+    Among walkers who hear each other, near humps are only the stretches of one bent sheet.
     """
     parts, scale = model.parts, model.parts.opinions.scale
     is_noisy = parts.noise or any(rule.name == "wobble" for rule in parts.actions)
@@ -144,7 +147,13 @@ def _peak_limits(model: Model, resolution: float | None) -> PeakLimits:
         widest_core = 0.2 if is_noisy or parts.space.has_walkers else 0.12
     near = 0.08 if is_mixed else 0.18
     in_ticks = resolution_in_ticks(model, resolution)
-    return PeakLimits(scale, in_ticks, near * scale, widest_core * scale)
+    closest: float = in_ticks
+    walks = parts.space.has_walkers and not parts.space.stays_put
+    if walks and not (parts.influence or resolution or model.resolution):
+        heard = parts.threshold if thresholds is None else float(thresholds.min())
+        closest = max(in_ticks, min(near, heard) * scale)
+    sure_tail = closest if parts.noise else in_ticks  # noise leaves sharp spikes within one peak
+    return PeakLimits(scale, in_ticks, closest, sure_tail, near * scale, widest_core * scale)
 
 
 def _reach(model: Model) -> int:

@@ -38,7 +38,9 @@ class PeakLimits(NamedTuple):
     """The distances, in fixed-point units, that say what counts as a peak in some model."""
 
     scale: int  # from opinion 0 to opinion 1
-    resolution: int  # peaks that are closer are one
+    resolution: int  # camps that are closer are one
+    closest: float  # broader peaks that are closer are one
+    sure_tail: float  # agents so close to a peak's core belong to it, whatever gaps there are
     near: float  # peaks that are closer need an almost empty valley
     widest_core: float  # of a lone peak; a normal one's core is 2.8 standard deviations wide
 
@@ -95,7 +97,7 @@ def split_at_peaks(ordered: np.ndarray, limits: PeakLimits) -> np.ndarray:
     major = [peak for peak in peaks if len(peak.core) > MAJOR_SHARE * len(ordered)]
     widest = broad if sum(peak.width <= broad for peak in major) > 1 else limits.widest_core
     narrow = [peak for peak in peaks if peak.width <= max(widest, resolution)]
-    clusters = [_with_tails(ordered, peak, resolution, scale) for peak in narrow]
+    clusters = [_with_tails(ordered, peak, limits) for peak in narrow]
     return _add_other_agents(ordered, clusters, resolution)
 
 
@@ -205,17 +207,18 @@ def _examine_valleys(ordered: np.ndarray, peaks: list[_Peak], limits: PeakLimits
     is_deep = bottom <= top * np.where(is_far, _FAR_VALLEY, _NEAR_VALLEY)
     needed = np.where(is_far & (bottom == 0), _LIKELY_DEPTH, _SURE_DEPTH)
     is_sure = np.sqrt(top) - np.sqrt(bottom) >= needed
-    separates = is_deep & is_sure & (distance > limits.resolution)
+    separates = is_deep & is_sure & (distance > limits.closest)
     return _Valleys(distance, 4 * bottom / distance, separates)
 
 
-def _with_tails(ordered: np.ndarray, peak: _Peak, resolution: int, scale: int) -> range:
+def _with_tails(ordered: np.ndarray, peak: _Peak, limits: PeakLimits) -> range:
     """Return the agents of a peak's core, and those near it that no wide gap cuts off."""
+    scale, sure_tail = limits.scale, int(limits.sure_tail)
     tail = int(min(max(peak.width, _SHORTEST_TAIL * scale), _LONGEST_TAIL * scale))
-    tail, low, high = max(tail, resolution), peak.core[0], peak.core[-1]
+    tail, low, high = max(tail, sure_tail), peak.core[0], peak.core[-1]
     first, core, last = np.searchsorted(ordered, [low - tail, low, high + tail + 1])
     first, last = max(first, peak.start), min(last, peak.stop)
-    chains = first + split_at_gaps(ordered[first:last], max(peak.width, resolution))
+    chains = first + split_at_gaps(ordered[first:last], max(peak.width, sure_tail))
     borders = np.append(chains, last)
     after = np.searchsorted(borders, core, "right")
     return range(borders[after - 1], borders[after])

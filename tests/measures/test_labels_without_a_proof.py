@@ -299,3 +299,18 @@ def test_strays_all_round_the_torus_do_not_unwind_a_noisy_sheet():
         strips = [np.exp(2j * np.pi * state.opinion[state.x // 5 == k]).mean() for k in range(8)]
         assert round(np.angle(np.roll(strips, -1) / strips).sum() / (2 * np.pi)) == 1
         assert opdyn.classify(model, state).label in ("period 1", "undecided")
+
+
+@pytest.mark.parametrize(("own", "label"), [(0.45, "flat 1"), (0.05, "flat 2")])
+def test_near_humps_of_walkers_who_hear_each_other_are_one_group(own, label):
+    model = opdyn.Model(width=40, height=5, opinions="line", noise=0.01)
+    state = opdyn.State(opinion=camps([0.4, 0.5], 200, 0.008), threshold=np.full(200, own))
+    assert measured(model, state)["label"] == label
+
+
+def test_a_spike_in_a_small_noisy_sheet_does_not_split_it():
+    model = opdyn.Model(width=30, height=3, threshold=0.45, noise=0.01)
+    result = opdyn.run(model, seed=45, steps=150)
+    opinion = result.state.opinion
+    assert (abs(opinion - np.median(opinion)) < 0.15).mean() > 0.9
+    assert result.verdict.label == "flat 1"
