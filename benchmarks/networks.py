@@ -67,7 +67,7 @@ def _write_links(path: Path, weighted: bool) -> None:
 
 def _load(path: Path) -> tuple[float, int]:
     began = time.perf_counter()
-    Simulation(Point(opdyn.Model(network=path)), 0)
+    Simulation(Point(opdyn.Model(network={"file": path, "repeats": "first"})), 0)
     return time.perf_counter() - began, peak_bytes()
 
 

@@ -26,7 +26,8 @@ def test_a_docstring_describes_every_argument(name):
         arguments = []
     else:
         arguments = inspect.signature(documented).parameters.keys() - {"self"}
-    entries = [line.partition(" : ")[0] for line in described.splitlines() if line[:1].isalpha()]
+    lines = [line.lstrip("*") for line in described.splitlines()]
+    entries = [line.partition(" : ")[0] for line in lines if line[:1].isalpha()]
     listed = {word for entry in entries for word in entry.split(", ")}
     assert [one for one in arguments if one not in listed and not one.startswith("_")] == []
 

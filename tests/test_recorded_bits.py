@@ -10,7 +10,21 @@ RELEASED = json.loads(Path(__file__).with_name("recorded_bits.json").read_text()
 MODELS = dict(models())
 
 # For each corrected run, the only things that differ. The changelog has these corrections.
-CORRECTED = {}
+LABELS_FROM_OPINIONS = [
+    "radius, unlike: circle 0.2",
+    "noise: circle 0.2",
+    "noise: line 0.2",
+    "noise to the horizon: circle 0.2",
+    "unlike: circle 0.2",
+    "unlike: line 0.45",
+    "action: 0.35",
+    *(f"movement: {threshold}" for threshold in (0.15, 0.25, 0.35, 0.45)),
+]
+STILL_DRIFTING = ["unlike to the horizon: line 0.45"]
+LIFETIMES = [f"lifetime: {threshold}" for threshold in (0.15, 0.25, 0.35, 0.45)]
+CORRECTED = {name: {"label"} for name in LABELS_FROM_OPINIONS} | {
+    name: {"steps", "state"} for name in STILL_DRIFTING + LIFETIMES
+}
 
 
 def test_the_record_has_every_model():

@@ -1,4 +1,4 @@
-# Noise. Runs with any go to a fixed horizon.
+# Noise. Runs with any go on until they are at rest.
 runs: 100
 seed: 1
 model: {width: 50, height: 5}

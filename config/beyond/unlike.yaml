@@ -1,4 +1,4 @@
-# Zealots, with random opinions. Runs with any go to a fixed horizon.
+# Zealots, with random opinions. Runs with any go on until they are at rest.
 runs: 100
 seed: 1
 model:

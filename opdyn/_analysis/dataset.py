@@ -44,7 +44,8 @@ def open_results(store: str | os.PathLike[str], *, rules: Any = None) -> xr.Data
     >>> dict(opdyn.open_results("opened.zarr")["label"].sizes)
     {'threshold': 2, 'replicate': 3}
     """
-    return dataset_with_states(View(Store(store)), frozen_rules(rules))
+    opened = Store(store)
+    return dataset_with_states(View(opened), frozen_rules(rules, opened.metadata.rules))
 
 
 def dataset_with_states(view: View, rules: Iterable[FrozenRule] = ()) -> xr.Dataset:

@@ -5,8 +5,9 @@ Workers do this too, so the module stands apart from stores and Datasets.
 
 import numpy as np
 
-from opdyn._errors import RunError
+from opdyn._errors import InputError, RuleError, RunError
 from opdyn._model.point import Point
+from opdyn._rules.plain import reading_files_allowed
 from opdyn._store.rows import Values, row_checksums, state_crc, state_to_values
 
 
@@ -17,10 +18,14 @@ def recomputed_state(point: Point, row: np.void) -> Values:
     """
     from opdyn._simulation.simulation import frames  # Numba is slow to import
 
-    ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
+    cure = "use the opdyn that made it, which is in the dataset's history"
+    try:
+        with reading_files_allowed():  # as starts did before 2.0.0; the checksum shows a change
+            ((_, state),) = frames(point, int(row["replicate"]), [int(row["steps"])])
+    except (InputError, RuleError) as error:
+        raise RunError(f"cannot compute a dropped state again; {cure}:\n{error}") from None
     if state_crc(values := state_to_values(state)) != row_checksums(row)[0]:
         raise RunError(
-            f"replicate {row['replicate']} came out differently from the stored run; "
-            "use the opdyn that made it, which is in the dataset's history"
+            f"replicate {row['replicate']} came out differently from the stored run; {cure}"
         )
     return values

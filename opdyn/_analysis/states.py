@@ -241,9 +241,10 @@ class StateSource:
 
     def state(self, model: Model, replicate: int, steps: int, columns: Values) -> State:
         """Build a final state from its columns, with its network, names and position in its run."""
-        # Only a rule that makes the start needs the stored point, which is slower to build.
-        shared = self.store.metadata.shared
-        point = self.point(model._key) if model.start else replace(shared, model=model)
+        # The stored point is slower to build, but only it has the code of the user's rules.
+        metadata = self.store.metadata
+        has_rules = model.start or any(rule.code for rule in metadata.rules.values())
+        point = self.point(model._key) if has_rules else replace(metadata.shared, model=model)
         return as_end_of_run(values_to_state(columns), point, replicate, steps)
 
 

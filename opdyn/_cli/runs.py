@@ -36,7 +36,7 @@ _ENDINGS = {
     "winding": "decided by its winding",
     "settled": "settled",
     "change": "changed its winding",
-    "horizon": "as it stood at the fixed horizon,",
+    "horizon": "as it stood at its horizon,",
     "rule": "as it stood when your rule stopped it,",
     "converged": "converged",
     "limit": "reached the limit, which --max-steps raises,",
@@ -84,7 +84,7 @@ def replay(options: Namespace) -> Answer:
     store = Store(options.store)
     row = find_run(store, options.run)
     rules = stored_rules(store) if options.stored_rules else []
-    rules += frozen_rules(options.rules)
+    rules += frozen_rules(options.rules, store.metadata.rules)
     replayed = replay_run(store, row, rules)
     point, replicate, result = replayed.point, int(row["replicate"]), replayed.result
     if options.save:

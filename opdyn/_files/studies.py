@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,9 +54,10 @@ def files_named_in(path: Path) -> list[Path]:
     return [_beside(path.parent, name) for name in names if isinstance(name, Path)]
 
 
-def frozen_rules(given: Any) -> list[FrozenRule]:
-    """Freeze the rules in Python files, or given themselves, as a sweep's key `rules` has them."""
-    return [freeze(rule) for rule in (*_rules_in_files(given, Path()), *_rules_inside(given))]
+def frozen_rules(given: Any, names: Container[str]) -> list[FrozenRule]:
+    """Freeze those of the `given` rules that have these names. It is like a sweep's key `rules`."""
+    rules = (*_rules_in_files(given, Path()), *_rules_inside(given))
+    return [freeze(rule) for rule in rules if rule._name in names]
 
 
 def _build_study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:

@@ -383,7 +383,8 @@ def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
     """
     one, other = graph.links.T
     weights, own = graph.weights, None
-    if (is_loop := one == other).any():
+    is_loop = one == other
+    if is_loop.any() or (weights is not None and (weights != 1).any()):
         each = np.ones(len(one)) if weights is None else weights
         sums = np.bincount(one, each, graph.nodes)
         if not graph.directed:
@@ -392,6 +393,7 @@ def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
         own = np.where(are_shares & (sums > 0), 0.0, 1.0)
         own[one[is_loop]] = each[is_loop]
         own = None if (own == 1).all() else own
+    if is_loop.any():
         done = "dropped links" if own is None else "took own weights from links"
         remarks.append(f"{done} from a node to itself: {is_loop.sum():,}")
         weights = each[~is_loop]

@@ -8,6 +8,7 @@ depend on more than its model and seed, and each raises `Impure`:
 - answering differently when asked again, as after an unseeded random draw.
 """
 
+import contextlib
 import functools
 import importlib
 import inspect
@@ -17,7 +18,7 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from types import ModuleType
 from typing import Any
@@ -101,7 +102,7 @@ class PlainRule:
             for cache in self._caches:  # what they hold must not reach another run
                 cache.cache_clear()
         for file, was_read in opened.items():
-            if was_read:
+            if was_read and not _thread.may_read_files:
                 raise Impure(
                     f"reads {file} as it runs, so a change to that file would go unnoticed; "
                     "read it into a constant at the top of your file, outside the rule"
@@ -248,9 +249,20 @@ class _ThreadState(threading.local):
     """The files that the rule running on this thread has opened, and whether it read each first."""
 
     opened: dict[str, bool] | None = None
+    may_read_files = False
 
 
 _thread = _ThreadState()
+
+
+@contextlib.contextmanager
+def reading_files_allowed() -> Iterator[None]:
+    """Let rules read files on this thread, for a caller that checks the result by other means."""
+    before, _thread.may_read_files = _thread.may_read_files, True
+    try:
+        yield
+    finally:
+        _thread.may_read_files = before
 
 
 @functools.cache

@@ -24,6 +24,8 @@ AUDIT_FACTOR = 10
 _HOLD_ONE_SHEET = (1, 8)
 _HOLD_LAYERS = (4, 16)  # young layers can look calm and still join
 
+_EARLY_ROUNDS = 1000  # in which `until: changed` reads the winding after every round
+
 _DRIFT_INTERVALS = 16
 _ONE_WAY = 0.85  # net change over path length, which a random walk hardly ever reaches
 _STEADY = 0.25  # median move over mean move, which a few jumps do not reach
@@ -233,8 +235,12 @@ def _until_changed(simulation: Simulation, limit: int) -> End:
         simulation.advance_to(step)
         return has_changed(simulation.classify().verdict)
 
+    # A frail sheet breaks early, and may mend again between two looks, so early looks are close.
+    a_round = simulation.model.parts.steps_per_round
+    early = range(a_round, min(limit, _EARLY_ROUNDS * a_round), a_round)
+    later = [step for step in _steps_to_look_at(simulation, limit) if step >= early.stop]
     to_last_intact = simulation.save()
-    for step in itertools.chain(_steps_to_look_at(simulation, limit), [limit]):
+    for step in itertools.chain(early, later, [limit]):
         simulation.advance_to(step)
         verdict = simulation.classify().verdict
         if has_changed(verdict):
@@ -245,7 +251,6 @@ def _until_changed(simulation: Simulation, limit: int) -> End:
         return End(verdict, "limit")
     # A breaking sheet can be read at one step and not at the next, so every round is looked at.
     to_last_intact()
-    a_round = simulation.model.parts.steps_per_round
     before, go_back = simulation.step, to_last_intact
     while not is_changed_at(after := min(before + a_round, step)):
         before, go_back = after, simulation.save() if a_round > 1 else go_back

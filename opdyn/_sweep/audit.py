@@ -38,7 +38,7 @@ class PointAudit:
     held: int
     changed: int
     undecided: int
-    horizon: int  # runs that ended at a fixed horizon, which promises nothing about later
+    horizon: int  # runs that ended at a horizon, which promises nothing about later
     unsettled: int  # of those that held or changed, the runs that were still not at rest
     changes: list[Change]
 

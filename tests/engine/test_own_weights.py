@@ -35,7 +35,7 @@ def trust(diagonal, symmetric=False):
 
 
 @pytest.mark.parametrize("scale", [1, 1e-12, 1e12])
-@pytest.mark.parametrize("diagonal", [[5, 0.2, 1, 3, 0.01], [0, 4, 0, 0.5, 0]])
+@pytest.mark.parametrize("diagonal", [[5, 0.2, 1, 3, 0.01], [0, 4, 0, 0.5, 0], [0] * 5])
 def test_degroot_ends_where_the_left_eigenvector_says(diagonal, scale):
     matrix = trust(diagonal)
     matrix /= matrix.sum(1, keepdims=True)

@@ -43,7 +43,8 @@ def test_varying_a_part_of_a_model_keeps_the_rest():
 def test_a_state_and_links_give_the_runs_that_their_files_do(sweep, tmp_path):
     (tmp_path / "start.csv").write_text("x,y,opinion\n0,0,0.1\n1,0,0.2\n2,0,0.4\n")
     (tmp_path / "links.txt").write_text("0 2\n1 0\n")
-    spec = {"runs": 2, "steps": 0, "model": {"X": 3, "Y": 1, "acquaintances": {"degree": 1}}}
+    friends = {"degree": 1, "rewiring": 1}
+    spec = {"runs": 2, "steps": 0, "model": {"X": 3, "Y": 1, "acquaintances": friends}}
     state = opdyn.State(x=[0, 1, 2], opinion=[0.1, 0.2, 0.4])
     files = read_study(spec | {"initial": tmp_path / "start.csv", "links": tmp_path / "links.txt"})
     for links in (np.array([[0, 2], [1, 0]]), [(0, 2), (1, 0)], nx.star_graph(2)):
