@@ -126,6 +126,7 @@ def compressed_size(values: np.ndarray) -> int:
 
 
 def _crc32c(data: bytes) -> bytes:
+    """Return the four bytes of checksum that Zarr's codec `crc32c` puts after a chunk."""
     return google_crc32c.value(data).to_bytes(4, "little")
 
 
@@ -206,10 +207,12 @@ class GrowingArray:
 
     @property
     def _writable(self) -> Path:
+        """The array's folder on disk, which an array in a zipped store does not have."""
         assert isinstance(self.folder, Path), "a zipped store has no writer"
         return self.folder
 
     def _name(self, k: int) -> str:
+        """Return the name of chunk `k`'s file, within the array's folder."""
         return chunk_name(k, *[0] * (len(self._shape) - 1))
 
     def _chunk(self, k: int) -> np.ndarray:
@@ -232,4 +235,5 @@ class GrowingArray:
         return values
 
     def _blank(self) -> np.ndarray:
+        """Return a chunk that holds only the fill value."""
         return np.full(self._shape, self._fill, self._dtype)

@@ -200,6 +200,7 @@ def _write_chunk(folder: Path, values: np.ndarray, part: Block, chunk: Shape, fi
 
 
 def _write_json(file: Path, content: dict[str, Any], indent: int | None = None) -> None:
+    """Write a JSON file, and make its folder if need be."""
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(json.dumps(content, indent=indent))
 

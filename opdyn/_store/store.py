@@ -187,6 +187,7 @@ def _read_network(root: StorePath, digest: str) -> Graph | None:
 
 
 def _network_file(digest: str) -> str:
+    """Return the path, within a store, of the network that has this digest."""
     return f"{LOG}/networks/{digest}.npz"
 
 

@@ -77,3 +77,27 @@ def test_a_users_rule_runs_only_if_it_is_given(sweep, small, store, tmp_path):
     with pytest.raises(opdyn.InputError, match="need your rule corner"):
         opdyn.final_state(opdyn.open_results(store))
     assert opdyn.final_state(opdyn.open_results(store, rules=rules)) == state
+
+
+def test_a_start_that_reads_a_file_still_gives_its_states_unless_they_differ(
+    sweep, store, tmp_path
+):
+    """Release 1.1.0 stored such runs. Here the start begins to read a file after the sweep."""
+    (rules := tmp_path / "rules.py").write_text(
+        "import glob, opdyn\n"
+        "@opdyn.start\n"
+        "def level(model, rng):\n"
+        f"    found = [float(open(file).read()) for file in glob.glob('{tmp_path}/*.txt')]\n"
+        "    return opdyn.State(opinion=[sum(found) or 0.25] * model.n_agents)\n"
+        "@opdyn.action\n"
+        "def unused_and_refused(me, rng, step, h=1, H=2):\n"
+        "    return me.opinion\n"
+    )
+    model = {"network": "complete", "n_agents": 4, "start": "level"}
+    sweep({"rules": rules, "model": model, "runs": 1, "steps": 1} | LEAN)
+    (tmp_path / "level.txt").write_text("0.25")
+    state = opdyn.final_state(opdyn.open_results(store, rules=rules))
+    assert state.opinion.tolist() == [0.25] * 4
+    (tmp_path / "level.txt").write_text("0.5")
+    with pytest.raises(opdyn.RunError, match="came out differently"):
+        opdyn.final_state(opdyn.open_results(store, rules=rules))

@@ -90,7 +90,10 @@ def _matches(values: np.ndarray, wanted: object) -> np.ndarray:
 
 
 def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
-    """Return the picture of classes or of one quantity: a map if y is a parameter, else lines."""
+    """Return the picture of the runs' classes, or of one quantity.
+
+    It is a map if `y` is a parameter or `color` is chosen, and else it has lines.
+    """
     y_is_parameter = LETTERS.get(choices.y_name or "", choices.y_name) in parameters(runs)
     if choices.color is not None and choices.y is not None and not y_is_parameter:
         raise InputError("color: needs a parameter as y; give one, or leave color out")
@@ -133,7 +136,10 @@ def picture_of_crossings(found: xr.Dataset, choices: Choices) -> Picture:
 def _checked_roles(
     marks: Marks, data: xr.Dataset, choices: Choices, as_map: bool = False, as_lines: bool = False
 ) -> Roles:
-    """Assign the parameters' roles as chosen, or raise an InputError if that cannot be drawn."""
+    """Decide which parameters go along the axes and which tell lines or panels apart.
+
+    The user's `choices` come first. Raises an InputError if they cannot be drawn.
+    """
     chosen: dict[str, str] = {}
     for field in ("x", "y", "by") if as_map else ("x", "by"):
         if (given := getattr(choices, field)) is not None:

@@ -95,7 +95,10 @@ class Scale:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if max_ticks > 4 else (1, 3)))
 
     def _set_text_ticks(self, axis: Axis, max_ticks: int) -> None:
-        """Write the values at their ticks: slanted if they are long, and only some if many."""
+        """Write the values at their ticks, slanted if they are long.
+
+        Of more than three times `max_ticks`, only every few are written, and the label says so.
+        """
         stride = -(-len(self.ticks) // (3 * max_ticks))
         names = [value_label(value) for value in self.values[::stride]]
         crowded = axis.axis_name == "x" and max(map(len, names)) * len(names) > 8 * max_ticks

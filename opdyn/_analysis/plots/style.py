@@ -97,6 +97,7 @@ class _NotebookFigure(Figure):
     """A Figure that a notebook shows even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
+        """Return the figure as a PNG, which is how a notebook shows it."""
         self.savefig(picture := io.BytesIO(), format="png", dpi=120)
         return picture.getvalue()
 
