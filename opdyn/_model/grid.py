@@ -178,8 +178,9 @@ class Grid:
             is_free = name in ("density", "network.name", "roam.name")
             if is_free or (is_derived and _follows_space(name, settings)):
                 del differences[name]
-        if name := min(differences, key=lambda name: name == "n_agents", default=None):
-            raise _mismatch(name, *differences[name])
+        if differences:
+            first = min(differences, key=lambda name: name == "n_agents")
+            raise _mismatch(first, *differences[first])
 
     def _may_lack(self, name: str) -> bool:
         """Tell whether a parameter exists only in some cells, as a rule's or a network kind's."""

@@ -267,7 +267,8 @@ def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -
     graph = _take_loops(graph, raw.remarks)
     check_size(links=len(graph.links))
     of_nodes = _by_attribute(raw.node_data, agent_of, np.arange(nodes)) if raw.node_data else {}
-    codes = (link_codes(nodes, *pairs.T, graph.directed) for pairs in (ends, graph.links))
+    both = (ends.T, graph.links.T)
+    codes = (link_codes(nodes, one, other, graph.directed) for one, other in both)
     of_links = _by_attribute(raw.link_data, *codes) if any(raw.link_data) else {}
     of_graph = _jsonable(raw.graph_data)
     return replace(graph, attributes=of_nodes, link_attributes=of_links, graph_attributes=of_graph)

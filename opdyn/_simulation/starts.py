@@ -66,7 +66,7 @@ def graph_of(point: Point, replicate: int) -> Graph | None:
     if isinstance(network, GivenNetwork) and network.graph is None:
         raise InputError(f"this model only names {network.name}; give it the network itself")
     if not isinstance(network, DrawnNetwork):
-        return network and network.graph
+        return network.graph if network else None
     from opdyn._engine.networks import draw_network
 
     draw, initial = _network_draw(point, replicate), point.initial
