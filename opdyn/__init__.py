@@ -75,7 +75,7 @@ _NAMES_BY_MODULE = {
 
 
 def _import_on_first_use(name: str) -> Any:
-    """Import the module that defines a public name, and return what it calls by that name."""
+    """Import a public name from its module, keep it in this package's globals, and return it."""
     for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(f"opdyn.{module}"), name)

@@ -49,7 +49,10 @@ def source_digest(*roots: str) -> str:
 
 
 def source_files(*roots: str) -> list[Path]:
-    """List the files of packages or modules such as `_sweep.batch`, and all that they import."""
+    """List the files of packages or modules such as `_sweep.batch`, and all that they import.
+
+    Only `from opdyn... import` is followed, and never into `_files`.
+    """
     waiting, found = [file for root in roots for file in _files_of(root)], set()
     while waiting:
         if (file := waiting.pop()) not in found:
@@ -68,7 +71,7 @@ def _files_of(name: str) -> list[Path]:
 
 @functools.cache
 def _imported_by(file: Path) -> list[Path]:
-    """List the files of opdyn that `file` imports from, at its top or inside a function."""
+    """List opdyn's files, outside `_files`, that `file` imports from, even inside a function."""
     candidates = []
     for module, names in _IMPORT.findall(_text(file)):
         home = _PACKAGE / module.decode().replace(".", "/")

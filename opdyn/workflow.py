@@ -46,7 +46,8 @@ def module_config(workflow: "Workflow", config: Mapping[str, object]) -> dict[st
 def read_project(workflow: "Workflow", config: Mapping[str, object]) -> Project:
     """Read and check the project that the rules work on, and tell their jobs where to find it.
 
-    Bad input ends Snakemake with one line, and status 2.
+    They are told by `OPDYN_*` environment variables. Bad input ends Snakemake with one line, and
+    status 2.
     """
     settings = dict(config)
     folder = str(settings.pop(_WORKING_COPY, None) or _folder_of_rules(workflow))
@@ -70,7 +71,10 @@ def read_project(workflow: "Workflow", config: Mapping[str, object]) -> Project:
 
 
 def run_job(log: str, job: str, *arguments: str) -> int:
-    """Do one job of a rule, write its outcome to the file `log`, and return its exit status."""
+    """Do one job of a rule, write its outcome to the file `log`, and return its exit status.
+
+    The path of `log` says which project it is for. The process collects garbage rarely from now on.
+    """
     projects = json.loads(os.environ["OPDYN_PROJECTS"])
     results = max(projects, key=lambda results: log.startswith(f"{results}/logs/"))
 

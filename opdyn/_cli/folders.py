@@ -137,7 +137,8 @@ def init(options: Namespace) -> Answer:
 def _load_without_states(path: Path) -> tuple["xr.Dataset", str]:
     """Load a store's runs into memory, and return them with a remark on any that are left out.
 
-    If a few points have far more runs than the rest, only the first of each point are loaded.
+    If a few points have far more runs than the rest, only the first replicates of each point are
+    loaded, so that points times replicates is at most a million.
     """
     from opdyn._analysis.dataset import dataset_without_states
     from opdyn._store.store import Store

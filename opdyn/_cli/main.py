@@ -96,7 +96,10 @@ def _print_answer(answer: Answer, options: Namespace) -> None:
 
 
 def _failure_of(command: Callable[[], None], interrupted: str) -> _Failure | None:
-    """Call `command`, and return the status and the line for any error that users should see."""
+    """Call `command`, and return the status and the line for any error that users should see.
+
+    From now on SIGTERM acts like Ctrl-C, whose line is `interrupted`. Success gives None.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command()

@@ -56,7 +56,10 @@ def audit(options: Namespace) -> Answer:
 
 
 def _estimate_cost(study: Study, options: Namespace) -> Answer:
-    """Answer `--dry-run`: count the missing runs, and estimate their time and disk space."""
+    """Answer `--dry-run`: count the missing runs, and estimate their time and disk space.
+
+    It simulates a few trial runs to do so, and writes nothing to the store.
+    """
     from opdyn._sweep.dry_run import dry_run  # Numba is slow to import
 
     workers = worker_count(options.workers)

@@ -79,7 +79,11 @@ class AgentTable:
         return None if k is None else self._others.iloc[:, k]
 
     def _last_step(self, source: str) -> pd.DataFrame:
-        """Return the rows of the last step, if a column of times shows several, and else all."""
+        """Return the rows of the last step, with a warning, if there are several, and else all.
+
+        There are several if a column of times varies and ids repeat, or without ids the times do.
+        Times that are not numbers, or steps with unequal numbers of rows, are refused.
+        """
         steps, ids = self._other(*_TIMES), self._other(*_IDS, *_NAMES)
         if steps is None or steps.nunique() == 1 or (steps if ids is None else ids).is_unique:
             return self._others
@@ -93,7 +97,7 @@ class AgentTable:
         return last
 
     def _check_agents_come_once(self) -> None:
-        """Refuse a table that holds several runs, or has an agent's id twice."""
+        """Refuse a table that has an agent's id twice, or has no ids and holds several runs."""
         if (ids := self._other(*_IDS)) is not None and ids.is_unique:
             return
         cure = "keep the rows of one run and step, or rename the column"
@@ -105,7 +109,10 @@ class AgentTable:
 
 
 def _split_agents(text: str, separator: str | None) -> pd.DataFrame:
-    """Return the table below the header, in which no row is longer than that header."""
+    """Return the table below the header. Refuse it if empty, or if a row has extra values.
+
+    Without a `separator`, one is guessed. R's names of rows become a column with an empty name.
+    """
     # NumPy writes its header as a comment.
     if comment := re.search(r"(?im)^#.*\b(opinion|phi)\b.*\n[-\d.]", text[: tables.OPENING]):
         text = text[: comment.start()] + text[comment.start() + 1 :]
@@ -131,7 +138,10 @@ def _split_agents(text: str, separator: str | None) -> pd.DataFrame:
 
 
 def _find_header(rows: pd.Series) -> int:
-    """Return the position of the row that names the opinions, if possible just above numbers."""
+    """Return the position of the row that names the opinions, if possible just above numbers.
+
+    Refuses a table that has none among its first 100 rows.
+    """
     top = rows.iloc[: tables.MAX_TITLE_ROWS].tolist()
     if not (found := [k for k, row in enumerate(top) if "opinion" in map(_meaning, row)]):
         have = f", only {', '.join(top[0]):.80}" if top else ""
@@ -142,7 +152,10 @@ def _find_header(rows: pd.Series) -> int:
 
 
 def _find_columns(header: list[str], traits: Collection[str]) -> dict[str, int]:
-    """Map the state's columns to their positions, and refuse one that is nearly a known one."""
+    """Map the state's columns to their positions in the header.
+
+    Refuses two columns of one meaning, y without x, and a name that is nearly a missing column's.
+    """
     columns, known = {}, [*STORED_COLUMNS, "acquaintances", *traits]
     for name in (*known, "first_opinion"):
         found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
@@ -193,5 +206,5 @@ def _counts_rows(cells: pd.Series) -> bool:
 
 
 def _meaning(cell: str) -> str:
-    """Return the name of the state's column for which a header's cell stands."""
+    """Return a header's cell in lower case, or the column that it is an alias of: x for xcor."""
     return _ALIASES.get(cell.lower(), cell.lower())

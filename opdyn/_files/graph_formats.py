@@ -156,7 +156,10 @@ def _pajek_links(
 
 
 def read_dimacs(text: str) -> RawNetwork:
-    """Read DIMACS, whose line `p` counts the nodes. Lines `e` are links, and `a` directed ones."""
+    """Read DIMACS, whose line `p` counts the nodes. Lines `e` are links, and `a` directed ones.
+
+    One `a` makes all links directed. Nodes count from 1, or from 0 if a link has a node 0.
+    """
     check_size(nodes := int(re.findall(r"(?m)^p +\w+ +(\d+)", text)[0]))
     rows = tables.split_rows(re.sub(r"(?m)^(?:[cnp]\b.*|[ea]\b)", "", text), 2 * MAX_LINKS, " ")
     columns = range(3 if (rows.list.len() > 2).any() else 2)
@@ -225,7 +228,10 @@ def _unify_directions(
 
 
 def _from_parsed(graph: networkx.Graph) -> RawNetwork:
-    """Fill in a file's default values, and call the nodes by their labels if each has its own."""
+    """Convert a parsed graph, after writing the file's default values into its nodes and edges.
+
+    The nodes are called by their labels if each has its own.
+    """
     for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
         defaults = graph.graph.pop(f"{kind}_default", {})
         for *_, attributes in items:

@@ -60,7 +60,10 @@ def read_link_table(text: str, keys: NetworkFile) -> RawNetwork:
 
 
 def _with_stated_keys(keys: NetworkFile, opening: str, width: int) -> NetworkFile:
-    """Fill in the open keys that a file of `width` columns states, as KONECT and NetworkX do."""
+    """Return `keys` with `layout` and `weighted`, if unset, as KONECT or NetworkX state them.
+
+    `opening` is the start of the file's text, and `width` the number of cells in its first row.
+    """
     if re.search(f"{_COLON_LISTS}|^# GMT ", opening):  # NetworkX dates its adjacency lists
         return keys.with_defaults(layout="neighbours")
     if re.search(r"(?m)^% *(a?sym|bip) +(unweighted|dynamic)", opening):
@@ -71,7 +74,10 @@ def _with_stated_keys(keys: NetworkFile, opening: str, width: int) -> NetworkFil
 
 
 def _counted_nodes(rows: pd.Series, keys: NetworkFile) -> int:
-    """Return the number of nodes in a first line of counts, or 0. The key `header` must agree."""
+    """Return the number of nodes in a first line of counts that fit the rows below, or else 0.
+
+    Such a line could be a link, so it is refused unless `header` is set. `header: false` gives 0.
+    """
     first, body = " ".join(rows.iloc[0]).strip(), rows.iloc[1:]
     found = re.fullmatch(r"(\d{1,9})(?: \1(?= ))?(?: (\d{1,9}))?", first)  # 5, 5 6 or 5 5 6
     if keys.header is False or not found or body.empty:
@@ -96,7 +102,10 @@ def _counted_nodes(rows: pd.Series, keys: NetworkFile) -> int:
 def _table_of_links(
     rows: pd.Series, opening: str, keys: NetworkFile, has_counts: bool
 ) -> pd.DataFrame:
-    """Return the rows below any counts, titles and header, under the names of their columns."""
+    """Return the rows below any counts, titles and header, under the names of their columns.
+
+    Refuses a row of one cell, and rows of unequal length unless `layout` or `columns` is set.
+    """
     if has_counts:
         header, body = [], rows.iloc[max(1, np.argmax(rows.list.len() > 1)) :]
     elif keys.header is not False and (k := _find_header(rows, keys)) is not None:
@@ -147,14 +156,17 @@ def _find_header(rows: pd.Series, keys: NetworkFile) -> int | None:
 
 
 def _find_ends(header: Iterable[str | None], pairs: tuple[str, ...] = _END_NAMES) -> list[int]:
-    """Return the two columns whose names are one of the `pairs` of names for a link's ends."""
+    """Return the positions of the two columns named as one of the `pairs` of ends, or else []."""
     stems = [re.sub(rf"^\d+$|{_FILLER}", "", (name or "").lower()) for name in header]
     found = (pair for pair in map(str.split, pairs) if set(pair) <= set(stems))
     return [stems.index(name) for name in next(found, [])]
 
 
 def _read_links(table: pd.DataFrame, keys: NetworkFile, is_bipartite: bool) -> RawNetwork:
-    """Read a table that has a link in each row."""
+    """Read a table that has a link in each row, and perhaps its weight and Gephi's `type`.
+
+    With `is_bipartite`, the names in the two columns get "left " and "right " before them.
+    """
     asked = [_asked_column(table, name) for name in keys.columns or ()]
     used = asked or _find_link_columns(table, keys)
     one, other, *weights = (table.iloc[:, k] for k in used)
@@ -186,7 +198,10 @@ def _asked_column(table: pd.DataFrame, name: str) -> int:
 
 
 def _find_link_columns(table: pd.DataFrame, keys: NetworkFile) -> list[int]:
-    """Return the columns of a link's ends and then of any weight, or refuse to guess them."""
+    """Return the columns of a link's ends and then of any weight, or refuse to guess them.
+
+    With no column of weights and `weighted` unset, a negative number in any other is refused too.
+    """
     weight = find_column(table, "weight", "weights", "w", "value", "strength")
     filled = [k for k in range(table.shape[1]) if k != weight and (table.iloc[:, k] != "").any()]
     if len(filled) > 2 and find_column(table, "", "unnamed0", "index") == filled[0] == 0:
@@ -216,7 +231,8 @@ def _find_link_columns(table: pd.DataFrame, keys: NetworkFile) -> list[int]:
 def _read_nodes(cells: pd.Series) -> RawNetwork:
     """Find the distinct nodes among cells, and give each cell's node in a flat array `ends`.
 
-    Numbers come first, where 7 and 7.0 are one, and then names, with node9 before node10.
+    Numbers come first, where 7 and 7.0 are one, and then names, with node9 before node10. Cells
+    like -1, 2.5 or #N/A are refused, and names that may be slips are noted in `remarks`.
     """
     if pc.all(pc.ascii_is_decimal(pa.array(cells))).as_py() and cells.str.len().max() < 8:
         # Short numbers can index an array, which is far faster than hashing them.

@@ -69,7 +69,10 @@ def _read_raw(path: Path, keys: NetworkFile) -> RawNetwork:
 
 
 def _find_format(data: bytes, suffix: str, keys: NetworkFile) -> str:
-    """Return the format that a file's first line names, or else its suffix, or else "table"."""
+    """Return the format that a file's first line names, or else its suffix, or else "table".
+
+    The suffix does not count if the key `layout` or `columns` is set.
+    """
     # Without zero bytes and a byte-order mark, a first line in UTF-16 looks like any other.
     opening = data[:OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     for name, (_, first_line) in _FORMATS.items():
@@ -80,7 +83,10 @@ def _find_format(data: bytes, suffix: str, keys: NetworkFile) -> str:
 
 
 def _read_named(name: str, data: io.BytesIO, keys: NetworkFile) -> RawNetwork:
-    """Call the reader of a named format, and turn whatever it raises into one message."""
+    """Call the reader of a named format, and turn whatever it raises into one InputError.
+
+    Refuses a format that has no reader, and keys that apply only to tables.
+    """
     from opdyn._files.graph_formats import READERS  # NetworkX is slow to import
 
     if name.lower() not in READERS:

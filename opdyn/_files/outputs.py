@@ -19,7 +19,10 @@ _MAX_LINKS_IN_A_ROW = 8
 
 
 def check_output(path: Path, suffixes: Collection[str] = ()) -> None:
-    """Refuse, before the work, a file that cannot be written or has none of the `suffixes`."""
+    """Refuse, before the work, a file that cannot be written or has none of the `suffixes`.
+
+    Without `suffixes`, any will do. A pipe, device or descriptor with no suffix passes for `.csv`.
+    """
     is_stream = path.exists() and not path.is_file() and not path.is_dir()
     unnamed_table = ".csv" in suffixes and not path.suffix and (is_stream or _is_open_file(path))
     if suffixes and path.suffix.lower() not in suffixes and not unnamed_table:
@@ -43,6 +46,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary file, which takes the place of `path` only once it is whole.
 
     A link stays a link. What cannot be replaced, such as a pipe or a device, is written into.
+    `check_output` comes first, and any OSError but a broken pipe becomes a RunError.
     """
     check_output(path)
     try:
@@ -65,7 +69,10 @@ def _copied(path: Path) -> Iterator[Path]:
 
 
 def _opened(path: Path) -> BinaryIO:
-    """Open `path` for writing. Standard output is shared, so that what is in it already stays."""
+    """Open `path` for writing, emptied unless it leads through a descriptor like /dev/stdout.
+
+    Closing the result leaves standard output open.
+    """
     if is_standard_output(path):
         return open(_STANDARD_OUTPUT, "wb", closefd=False)
     return path.open("ab" if _is_open_file(path) else "wb")

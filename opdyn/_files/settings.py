@@ -111,7 +111,10 @@ class _YamlReader:
         return self._value(node, ())
 
     def _value(self, node: yaml.Node, path: _KeyPath) -> Any:
-        """Convert the node under the keys `path` to a dict, a list, text, a bool or None."""
+        """Convert the node under the keys `path` to a dict, a list, text, a bool or None.
+
+        It notes the node's line, aliases and warnings, and checks its tag and its commas.
+        """
         self.lines.setdefault(path, node.start_mark.line + 1)
         if (first := self._first_paths.setdefault(id(node), path)) != path:
             self.aliased.add(first[0])
@@ -127,7 +130,10 @@ class _YamlReader:
         return _WORDS.get(node.value.strip().lower(), node.value)
 
     def _mapping(self, node: yaml.MappingNode, path: _KeyPath) -> dict[str, Any]:
-        """Convert a mapping to a dict with canonical keys, and merge in its blocks under `<<`."""
+        """Convert a mapping to a dict with canonical keys, and merge in its blocks under `<<`.
+
+        It refuses a duplicate key, and notes each key's line, and in `empty` those lacking a value.
+        """
         values: dict[str, Any] = {}
         parents = tuple(key for key in path if isinstance(key, str) and key != "<<")
         for key, value in node.value:

@@ -85,10 +85,10 @@ class StateFile:
             model.parts.check_fits(self.state)
 
     def on(self, model: Model, graphs: Sequence[Graph] = ()) -> State:
-        """Return the state for a model, with the agents' names.
+        """Check the state against a model, and return it with the agents' names.
 
         `graphs` are the user's networks whose nodes the agents are. The names must be theirs, and
-        the agents come in the order of the first.
+        the agents come in the order of the first. NetLogo's centred places move onto the lattice.
         """
         self.check_fits(model)
         if not self._places and model.parts.space.has_walkers:
@@ -103,7 +103,10 @@ class StateFile:
         return state
 
     def _centred_on(self, model: Model) -> State:
-        """Return the state in which the table's place (0, 0) is the centre of the lattice."""
+        """Return the state with the table's (0, 0) as near the lattice's centre as lets it fit.
+
+        A warning says which of the table's places became site (0, 0).
+        """
         sizes = {"x": model.width, "y": model.height}
         corner = {
             name: np.clip(-(sizes[name] // 2), places.max() - sizes[name] + 1, places.min())

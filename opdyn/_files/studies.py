@@ -35,7 +35,10 @@ _KNOWN_KEYS = (*SweepFile.model_fields, *DEFAULTS)
 
 
 def read_study(source: Source, runs: int | None = None) -> Study:
-    """Read a sweep file or a dict, and list its points. `runs` overrides the file's own."""
+    """Read a sweep file or a dict, run its files of rules, and list its points.
+
+    `runs` overrides the file's own.
+    """
     override = {} if runs is None else {"runs": SweepFile(runs=runs).runs}
     if isinstance(source, Mapping):
         return _build_study(with_canonical_keys(source) | override, Path(), "")
@@ -55,7 +58,10 @@ def files_named_in(path: Path) -> list[Path]:
 
 
 def frozen_rules(given: Any, names: Container[str]) -> list[FrozenRule]:
-    """Freeze those of the `given` rules that have these names. It is like a sweep's key `rules`."""
+    """Return the rules in `given` that have these names, frozen.
+
+    `given` is like a sweep's key `rules`: a rule, a Python file, which is run, or a list of them.
+    """
     rules = (*_rules_in_files(given, Path()), *_rules_inside(given))
     return [freeze(rule) for rule in rules if rule._name in names]
 
@@ -78,7 +84,7 @@ def _build_study(fields: dict[str, Any], folder: Path, prefix: str) -> Study:
 
 
 def _rules_in_files(given: Any, folder: Path) -> Iterator[Rule]:
-    """Yield the rules in the Python file, or list of files, under the key `rules`."""
+    """Run the Python file, or list of files, under the key `rules`, and yield their rules."""
     for entry in given if isinstance(given, list | tuple) else [] if given is None else [given]:
         if isinstance(entry, str | os.PathLike):
             yield from read_rules(_beside(folder, Path(entry)))

@@ -27,7 +27,10 @@ _COMMENT = r'^\s*(?:%|//|#(?:$|[^A-Z]|[A-Z]+(?:$|[^A-Z/!?]))).*|\s#\s[^"]*$'
 
 
 def split_rows(text: str, max_rows: int, separator: str | None = None) -> pd.Series:
-    """Return the list of cells of each line that is neither blank nor a comment, by its number."""
+    """Return the list of cells of each line that is neither blank nor a comment, by its number.
+
+    Without a `separator`, one is guessed. Text of over `max_rows` lines and 100 more is refused.
+    """
     if text.count("\n") > max_rows + MAX_TITLE_ROWS:
         raise InputError(f"is over the limit of {max_rows:,} rows; use a smaller file")
     separator, rows, is_filled = separator or _find_separator(text[:OPENING]), [], []
@@ -45,7 +48,7 @@ def split_rows(text: str, max_rows: int, separator: str | None = None) -> pd.Ser
 
 
 def to_table(rows: pd.Series, header: Sequence[str] = ()) -> pd.DataFrame:
-    """Arrange rows in columns, of which those beyond the header are called None.
+    """Arrange rows in columns. Up to 20 beyond the header are kept, and are called None.
 
     Short rows end in empty cells. Copies of the header, as in files that were joined, are dropped.
     """
@@ -91,7 +94,10 @@ def refuse(cells: pd.Series, is_bad: np.ndarray | pd.Series, problem: str) -> No
 
 
 def checked_numbers(cells: pd.Series, name: str, cure: str = "give a number") -> np.ndarray:
-    """Return cells as finite numbers, or refuse the first other cell by this `name`."""
+    """Return cells as finite numbers, or refuse the first other cell by this `name`.
+
+    A number like 1,500, whose mark could be decimal or part thousands, may be refused too.
+    """
     values = to_numbers(cells)
     refuse(cells, ~np.isfinite(values), f"{name} is {{}}; {cure}")
     if (has_comma := cells.str.contains(",", regex=False).to_numpy(bool)).any():
@@ -133,7 +139,10 @@ def release_memory() -> None:
 
 
 def _find_separator(opening: str) -> str:
-    """Return the first of tab, semicolon, bar and comma that is in most rows, or else a space."""
+    """Return the first of tab, semicolon, bar and comma that is in half the rows, or in the last.
+
+    It is a space if there is none, or if any row begins with two whole numbers parted by spaces.
+    """
     lines = (re.sub(_COMMENT, "", re.sub(r'"[^"]*"', "q", line)) for line in opening.split("\n"))
     # In "Ann Bo 0,5" the comma is a decimal mark.
     rows = [re.sub(r"(?<=\w) +[-+]?\d+,\d+(?!\S)", " 0", s) for s in lines if s.strip(" \t,;|")]

@@ -53,9 +53,10 @@ def read_bytes(path: Path, max_bytes: int) -> tuple[io.BytesIO, str]:
 
 
 def decode(data: io.BytesIO, encoding: str | None = None, cure: str = "save it as UTF-8") -> str:
-    """Turn bytes into text with plain line ends, spaces and accents, and free the bytes.
+    """Turn bytes into text with plain line ends, spaces and accents, and close `data`.
 
-    Without `encoding` they must be Unicode, or the error offers `cure`.
+    Without `encoding` they must be Unicode, or the error offers `cure`. Markdown's code fences
+    become blank lines, and text with a NUL is refused.
     """
     try:
         with io.TextIOWrapper(data, encoding or json.detect_encoding(data.getvalue())) as file:
@@ -79,7 +80,7 @@ def check_bytes(size: int, max_bytes: int) -> None:
 
 
 def _read_within(file: IO[bytes], max_bytes: int) -> io.BytesIO:
-    """Copy a file into memory, and stop as soon as it is over the limit."""
+    """Copy a file into memory, and raise InputError as soon as it is over `max_bytes`."""
     data = io.BytesIO()
     while data.write(file.read(1 << 20)):
         check_bytes(data.tell(), max_bytes)
@@ -88,7 +89,11 @@ def _read_within(file: IO[bytes], max_bytes: int) -> io.BytesIO:
 
 
 def _open_member(data: IO[bytes], name: Path) -> tuple[IO[bytes], Path]:
-    """Open the one file of data in a zip or tar archive, and return it with its name."""
+    """Open the one file of data in a zip or tar archive, and return it with its name.
+
+    Hidden files, readmes, licences and metadata do not count, and `out.*` or `<archive>.mtx` is
+    preferred. Raises InputError unless that leaves exactly one.
+    """
     if name.suffix == ".zip":
         archive = zipfile.ZipFile(data)
         members = [member for member in archive.namelist() if not member.endswith("/")]

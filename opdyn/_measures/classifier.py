@@ -68,7 +68,10 @@ class Classifier:
         self._has_sheets = space.is_lattice and self.links is None and start.x is not None
 
     def classify(self, agents: AgentArrays) -> Classification:
-        """Classify the agents by the best evidence that the model allows."""
+        """Classify the agents by the proof if it holds, and else by their sheets, if they have any.
+
+        Clusters are used in a model that has no proof, and where leaders hold a final group apart.
+        """
         if not self._can_prove:
             return self._classify_without_proof(agents)
         found = self.prove(agents)
@@ -80,7 +83,10 @@ class Classifier:
         return _classify_by_sheets(agents, self._params)
 
     def prove(self, agents: AgentArrays) -> Classification:
-        """Classify the agents by the proof alone. The verdict is undecided unless that holds."""
+        """Classify the agents by the proof alone. The verdict is undecided unless that holds.
+
+        If leaders hold one of the final groups apart, the result is `final` but not `proven`.
+        """
         ticks, reach = agents.ticks, self._params.reach
         if self.links is None:
             groups = summarise_groups(ticks, reach)
@@ -96,7 +102,10 @@ class Classifier:
         return Classification(verdict, True, True, settled=settled, widest=groups.widest)
 
     def _classify_without_proof(self, agents: AgentArrays) -> Classification:
-        """Classify by the winding of the sheets if they wind, and else by the clusters."""
+        """Classify by the winding of the sheets if they wind, and else by the clusters.
+
+        It is undecided if opinions could wind, and neither sheets nor clusters rule that out.
+        """
         scales, is_unwound = self._hearing_scales(), True
         if self._has_sheets and self._model.parts.can_wind:
             kinds = []
@@ -154,7 +163,7 @@ def classify_state(model: Model, state: State) -> Verdict:
 
 
 def fits_one_sheet_only(params: KernelParameters) -> bool:
-    """Tell whether the threshold is so large that a sheet on the circle does not tear in two."""
+    """Tell whether opinions are on the circle with a threshold over 1/3, so no sheet can split."""
     return params.scale == FIXED_ONE and params.threshold > 1 / 3
 
 
@@ -200,7 +209,10 @@ def _rules_out_winding(clusters: Clusters, agents: AgentArrays, params: KernelPa
 
 
 def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classification:
-    """Classify by the sheets at the smallest size of block at which they account for the agents."""
+    """Classify by the sheets at the smallest size of block at which they account for the agents.
+
+    The verdict is undecided if there is no such size.
+    """
     n_agents = len(agents.x)
     for block_size in _BLOCK_SIZES:
         columns, rows = block_grid(params.width, params.height, n_agents / block_size)
@@ -218,7 +230,7 @@ def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classi
 
 
 def _account_for_agents(sheets: list[Sheet], n_agents: int) -> bool:
-    """Tell whether the sheets hold nearly all agents, are whole, and have one period."""
+    """Tell whether the sheets hold at least 88% of the agents, are whole, and have one period."""
     return (
         sum(sheet.agents for sheet in sheets) >= _MIN_ON_SHEETS * n_agents
         and all(sheet.whole for sheet in sheets)
@@ -227,7 +239,11 @@ def _account_for_agents(sheets: list[Sheet], n_agents: int) -> bool:
 
 
 def _are_calm(sheets: list[Sheet], gap: int, reach: int, n_agents: int) -> bool:
-    """Tell whether sheets have few stragglers, no steep link, and a wide `gap` between layers."""
+    """Tell whether sheets hold at least 97% of the agents, and are smooth and well apart.
+
+    No link may rise by over 0.4 of the reach, and the `gap` between layers, in ticks, must be at
+    least 1.5 times the reach.
+    """
     return (
         sum(sheet.agents for sheet in sheets) >= _CALM_ON_SHEETS * n_agents
         and all(sheet.steepest <= _CALM_STEP * reach for sheet in sheets)
@@ -238,7 +254,11 @@ def _are_calm(sheets: list[Sheet], gap: int, reach: int, n_agents: int) -> bool:
 def _classify_whole_sheets(
     params: KernelParameters, sheets: list[Sheet], calm: bool, are_apart: bool
 ) -> Classification:
-    """Classify whole sheets of one period: periodic if they wind, and flat if they are level."""
+    """Classify whole sheets of one period: periodic if they wind, and else flat or undecided.
+
+    They are flat if each spans at most the reach and, if there are several, they `are_apart`. So is
+    a lone sheet of any span, on a torus that `fits_one_sheet_only`.
+    """
     period_x = Fraction(sheets[0].turns_x, sheets[0].laps)
     period_y = Fraction(sheets[0].turns_y, sheets[0].laps)
     if period_x or period_y:

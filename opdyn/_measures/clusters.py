@@ -57,7 +57,10 @@ def find_clusters(model: Model, state: State, resolution: float | None = None) -
 
 
 def threshold_defines_clusters(model: Model, state: State) -> bool:
-    """Tell whether agents that chains of heard opinions join can be taken as one cluster."""
+    """Tell whether agents that chains of heard opinions join can be taken as one cluster.
+
+    They can if the model has the proof, sets no resolution, and no leaders hold a group apart.
+    """
     if model.resolution is not None or not model.parts.can_prove(state):
         return False
     return not is_held_apart(model, model.parts.opinions.to_ticks(state.opinion))
@@ -77,7 +80,10 @@ def is_held_apart(model: Model, ticks: np.ndarray) -> bool:
 
 
 def clusters_by_gaps(model: Model, ticks: np.ndarray, widest_gap: float) -> Clusters:
-    """Find the chains of opinions in which each is at most `widest_gap` from the next."""
+    """Find the chains of opinions in which each is at most `widest_gap` from the next.
+
+    `widest_gap` is in units of opinion, not in ticks. A chain may wrap round the circle.
+    """
     ordered, reach = np.sort(ticks).astype(np.int64), int(model.parts.opinions.to_reach(widest_gap))
     # A line is a short arc of the circle, so its widest gap is the one beyond its ends.
     first = int(np.argmax(np.diff(ordered, prepend=ordered[-1] - FIXED_ONE)))
@@ -116,7 +122,8 @@ def _clusters_by_links(model: Model, ticks: np.ndarray, links: np.ndarray) -> Cl
 def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reach: int) -> Clusters:
     """Measure the clusters that begin at the indices `starts` of opinions that do not wrap.
 
-    A cluster whose two ends are within `reach`, the other way round the circle, has no position.
+    `ticks` and `reach` are fixed-point, and the result is in units of opinion. A cluster whose two
+    ends are within `reach`, the other way round the circle, has the position NaN.
     """
     size = np.diff(starts, append=len(ticks))
     lowest = np.minimum.reduceat(ticks, starts)
@@ -162,7 +169,10 @@ def _reach(model: Model) -> int:
 
 
 def resolution_in_ticks(model: Model, resolution: float | None = None) -> int:
-    """Return the given resolution in ticks, or else the model's, or else the default."""
+    """Return the given resolution, or else the model's, or else the default, as 1 tick or more.
+
+    Raises InputError unless it is a number above 0 and at most 1.
+    """
     if resolution is None:
         resolution = model.resolution or DEFAULT_RESOLUTION
     is_number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)

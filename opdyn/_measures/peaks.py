@@ -72,7 +72,10 @@ class _Valleys(NamedTuple):
 
 
 def cut_circle(ordered: np.ndarray, scale: int) -> np.ndarray:
-    """Lay a circle's sorted opinions on a line that begins where they are sparsest."""
+    """Lay a circle's sorted opinions on a line that begins where they are sparsest.
+
+    Those below that place move to the end, with `scale` added.
+    """
     twice, agents = np.concatenate([ordered, ordered + scale]), len(ordered)
     start = _sparsest_place(twice[: agents + agents // 10 + 1]) % agents
     return twice[start : start + agents]
@@ -158,7 +161,10 @@ def _likely_valleys(ordered: np.ndarray, resolution: int, scale: int) -> list[in
 
 
 def _prominent_maxima(heights: list[float]) -> list[int]:
-    """Return the indices of the maxima that stand well above a minimum, or zero, on each side."""
+    """Return the indices of the maxima that are `_LIKELY_DEPTH` above a minimum on each side.
+
+    The heights are taken to be zero beyond both ends.
+    """
     maxima, top, bottom, place, is_climbing = [], 0.0, 0.0, 0, True
     for index, height in enumerate([*heights, 0.0]):
         if is_climbing:
@@ -212,7 +218,11 @@ def _examine_valleys(ordered: np.ndarray, peaks: list[_Peak], limits: PeakLimits
 
 
 def _with_tails(ordered: np.ndarray, peak: _Peak, limits: PeakLimits) -> range:
-    """Return the agents of a peak's core, and those near it that no wide gap cuts off."""
+    """Return the indices of a peak's core, and of its tails up to the first wide gap.
+
+    A tail is as long as the core is wide, but from 0.04 to 0.12 in opinion. A gap is wide if it
+    exceeds the core's width. Neither length is ever less than `limits.sure_tail`.
+    """
     scale, sure_tail = limits.scale, int(limits.sure_tail)
     tail = int(min(max(peak.width, _SHORTEST_TAIL * scale), _LONGEST_TAIL * scale))
     tail, low, high = max(tail, sure_tail), peak.core[0], peak.core[-1]

@@ -40,7 +40,10 @@ def summarise_linked_groups(ticks: np.ndarray, reach: int, links: np.ndarray) ->
 
 @compiled
 def join_by_links(ticks: np.ndarray, reach: int, links: np.ndarray) -> np.ndarray:
-    """Return for each agent the lowest number in its group, found by union-find on heard links."""
+    """Return for each agent the lowest number in its group, found by union-find on heard links.
+
+    A link is heard if its ends differ by at most `reach` ticks, whatever its direction.
+    """
     parent = np.arange(len(ticks)).astype(np.uint32)
     for k in range(len(links)):
         i, j = np.uint32(links[k, 0]), np.uint32(links[k, 1])

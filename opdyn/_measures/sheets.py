@@ -52,7 +52,10 @@ class Sheet(NamedTuple):
 
 
 def find_patches(agents: AgentArrays, params: KernelParameters, columns: int, rows: int) -> Patches:
-    """Cut the lattice into so many blocks, and the opinions of each block into patches."""
+    """Cut the lattice into so many blocks, and the opinions of each block into patches.
+
+    Agents who are too few or too spread for a patch are left out; see `_split_into_patches`.
+    """
     keys = _sort_keys(agents, params, columns, rows)
     keys.sort()  # NumPy's sort uses vector instructions; Numba's does not
     return Patches(columns, rows, *_split_into_patches(keys, columns * rows, params.reach))
@@ -60,7 +63,10 @@ def find_patches(agents: AgentArrays, params: KernelParameters, columns: int, ro
 
 @compiled
 def closest_layers(patches: Patches) -> int:
-    """Return the smallest difference between two patches of one block, in ticks."""
+    """Return the smallest difference between two successive patches of one block, in ticks.
+
+    It is `FIXED_ONE`, the whole circle, if no block has two.
+    """
     closest = FIXED_ONE
     for k in range(1, len(patches.block)):
         if patches.block[k] == patches.block[k - 1]:
@@ -83,7 +89,10 @@ def _sort_keys(
 
 @compiled
 def _split_into_patches(keys: np.ndarray, blocks: int, reach: int) -> tuple[np.ndarray, ...]:
-    """Return the arrays of `Patches`, from sorted keys. A gap of half the reach ends a patch."""
+    """Return the arrays of `Patches`, from sorted keys. A gap over half the reach ends a patch.
+
+    One with under 3 agents, or a standard deviation over 0.36 of the reach, is dropped.
+    """
     most = len(keys) // _MIN_AGENTS + 1
     first = np.zeros(blocks + 1, np.int64)
     block, size, mean = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
@@ -119,7 +128,10 @@ def _after_widest_gap(members: np.ndarray) -> int:
 
 @internal
 def _next_patch(members: np.ndarray, at: int, most: int, split: int) -> tuple[int, int, float]:
-    """Return the size, mean and spread of the opinions from `at` up to a gap wider than `split`."""
+    """Return the size, mean and spread of the opinions from `at` up to a gap wider than `split`.
+
+    It takes at most `most` agents. The spread is a standard deviation, in ticks like the mean.
+    """
     size, offset, total, squares = 1, 0, 0, 0.0
     while size < most:
         gap = (members[at + size] - members[at + size - 1]) & (FIXED_ONE - 1)
@@ -197,7 +209,7 @@ def _explore_sheet(
 
 @internal
 def _next_block(position: int, step: int, size: int, wraps: bool) -> int:
-    """Return the column or row that is one `step` further on, or -1 past a wall."""
+    """Return the column or row one `step` on. Past an edge it wraps if `wraps`, and else is -1."""
     position += step
     if 0 <= position < size:
         return position

@@ -126,7 +126,10 @@ def _defaults(helper: _Function) -> tuple[Any, Any]:
 
 
 def _names_read(function: FunctionType) -> tuple[dict[str, Any], dict[str, int]]:
-    """Return the values that a function reads from outside, and a line for each, by name."""
+    """Return the values that a function reads from outside, and a line for each, by name.
+
+    Raises InputError, with that line, for a name that `_look_up` refuses.
+    """
     scope = dict(function.__globals__)
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not assigned yet
@@ -142,7 +145,12 @@ def _names_read(function: FunctionType) -> tuple[dict[str, Any], dict[str, int]]
 
 
 def _look_up(reference: Reference, scope: dict[str, Any], into: _Namespace) -> None:
-    """Find the value of a dotted name in `scope`, and put it in the namespace `into`."""
+    """Find the value of a dotted name in `scope`, and put it in the namespace `into`.
+
+    Of a user's object, or a module that is not `is_standard`, only the attribute read is kept. An
+    import inside the function is kept as a `_Package`, unless it is standard. Raises `_Unfit` for
+    an assignment, an undefined name, a random generator, or an import of what is not installed.
+    """
     name, *attributes = reference.path
     if reference.operation == "IMPORT_NAME":
         if not is_installed(name):
@@ -196,7 +204,7 @@ def _spelling(module: str, name: str) -> bytes:
 
 
 class _Pickler(pickle.Pickler):
-    """Writes helpers, modules and packages as references, which `code.rebuild` resolves."""
+    """Writes helpers, modules and packages as references, which `code._Unpickler` resolves."""
 
     def __init__(self, file: io.BytesIO, found: list[_Function]) -> None:
         super().__init__(file, protocol=4)
@@ -205,7 +213,11 @@ class _Pickler(pickle.Pickler):
         self.public: set[Any] = set()  # opdyn's own functions and classes that it has met
 
     def persistent_id(self, value: Any) -> tuple[str, Any] | None:
-        """Return a reference that stands for `value`, or None to pickle it in the usual way."""
+        """Return a reference that stands for `value`, or None to pickle it in the usual way.
+
+        A new helper joins `_found`, and a public name of opdyn joins `public`. Raises `_Unfit`
+        for what a worker could not rebuild, such as an object of the user's own class.
+        """
         if type(value) in (int, float, str, tuple, list):  # a large table has many
             return None
         if helper := self._helper(value):
@@ -262,7 +274,10 @@ class _Pickler(pickle.Pickler):
         return is_beside or not is_library_file(function.__code__.co_filename)
 
     def _wraps_a_helper(self, value: Any) -> bool:
-        """Say whether a library's decorator made `value`, which pickle would keep only by name."""
+        """Say whether `value` is a decorator's wrapper round a helper or a `functools.partial`.
+
+        Pickle would keep such a wrapper only by name.
+        """
         if not callable(value) or isinstance(value, type | functools.partial):
             return False
         inner = inspect.unwrap(value)
@@ -280,7 +295,11 @@ def _errstate_settings(wrapper: Any) -> dict[str, str]:
 
 
 def _installed_reference(value: Any) -> tuple[str, Any] | None:
-    """Return a reference to a module, or to a function or class of a non-standard package."""
+    """Return a reference to a module, function or class, with the digest of its package.
+
+    Python's library, opdyn and its scientific dependencies get no digest: their modules go by name,
+    and their members, like any other value, give None. Raises `_Unfit` if it is not installed.
+    """
     if isinstance(value, ModuleType):
         module, name = value.__name__, ""
     elif isinstance(value, type) or inspect.isfunction(value) or inspect.isbuiltin(value):
@@ -308,7 +327,7 @@ def _own_attributes(helper: Any) -> list[tuple[str, Any]]:
 
 
 def _is_users_object(value: Any) -> bool:
-    """Say whether a value is a module, a class or an instance that the user's own code defines."""
+    """Say whether a value is a user's own module, class or instance, or a `SimpleNamespace`."""
     if isinstance(value, ModuleType):
         file = getattr(value, "__file__", None)  # it may have the name of an installed one
         return not is_installed(value.__name__) or bool(file and not is_library_file(file))
@@ -319,12 +338,18 @@ def _is_users_object(value: Any) -> bool:
 
 
 def _is_other_package(value: Any) -> bool:
-    """Say whether a value is an installed module that is not standard."""
+    """Say whether a value is a module outside Python, opdyn and its scientific dependencies.
+
+    A user's own module counts too.
+    """
     return isinstance(value, ModuleType) and not is_standard(value.__name__)
 
 
 def _readable(name: str, value: Any) -> str:
-    """Return the line of Python that defines a module or a constant, for readers of a store."""
+    """Return the lines of Python that define a module or a constant, for readers of a store.
+
+    A value's text is cut at 2,000 characters. A callable or a `_Package` gives no line.
+    """
     if isinstance(value, _Namespace):
         return "".join(_readable(f"{name}.{key}", entry) for key, entry in value.items())
     if isinstance(value, ModuleType):

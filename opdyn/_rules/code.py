@@ -192,12 +192,16 @@ class _Unpickler(pickle.Unpickler):
         self.namespaces: list[ModuleType] = []
 
     def find_class(self, module: str, name: str) -> Any:
-        """Import a class or function as pickle does, and note its module."""
+        """Import a class or function, and note its module. `RELEASED_HOMES` lead to `opdyn`."""
         self.modules.add(module)
         return super().find_class("opdyn" if RELEASED_HOMES.get(name) == module else module, name)
 
     def persistent_load(self, reference: tuple[str, Any]) -> Any:
-        """Return the value that a reference stands for."""
+        """Return the value that a reference stands for, and note its helper, module or namespace.
+
+        A helper gets its stored attributes back. Raises InputError if a package has changed, or
+        if the kind of reference is unknown.
+        """
         match reference:
             case "function", number:
                 self.helpers.add(number)

@@ -23,7 +23,10 @@ _PASTED = {
 
 
 def read_rules(path: Path) -> list[Rule]:
-    """Run a Python file, which may import its neighbours, and return the rules that it holds."""
+    """Run a Python file, which may import its neighbours, and return the rules that it holds.
+
+    What it prints goes to standard error. Raises InputError if it fails, or has no rules.
+    """
     source, file, module = _read_source(path), str(path), ModuleType("_opdyn_rules")
     module.__file__ = file
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)

@@ -34,7 +34,10 @@ class FrozenRule:
         return hash(self._identity)
 
     def __call__(self, *arguments: Any) -> Any:
-        """Run a start, measure or stop. Whatever goes wrong in a user's becomes a RuleError."""
+        """Run a start, measure or stop. Whatever goes wrong in a user's becomes a RuleError.
+
+        Raises InputError if it comes from a store, and the user has not asked to run it.
+        """
         self.check_runnable()
         if self.code is None:
             return built_in(self.name)._function(*arguments, **self.parameters)

@@ -55,7 +55,10 @@ def is_library_file(file: str) -> bool:
 
 
 def package_digest(package: str) -> str:
-    """Hash the files of an installed package, and of the non-standard packages that it imports."""
+    """Hash the files of an installed package, and of those that it imports, however indirectly.
+
+    Imports of Python's library, opdyn and its scientific dependencies are not followed.
+    """
     digest, found = hashlib.sha256(), [package]
     for name in found:  # it grows as imports are met
         for file in _files(name):
@@ -80,7 +83,7 @@ def _read(file: Path, modified: int, size: int) -> tuple[bytes, list[str]]:
 
 
 def _files(package: str) -> list[Path]:
-    """List the source and data files of a package, in the same order on every machine."""
+    """List a package's files, sorted, without its machine code, bytecode caches and tests."""
     places = [Path(place) for place in _places(package)]
     files = {
         file

@@ -77,7 +77,7 @@ class PlainRule:
         self._captured = _CapturedValues(rebuilt)
 
     def _decorate(self, number: int) -> Callable[..., Any]:
-        """Return a rebuilt function under the decorator that its author gave it."""
+        """Return a rebuilt function under its author's decorator. A cache also joins `_caches`."""
         function = self._rebuilt.functions[number]
         decorator = self._code.definitions[number].decorator
         if decorator == "cache":
@@ -89,7 +89,11 @@ class PlainRule:
         return function
 
     def _call(self, arguments: tuple[Any, ...], parameters: dict[str, Any]) -> Any:
-        """Call the rule once, and raise `Impure` if it reads a file of the user's."""
+        """Call the rule once, empty its caches, and raise `Impure` if it read a user's file.
+
+        `reading_files_allowed` turns that check off. A rule that changes a captured value and
+        then fails is rebuilt.
+        """
         outer, _thread.opened = _thread.opened, {}
         try:
             answer = self._function(*arguments, **parameters)
@@ -110,7 +114,10 @@ class PlainRule:
         return answer
 
     def _check_unchanged(self) -> None:
-        """Raise `Impure` if a call has changed a value that the rule captured."""
+        """If a call has changed a captured value, rebuild the rule afresh and raise `Impure`.
+
+        It also sets `_next_check`, so that these checks take 2% of the time while a stop says no.
+        """
         began = time.perf_counter()
         name = self._captured.changed()
         self._next_check = began + (time.perf_counter() - began) / _SHARE_FOR_CHECKS
@@ -157,7 +164,10 @@ def plain_rule(kind: str, code: RuleCode) -> PlainRule:
 
 
 def _may_vary(rebuilt: Rebuilt) -> bool:
-    """Say whether a rule can reach a source of chance other than the generator that it is given."""
+    """Say whether a rule might reach a source of chance other than the generator it is given.
+
+    It might if it imports as it runs, names `random`, or uses a package not in `_DETERMINISTIC`.
+    """
     used = [one for function in rebuilt.functions for one in references(function.__code__)]
     if any(one.operation == "IMPORT_NAME" or "random" in one.path for one in used):
         return True
@@ -165,7 +175,10 @@ def _may_vary(rebuilt: Rebuilt) -> bool:
 
 
 def _same_answer(one: Any, other: Any) -> bool:
-    """Compare two answers. Numbers may differ in their last digits, as iterative solvers' do."""
+    """Say whether two answers agree. Floats may differ by 1e-9 of their size, plus 1e-12.
+
+    Iterative solvers differ that much. Arrays, and answers that cannot be compared, always agree.
+    """
     if isinstance(one, np.ndarray | np.floating | float):
         return np.shape(one) != () or bool(np.isclose(one, other, 1e-9, 1e-12, equal_nan=True))
     # An answer of the wrong type may not compare at all, and its caller will say what is wrong.
@@ -198,7 +211,10 @@ class _CapturedValues:
         return None
 
     def _can_change(self, value: Any) -> bool:
-        """Say whether a value is worth watching, as a number or a library's module is not."""
+        """Say whether a value is watched: all but numbers, text, None and imported modules are.
+
+        A tuple is watched if any of its entries is.
+        """
         if isinstance(value, tuple):
             return any(map(self._can_change, value))
         if isinstance(value, ModuleType):
@@ -206,14 +222,21 @@ class _CapturedValues:
         return not isinstance(value, int | float | str | None)
 
     def _snapshot(self, value: Any) -> bytes:
-        """Return bytes that change when a value, or anything in it, is changed."""
+        """Return bytes that change when a value, or anything in it, is changed.
+
+        An array of over 64 KiB in it is made read-only instead.
+        """
         pickler = _Snapshotter(buffer := io.BytesIO())
         pickler.contents = self._contents
         pickler.dump(value)
         return buffer.getvalue()
 
     def _contents(self, value: Any) -> Any:
-        """Return what to compare in place of an object, or NotImplemented to compare its pickle."""
+        """Return what to compare in place of an object, or NotImplemented to compare its pickle.
+
+        An array of over 64 KiB is made read-only, and only its shape is compared. Of an object's
+        attributes, only those that it had when first seen count, and none with `cache` in its name.
+        """
         if isinstance(value, np.ndarray) and value.nbytes > _LARGE_ARRAY:
             value.flags.writeable = False
             return value.shape

@@ -119,7 +119,7 @@ def _instructions(code: CodeType) -> list[dis.Instruction]:
 
 
 def _same_bytecode(one: CodeType, other: CodeType) -> bool:
-    """Say whether two functions do the same, wherever they stand in their files."""
+    """Say whether two functions have the same instructions and jumps, whatever their lines."""
     return operations(one) == operations(other) and jump_targets(one) == jump_targets(other)
 
 
