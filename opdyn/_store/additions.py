@@ -49,7 +49,7 @@ class OwnFiles:
         return crc is not None and crc in self._crcs.get(name, ())
 
     def is_users(self, name: str, is_column: bool = False) -> bool:
-        """Return whether the store holds something of the user's under this name.
+        """Return whether this name holds something of the user's, or our array that they rewrote.
 
         A damaged array is still ours. Unlike the other arrays, a long column has its chunks before
         it has metadata, and the record does not list them.
@@ -69,7 +69,7 @@ class OwnFiles:
         return was_replaced or any(is_whole_chunk(file.read_bytes()) for file in unknown)
 
     def add(self, coming: Checksums) -> None:
-        """Record files that are about to be written, and forget those that are gone."""
+        """Record files that are about to be written, forget those that are gone, and save."""
         crcs = {name: [crc] for name, crc in coming.items()}
         for name in self._crcs:
             if self.has(name, crc := self._crc_on_disk(name)) and crc != coming.get(name):
@@ -89,7 +89,7 @@ class OwnFiles:
         return metadata_crc(read_zarr_json(file.parent)) if is_metadata else file_crc(file)
 
     def _guess(self) -> Checksums:
-        """Return the checksums of all arrays that name their chunks as we do, and xarray not."""
+        """Return the file checksums of arrays with chunks named like ours: `c.0`, not `c/0`."""
         files = []
         for folder in self._root.iterdir():
             chunks = chunk_files(folder)
@@ -100,7 +100,7 @@ class OwnFiles:
 
 
 def move_aside(root: Path, name: str) -> str:
-    """Rename something of the user's whose name opdyn needs, and return its new name."""
+    """Rename something of the user's to a free name like NAME_old, warn, and return that name."""
     new = _free_name(root, name)
     (root / name).rename(root / new)
     sync([root])
@@ -115,7 +115,7 @@ def keep_dimensions(
     changed: Mapping[str, bool],
     moved: Mapping[str, str],
 ) -> None:
-    """Move the user's arrays off the dimensions that will no longer mean what they meant.
+    """Rename, on disk and with a warning, the user's arrays' dimensions whose meaning will change.
 
     `ours` lists the new dataset. `changed` says, for each dimension of its runs, whether that is
     new or has other values. `moved` has the new names of the arrays that were just moved aside.
@@ -144,7 +144,10 @@ def keep_dimensions(
 
 
 def list_additions(root: Path, folders: list[Path]) -> Listing:
-    """Return the metadata of these arrays and groups, and of all within them, by path."""
+    """Return the metadata of these arrays and groups, and of all within them, by path.
+
+    An array at the top of the store is left out if it has no names for its dimensions.
+    """
     listing: Listing = {}
     for folder in folders:
         path, metadata = folder.relative_to(root).as_posix(), read_zarr_json(folder)

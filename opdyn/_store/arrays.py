@@ -156,7 +156,10 @@ class GrowingArray:
         return parts[0] if len(parts) == 1 else np.concatenate(parts or [self._blank()[:0]])
 
     def files_for_values(self, start: int, values: np.ndarray) -> Files:
-        """Return the chunk files that put `values` in the array, from `start` on."""
+        """Return the chunk files that put `values` in the array, from `start` on.
+
+        The last chunk is also kept in memory, so a further call builds on it before it is written.
+        """
         files: Files = {}
         while len(values):
             k, offset = divmod(start, self.chunk_length)
@@ -173,9 +176,9 @@ class GrowingArray:
         return {self._writable / self._name(k): chunk for k, chunk in enumerate(chunks, first)}
 
     def truncate(self, length: int) -> Files:
-        """Delete the chunks beyond `length`, and return the last one with its tail made blank.
+        """Delete the chunks beyond `length` and all `.partial` files, which a killed writer leaves.
 
-        An interrupted writer may have left values there.
+        Return the file, still to be written, that blanks the last chunk from `length` on.
         """
         files: Files = {}
         for file in self._writable.glob("*.partial"):
@@ -223,7 +226,7 @@ class GrowingArray:
         return last[1]
 
     def _load(self, k: int) -> np.ndarray:
-        """Read chunk `k` from the disk, and note it in `unreadable` if it is damaged."""
+        """Read chunk `k`, or a blank if it is absent or damaged. Note damage in `unreadable`."""
         try:
             chunk = (self.folder / self._name(k)).read_bytes()
         except (FileNotFoundError, NotADirectoryError):

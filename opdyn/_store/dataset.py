@@ -44,7 +44,10 @@ _EMPTY_ROOT = "empty root"  # in the draft; no array has such a name
 
 
 def write_dataset(store: Store) -> dict[str, int | None]:
-    """Replace a store's dataset with one made from its log, and return each file's checksum."""
+    """Replace a store's dataset with one made from its log, and return each file's checksum.
+
+    The user's arrays are kept, but they or their dimensions are renamed where they would clash.
+    """
     root = store.path.absolute()
     draft = root / LOG / "dataset.partial"
     shutil.rmtree(draft, ignore_errors=True)
@@ -55,7 +58,7 @@ def write_dataset(store: Store) -> dict[str, int | None]:
 
 
 def _replace_dataset(view: View, root: Path, draft: Path) -> dict[str, int | None]:
-    """Write the dataset in `draft`, make room for it in `root`, and move it there."""
+    """Do the work of `write_dataset`: write in `draft`, rename what clashes, and move to `root`."""
     own = OwnFiles(root)
     coordinates = view.coordinates()
     derived = _draft_arrays(view, coordinates, draft)

@@ -66,7 +66,10 @@ class _ZippedPath(zipfile.Path):
 
 
 def find_root(path: Path) -> StorePath:
-    """Return the folder that would hold the store at `path`: itself, or a folder inside a zip."""
+    """Return the folder that would hold the store at `path`: itself, or a folder inside a zip.
+
+    Raise InputError for a zip that cannot be opened, or that holds several stores.
+    """
     if not path.is_file():
         return path.absolute()
     try:

@@ -64,7 +64,10 @@ def check_still_writer(store: Path) -> None:
 
 
 def current_writer(store: Path) -> str | None:
-    """Return the process, user and host of a store's writer, or None if it has none."""
+    """Return the process, user and host of a store's writer, or None if it has none.
+
+    It takes the system's lock for an instant. Another host's writer counts while its lease lasts.
+    """
     if not (store / _NOTE).exists():
         return None
     writer = _read_note(store)
@@ -112,7 +115,10 @@ def _lease(store: Path) -> "filelock.SoftFileLease":
 
 
 def _take_lease(store: Path, lease: "filelock.SoftFileLease") -> None:
-    """Acquire the lease, and raise Timeout as soon as its holder shows a sign of life."""
+    """Acquire the lease, and raise Timeout as soon as its holder touches it.
+
+    A lease that stays untouched is waited for, with a warning, and broken after `_LEASE_SECONDS`.
+    """
     first = _last_heartbeat(store)
 
     def is_alive() -> bool:

@@ -59,7 +59,10 @@ class RunLog:
         return self.array.files_for_values(start, np.column_stack([block, checksums]))
 
     def make_void(self, positions: np.ndarray, length: int) -> None:
-        """Rewrite the rows at these positions as void, in a log of `length` rows."""
+        """Rewrite the rows at these positions as void, on disk, in a log of `length` rows.
+
+        The log's chunks that were found to be damaged are deleted first.
+        """
         self.array.delete_unreadable()
         for start in (np.unique(positions // _ROWS_PER_CHUNK) * _ROWS_PER_CHUNK).tolist():
             in_chunk = np.arange(start, min(start + _ROWS_PER_CHUNK, length))

@@ -95,15 +95,15 @@ class StudyMetadata:
         return {f"start_{name}": array for name, array in arrays.items()}
 
     def final_name(self, measure: str) -> str:
-        """Return the dataset's name for a measure of final states. A series has the plain name."""
+        """Return the dataset's name for a final measure: final_NAME if a series has NAME."""
         is_recorded = measure in (rule.name for rule in self.shared.rules)
         return f"final_{measure}" if is_recorded else measure
 
     def extended(self, new: "StudyMetadata", done: Index | None) -> "StudyMetadata":
         """Return this metadata joined with `new`, or raise if their runs would be unlike.
 
-        A rule may have been edited if none of the runs in `done` has used it. If `done` is None,
-        every rule counts as used.
+        A rule may have been edited if none of the runs in `done` has used it. Its old points are
+        then dropped. If `done` is None, every rule counts as used.
         """
         if (version := max(self.dynamics_version, new.dynamics_version)) > DYNAMICS_VERSION:
             raise InputError(
@@ -137,7 +137,7 @@ class StudyMetadata:
         self._check_shared_settings(other)
 
     def check_names(self, ignore_case: bool) -> None:
-        """Refuse a user's name for which the dataset has no room, before any run is computed.
+        """Refuse a user's name that is too long for a folder, or that another variable needs.
 
         Each variable is a folder, so on some file systems upper and lower case are the same.
         """
@@ -244,7 +244,10 @@ class StudyMetadata:
                 raise Mismatch(name, ours, theirs[name])
 
     def _edited_rules(self, new: "StudyMetadata", done: Index | None) -> set[str]:
-        """Return the rules that differ in `new`, or raise if a finished run has used one."""
+        """Return the lower-case names of rules that differ in `new`. Raise Mismatch if one is used.
+
+        Used means by a finished run in `done`. If that is None, every rule counts as used.
+        """
         edited = set()
         for name in self.rules.keys() & new.rules.keys():
             old, now = self.rules[name], new.rules[name]

@@ -102,7 +102,7 @@ class Schema:
         return {name: column for name, column in self.columns.items() if bits & self.bits[name]}
 
     def with_more(self, traits: Iterable[str], measures: Iterable[str]) -> "Schema":
-        """Return this schema with the given names added, if a row has bits for all of them."""
+        """Return this schema with these names added. Raise InputError if a row has too few bits."""
         all_traits = tuple(dict.fromkeys((*self.traits, *traits)))
         all_measures = tuple(dict.fromkeys((*self.measures, *measures)))
         for kind, names, room in (

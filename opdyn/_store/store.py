@@ -52,7 +52,10 @@ from opdyn._store.rows import (
 
 
 class Store:
-    """A store as it stood when it was opened. Reading needs no lock, since stores only grow."""
+    """A store as it stood when it was opened. Reading needs no lock, since stores only grow.
+
+    If both copies of its head are lost, the log counts up to its last whole row.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()  # as the user named it
@@ -139,6 +142,7 @@ def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Po
     """Return a stored point in a form that can be run again.
 
     `rules` are those of the user's rules that may run. The user's other measures are left out.
+    Raise InputError if one of `rules` has other code than the stored rule of its name.
     """
     metadata, shared = store.metadata, store.metadata.shared
     at_hand = {rule.name: rule for rule in rules}
@@ -229,7 +233,10 @@ def inspect_store(store: Store) -> Inspection:
 
 
 def _lost_rows(store: Store) -> np.ndarray:
-    """Return the positions in the log of the rows that are damaged, or whose values are."""
+    """Return the positions in the log of the rows that are damaged, or whose values are.
+
+    The reading also notes each damaged chunk in its array's `unreadable`.
+    """
     lost, has_void = list[int](), False
     for positions, rows, unreadable in store.log.blocks(store.head["rows"]):
         with_values = np.flatnonzero((rows["status"] == DONE) & (rows["columns"] != 0))

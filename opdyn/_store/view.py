@@ -178,7 +178,10 @@ class View:
         return MEANINGS | measures | finals
 
     def in_order(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the rows in the box's order, `size` at a time, with their entries in `points`."""
+        """Yield the rows in the box's order, `size` at a time, with their entries in `points`.
+
+        A box without runs yields one pair of empty arrays.
+        """
         for start in range(0, len(self.layout.entries) or 1, size):
             places = self.layout.places[start : start + size] // max(1, self.layout.shape[-1])
             rows = self.index.take(self.layout.entries[start : start + size])
@@ -226,7 +229,11 @@ class View:
         return found
 
     def parameters(self) -> dict[str, np.ndarray]:
-        """Return the parameters that are in use, with a value for each entry of `points`."""
+        """Return the parameters to show, with a value for each entry of `points`.
+
+        They are those that vary or differ from their defaults, those of rules, and the paper's.
+        If every point has a network, those of the paper's that concern the lattice are left out.
+        """
         grid, cells = self._grid, self._cells
         always = {*PAPER_PARAMETERS, "density", "interaction"}
         if all(cell.parameters.get("network") for cell in cells):
@@ -253,7 +260,7 @@ class View:
         return np.array([point_name(cell.key) for cell in self._cells], object)
 
     def columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """Yield each result of these runs with its name. A time series has a second dimension."""
+        """Yield these runs' outcomes, errors and measures by name. A series has two dimensions."""
         failed = rows["status"] == FAILED
         for name, column in outcome_columns(rows):
             column.values[failed] = column.failed
@@ -265,7 +272,7 @@ class View:
         yield from self._measure_columns(rows)
 
     def positions(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """Yield the variables by which plain Zarr readers find these runs' final states."""
+        """Yield where these runs' final states lie in the long columns, with -1 for no state."""
         present = self.store.metadata.schema.present(self.index.columns)
         fields = {"first_agent": "first_agent"} if "opinion" in present else {}
         if self.index.ends["link"]:
@@ -341,7 +348,7 @@ def _is_exact_float(value: Any) -> bool:
 
 
 def _without_constant_dimensions(variable: Variable) -> Variable:
-    """Return a variable without the dimensions along which it does not change."""
+    """Return a variable without the dimensions along which it is constant, unless it is sparse."""
     dimensions, values = list(variable.dimensions), variable.values
     if isinstance(values, SparseArray):
         return variable

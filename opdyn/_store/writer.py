@@ -122,6 +122,7 @@ class Writer:
         """Commit batches of runs together with changes to the head, and wait for the disk.
 
         The wait hardly depends on the number of batches, so give all that are at hand in one call.
+        The batches' rows are changed in place, so a batch can be appended only once.
         """
         files = self._place_values(batches, EXTENTS)
         rows, errors = np.concatenate([b.rows for b in batches]), list(self._store.head["errors"])
@@ -159,7 +160,10 @@ class Writer:
             self._write_head(head)
 
     def _prepare(self, metadata: StudyMetadata, lost: np.ndarray) -> None:
-        """Make the lost rows void, write the metadata, and wipe what lies beyond the ends."""
+        """Mark the store incomplete, void the lost rows, and write the metadata.
+
+        Then delete damaged chunks, and whatever lies beyond the ends of the log and the columns.
+        """
         store, progress = self._store, self._store.head["progress"]
         incomplete = progress | {"missing": max(1, progress["missing"] + len(lost))}
         self._write_head(store.head | Head(published=None, progress=incomplete))
@@ -177,7 +181,8 @@ class Writer:
     def _place_values(self, batches: list[Packed], extents: tuple[str, ...]) -> Files:
         """Return the files that put the batches' values after the ends, and point their rows there.
 
-        Plain values are packed end to end. Chunks that workers have encoded come after them.
+        Plain values are packed end to end. Chunks that workers have encoded come after them. This
+        advances the ends, marks the dataset stale on disk, and renames a user's array in the way.
         """
         store, files = self._store, Files()
         self.update_head(published=None)  # tells the next writer to look for loose ends
@@ -225,7 +230,7 @@ class Writer:
 
 
 def _error_number(error: str, known: list[str]) -> int:
-    """Return the position of a message in `known`, to which it is added while there is room."""
+    """Return a message's position in `known`, appending it if new, or `_MAX_ERRORS` if full."""
     if error not in known and len(known) < _MAX_ERRORS:
         known.append(error)
     return known.index(error) if error in known else _MAX_ERRORS

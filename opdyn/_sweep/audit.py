@@ -48,7 +48,10 @@ class PointAudit:
 
 
 def audit_points(study: Study, open_pool: OpenPool) -> list[PointAudit]:
-    """Run each of a study's runs far beyond its stop, and count the verdicts that change."""
+    """Compute a study's runs, and count for each point the verdicts that change as they go on.
+
+    A run goes on to at least `AUDIT_FACTOR` times its steps, unless a limit or horizon ended it.
+    """
     check_runnable(study.points.values())
     workload = _Audit(study)
     with contextlib.closing(Dispatcher(open_pool)) as dispatcher:

@@ -46,14 +46,14 @@ class Backfill(Workload[list[Addition]]):
         )
 
     def task(self, pieces: list[Piece]) -> Task[list[Addition]]:
-        """Read these runs from the store, and return a task that computes what they lack."""
+        """Read these runs, keep them for `accept`, and return a task that completes them."""
         names = [(point.key, replicate) for point, replicate in each_run(pieces)]
         stored = dict(zip(names, self._read(pieces), strict=True))
         self._with_workers |= stored
         return functools.partial(complete_runs, stored)
 
     def accept(self, finished: list[Finished[list[Addition]]], crashes: list[Crash]) -> None:
-        """Write the new measures and states to the store."""
+        """Write the new measures and states to the store, and add the crashes to `errors`."""
         self.errors += map(self._describe, crashes)
         restored, any_restored = Packer(self._schema), False
         measured = list[tuple[np.void, Values, dict[str, float]]]()
@@ -73,7 +73,10 @@ class Backfill(Workload[list[Addition]]):
             self._writer.append([restored.pack()])
 
     def _incomplete_runs(self) -> list[Piece]:
-        """Find the runs that lack something, in the order in which their states lie on the disk."""
+        """Return the runs that lack a measure or a wanted state, in the order of the log.
+
+        If some have no state, warn, and note their points in `_stateless_points`.
+        """
         study, store = self._study, self._store
         if not (study.shared.measures or (study.keeps_states and store.metadata.drops_states)):
             return []
@@ -111,7 +114,7 @@ class Backfill(Workload[list[Addition]]):
         return lack & np.isin(rows["point"], self._study_keys)
 
     def _guess_seconds(self, point: Point) -> float:
-        """Guess the time for one run: short if it only needs measuring, or else a whole run's."""
+        """Guess one run's time: all of it if its point lacks states, or else only the measuring."""
         is_stateless = point.key in self._stateless_points
         return expected_seconds(point) if is_stateless else _SECONDS_TO_MEASURE
 
@@ -130,7 +133,7 @@ class Backfill(Workload[list[Addition]]):
         return [rule for rule in measures if not row["columns"] & bit(rule.name)]
 
     def _describe(self, crash: Crash) -> str:
-        """Name a run that kills its worker, and what was being computed for it."""
+        """Drop a crashed run from `_with_workers`, and name it with what was computed for it."""
         run = self._with_workers.pop((crash.point.key, crash.replicate))
         causes = [f"measure {rule.name}" for rule in run.measures]
         causes += [] if has_state(run.row) else ["computing its state"]

@@ -192,7 +192,10 @@ class Stopwatch:
 
 @functools.cache
 def _code_load_counter() -> Callable[[], int]:
-    """Return a function whose value grows whenever this process compiles or imports code."""
+    """Return a function whose value grows whenever this process compiles or imports code.
+
+    The first call registers a listener with Numba, which stays for the life of the process.
+    """
     from numba.core import event
 
     class CompilerListener(event.Listener):

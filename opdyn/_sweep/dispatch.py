@@ -82,7 +82,10 @@ class Dispatcher:
         self._pool: Pool | None = None
 
     def run(self, workload: Workload[Any], graphs: Iterable[Graph]) -> None:
-        """Work until the workload's queue is empty. `graphs` are the networks that it uses."""
+        """Work until the workload's queue is empty. `graphs` are the networks that it uses.
+
+        The first call with work starts the pool, and defers Ctrl-C. Both last until `close`.
+        """
         if not workload.queue.runs_left:
             return
         if self._pool is None:
@@ -92,7 +95,7 @@ class Dispatcher:
             _DispatchLoop(workload, self._pool, plugin, self._interrupted).run()
 
     def close(self) -> None:
-        """End the pool, if it was started."""
+        """End the pool, if it was started, and raise KeyboardInterrupt if a Ctrl-C was deferred."""
         self._pool = None
         self._to_close.close()
 
@@ -158,7 +161,10 @@ class _DispatchLoop(Generic[T]):
         return f"{self._workload.title}: {done:,} of {done + left:,} runs, {outlook}"
 
     def _supervise(self) -> None:
-        """Replace lost workers, and take back the batches of those that are paused or gone."""
+        """Replace lost workers, and take back the batches of those that are stalled or gone.
+
+        Raise RunError once more than `_LOSSES_A_WORKER` batches a worker are lost in a row.
+        """
         if cause := self._pool.supervise():
             self._cause = f" ({cause})"
         if self._losses > _LOSSES_A_WORKER * self._workers.most_present:
@@ -177,7 +183,7 @@ class _DispatchLoop(Generic[T]):
                 self._returned.put(future)  # Dask would wait for that worker to return
 
     def _submit_more(self) -> None:
-        """Give the workers as many batches as they should have.
+        """Submit new batches, up to `_BATCHES_PER_THREAD` a thread, or else parts of lost ones.
 
         Lost runs go last, and never with other batches, which Dask might queue behind them.
         """
@@ -220,7 +226,7 @@ class _DispatchLoop(Generic[T]):
     def _collect(self) -> tuple[list[Finished[T]], list[Crash]]:
         """Wait a moment for batches to return, and sort their runs into finished and crashed.
 
-        Runs that are neither wait for another turn.
+        Both kinds are marked done in the queue. Runs that are neither go back for another turn.
         """
         finished, crashes, size = list[Finished[T]](), list[Crash](), 0
         for future in self._returned_futures():
@@ -250,7 +256,7 @@ class _DispatchLoop(Generic[T]):
                 future = self._returned.get_nowait()
 
     def _handle_loss(self, lost: _Batch) -> list[Crash]:
-        """Return the runs of a lost batch that are given up. The others are tried again later."""
+        """Count a lost batch. Queue a retry, or mark its runs done and return their crashes."""
         self._losses += 1
         if self._workload.bisects_crashes and not self._bisector.is_to_blame(lost):
             self._bisector.retry(lost)
@@ -288,11 +294,14 @@ class _CrashBisector:
         self.waiting = deque[_Batch]()
 
     def is_to_blame(self, lost: _Batch) -> bool:
-        """Say whether a lost batch is a single run that has killed enough workers by itself."""
+        """Say whether a lost batch is one run that alone killed `_DEATHS_TO_BLAME` workers."""
         return self._was_alone(lost) and lost.deaths + 1 == _DEATHS_TO_BLAME
 
     def retry(self, lost: _Batch) -> None:
-        """Split a lost batch into parts that wait for another try."""
+        """Split a lost batch into parts that wait for another try, or count a lone run's death.
+
+        At a batch's first loss, its points also move to the back of the workload's queue.
+        """
         if self._was_alone(lost):
             self.waiting.append(_Batch(lost.pieces, deaths=lost.deaths + 1))
             return
@@ -321,10 +330,11 @@ def _died_with_its_worker(future: "Future", batch: _Batch) -> bool:
 
 
 def _fetch(future: "Future", interrupted: threading.Event) -> BatchResult[Any] | None:
-    """Return a finished batch's result, or None if its worker no longer hands it over.
+    """Return a batch's result, or None if it is lost, or after `_LONGEST_FETCH` or Ctrl-C.
 
-    `future.result()` would wait for a lost result to be computed again, perhaps with no worker
-    left, and would wait through Ctrl-C for a worker that a user's rule has frozen.
+    If the batch raised, raise InputError or RunError. `future.result()` would wait for a lost
+    result to be computed again, perhaps with no worker left, and would wait through Ctrl-C for a
+    worker that a user's rule has frozen.
     """
 
     async def fetch() -> BatchResult[Any] | None:
@@ -353,7 +363,10 @@ def _fetch(future: "Future", interrupted: threading.Event) -> BatchResult[Any] |
 
 @contextlib.contextmanager
 def _broadcast(client: "Client", graphs: Iterable[Graph]) -> Iterator[str]:
-    """Give each worker the user's networks once, and yield the name that `serialize` needs."""
+    """Give each worker the user's networks for the block, and yield the name for `serialize`.
+
+    That is the name of a Dask plugin, or empty if there are no networks.
+    """
     from distributed import WorkerPlugin
 
     class BroadcastPlugin(WorkerPlugin):
@@ -383,6 +396,7 @@ def _deferred_interrupts() -> Iterator[threading.Event]:
     """Turn the first Ctrl-C into an event, and raise KeyboardInterrupt at the end if it came.
 
     Raised inside Dask's own calls, it would leave them hanging. A second Ctrl-C does not wait.
+    This holds for SIGINT and SIGTERM if they have Python's Ctrl-C handler, in the main thread only.
     """
     interrupted = threading.Event()
 

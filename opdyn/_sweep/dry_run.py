@@ -53,9 +53,10 @@ class _TrialRun(NamedTuple):
 
 
 def dry_run(study: Study, path: Path | None, workers: int) -> DryRun:
-    """Find the runs that the store at `path` lacks, and estimate their cost. Write nothing.
+    """Find the runs that the store at `path` lacks (all, if None), and estimate their cost.
 
-    Some points are timed, and the guesses for the others are corrected by the same factor.
+    Some points are run and timed, and the guesses for the others are corrected by the same factor.
+    Nothing is written.
     """
     plan = plan_ahead(study, path)
     pieces, keeps_states = plan.first_round, study.keeps_states
@@ -83,7 +84,10 @@ def dry_run(study: Study, path: Path | None, workers: int) -> DryRun:
 
 
 def _try_out(pieces: list[Piece]) -> dict[int, list[_TrialRun]]:
-    """Time a run of each point, round after round, until the time is up. Return them by key."""
+    """Time one run of each point in turn, for about `_ALL_TRIALS_SECONDS`. Return them by key.
+
+    A run that loaded code is repeated. Points whose first step would be too long are left out.
+    """
     trials, spent = defaultdict[int, list[_TrialRun]](list), 0.0
     points = [p for p in _in_order_of_work(pieces) if _step_seconds(p) < _MOST_STEP_SECONDS]
     for replicate, point in itertools.product(range(_MOST_ROUNDS), points):
@@ -101,7 +105,7 @@ def _try_out(pieces: list[Piece]) -> dict[int, list[_TrialRun]]:
 
 
 def _time_run(point: Point, replicate: int) -> _TrialRun | None:
-    """Time one run, or extrapolate from its beginning if it is long. Return None if it fails."""
+    """Time one run, or extrapolate after `_ONE_TRIAL_SECONDS`. Return None if it fails."""
     began, time_limit = time.perf_counter(), TimeLimit(_ONE_TRIAL_SECONDS)
     try:
         result = run_point(point, replicate, time_limit)
@@ -116,7 +120,7 @@ def _time_run(point: Point, replicate: int) -> _TrialRun | None:
 
 
 def _in_order_of_work(pieces: list[Piece]) -> list[Point]:
-    """Draw the points in proportion to their work, so that the first few stand for the whole."""
+    """Return all points in a fixed random order, in which those with more work tend to be first."""
     waits = np.random.default_rng(0).exponential(size=len(pieces)) / list(map(_work, pieces))
     return [pieces[k].point for k in np.argsort(waits)]
 

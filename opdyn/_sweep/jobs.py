@@ -48,14 +48,14 @@ _BARE_JOB_ID = r"^(\d+)(?:[.;]\S+)?\s*$"  # as after --parsable or -terse
 
 
 def _one_line(text: str) -> str:
-    """Strip text for a job's script, and refuse it if a second line would become a command."""
+    """Strip text for a job's script, and refuse line breaks and control characters but tabs."""
     if re.search(r"[\x00-\x08\x0a-\x1f]", text := text.strip()):
         raise InputError("has several lines; write it on one")
     return text
 
 
 def _one_word(text: str) -> str:
-    """Refuse a value for a script's header that a batch system might not read as plain text.
+    """Strip a value for a script's header, and refuse all but letters, digits and `_@+=:,./*-`.
 
     Each system has its own rules for quotes, so no quoting would be right for all of them.
     """
@@ -108,7 +108,7 @@ def read_cluster(path: Path) -> Cluster:
 
 
 def _check_memory(cluster: Cluster) -> None:
-    """Refuse a job's memory if it cannot be read, or is far too little for its cores."""
+    """Refuse a job's memory if it cannot be read, or is less than 100 MB a core."""
     try:
         enough = cluster.job_bytes >= 1e8 * cluster.cores
     except ValueError:
@@ -141,7 +141,7 @@ def job_class(system: str) -> Any:
 
 
 def job_script(cluster: Cluster, address: str, name: str, settings: DaskSettings) -> str:
-    """Write the script of a job whose workers join the scheduler at `address`.
+    """Return the script of a job whose workers join the scheduler at `address`.
 
     The `settings`, which hold the scheduler's key, are exported in the script itself, so workers
     need no shared disk.
@@ -235,7 +235,10 @@ def _call(command: list[str], stdin: str = "") -> subprocess.CompletedProcess[st
 
 @contextlib.contextmanager
 def job_pool(cluster: Cluster) -> Iterator[Pool]:
-    """Start a scheduler here, with batch jobs as its workers, and cancel the jobs at the end."""
+    """Start a scheduler here, with batch jobs as its workers, and cancel the jobs at the end.
+
+    The pool's `supervise` submits the jobs. This process's limit on open files may be raised.
+    """
     allow_open_files(cluster.jobs * cluster.cores)
     with own_scheduler(cluster.host, cluster.interface) as (client, settings):
         manager = JobManager(cluster, client, settings)
@@ -260,7 +263,11 @@ class JobManager:
         self._next_try, self._refusals_allowed = 0.0, _REFUSALS_AT_FIRST
 
     def supervise(self) -> None:
-        """Replace jobs that have lost their workers, and cancel those that are no longer needed."""
+        """Submit the jobs that are lacking, for up to a second, and cancel any that are spare.
+
+        A job whose workers have gone is replaced after `_REPLACE_AFTER` seconds, and cancelled
+        after `_CANCEL_AFTER`.
+        """
         now = time.monotonic()
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         self._last_seen |= {str(worker["name"]).partition("-")[0]: now for worker in workers}
@@ -280,7 +287,7 @@ class JobManager:
             cancel_job(self._cluster.system, job_id)
 
     def _submit(self) -> None:
-        """Try to submit one more job."""
+        """Submit one more job and note its id, or call `_back_off` if it is refused."""
         self._tries += 1
         name = f"job{self._tries}"  # never again: a job that seemed refused may yet start
         try:
@@ -292,7 +299,10 @@ class JobManager:
             self._refusals, self._refusals_allowed = 0, _REFUSALS_LATER
 
     def _back_off(self, error: Exception) -> None:
-        """Put off the next try after a refused job, or raise RunError if there is no hope."""
+        """Put off the next try after a refused job, twice as long each time, and warn at the first.
+
+        With no job left, raise RunError if the command is absent or no more refusals are allowed.
+        """
         refusal = f"{self._cluster.system.upper()} did not take a job"
         self._refusals += 1
         hopeless = isinstance(error, FileNotFoundError) or self._refusals >= self._refusals_allowed

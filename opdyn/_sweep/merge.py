@@ -159,7 +159,7 @@ def reuse_from(path: Path, study: Study, store: Store, writer: Writer) -> int:
 
 
 def _has_same_contents(source: Store, store: Store) -> bool:
-    """Return whether a run at one point has the same state and measures in both stores."""
+    """Return whether two stores agree in shared settings, rules, schema and `drops_states`."""
     theirs, ours = source.metadata, store.metadata
     try:
         ours.check_same_runs(theirs)
@@ -170,7 +170,10 @@ def _has_same_contents(source: Store, store: Store) -> bool:
 
 
 def _joined_metadata(stores: list[Store], indexes: list[Index]) -> StudyMetadata:
-    """Return the metadata of stores without outdated runs, merged. Refuse unlike runs by name."""
+    """Return the merged metadata of stores that have no outdated runs, or raise InputError.
+
+    The error names the store whose runs are unlike. `_common_code` may compute a few runs again.
+    """
     first = stores[0]
     metadata = replace(first.metadata, dynamics_version=DYNAMICS_VERSION)
     for store in stores:
@@ -330,7 +333,7 @@ def _contents(run: StoredRun) -> set[str]:
 
 
 def _repack(source: Store, rows: np.ndarray, schema: Schema) -> Iterator[Packed]:
-    """Yield these runs of one store, in batches for a store with another schema."""
+    """Yield these runs of one store in batches with this schema. `rows` may be changed in place."""
     if not len(rows):
         return
     if not rows["columns"].any():  # verdicts alone need no look at each run
@@ -370,7 +373,7 @@ def _in_blocks(array: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _in_commits(batches: Iterable[Packed]) -> Iterator[list[Packed]]:
-    """Group small batches, since every commit waits for the disk."""
+    """Group batches until they exceed `_BYTES_A_COMMIT`, since every commit waits for the disk."""
     group, size = list[Packed](), 0
     for batch in batches:
         group.append(batch)
@@ -382,7 +385,10 @@ def _in_commits(batches: Iterable[Packed]) -> Iterator[list[Packed]]:
 
 
 def _count_progress(store: Store, planned: int) -> dict[str, Any]:
-    """Return a store's progress. An absent run is missing if `planned`, or if a later is there."""
+    """Count a store's progress from its log.
+
+    An absent run is missing if its replicate is below `planned`, or a stored one at its point.
+    """
     index, tally, missing = store.index(), ClassCounts(), 0
     for rows in index.blocks():
         tally.add(tally.classes_of(rows))

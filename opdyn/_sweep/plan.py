@@ -88,7 +88,7 @@ class _Replicates:
         self._classes[replicates] = classes
 
     def next_round(self) -> np.ndarray:
-        """Return the replicates to compute now. Ask again when none of them is pending."""
+        """Return the replicates to compute now, and make them pending. Ask again when none is."""
         wanted = self._most
         if self._precision:
             wanted = runs_wanted(self._classes, self._precision, wanted)
@@ -150,7 +150,7 @@ class ClassCounts:
         self._counts = Counter[int]()
 
     def classes_of(self, rows: np.ndarray) -> np.ndarray:
-        """Return the number of each row's class, or NO_RESULT for a run that failed."""
+        """Return each row's class number, or NO_RESULT if it failed. New classes get a number."""
         verdicts, which = distinct_verdicts(rows)
         numbers = [self._numbers.setdefault(v.label, len(self._numbers)) for v in verdicts]
         return np.where(rows["status"] == DONE, np.array(numbers, np.int16)[which], NO_RESULT)
@@ -232,7 +232,10 @@ class BatchQueue:
             self.runs_left += runs
 
     def take(self, seconds: float) -> list[Piece]:
-        """Remove and return a batch of about this length: at least one run, if any is waiting."""
+        """Remove and return a batch of up to these seconds, and `_MAX_BATCH_BYTES` of results.
+
+        It has at least one run, if any is waiting.
+        """
         batch, room = list[Piece](), _MAX_BATCH_BYTES
         while self._waiting:
             point, replicates = self._waiting[0]
@@ -265,7 +268,7 @@ class BatchQueue:
             self._seconds_timed += timing.seconds
 
     def postpone(self, keys: set[int]) -> None:
-        """Move the points with these keys to the back, and otherwise put small points first."""
+        """Move the points with these keys to the back, and sort both groups by bytes a run."""
 
         def place(piece: Piece) -> tuple[bool, int]:
             return piece.point.key in keys, self._bytes_a_run[piece.point.key]

@@ -71,7 +71,10 @@ class _LocalOptions(Spec):
 def choose_pool(
     workers: int | None = None, scheduler: str | None = None, cluster: Path | None = None
 ) -> OpenPool:
-    """Check the user's options now, and return a function that starts the workers they ask for."""
+    """Check the user's options now, and return a function that starts the workers they ask for.
+
+    `scheduler` overrides `cluster`, and that `workers`. With none, each core gets a local worker.
+    """
     check_system()
     if scheduler:
         return functools.partial(remote_pool, scheduler)
@@ -93,7 +96,10 @@ def worker_count(workers: int | None) -> int:
 
 @contextlib.contextmanager
 def local_pool(count: int) -> Iterator[Pool]:
-    """Start a scheduler and `count` workers on this machine, and kill the workers at the end."""
+    """Start a scheduler and `count` workers on this machine, and kill the workers at the end.
+
+    They join once the pool's `supervise` is called. The limit on open files may be raised.
+    """
     allow_open_files(count)
     workers = [LocalWorker(k) for k in range(count)]  # they warm up while the scheduler starts
     last_end = None
@@ -152,7 +158,8 @@ class LocalWorker:
     def _restart(self, status: int) -> str:
         """Replace the process that ended with this exit status, and describe its end.
 
-        Raise RunError if it is of no use, as the process cannot start.
+        Raise RunError if it exited with an error before it joined the scheduler, or has died before
+        joining `_FAILED_STARTS_ALLOWED` times in a row.
         """
         self._log.seek(0)
         log = self._log.read().decode(errors="replace")
@@ -215,7 +222,8 @@ def own_scheduler(
 ) -> Iterator[tuple["Client", DaskSettings]]:
     """Start a scheduler in this process that admits only holders of a throw-away key.
 
-    Yield its client, and the Dask settings with which a worker can join.
+    Yield its client, and the Dask settings with which a worker can join. Within the block, Dask
+    has our `_SETTINGS` and logs nothing.
     """
     import dask
     from distributed import Client, Scheduler, SpecCluster
@@ -288,9 +296,9 @@ def quiet_dask() -> Iterator[None]:
 
 
 def allow_open_files(workers: int) -> None:
-    """Raise the soft limit on open files as far as this many workers need, or raise RunError.
+    """Raise the soft limit on open files to twice what these workers need, or to the hard limit.
 
-    The usual limit, 1,024, is too low for a few hundred workers.
+    Raise RunError if that is less than they need. The usual 1,024 is too low for a few hundred.
     """
     import resource  # which Windows lacks
 
@@ -319,7 +327,10 @@ class WorkerStatus:
         self.most_present = 1  # at one time
 
     def refresh(self) -> None:
-        """Ask the scheduler about its workers. Raise RunError if all are paused for good."""
+        """Ask the scheduler about its workers. Raise RunError if it is lost, or all are stalled.
+
+        A worker is stalled once it has been paused and idle for `_LONGEST_PAUSE` seconds.
+        """
         with scheduler_errors():
             threads = self._client.nthreads()  # unlike the next call, it notices a lost scheduler
             workers = self._client.scheduler_info(n_workers=-1)["workers"]
@@ -345,7 +356,7 @@ class WorkerStatus:
             )
 
     def stalled_tasks(self) -> set[str]:
-        """Return the keys of the tasks that wait on workers which are paused for good."""
+        """Return the keys of the tasks that wait on the `stalled` workers."""
         with scheduler_errors():
             held = self._client.processing(self.stalled) if self.stalled else {}
         return {key for keys in held.values() for key in keys}

@@ -29,7 +29,10 @@ class Progress:
         self._bar: tqdm | None = None
 
     def show(self, fraction: float, text: str) -> None:
-        """Show the finished fraction and a line of text, unless the last was shown too lately."""
+        """Redraw the bar on a terminal, or else write only the text as a line, if either is due.
+
+        A redraw is due every `_REDRAW_EVERY` seconds, and lines at intervals that double.
+        """
         elapsed = time.monotonic() - self._began
         if elapsed < self._next_due:
             return
@@ -68,7 +71,10 @@ def _write_line(text: str) -> None:
 
 @contextlib.contextmanager
 def run_progress(point: Point) -> Iterator[Callable[[int], None]]:
-    """Show the progress of one run. Yield the function to call with each step that it reaches."""
+    """Show the progress of one run. Yield the function to call with each step that it reaches.
+
+    On a terminal, a timer shows a note on compiling if no step comes within `_QUIET_SECONDS`.
+    """
     limit = point.stop.limit(point.model)
     bound = f"at most {limit:,}" if point.stop.steps is None else f"{limit:,}"
     compiling = Progress()
@@ -101,7 +107,7 @@ def run_progress(point: Point) -> Iterator[Callable[[int], None]]:
 
 
 def duration(seconds: float) -> str:
-    """Write a length of time in its most readable unit, like "3 min"."""
+    """Return a time like "3 min", in the largest unit of which it has two, and at least "1 s"."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"

@@ -82,7 +82,7 @@ def _runs_to_repeat(index: Index, points: list[Point]) -> Iterator[tuple[Point, 
 
 
 def check_new_runs(study: Study, points: Iterable[Point], dispatcher: Dispatcher) -> None:
-    """Compute a short run twice at a few of these points. Raise InputError if the two differ.
+    """Compute a short run twice at a few points with the user's rules. Raise InputError if unlike.
 
     Workers do it, so that a rule which crashes in some runs costs only those runs.
     """
@@ -113,7 +113,7 @@ class _Trials(Workload[list[str | None]]):
         return functools.partial(_try_runs, self._seconds)
 
     def accept(self, finished: list[Finished[list[str | None]]], crashes: list[Crash]) -> None:
-        """Raise InputError for a run that did not repeat."""
+        """Raise InputError for a run that did not repeat, or had an impure rule. Ignore crashes."""
         if refusals := [refusal for batch in finished for refusal in batch.value if refusal]:
             raise InputError(refusals[0])
 
@@ -148,8 +148,9 @@ def check_code(
 ) -> dict[str, str]:
     """If opdyn's code has changed, repeat a few cheap stored runs. Raise InputError if one differs.
 
-    It checks each set of parts that has one of the `used` parts, and that can run with `rules`.
-    Return, for each stored set, the digest of the last code that is known to give its runs.
+    It checks the paper's model and each set of parts with one of `used` (all, if None), where they
+    can run with `rules`. Return, for each stored set, the digest of the last code that is known to
+    give its runs, or an empty dict if the code is unchanged or no run has finished.
     """
     before, now = store.metadata.checked, dynamics_digest()
     if set(before.values()) == {now} or not index.finished_points:
@@ -187,7 +188,7 @@ def _rules_as_stored(rules: Iterable[FrozenRule], store: Store) -> list[FrozenRu
 
 
 def _by_rules(points: Iterable[Point]) -> list[list[Point]]:
-    """Group the points that use the same rules of the user's, each with its cheapest first."""
+    """Group points by the user's rules that they use, cheapest first. Drop those that use none."""
     groups = defaultdict[frozenset[str], list[Point]](list)
     for point in points:
         if names := frozenset(rule.name for rule in point.rules if rule.digest):
@@ -196,7 +197,7 @@ def _by_rules(points: Iterable[Point]) -> list[list[Point]]:
 
 
 def _finished_rows(index: Index, key: int) -> np.ndarray:
-    """Return the rows of a point's first finished runs."""
+    """Return the rows of a point's first finished runs, at most `_CANDIDATES_A_POINT`."""
     span = index.span(key)
     finished = span.start + np.flatnonzero(~index.failed[span])
     return index.take(finished[:_CANDIDATES_A_POINT])

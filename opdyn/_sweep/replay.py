@@ -56,7 +56,7 @@ class Fingerprint(NamedTuple):
         return f"{self.verdict.label}, by {self.stopped_by} at step {self.steps:,}"
 
     def unlike_measures(self, other: "Fingerprint") -> set[str]:
-        """Return the names of the series and measures that both runs have, with other values."""
+        """Return the names of the series and measures in both runs that differ beyond rounding."""
         # Measures pass through the maths library, whose last digit differs between machines.
         return {
             name
@@ -128,7 +128,10 @@ def replay_run(store: Store, row: np.void, rules: Iterable[FrozenRule] = ()) -> 
 
 
 def _run_to_stored_step(point: Point, replicate: int, steps: int) -> tuple[Result, str]:
-    """Return a run after `steps`, and describe how today's stopping rule would end it."""
+    """Return a run after `steps`, and describe how today's stopping rule would end it.
+
+    That can take two computations. A run with a stop of the user's is returned where that ends it.
+    """
     try:
         result = run_point(point, replicate)
     except InputError as error:
@@ -191,7 +194,10 @@ def is_impure(error: Exception) -> bool:
 
 
 def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) -> str | None:
-    """Say which of the user's rules makes two computations of one run differ, or return None."""
+    """Say which of the user's rules makes two computations of one run differ.
+
+    It may compute the run again to find out. None means no difference, or none from those rules.
+    """
     ends_alike = (now.steps, now.stopped_by) == (before.steps, before.stopped_by)
     if (stop := _own_stop(point)) and not ends_alike:
         now = Fingerprint.of_result(run_point(_with_steps(point, before.steps), replicate))
@@ -208,7 +214,7 @@ def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) 
 
 
 def _start_varies(point: Point, replicate: int) -> bool:
-    """Say whether a run begins with another state each time."""
+    """Draw a run's first state twice, and say whether the two differ."""
     at_start = replace(_with_steps(point, 0), record=None, measures=())
     return run_point(at_start, replicate).state != run_point(at_start, replicate).state
 

@@ -137,9 +137,10 @@ class SweepSummary:
 def sweep_study(
     study: Study, path: Path, open_pool: OpenPool, reusable: Iterable[Path] = ()
 ) -> SweepSummary:
-    """Bring the store at `path` up to a study. Every refusal comes before the first write.
+    """Lock or make the store at `path`, add what it lacks of a study, and write its dataset.
 
-    Runs that one of the stores in `reusable` has already are copied from there.
+    Every refusal comes before the first change to its runs or points. Runs that one of the stores
+    in `reusable` has are copied from there. Failed runs are reported in the summary, not raised.
     """
     _check_runnable(study)
     check_store_path(path)
@@ -165,7 +166,7 @@ def sweep_study(
 
 
 def plan_ahead(study: Study, path: Path | None) -> Plan:
-    """Return the runs that a sweep into the store at `path` would compute, and write nothing."""
+    """Return the runs that the store at `path` lacks (all, if it is None), and write nothing."""
     _check_runnable(study)
     if path is not None:
         check_store_path(path)
@@ -201,7 +202,11 @@ def _examine(study: Study, store: Store, wanted: StudyMetadata) -> _Examination:
 def _fill_store(
     plan: Plan, store: Store, index: Index, writer: Writer, dispatcher: Dispatcher
 ) -> SweepSummary:
-    """Complete the stored runs, compute the missing ones, and write the dataset."""
+    """Complete the stored runs, compute the missing ones, close the dispatcher, write the dataset.
+
+    After Ctrl-C or a RunError, the dataset is written only below `_QUICK_TO_WRITE` rows. Raise
+    RunError at the end if completing a stored run killed its worker.
+    """
     study = plan.study
     writer.update_head(progress=plan.progress())
     if study.part:
@@ -281,7 +286,7 @@ def _parts_used(study: Study) -> frozenset[str]:
 
 
 def _points_with_new_work(plan: Plan, store: Store) -> list[Point]:
-    """Return the points with missing runs, or all of them if a measure is new to the store."""
+    """Return the points with missing runs, or all if a measure of the user's is new or changed."""
     stored = store.metadata.rules
     if any(rule.digest and rule != stored.get(rule.name) for rule in plan.study.shared.measures):
         return list(plan.study.points.values())

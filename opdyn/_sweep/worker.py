@@ -18,7 +18,7 @@ JOINED = "joined the scheduler"
 
 
 def main(number: int) -> None:
-    """Load the compiled code, and then work for the scheduler that standard input names."""
+    """Warm up, and then work for the scheduler that standard input names, until either closes."""
     gc.set_threshold(50_000)  # importing makes many objects, and little garbage
     messages: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_read_stdin, args=[messages], daemon=True).start()
@@ -39,9 +39,10 @@ def _read_stdin(messages: queue.SimpleQueue[str]) -> None:
 
 
 def _warm_up(number: int) -> None:
-    """Load the code that most sweeps need, while the scheduler is still starting.
+    """Build a throw-away run of the paper's model, so that its code is imported and compiled early.
 
-    With an empty cache, odd workers compile the classifier while even ones compile the kernel.
+    A worker with an odd `number` compiles the classifier, and an even one the step, or loads it
+    from Numba's cache. With an empty cache they thus share the work, while the scheduler starts.
     """
     from opdyn._model.model import Model
     from opdyn._model.point import Point
