@@ -87,7 +87,7 @@ def crossing(
 
 
 def _checked_level(level: float | None, is_share: bool) -> float:
-    """Return the level to pass, or raise an InputError if the quantity cannot pass it."""
+    """Return the level to pass, by default 0.5 for a share. Refuse one that cannot be passed."""
     if level is None and is_share:
         return 0.5
     if not isinstance(level, numbers.Real) or not math.isfinite(level):
@@ -98,7 +98,10 @@ def _checked_level(level: float | None, is_share: bool) -> float:
 
 
 def _checked_axis(runs: xr.Dataset, along: str | None) -> str:
-    """Return the parameter to search, or raise an InputError if the runs form no curve along it."""
+    """Return the parameter to search: `along`, or else the only one that varies.
+
+    Raises an InputError unless its values are distinct numbers along one dimension.
+    """
     choices = [name for name in varied_parameters(runs) if name != "step"]
     if not choices:
         raise InputError("runs: no parameter varies; sweep over at least two values of one")
@@ -145,7 +148,10 @@ class _Curve(NamedTuple):
         return self._replace(x=-self.x).take(slice(None, None, -1))
 
     def pooled(self, length: int, confidence: float = 0.95) -> Estimates:
-        """Estimate the mean of each `length` points in a row, allowing for undecided runs."""
+        """Estimate the mean of each `length` points in a row.
+
+        Only the interval's upper end counts undecided runs as in the class.
+        """
         high = _pooled_means(self.at_most, length, self.is_share, confidence).high
         return _pooled_means(self.values, length, self.is_share, confidence)._replace(high=high)
 
@@ -176,8 +182,8 @@ def _find(curve: _Curve, level: float) -> _Crossing:
 def _find_rising(curve: _Curve, level: float) -> _Crossing:
     """Find where a curve that mostly rises passes the level.
 
-    Noise can take the means across the level and back. There is no single crossing if they go
-    back by more than noise explains, or if they end on the side on which they began.
+    Noise can take the means across the level and back. The place is NaN if they go back by more
+    than noise explains, or if they end on the side on which they began.
     """
     x, points = curve.x, curve.pooled(1)
     off_level = np.flatnonzero(points.mean != level)

@@ -103,7 +103,8 @@ def join_run_names(points: np.ndarray, replicates: np.ndarray) -> np.ndarray:
 class _PaddedColumn:
     """A column of final states as an array that reads from the store when it is indexed.
 
-    Its last dimension is as long as the largest state, and smaller states are padded.
+    Its last dimension is as long as the largest state. Smaller states, and runs that lack the
+    column, are padded with -1 or NaN.
     """
 
     def __init__(self, view: View, name: str) -> None:

@@ -49,7 +49,8 @@ _Columns = dict[str, np.ndarray]
 def export(view: View, path: Path, table: str = "runs") -> int:
     """Write one of the tables in FORMATS to a file, and return the number of runs in it.
 
-    The table of runs has failed runs too. The others have several lines for each finished run.
+    The path's suffix chooses the format. The table of runs has failed runs too. The others have
+    several lines for each finished run, and compute again any state that they need and lack.
     """
     finished = int((~view.index.failed[view.layout.entries]).sum())
     if table != "runs" and not finished:
@@ -65,9 +66,10 @@ def export(view: View, path: Path, table: str = "runs") -> int:
 
 
 def write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
-    """Write a table as Parquet, or else as a CSV file that is safe to open in a spreadsheet.
+    """Write a table as Parquet if the path ends in .parquet, or else as CSV.
 
-    The table comes in at least one part, and all parts have the same columns.
+    The table comes in at least one part, and all parts have the same columns. `initial_period`
+    becomes numbers, and in CSV, text that looks like a formula gets an apostrophe.
     """
     parts = map(periods_as_numbers, parts)
     first = next(parts)
@@ -195,10 +197,10 @@ def _most_agents(view: View) -> int:
 def _long_table(
     view: View, most_lines: int, lines_of: Callable[[np.void, int], _Columns]
 ) -> Iterator[pd.DataFrame]:
-    """Yield parts of a table in which each finished run has up to `most_lines` lines.
+    """Yield parts of a table with several lines for each finished run.
 
     `lines_of(row, point)` gives a run's columns. Before those come its name, replicate, varied
-    parameters and label.
+    parameters and label. `most_lines`, the most that a run has, only sets the size of the parts.
     """
     grid = view.store.metadata.grid
     varied = {n: v for n, v in view.parameters().items() if n in (*grid.dimensions, *grid.coupled)}
@@ -305,7 +307,7 @@ class _DeferredErrorFile(io.FileIO):
         return len(view)
 
     def readinto(self, buffer: Any) -> int:
-        """Fill the buffer from the disk, and from the writes that are only in memory."""
+        """Fill the buffer from the disk and from the writes in memory, with zeros past the end."""
         start, view = self.tell(), memoryview(buffer).cast("B")
         count = super().readinto(view) or 0
         view[count:] = bytes(len(view) - count)

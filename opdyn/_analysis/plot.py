@@ -117,7 +117,10 @@ class History(NamedTuple):
 
 
 def recompute_history(point: Point, replicate: int, last_step: int) -> History:
-    """Repeat a run up to `last_step`, and return its opinions on the way."""
+    """Repeat a run up to `last_step`. Return its opinions at about 300 steps, and its last state.
+
+    Of many agents, only those that `agents_to_draw` selects have their opinions kept.
+    """
     from opdyn._simulation.simulation import frames  # Numba is slow to import
 
     even = np.linspace(0, last_step, _FRAMES + 1)
@@ -147,7 +150,10 @@ def _plot_history(run: xr.Dataset, choices: Choices, axes: Axes | None) -> Figur
 
 
 def _point_of(run: xr.Dataset) -> Point:
-    """Return what one run was computed from, with any start, links and rules that its sweep had."""
+    """Return what one run was computed from, with any start, links and rules that its sweep had.
+
+    Without a store, that is only its model and seed. Refuses a rule that the user has not given.
+    """
     model, seed = model_of(run), int(run.attrs["seed"])
     if (source := StateSource.of(run)) is None:
         return Point(model, seed)

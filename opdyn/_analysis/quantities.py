@@ -44,7 +44,10 @@ def check_runs(runs: object) -> None:
 
 
 def load_runs(runs: xr.Dataset) -> xr.Dataset:
-    """Return the runs with all but their states in memory, and with the dimension `replicate`."""
+    """Return the runs with all but their states in memory, and with the dimension `replicate`.
+
+    Raises an InputError if none has finished, or if their grid is too large for memory.
+    """
     check_runs(runs)
     if runs["steps"].size > _MAX_PLACES:
         raise InputError(
@@ -72,7 +75,11 @@ def varied_parameters(data: xr.Dataset) -> list[str]:
 
 
 def case_parameters(data: xr.Dataset) -> list[str]:
-    """List the parameters that differ between cases, without those that follow from the others."""
+    """List the parameters that differ between cases.
+
+    `density` is left out, and so is `n_agents` if the lattice's size differs, provided that the
+    others still tell all cases apart.
+    """
     along = [name for name in parameters(data) if data[name].dims == (CASE,) and name != CASE]
     cases = data[CASE].to_dataframe(name="_")[along]
     names = [name for name in along if cases[name].nunique(dropna=False) > 1]
@@ -104,7 +111,10 @@ class Quantity:
     bounds: tuple[float, float] = (-np.inf, np.inf)  # within which its true mean must lie
 
     def estimate(self) -> xr.Dataset:
-        """Return the `mean` at each point, its 95% interval from `low` to `high`, and `runs`."""
+        """Return the `mean` at each point, its 95% interval from `low` to `high`, and `runs`.
+
+        A share, from 0 to 1, has Wilson's interval. A mean has Student's, clipped to `bounds`.
+        """
         if self.is_share:
             count, runs = self.values.sum("replicate"), self.values.count("replicate")
             return share_with_interval(count, runs).drop_vars("count").rename(share="mean")
@@ -152,7 +162,7 @@ def measure_variables(runs: xr.Dataset) -> list[str]:
 
 
 def note_runs_without_value(values: xr.DataArray, runs: xr.Dataset) -> None:
-    """List in an attribute of an array the finished runs for which it has only NaN.
+    """Add to `values`, in place, an attribute naming the finished runs for which it is all NaN.
 
     A condition that is computed from the array inherits the attribute, and so can leave those runs
     out. Its name ends in a checksum, since xarray drops attributes on which two arrays disagree.
@@ -180,6 +190,7 @@ def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Q
 
     Comparing NaN gives an answer, though the run has none. So a condition, even one turned into
     0 and 1, counts only the runs that have the measure, or the result of `apply`, that it is about.
+    Raises an InputError if some runs lack a measure, and a condition's sources are unknown.
     """
     values, is_share = _for_each_run(runs, array, field), array.dtype == bool
     if not is_share and not array.isin([0, 1]).all():
@@ -217,7 +228,10 @@ def _source_variables(runs: xr.Dataset, condition: xr.DataArray) -> set[str]:
 
 
 def _gaps(measure: xr.DataArray, condition: xr.DataArray) -> xr.DataArray:
-    """Mark the runs that lack a measure. A series is looked at where the condition looks at it."""
+    """Mark the runs that lack a measure, or a series at the steps that the condition has.
+
+    If the condition names no step, a run lacks a series only if all of it is NaN.
+    """
     lacking = measure.isnull()
     if "step" in lacking.dims and "step" in condition.coords:
         lacking = lacking.reindex(step=np.atleast_1d(condition["step"]), fill_value=False)

@@ -225,7 +225,11 @@ class StateSource:
         return self._points[key]
 
     def columns(self, row: np.void) -> Values:
-        """Return the columns of a finished run's final state, computing it if it was dropped."""
+        """Return the columns of a finished run's final state.
+
+        If the store dropped it, the run is repeated, with a warning the first time. That raises an
+        InputError if it needs a rule that the user has not given.
+        """
         if has_state(row):
             return self.store.values(row)
         if lacking := missing_rules(point := self.point(int(row["point"]))):
@@ -249,7 +253,7 @@ class StateSource:
 
 
 def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, State]]:
-    """Yield each finished run's place, model and state. `replicate` is a place's last index."""
+    """Yield each finished run's index in the grid, with `replicate` last, its model and state."""
     dimensions = runs["steps"].transpose(..., "replicate").dims
     for chunk in _state_chunks(runs, dimensions):
         part = runs.isel(dict(zip(dimensions, chunk, strict=True)))
@@ -345,7 +349,10 @@ def _as_data_array(results: np.ndarray, grid: xr.DataArray, name: str) -> xr.Dat
 
 
 def _stacked(results: np.ndarray) -> np.ndarray:
-    """Make an array of objects numeric if they are all numbers, or all arrays of one shape."""
+    """Make an array of objects numeric if all are numbers or arrays of one shape, else keep it.
+
+    Among arrays, the NaN of a run without a result becomes an array of NaN.
+    """
     if any(isinstance(result, str) for result in results.flat):
         return results
     try:

@@ -66,7 +66,10 @@ def windings(runs: xr.Dataset) -> Drawing:
 
 
 def _winding_histogram(axes: Axes, runs: xr.Dataset) -> pd.DataFrame:
-    """Draw the share of each winding at one shape, with the fitted law, and return the numbers."""
+    """Draw the share of each winding at one shape, with the fitted law, and return the numbers.
+
+    Shares are of all finished runs, but the law is fitted only to those that have a `period_x`.
+    """
     found, total = runs["period_x"].dropna("replicate").values, int(runs["steps"].count())
     fit, aspect = fit_gaussian_law(found), float(runs["width"] / runs["height"])
     widest = int(abs(found).max(initial=0)) + 1
@@ -85,7 +88,11 @@ def _winding_histogram(axes: Axes, runs: xr.Dataset) -> pd.DataFrame:
 
 @styled
 def widths(runs: xr.Dataset) -> Drawing:
-    """Draw the width of a band against convergence, density and period, beside the conjecture."""
+    """Draw the width of a band against convergence, density and period, beside the conjecture.
+
+    Only runs that kept their period count. In each panel, the other two parameters have their
+    commonest values.
+    """
     runs = runs.assign_coords(period=runs["initial_period"].astype(float))
     kept = runs["period_x"] == runs["period"]
     of_each_run = mean_with_interval(runs["band_width"].where(kept), over="step")["mean"]
@@ -163,7 +170,7 @@ def lifetimes(runs: xr.Dataset) -> Drawing:
 
 @styled
 def variants(*sweeps: xr.Dataset) -> Drawing:
-    """Draw the shares of flat and periodic ends under zealots, reach, acquaintances and noise."""
+    """Draw the share of each kind of end in four sweeps: zealots, radius, acquaintances, noise."""
     figure, tables = new_figure(5.2), []
     panels = figure.subplots(2, 2, sharey=True).flat
     for axes, letter, name, runs in zip(panels, "abcd", _VARIANTS, sweeps, strict=True):
@@ -185,7 +192,7 @@ def variants(*sweeps: xr.Dataset) -> Drawing:
 
 
 def _horizon_text(runs: xr.Dataset) -> str:
-    """Return a further line that says how many runs no proof stopped, and when, if any."""
+    """Return a new line that says how many runs stopped at a horizon, and when. Empty if none."""
     steps = runs["steps"].where(runs["stopped_by"] == "horizon")
     if not steps.count():
         return ""

@@ -149,7 +149,10 @@ NO_ESTIMATE = Estimate(math.nan, math.nan, math.nan)
 
 
 def table_of_runs(runs: xr.Dataset) -> pd.DataFrame:
-    """Return a row for each finished run, undecided ones included, without states or records."""
+    """Return a row for each finished run, undecided ones included, without states or records.
+
+    A record of `three_groups` becomes the columns of `three_group_spells`.
+    """
     if "three_groups" in runs:
         runs = runs.merge(three_group_spells(runs), compat="override")
     runs = runs.drop_dims([d for d in runs.dims if d not in runs["steps"].dims])
@@ -157,7 +160,10 @@ def table_of_runs(runs: xr.Dataset) -> pd.DataFrame:
 
 
 def chosen_runs(quantity: Quantity, tables: Tables, only: Where) -> pd.DataFrame:
-    """Return the runs that a quantity rests on. Unless it is pooled, keep just those at `only`."""
+    """Return the runs of a quantity's table that match its `at`, and none of its `away_from`.
+
+    Unless it is pooled, they must also match `only`. Its `among` is not applied here.
+    """
     runs = tables[quantity.of]
     # `only` first, since it leaves the fewest rows to copy.
     for name, wanted in (*(() if quantity.pooled else only.items()), *quantity.at.items()):
@@ -175,7 +181,10 @@ def matches(values: np.ndarray | pd.Series, wanted: str | float | list[str]) -> 
 
 
 def estimate(quantity: Quantity, tables: Tables, only: Where, level: float) -> Estimate:
-    """Estimate a quantity from its runs, with an interval at the confidence `level`."""
+    """Estimate a quantity from its runs, with an interval at the confidence `level`.
+
+    A share is in percent, and an exact number uses no runs. If no run counts, it is NO_ESTIMATE.
+    """
     if quantity.exact:
         value = float(_EXACT[quantity.exact]())
         return Estimate(value, value, value, 0, math.inf)
@@ -201,7 +210,10 @@ def percent(count: float, runs: int, level: float) -> Estimate:
 
 
 def _mean_over_points(runs: pd.DataFrame, name: str, level: float) -> Estimate:
-    """Estimate the mean of a column, with all points weighing alike however many runs each has."""
+    """Estimate the mean of a column, with all points weighing alike however many runs each has.
+
+    It is NaN if any point has no value, and its interval is NaN if any has only one.
+    """
     points = runs.groupby("point")[name].agg(["mean", "var", "count"])
     value = points["mean"].mean(skipna=False)
     error = math.sqrt((points["var"] / points["count"]).sum(skipna=False)) / len(points)

@@ -87,7 +87,7 @@ class StoredSweep:
         return replace(self.shared, model=model_of(runs), record=None)
 
     def rare_candidates(self, point: Point, label: str) -> list[Candidate]:
-        """List the runs of a class at a point that larger sweeps have found."""
+        """List the `rare_runs` with this label and the point's model, each with its own seed."""
         return [
             Candidate(
                 replace(point, seed=rare.seed),
@@ -103,7 +103,8 @@ class StoredSweep:
 def snapshots(sweep: StoredSweep) -> xr.Dataset:
     """Follow one run of each of the first two cases through time, for Figure 2.
 
-    The run is the first whose final opinions the wrap of the circle does not cut in two.
+    The run is the first whose final opinions span under 0.5, so that the circle's wrap does not
+    cut them in two, or else replicate 0. It goes on to about four times its stopping step.
     """
     panels = []
     for case, row in zip(range(sweep.runs.sizes["case"]), "ab", strict=False):
@@ -155,7 +156,11 @@ def examples(sweep: StoredSweep) -> xr.Dataset:
 def _settled_example(
     sweep: StoredSweep, runs: xr.Dataset, label: str, is_member: np.ndarray
 ) -> Panel:
-    """Make a panel of the first stored run that keeps its class until settled, or of a rare run."""
+    """Run examples of a class again until settled, and make a panel of the first to keep `label`.
+
+    The first `_TRIES` runs that `is_member` marks are tried, and then rare runs. If none keeps the
+    label, the panel has no state.
+    """
     point, share = sweep.point_of(runs), class_share(runs, is_member)
     stored = [Candidate(point, int(k), runs["run"].values[k]) for k in np.flatnonzero(is_member)]
     for run in stored[:_TRIES] + sweep.rare_candidates(point, label):
@@ -175,8 +180,9 @@ class _SiteSamples(NamedTuple):
 def bands(sweep: StoredSweep) -> xr.Dataset:
     """Continue each run that has kept its period, and sample one site's opinions, for Figure 8a-g.
 
-    `sigma` is fitted as the paper does it, and `sigma_still` without the band's drift.
-    `shown` and `shown_still` hold the samples of each case's first such run, about their centre.
+    Only the first `_MOST_RUNS` replicates are used. `sigma` is fitted as the paper does it, and
+    `sigma_still` without the band's drift. `shown` and `shown_still` hold the samples of each
+    case's first such run, about their centre.
     """
     runs = sweep.runs.isel(replicate=slice(_MOST_RUNS))
     kept = (runs["period_x"] == runs["initial_period"].astype(float)).transpose("case", ...).values
@@ -204,7 +210,7 @@ def bands(sweep: StoredSweep) -> xr.Dataset:
 def _sample_runs(
     sweep: StoredSweep, runs: xr.Dataset, places: list[list[int]]
 ) -> list[_SiteSamples]:
-    """Sample the run at each [case, replicate], going on from its final state."""
+    """Sample the run at each [case, replicate], going on from its final state with another seed."""
     runs, simulations, periods = runs.compute(), [], []
     for case, replicate in places:
         run = runs.isel(case=case, replicate=replicate)
@@ -217,7 +223,10 @@ def _sample_runs(
 
 
 def _sample_middle_site(simulation: Simulation, period: float) -> _SiteSamples:
-    """Advance a band of that period, and collect the opinions at its middle site now and then."""
+    """Advance a band in place, and collect the opinions at its middle site at regular steps.
+
+    It looks `_SAMPLES` times, `_STEPS_APART` steps apart. `period` gives the slope to subtract.
+    """
     width = simulation.model.width
     agents, with_drift, without_drift = simulation.agents, [], []
     for k in range(1, _SAMPLES + 1):
@@ -235,7 +244,8 @@ def _sample_middle_site(simulation: Simulation, period: float) -> _SiteSamples:
 def three_groups(sweep: StoredSweep) -> xr.Dataset:
     """Show the transient three groups at the smallest convergence, for Figure 8h.
 
-    The run is the stored one in which they last longest, or else a rare one.
+    The run is the stored one in which they last longest, or else a rare one. If any stored run has
+    them, the panel also has their median lifetime in steps.
     """
     runs = sweep.runs.isel(convergence=0)
     point, spells = sweep.point_of(runs), three_group_spells(runs)
@@ -260,7 +270,10 @@ def three_groups(sweep: StoredSweep) -> xr.Dataset:
 
 
 def _sightings_of_three_groups(run: Candidate, steps: list[int]) -> list[tuple[int, State]]:
-    """List the first few of `steps` at which a run has three groups, each with its state."""
+    """Repeat a run, and list the step and state of its first `_SIGHTINGS` with three groups.
+
+    It is looked at only at `steps`.
+    """
     simulation, sightings = Simulation(run.point, run.replicate), []
     for step in steps:
         simulation.advance_to(step)

@@ -264,7 +264,8 @@ def _class_rows(
 ) -> Iterator[tuple[Axes, Panel]]:
     """Lay out a row for each point, and yield titled axes for each of its classes.
 
-    `heading` is formatted with the point's model.
+    `heading` is formatted with the point's model. Iterate to the end: that adds the footnote, and
+    a bar chart of all shares in any row with two spare places.
     """
     rows = by_row(panels)
     columns = max(map(len, rows.values()), default=1)
@@ -324,7 +325,7 @@ def _remark_on_run(axes: Axes, panel: Panel) -> None:
 
 
 def _shares_up_to_period_5(runs: xr.Dataset) -> xr.Dataset:
-    """Return the shares of the classes, with all periods above 5 counted as one class."""
+    """Return the shares of the classes, with all periods above 5 along x counted as one class."""
     return label_shares(runs["label"].where(~(abs(runs["period_x"]) > 5), "periods above 5"))
 
 

@@ -50,8 +50,8 @@ def conjectured_width(slope: _Numbers, convergence: _Numbers, density: _Numbers)
 def three_group_spells(runs: xr.Dataset) -> xr.Dataset:
     """Find whether each run was `seen` in three groups, and at which `first` and `last` step.
 
-    The runs need a record of `three_groups`. `lifetime` is the length of the spell in units of the
-    usual formation time, which is the median step of the verdict.
+    The runs need a record of `three_groups`, and `seen` takes two recorded steps. `lifetime` is
+    `last - first` in units of the usual formation time: the point's median step of the verdict.
     """
     sighted = runs["three_groups"] == 1
     seen = sighted.sum("step") >= _LEAST_SIGHTINGS
@@ -77,7 +77,10 @@ def gaussian_law(k: float, windings: np.ndarray) -> np.ndarray:
 
 
 def fit_gaussian_law(windings: np.ndarray) -> GaussianFit:
-    """Fit `gaussian_law` to windings by maximum likelihood, and apply Pearson's test to |q|."""
+    """Fit `gaussian_law` to windings by maximum likelihood, and apply Pearson's test to |q|.
+
+    The whole fit is NaN if no winding differs from 0.
+    """
     if not windings.any():
         return GaussianFit(*[np.nan] * 4)
 

@@ -30,7 +30,11 @@ _SCHEMATICS = ("fig1", "fig9")
 
 
 def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
-    """Compute the runs that a sweep's store lacks, and write a manifest of what it then holds."""
+    """Compute the runs that a sweep's store lacks, and write a manifest of what it then holds.
+
+    A sweep of the paper copies runs from the others' stores where it can. A failure raises a
+    RunError, and no manifest is written.
+    """
     from opdyn._sweep.sweep import sweep_study
 
     store = project.store(name)
@@ -87,7 +91,11 @@ def table(project: Project, name: str, csv: str) -> None:
 def report(
     project: Project, html: str, claims_csv: str, counts_csv: str, provenance_json: str
 ) -> None:
-    """Test the paper's claims, and write the report and the record of the reproduction."""
+    """Test the paper's claims, and write the report, verdicts, class counts and provenance.
+
+    The scale is recorded as "paper" only without `--config runs`, and if each point has as many
+    runs as the most that its file asks for.
+    """
     from opdyn._paper.report import ShownFigure, class_counts, provenance_of, render
 
     evidence = {name: _open(project, source) for name, source in EVIDENCE.items()}

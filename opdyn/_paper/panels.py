@@ -91,7 +91,10 @@ def from_dataset(data: xr.Dataset) -> list[Panel]:
 
 
 def model_and_state(one: xr.Dataset) -> tuple[Model, State | None]:
-    """Read the model and the state from one entry of a close-up. NaN pads the state's columns."""
+    """Read the model and the state from one entry of a close-up, without the NaN that pads it.
+
+    The state is None if the entry has no opinions.
+    """
     present = np.isfinite(one["opinion"].values)
     columns = {name: one[name].values[present] for name in _DRAWN_COLUMNS}
     return model_from(json.loads(one["model"].item())), State(**columns) if present.any() else None

@@ -94,7 +94,10 @@ class Project:
         self.conda_file = self.find("envs/opdyn.yaml").absolute()
 
     def check(self) -> None:
-        """Read every sweep file, so that bad input is found before any job starts."""
+        """Read every sweep file, so that bad input is found before any job starts.
+
+        Also refuses paths that Snakemake would misread, and fills in `lost_stores`.
+        """
         check_path(self.claims_file)  # it may be the installed one
         inputs = [*(one for recipe in RECIPES.values() for one in recipe), *FIELD_EVIDENCE.values()]
         ours = [sweep for sweep in map(sweep_of, inputs) if self._sweep_file(sweep).exists()]
@@ -202,7 +205,10 @@ class Project:
     # Resources
 
     def threads(self, job: Wildcards) -> int:
-        """Return the cores for a job. Short ones run side by side, as workers are slow to start."""
+        """Return the cores for a job: one for each `_SECONDS_A_CORE` of its expected work.
+
+        A sweep on a scheduler or a cluster gets one. Otherwise a user's own sweep gets all.
+        """
         if not _is_close_up(job) and (self.settings.scheduler or self.settings.cluster):
             return 1
         if job.sweep in self.own_sweeps:  # it may well be the only job
@@ -215,7 +221,10 @@ class Project:
         return math.ceil(min(self._job_seconds(job), _AN_HOUR)) ** 2 * min(self.threads(job), 2)
 
     def sweep_minutes(self, sweep: str, threads: int) -> int:
-        """Return a generous wall time for a sweep, since a job that is cut off must queue again."""
+        """Return a sweep's wall time: five times what is expected on `threads` cores, plus ten.
+
+        It is generous, since a job that is cut off must queue again.
+        """
         return 10 + math.ceil(5 * self._sweep_seconds(sweep) / threads / 60)
 
     def _sweep_seconds(self, sweep: str) -> float:
@@ -224,7 +233,7 @@ class Project:
         return sum(expected_seconds(study.points[key]) * n for key, n in study.runs.items())
 
     def _job_seconds(self, job: Wildcards) -> float:
-        """Estimate a job's time on one core. Of the close-ups, only `bands` is long."""
+        """Estimate a job's time on one core. `bands` counts as its sweep, other close-ups as 1."""
         is_short = _is_close_up(job) and getattr(job, "name", None) != "bands"
         return 1 if is_short else self._sweep_seconds(job.sweep)
 
@@ -262,7 +271,10 @@ def _is_close_up(job: Wildcards) -> bool:
 
 
 def _find_sweep_files(folder: Path) -> dict[str, Path]:
-    """Return the sweep files that lie directly in `folder`, by the names of their sweeps."""
+    """Return the YAML files directly in `folder`, except `config`, by the names of their sweeps.
+
+    Refuses a name that occurs twice, or that one of the paper's figures has but none of its sweeps.
+    """
     files = {}
     for file in sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*.yml")]):
         if file.stem in files or file.stem in PAPER.keys() - set(PAPER_SWEEPS):

@@ -75,7 +75,12 @@ def _test(claim: Claim, tables: Tables, alpha: float) -> Finding:
 
 
 def _test_value(claim: Claim, tables: Tables, only: Where, alpha: float) -> Finding:
-    """Hold a claim's quantity, among the runs at `only`, to its published value or its bounds."""
+    """Hold a claim's quantity, among the runs at `only`, to its published value or its bounds.
+
+    It differs if its interval at confidence `1 - alpha` rules them out, or if what should `never`
+    occur does. It is reproduced if its 95% interval is within the bounds, or is narrow enough for a
+    published share, or if `never` holds. Otherwise, or below `least_runs`, it has too few runs.
+    """
     ours, strict = (_claimed_quantity(claim, tables, only, level) for level in (0.95, 1 - alpha))
     where = "".join(f"worst at {name} {value}" for name, value in only.items())
     if claim.never and ours.value > 0:
@@ -104,7 +109,11 @@ def _claimed_quantity(claim: Claim, tables: Tables, only: Where, level: float) -
 
 
 def _test_variation(claim: Claim, tables: Tables, alpha: float) -> Finding:
-    """Apply Pearson's test of equal shares at all values of a parameter. Pool rare classes."""
+    """Test a claim that shares vary with a parameter, by Pearson's test. Pool rare classes.
+
+    It is reproduced if p < `alpha`, and else differs only if each value has `_PAPER_RUNS` runs.
+    The estimate's value is p.
+    """
     runs = chosen_runs(claim.measure, tables, {})
     common = runs.groupby("label")["label"].transform("size") >= _LEAST_IN_A_CLASS
     counts = pd.crosstab(runs[claim.varies_with], runs["label"].where(common, "rare"))
@@ -117,7 +126,10 @@ def _test_variation(claim: Claim, tables: Tables, alpha: float) -> Finding:
 
 
 def _bounds(claim: Claim) -> tuple[float, float]:
-    """Return the lowest and the highest value that a claim allows."""
+    """Return the lowest and the highest value that a claim allows.
+
+    Both are infinite for `never`, and for `equals` unless the quantity is exact.
+    """
     if claim.equals is not None and claim.measure.exact:
         return claim.equals - _EXACT, claim.equals + _EXACT
     lowest = -math.inf if claim.above is None else claim.above

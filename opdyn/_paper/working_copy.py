@@ -39,7 +39,8 @@ class Changes:
 def make_working_copy(folder: Path) -> Changes:
     """Give `folder` the files of a working copy that it lacks, and replace any outdated rules.
 
-    No file that the user edited or added is overwritten or deleted.
+    No file that the user edited or added is overwritten or deleted, but an edited Snakefile with
+    outdated rules is renamed to FILE.old.
     """
     check_path(folder.absolute())
     contents = _new_files()
@@ -97,9 +98,10 @@ def _has_old_rules(snakefile: Path) -> bool:
 
 
 def _retire_old_rules(folder: Path, contents: dict[str, bytes], changes: Changes) -> set[str]:
-    """Clear an old copy of what the installed opdyn now provides, but for what the user edited.
+    """Delete an old copy's unedited files that are not in `contents`, and folders left empty.
 
-    Returns the paths of the files that were still exactly as a release wrote them.
+    An edited Snakefile with old rules is renamed to FILE.old. It and other edited rules are added
+    to `changes.unused_edits`. Returns the paths that were still exactly as a release wrote them.
     """
     released = _released_digests()
     present = [name for name in released if (folder / name).is_file()]

@@ -57,7 +57,10 @@ class Choices(NamedTuple):
 
 
 def select(data: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
-    """Keep one value of each parameter in `where`. Values may be text from a command line."""
+    """Keep one value of each parameter in `where`, which may be text from a command line.
+
+    Its dimension is dropped, unless several cases have the value. An absent value is refused.
+    """
     if not isinstance(where, Mapping):
         raise InputError("where: give a value for each parameter, like {'threshold': 0.3}")
     for given, wanted in where.items():
@@ -77,7 +80,10 @@ def select(data: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
 
 
 def _matches(values: np.ndarray, wanted: object) -> np.ndarray:
-    """Mark the values that equal `wanted`, or that `wanted` spells. None and "none" match NaN."""
+    """Mark the values that equal `wanted`, or that it spells, with numbers compared to 11 digits.
+
+    None and "none" match NaN.
+    """
     text = "none" if wanted is None else str(wanted).strip()
     if values.dtype.kind not in "iuf":
         text = text.capitalize() if values.dtype == bool else text
@@ -156,7 +162,10 @@ def _checked_roles(
 
 
 def overview(runs: xr.Dataset) -> Drawing:
-    """Draw any sweep: its classes, then its lifetimes, measures and series if it has some."""
+    """Draw any sweep: its classes, then its lifetimes, measures and series if it has some.
+
+    The Drawing's table has only the shares of the classes.
+    """
     runs = load_runs(runs).drop_dims(STATE_DIMENSIONS, errors="ignore")
     runs = runs.squeeze([d for d in runs["steps"].dims if runs.sizes[d] == 1 and d != "replicate"])
     classes = picture_of_classes(runs)
@@ -171,7 +180,10 @@ def overview(runs: xr.Dataset) -> Drawing:
 
 
 def _small_picture_of_measure(runs: xr.Dataset, name: str, of_classes: Roles) -> Picture:
-    """Return a measure's picture for the overview, which is a map if that of the classes is."""
+    """Return a measure's picture for the overview, with at most three panels.
+
+    It is a map if that of the classes is, unless the measure is a time series.
+    """
     picture: Picture
     if of_classes.y and "step" not in runs[name].dims:
         picture = MeanMap(quantity_marks(runs, quantity_of(runs, name, "y")), of_classes)

@@ -33,7 +33,7 @@ class Marks(NamedTuple):
 
     @property
     def leave_out_runs(self) -> bool:
-        """Whether some runs finished, but have no value."""
+        """Whether the means leave out some runs that finished, but have no value."""
         return "finished" in self.table and (self.table["runs"] < self.table["finished"]).any()
 
     def name_of(self, parameter: str) -> str:
@@ -80,14 +80,20 @@ def crossing_marks(found: xr.Dataset) -> Marks:
 
 
 def cluster_marks(runs: xr.Dataset, clusters: pd.DataFrame) -> Marks:
-    """Return a mark for each cluster in the table that `opdyn.clusters` made of the runs."""
+    """Return a mark for each cluster in the table that `opdyn.clusters` made of the runs.
+
+    Clusters of one run that have the same position and share get a single mark.
+    """
     of_runs = _marks(runs[["run"]], "cluster position")
     dots = clusters[["run", "position", "share", "label"]].drop_duplicates()
     return of_runs._replace(table=of_runs.table.merge(dots, on="run"))
 
 
 def numbers_table(numbers: xr.Dataset, **constants: object) -> pd.DataFrame:
-    """Flatten a Dataset for a figure's CSV file, with `constants` as its first columns."""
+    """Flatten a Dataset for a figure's CSV file, with `constants` as its first columns.
+
+    The coordinates `model`, `point` and `case` are left out.
+    """
     table = _flattened(numbers.drop_vars(["model", "point"], errors="ignore"))
     table = table.drop(columns=["row", CASE], errors="ignore")
     return pd.concat([pd.DataFrame(constants, table.index), table], axis=1)
@@ -99,7 +105,11 @@ def _flattened(data: xr.Dataset) -> pd.DataFrame:
 
 
 def _marks(data: xr.Dataset, meaning: str, is_share: bool = False) -> Marks:
-    """Return a mark for each entry of a Dataset. A few cases are named by their parameters."""
+    """Return a mark for each entry of a Dataset, except where no sweep asked for a point.
+
+    A parameter that is not all finite numbers becomes categories of text. Up to MAX_NAMED_CASES
+    cases are named by the values of their parameters.
+    """
     data = data.assign_coords({name: data[name] for name in data.dims if name not in data.coords})
     of_cases = case_parameters(data) if CASE in data.dims else []
     table = _flattened(data.drop_vars("model", errors="ignore"))
@@ -187,7 +197,7 @@ def _free_parameters(marks: Marks, chosen: list[str]) -> list[str]:
 
 
 def _fitness_for_an_axis(values: pd.Series) -> tuple[bool, int]:
-    """Return a sort key that prefers numbers to a few names, and then more values to fewer."""
+    """Return a sort key that is lowest for up to MAX_LINES names, and then for fewer values."""
     count = values.nunique()
     return count > MAX_LINES or not is_text(values), count
 
@@ -219,7 +229,7 @@ def notes_on_crossings(found: xr.Dataset) -> list[str]:
 
 
 def runs_text(counts: xr.DataArray) -> str:
-    """Describe the runs at each point, like "1,000 runs a point" or "3 to 200 runs a point"."""
+    """Describe the runs at each point that has any, like "3 to 200 runs a point"."""
     some = counts.values[counts.values > 0] if counts.any() else np.zeros(1, int)
     fewest, most = int(some.min()), int(some.max())
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"

@@ -70,7 +70,10 @@ def line_with_intervals(
 
 
 def share_lines(axes: Axes, shares: xr.Dataset, along: str) -> None:
-    """Draw what `opdyn.shares` returns as a line and a band for each class, against `along`."""
+    """Draw what `opdyn.shares` returns in percent against `along`, as a line and a band a class.
+
+    But for undecided, a class is drawn only at and next to the points where it occurs.
+    """
     for label in shares["label"].values:
         one = shares.sel(label=label)
         drawn = _near_occurrences(one["count"].values) | (label == UNDECIDED)
@@ -82,7 +85,7 @@ def share_lines(axes: Axes, shares: xr.Dataset, along: str) -> None:
 
 
 def survival_lines(axes: Axes, curves: dict[str, xr.Dataset]) -> None:
-    """Draw results of `opdyn.survival` as steps within bands, named in a legend by their keys."""
+    """Draw up to eight results of `opdyn.survival` as steps in bands, with a legend of the keys."""
     for colour, (name, curve) in zip(SERIES, curves.items(), strict=False):
         time, low, high = curve["time"], 100 * curve["low"], 100 * curve["high"]
         axes.fill_between(time, low, high, step="post", color=colour, alpha=0.16, linewidth=0)
@@ -144,7 +147,7 @@ class Lines(Picture):
         self.by.apply_to(axis, 6)
 
     def flag_points(self, axes: Axes, x: np.ndarray, line: pd.DataFrame, colour: ColorType) -> None:
-        """Put a cross on each point of a line that has undecided runs."""
+        """Put a cross on each point of a line that has undecided runs, unless x is the step."""
         if not self.in_time:  # a run's course is known, even if its end is not
             some, size = line["undecided"].to_numpy() > 0, 6 if len(x) <= _MAX_MARKED else 3
             self.mark_undecided(axes, x[some], line["mean"][some], "with undecided runs", size)
@@ -172,7 +175,7 @@ class Lines(Picture):
             self.legend[value_label(value)] = Line2D([], [], **style)
 
     def _draw_series(self, axes: Axes, x: np.ndarray, line: pd.DataFrame, style: Style) -> None:
-        """Draw a mean against time, dotted where only some runs, maybe untypical, are left."""
+        """Draw a mean against time, dotted where some runs have stopped or have no value."""
         whole = line["runs"] == line["finished"]
         line_with_intervals(axes, x, Estimates.from_columns(line), **style, linestyle=":")
         axes.plot(x, line["mean"].where(whole), color=style["color"])
@@ -189,13 +192,13 @@ class Lines(Picture):
             self.notes.append("lines for some of the points, evenly chosen")
 
     def _draw_dots(self, axes: Axes, points: pd.DataFrame, colour: ColorType) -> None:
-        """Draw each point's mean as a dot, with no line and no interval."""
+        """Draw each point's mean as a dot, with no line and no interval, and call `flag_points`."""
         x, size = self.x_of(points), float(np.clip(8000 / len(points), 2, 12))
         axes.scatter(x, points["mean"], size, color=colour, alpha=0.6, linewidths=0)
         self.flag_points(axes, x, points, GREY)
 
     def _draw_thin_line(self, axes: Axes, line: pd.DataFrame, colour: ColorType) -> None:
-        """Draw one of many lines, with no intervals."""
+        """Draw a thin line, or dots if x is text, with no intervals, and call `flag_points`."""
         x, joined = self.x_of(line), "none" if self.x.is_text else "-"
         thin = {"linestyle": joined, "linewidth": 0.5, "markersize": 1.5}
         axes.plot(x, line["mean"], ".", color=colour, **thin)
@@ -256,7 +259,10 @@ class Lifetimes(Picture):
 
 
 def class_shares_picture(marks: Marks, roles: Roles) -> Picture:
-    """Return the picture of all classes' shares that suits x: lines, bars, or strips."""
+    """Return the picture of all classes' shares: lines if x is a number, and else bars.
+
+    It has strips instead if any parameter is `scattered`, or x has over MAX_NAMED_CASES names.
+    """
     if roles.x is None:
         return ClassBars(marks, roles)
     values = marks.table[roles.x]
@@ -266,7 +272,10 @@ def class_shares_picture(marks: Marks, roles: Roles) -> Picture:
 
 
 def leading_classes(table: pd.DataFrame, count: int) -> list[str]:
-    """List the `count` classes that reach the highest shares, in order, without undecided."""
+    """List the `count` classes that reach the highest shares, without undecided.
+
+    They are in the table's order, and not in that of their shares.
+    """
     peaks = table.groupby("label", sort=False)["mean"].max().drop(UNDECIDED)
     return list(peaks.index[peaks.index.isin(peaks.nlargest(count).index)])
 

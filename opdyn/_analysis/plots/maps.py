@@ -23,7 +23,10 @@ _BLUES = LinearSegmentedColormap.from_list("share", ["#b4d3e8", "#74add6", "#217
 
 
 class _Map(Picture):
-    """Colour over two parameters: cells where they form a grid, and dots where they do not."""
+    """Colour over two parameters: cells if the points fill an eighth of their grid, else dots.
+
+    It is dots too if any parameter has the role `scattered`.
+    """
 
     height = 3.8
 
@@ -39,7 +42,7 @@ class _Map(Picture):
         return self.y.places(table[self.roles.y])
 
     def paint(self, axes: Axes, table: pd.DataFrame, colours: np.ndarray, max_ticks: int) -> None:
-        """Draw each mark as a cell or a dot in its RGBA colour. Points without runs stay blank."""
+        """Set up both axes, and draw each mark as a cell or a dot in its RGBA colour."""
         self.x.apply_to(axes.xaxis, max_ticks)
         self.y.apply_to(axes.yaxis, max_ticks)
         x, y = self.x_of(table), self.y_of(table)
@@ -83,7 +86,10 @@ class CommonestClassMap(_Map):
         self.legend = {label: Patch(color=style["color"]) for label, style in self.styles.items()}
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
-        """Paint the commonest classes, and write their shares if the cells are large enough."""
+        """Paint the commonest classes, and write their shares if the cells are large enough.
+
+        Otherwise a white dot marks each point where no class has a majority. Also sets `title`.
+        """
         best = _commonest(table)
         colours = np.array([to_rgba(self.styles[label]["color"]) for label in best["label"]])
         colours = colours.reshape(-1, 4)
@@ -108,7 +114,7 @@ class CommonestClassMap(_Map):
 
 
 class PhaseDiagram(CommonestClassMap):
-    """A map of the commonest class, and below it a small map of each class's share."""
+    """A map of the commonest class, above a small map for each leading class and undecided."""
 
     height = 6.0
 

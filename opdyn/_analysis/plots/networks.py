@@ -50,7 +50,7 @@ def network_views(figure: Figure, model: Model, state: State, graph: Graph | Non
 
 
 def _draw_histogram(axes: Axes, model: Model, state: State) -> None:
-    """Draw a histogram of opinions, whose colours are the key to those of the network."""
+    """Draw a histogram of opinions with logarithmic counts, in the network's colours."""
     counts, edges = np.histogram(state.opinion, _BINS, (0, 1))
     centres = (edges[1:] + edges[:-1]) / 2
     axes.bar(centres, counts, 1 / _BINS, color=opinion_colours(model.parts.opinions.name)(centres))

@@ -40,7 +40,10 @@ _LETTERS_AN_INCH = 17
 
 
 class Scale:
-    """Where a parameter's values lie along an axis: numbers at their true places, text in a row."""
+    """Where a parameter's values lie along an axis: numbers at their true places, text in a row.
+
+    The axis is linear or logarithmic, as `_most_even_scale` chooses.
+    """
 
     def __init__(self, values: pd.Series, name: str) -> None:
         self.name, self.is_text = name, is_text(values)
@@ -116,7 +119,8 @@ class Scale:
 def _most_even_scale(values: np.ndarray) -> scale.ScaleBase:
     """Return a logarithmic scale if that spreads the sorted values more evenly, else a linear one.
 
-    A logarithmic scale has a linear stretch for a zero.
+    It needs three positive values that span a factor of 8, and no negative one. A zero gets a
+    linear stretch.
     """
     linear, positive = scale.LinearScale(None), values[values > 0]
     if values[0] < 0 or len(positive) < 3 or positive[-1] < 8 * positive[0]:
@@ -287,7 +291,10 @@ class Picture(ABC):
 
 @styled
 def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str]) -> Figure:
-    """Return a figure with the pictures one below another, above a footnote with all notes."""
+    """Return a figure with the pictures one below another, above a footnote with all notes.
+
+    Each picture is first cut down, in place, to at most `_MAX_PANELS` panels.
+    """
     for picture in pictures:
         picture.limit_panels(_MAX_PANELS)
     heights = [picture.total_height() for picture in pictures]
@@ -300,7 +307,10 @@ def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str]) -> Figure:
 
 
 def draw_on_axes(picture: Picture, notes: list[str], axes: Axes) -> Figure:
-    """Draw a picture and its footnote on the user's axes, in their style. Return the figure."""
+    """Draw a picture and its footnote on the user's axes, in their style. Return the figure.
+
+    Raises an InputError if the picture has more than one panel.
+    """
     if len(picture.panels) > 1:
         names = " and ".join(picture.roles.panels)
         raise InputError(

@@ -64,7 +64,10 @@ def animate(
 def side_view(
     axes: Axes, model: Model, state: State | None, size: float = 2, along: str = "x"
 ) -> None:
-    """Draw opinions against the place `along` x or y. Without a state, only set up the axes."""
+    """Draw opinions against the place `along` x or y, for the first `_MAX_DOTS` agents.
+
+    Without a state, only set up the axes.
+    """
     length = model.width if along == "x" else model.height
     if state:
         places = getattr(state, along)[:_MAX_DOTS]
@@ -74,7 +77,10 @@ def side_view(
 
 
 def space_view(axes: Axes, model: Model, state: State | None, size: float = 2) -> None:
-    """Draw opinions as heights above the lattice, on 3D axes. Without a state, only set them up."""
+    """Draw the first `_MAX_DOTS` agents' opinions as heights above the lattice, on 3D axes.
+
+    Without a state, only set up the axes.
+    """
     if state:
         x, y, opinion = (values[:_MAX_DOTS] for values in (state.x, state.y, state.opinion))
         axes.scatter(x, y, opinion, depthshade=False, **_dot_style(model, state, size))
@@ -119,7 +125,7 @@ def _dot_style(model: Model, state: State, size: float) -> Style:
 
 
 def agents_to_draw(count: int) -> slice:
-    """Return an even selection from so many agents, few enough to give each a line."""
+    """Return a slice that takes at most `_MAX_LINES` of `count` agents, evenly spaced."""
     return slice(None, None, -(-count // _MAX_LINES))
 
 
@@ -127,7 +133,11 @@ def agents_to_draw(count: int) -> slice:
 def history_figure(
     model: Model, steps: np.ndarray, opinions: np.ndarray, title: str = "", axes: Axes | None = None
 ) -> Figure:
-    """Draw a line for each agent of `opinions[step, agent]`, coloured by its first opinion."""
+    """Draw a line for each agent of `opinions[step, agent]`, coloured by its first opinion.
+
+    Only `agents_to_draw` are drawn, on `axes` or else on a new figure. The axis of steps is
+    logarithmic if the run settles early.
+    """
     axes = axes or new_figure(3.4).subplots()
     steps, opinions = np.asarray(steps), np.asarray(opinions)
     opinions = opinions[:, agents_to_draw(opinions.shape[1])]
@@ -169,7 +179,10 @@ def _agent_lines(
 
 
 def _settles_early(steps: np.ndarray, opinions: np.ndarray, on_circle: bool) -> bool:
-    """Tell whether agents go most of their way in the first fiftieth of a long run."""
+    """Tell whether a run has 100 steps or more, and goes most of its way in the first fiftieth.
+
+    That is, the mean distance to the final opinions has by then fallen below half of its start.
+    """
     to_go = abs(opinions - opinions[-1])
     to_go = (np.minimum(to_go, 1 - to_go) if on_circle else to_go).mean(axis=1)
     return steps[-1] >= 100 and np.interp(steps[-1] / 50, steps, to_go) < to_go[0] / 2

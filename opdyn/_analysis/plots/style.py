@@ -132,7 +132,7 @@ def class_style(label: str) -> Style:
 
 
 def distinct_class_styles(labels: Iterable[str]) -> dict[str, Style]:
-    """Return each class's style. Of two rare classes with one colour, one gets a free colour."""
+    """Return each class's style. Of two with one colour, the later gets a free one, if any."""
     styles = {label: class_style(label) for label in labels}
     taken: set[str] = set()
     for style in styles.values():
@@ -155,7 +155,10 @@ def axis_name(parameter: str) -> str:
 
 
 def value_text(value: object, digits: int = 4) -> str:
-    """Write a parameter's value: whole numbers in full, others to some digits, NaN as "none"."""
+    """Write a value as text. A float has `digits` significant digits, and NaN is "none".
+
+    A whole float below a billion is written in full.
+    """
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e9:
             return str(int(value))
@@ -164,7 +167,7 @@ def value_text(value: object, digits: int = 4) -> str:
 
 
 def value_label(value: object) -> str:
-    """Write a parameter's value for a tick, a title or a legend, shortened to 40 letters."""
+    """Write a value for Matplotlib: at most 40 letters, with no double quotes, and `$` escaped."""
     text = value_text(value).replace('"', "")
     return _escape_maths(text if len(text) <= 40 else f"{text[:24]}\u2026{text[-15:]}")
 
