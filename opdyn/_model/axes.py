@@ -37,7 +37,10 @@ class Range(Spec):
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
-        """Refuse a range that cannot be spelt out, or has too many values."""
+        """Require either `count` or a `step` that leads to `to` in at most `MAX_POINTS` values.
+
+        A `log` range needs `count`, and positive ends.
+        """
         if (self.step is None) == (self.count is None):
             raise ValueError("a range needs either step or count; give one of them")
         if self.step == 0 or (self.step and self.step < 0 < self.to - self.start):
@@ -51,7 +54,7 @@ class Range(Spec):
         return self
 
     def values(self) -> list[float]:
-        """Return the numbers in the range, each rounded as if it had been typed."""
+        """Return the numbers in the range to 12 digits. `step` takes its sign from the two ends."""
         span = self.to - self.start
         if self.step:
             step = math.copysign(self.step, span)
@@ -81,7 +84,7 @@ class Span(Spec):
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
-        """Refuse a span that is reversed, or a logarithmic one that reaches 0."""
+        """Refuse a span whose `to` is not above `from`, or a logarithmic one that reaches 0."""
         if self.start >= self.to:
             raise FieldError(("to",), f"must be above from, which is {self.start:g}; raise it")
         if self.log and self.start <= 0:
@@ -190,12 +193,15 @@ def _is_mapping(given: Any) -> bool:
 
 
 def _is_range(given: Any) -> bool:
-    """Tell whether a value is written like a `Range`."""
+    """Tell whether a value is a mapping with any of the keys `from`, `to`, `step` and `count`."""
     return _is_mapping(given) and bool(given.keys() & {"from", "to", "step", "count"})
 
 
 def _spelt_out(entry: Any, whole_numbers: bool) -> list[Any]:
-    """Return the values of a range, or a single value as a list of one."""
+    """Return the distinct values of a range, or a single value as a list of one.
+
+    Text that looks like another language's range, such as `1:5`, is refused.
+    """
     if _is_range(entry):
         values = Range(**{str(key): value for key, value in entry.items()}).values()
         return list(dict.fromkeys(map(round, values) if whole_numbers else values))

@@ -44,7 +44,7 @@ class FieldError(InputError):
 
 @contextlib.contextmanager
 def under(*path: Any) -> Iterator[None]:
-    """Report errors as belonging to the field at `path`."""
+    """Raise any `InputError` of the block as a `FieldError` whose path begins with `path`."""
     try:
         yield
     except FieldError as error:
@@ -118,7 +118,10 @@ def _readable(error: ValidationError) -> FieldError:
 
 
 def real(value: Any) -> float:
-    """Convert to a finite number of 12 digits, so that 0.1 + 0.2 and 0.3 are the same parameter."""
+    """Convert a number, or text such as `0.3` or `30%`, to a finite float of 12 digits.
+
+    The rounding makes 0.1 + 0.2 and 0.3 the same parameter.
+    """
     if isinstance(value, np.float32 | np.float16):
         value = str(value)  # the decimals that it shows
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):

@@ -69,8 +69,9 @@ class Graph:
     def with_start(self, names: Iterable[str]) -> "Graph":
         """Return this network with those of the named node attributes that it has as its `start`.
 
-        Letter case does not matter. The same names give the same object, so that a sweep's points
-        share it. An attribute that is not a number at every node is refused.
+        Runs take the agents' first values from `start`. Letter case does not matter. The same names
+        give the same object, so that a sweep's points share it. An attribute that is not a number
+        at every node is refused.
         """
         spellings = {name.lower(): name for name in self.attributes}
         found = tuple(sorted({name for name in names if name.lower() in spellings}))
@@ -101,7 +102,10 @@ class Graph:
         return values
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """Return every field as plain arrays for `np.savez`. The array `facts` holds JSON."""
+        """Return the fields as arrays for `np.savez`, but of `start` only its names.
+
+        The array `facts` holds JSON.
+        """
         arrays = {name: getattr(self, name) for name in _ARRAY_FIELDS}
         facts = {name: getattr(self, name) for name in _JSON_FIELDS} | {"start": list(self.start)}
         arrays["facts"] = np.array(json.dumps(facts).encode())

@@ -27,7 +27,10 @@ class Cell(NamedTuple):
     given: dict[str, Any]  # values that the model rounds or drops, by their dotted names
 
     def value(self, name: str) -> Any:
-        """Return a parameter by its dotted name, as a number, a word or None."""
+        """Return a parameter by its dotted name, as a number, text or None.
+
+        A network becomes its name or description, `actions` their names, and a dict or a list JSON.
+        """
         parameters = with_implied_values(self.parameters) if "." in name else self.parameters
         value = self.given.get(name, look_up(DEFAULTS | parameters, name))
         if name in NETWORK_KEYS and value:
@@ -75,12 +78,15 @@ class Grid:
         return case + tuple(map(cell.value, self.axes))
 
     def ticks(self) -> list[list[Any]]:
-        """Return the values along each dimension: numbers in order, and the rest as they came."""
+        """Return each dimension's distinct values: sorted if all are numbers, else as they came."""
         along = (list(dict.fromkeys(v)) for v in zip(*map(self.place, self.cells), strict=True))
         return [sorted(values) if all(map(is_number, values)) else values for values in along]
 
     def joined(self, new: "Grid") -> "Grid":
-        """Add new cells to a stored grid, if all that sets them apart lies along a dimension."""
+        """Return a grid with this stored one's cells and the `new` ones, or refuse them.
+
+        All that sets cells apart must lie along a dimension of either grid.
+        """
         coupled = tuple(dict.fromkeys(self.coupled + new.coupled))
         axes = tuple(name for name in dict.fromkeys(self.axes + new.axes) if name not in coupled)
         both = Grid(axes, coupled, self.cells + new.cells)
@@ -211,7 +217,7 @@ def is_number(value: Any) -> bool:
 
 
 def _follows_space(name: str, settings: list[dict[str, Any]]) -> bool:
-    """Tell whether a setting has one value among all cells that have the same kind of space."""
+    """Tell whether a setting has one value among cells alike in space, schedule and start."""
     kinds = ("network.kind", "roam.kind", "schedule", "start", "acquaintances.start")
     values = defaultdict(set)
     for flat in settings:
@@ -226,7 +232,7 @@ def _spelt_without(settings: dict[str, Any], names: tuple[str, ...]) -> str:
 
 
 def _mismatch(name: str, stored: Any, new: Any) -> Mismatch:
-    """Return the refusal of a parameter that has another value than in the store."""
+    """Return the error to raise for a parameter that has another value than in the store."""
     key, _, inner = name.partition(".")
     problem = f"{name} is {stored} in the store, but {new} here"
     cure = "set it as in the store, list it under vary to keep both"

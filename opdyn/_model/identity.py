@@ -79,7 +79,7 @@ def stored_parameters(model: "Model") -> dict[str, Any]:
 
 
 def with_implied_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Add to stored parameters the `pick` of each share that has none: the first agents."""
+    """Copy stored parameters, with `pick: first` in each share above 0 that has no `pick`."""
     shares = {
         name: {"pick": "first"} | share if share["share"] else share
         for name, share in parameters.get("population", {}).items()
@@ -107,7 +107,8 @@ def identity(model: "Model") -> dict[str, Any]:
 def stream_identity(model: "Model") -> dict[str, Any]:
     """Return the part of a model's identity that seeds its random streams.
 
-    It leaves out the variants, so that a variant shares its base model's start and walks.
+    That is the paper's parameters, `interaction`, `initial_draw` and `initial_period`, so models
+    that differ only in the rest share their start and walks.
     """
     names = (*PAPER_PARAMETERS, "interaction", "initial_draw", "initial_period")
     return {name: value for name, value in model._identity.items() if name in names}

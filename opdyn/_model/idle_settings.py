@@ -14,7 +14,10 @@ _MOST_REPEATS_SHOWN = 10
 
 
 def notices_for_sweep(file: SweepFile, study: Study) -> list[str]:
-    """Return what to tell the author of a sweep file. A varied trait that is given is refused."""
+    """Return notices about a sweep file's settings that have no effect or that repeat.
+
+    Varying a trait that every start overrides raises an error instead.
+    """
     points = list(study.points.values())
     varied: dict[str, tuple[Any, ...]] = {name: ("vary", name) for name in file.vary}
     for k, case in enumerate(file.cases):
@@ -37,13 +40,13 @@ def notices_for_sweep(file: SweepFile, study: Study) -> list[str]:
 
 
 def notices_for_run(point: Point) -> list[str]:
-    """Return what to tell the author of a single run."""
+    """Return a notice for each parameter that was given to a run's model, but has no effect."""
     given = point.model.model_dump(exclude_unset=True, warnings=False)
     return list(_idle_parameters(dict(leaves(given)), [point]))
 
 
 def _idle_parameters(names: Iterable[str], points: list[Point]) -> Iterator[str]:
-    """Yield a notice for each of these dotted names that has no effect at any point."""
+    """Yield a notice for each of these dotted names that is without effect at every point."""
     names = list(dict.fromkeys(names))
     for name in names:
         causes = (_why_idle(name, point, names) for point in points)
@@ -113,7 +116,7 @@ def _overridden_settings(file: SweepFile) -> Iterator[str]:
 
 
 def _repeated_values(study: Study) -> Iterator[str]:
-    """Yield a notice for each case, and each value of an axis, that is written twice."""
+    """Yield a notice for each of the first ten cases or values of an axis that repeat another."""
     for name, first, again in study.repeats[:_MOST_REPEATS_SHOWN]:
         entries = f"entries {first + 1} and {again + 1} are the same, and count once"
         if name == CASE:

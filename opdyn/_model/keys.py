@@ -80,7 +80,10 @@ def with_value(fields: Any, path: list[str], value: Any) -> Any:
 
 
 def _network_as_keys(network: Any, key: str) -> dict[str, Any]:
-    """Write a network that is given as a kind, a file or an object as keys, so `key` can join."""
+    """Wrap a network in a dict, so that `key` can be added.
+
+    An object goes under `graph`. A name goes under `file` if only files have `key`, else `kind`.
+    """
     if not isinstance(network, str | os.PathLike):
         return {"graph": network}
     is_of_a_file = key in NetworkFile.model_fields.keys() - DrawnNetwork.model_fields.keys()

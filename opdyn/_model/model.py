@@ -208,7 +208,7 @@ class Model(Spec):
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
-        """Put rules and networks in place of their names, and then refuse unknown keys."""
+        """Load the rules and networks that are named, reading any file, and refuse unknown keys."""
         if isinstance(fields, Mapping):
             fields = _with_networks_loaded(with_rules_chosen(fields, cls.model_fields))
         return super()._only_known_keys(fields)  # type: ignore[operator]
@@ -221,7 +221,10 @@ class Model(Spec):
 
     @model_validator(mode="after")
     def _derive_defaults(self) -> Self:
-        """Build the parts, which checks the model, and fill in the defaults that they decide."""
+        """Check the model by building its parts, and set `n_agents`, `density` and `opinions`.
+
+        A user's rule that is named like a parameter is refused.
+        """
         parts = self.parts
         in_use = (name for name, default in DEFAULTS.items() if getattr(self, name) != default)
         check_names(parts.rules, taken=(*NOT_RULE_NAMES, *in_use))
@@ -241,7 +244,7 @@ def model_from(parameters: Mapping[str, Any]) -> Model:
 
 
 def with_agents(model: Model, count: int) -> Model:
-    """Return the model for a state of so many agents, unless the model asks for another number."""
+    """Return the model with `count` agents. Refuse it if its keys or network fix another number."""
     if count == model.n_agents:
         return model
     if asked := model.model_fields_set & {"n_agents", "density"}:
@@ -293,7 +296,10 @@ def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_starting_attributes(network: GivenNetwork, traits: Any) -> GivenNetwork:
-    """Let the node attributes that are named like an agent's columns start a network's runs."""
+    """Return the network with the node attributes that agents start from.
+
+    Those are `opinion`, `threshold`, `convergence` and any that is named like a trait.
+    """
     if network.graph is None:
         return network
     columns = stored_columns(map(str, traits) if isinstance(traits, Mapping) else ())
@@ -301,7 +307,7 @@ def _with_starting_attributes(network: GivenNetwork, traits: Any) -> GivenNetwor
 
 
 def _stated_n_agents(fields: Mapping[str, Any]) -> int | None:
-    """Return the `n_agents` among a model's unchecked settings, or None if it is absent or bad."""
+    """Return `n_agents` from a model's unchecked keys, or None if absent or no whole number."""
     try:
         return whole(fields["n_agents"])
     except (KeyError, ValueError):

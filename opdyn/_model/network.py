@@ -145,9 +145,10 @@ Network = Annotated[
 
 
 def network_from(given: Any, agents: int | None) -> DrawnNetwork | GivenNetwork:
-    """Make a network from a kind, its parameters, a file, a NetworkX graph or a matrix.
+    """Make a network from a kind, its parameters, a file, a graph, a matrix or a stored digest.
 
-    `agents` is the number of agents if the model states it, since a file may omit unlinked ones.
+    A file or an object is read once in a scope. `agents` is the number of agents if the model
+    states it, since a file may omit unlinked ones.
     """
     scope = current_scope()
     if isinstance(given, DrawnNetwork | GivenNetwork):

@@ -88,7 +88,7 @@ class NetworkFile(Spec):
         return cls(file=Path(given)) if isinstance(given, str | os.PathLike) else cls(graph=given)
 
     def with_defaults(self, **stated: Any) -> Self:
-        """Fill in the keys that the user left open with what the file states."""
+        """Return a copy in which the keys that the user left open have what the file states."""
         return self.model_copy(update=stated | {k: v for k, v in self if v is not None})
 
 
@@ -98,7 +98,10 @@ def is_graph_object(given: Any) -> bool:
 
 
 def _pairs_or_network(given: Any) -> Any:
-    """Validate a sweep's key `links`: pairs of agents stay, and all else becomes `NetworkFile`."""
+    """Validate a sweep's key `links`: pairs of agents stay, and all else becomes `NetworkFile`.
+
+    A 2 x 2 array counts as two pairs, and a larger square one as a matrix.
+    """
     is_array = isinstance(given, np.ndarray | list | tuple) and len(given)
     if is_array and np.ndim(given[0]) == 1 and not len(given) == len(given[0]) > 2:
         return given
@@ -136,7 +139,10 @@ class RawNetwork:
         return replace(self, ends=ends, weights=weights, directed=True)
 
     def named_by_labels(self) -> Self:
-        """Call the nodes by their attribute `name`, or else `label`, if each has its own."""
+        """Return the network with nodes called by their `name`, or else `label`, if all differ.
+
+        The attribute that is used is dropped.
+        """
         for key in ("name", "label"):
             labels = [str(data[key]) for data in self.node_data if data.get(key) is not None]
             if len(set(labels)) == len(self.names):
@@ -155,7 +161,7 @@ def check_size(nodes: int = 0, links: int = 0) -> None:
 
 
 def convert_graph(keys: NetworkFile, agents: int | None = None) -> Graph:
-    """Turn the NetworkX graph or the matrix under the key `graph` into a `Graph`."""
+    """Turn the NetworkX graph or matrix under the key `graph` into a `Graph`; log any remarks."""
     given, is_text = keys.graph, False
     if hasattr(given, "adjacency"):
         raw, is_text = from_networkx(given), all(isinstance(node, str) for node in given)
@@ -180,7 +186,10 @@ def describe(graph: Graph, raw: RawNetwork) -> str:
 
 
 def from_networkx(graph: Any) -> RawNetwork:
-    """Take the nodes, links and attributes of a NetworkX graph of any class."""
+    """Take the nodes, links and attributes of a NetworkX graph of any class.
+
+    Weights come from the attribute `weight`, `Weight` or `value`. A link without one has 1.
+    """
     position, links = {node: k for k, node in enumerate(graph)}, list(graph.edges(data=True))
     ends = np.array([(position[one], position[other]) for one, other, _ in links], np.int32)
     raw = RawNetwork(node_names(graph), ends.reshape(-1, 2), directed=graph.is_directed())
@@ -223,7 +232,10 @@ def node_names(nodes: Iterable[Any]) -> list[NodeName]:
 def _by_attribute(
     records: Sequence[Mapping[str, Any]], keys: np.ndarray, order: np.ndarray
 ) -> dict[str, list[Any]]:
-    """Turn records with these `keys` into a list for each attribute, whose keys are in `order`."""
+    """Turn records, one for each of `keys`, into a list of values for each attribute.
+
+    Each list has an entry for every key in `order`, which is None where there is no value.
+    """
     by_key = dict(zip(keys.tolist(), records, strict=True))
     records = [by_key.get(key, {}) for key in order.tolist()]
     names = dict.fromkeys(name for record in records for name in record)
@@ -277,7 +289,8 @@ def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -
 def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tuple[int, np.ndarray]:
     """Return the number of agents, and the agent that each of the network's nodes becomes.
 
-    Numbers that fit the agents keep their meaning, and other names take the agents that are left.
+    Numbers that fit the agents stay, less 1 if they count from 1, and else are renumbered in order.
+    Other names take the agents that are left. Remarks on this may be added to `raw.remarks`.
     """
     counted_from, remarks = keys.counted_from, []
     is_number = np.array([isinstance(name, int) and name >= 0 for name in raw.names], bool)
@@ -313,7 +326,10 @@ def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tup
 
 
 def _checked_weights(raw: RawNetwork, weighted: bool | None) -> np.ndarray | None:
-    """Return the links' weights unless the key `weighted` is false, and refuse unusable ones."""
+    """Return the weights, or None if there are none or `weighted` is false.
+
+    A negative, infinite or NaN weight is refused, and so is `weighted: true` without weights.
+    """
     weights = raw.weights
     if weights is None and weighted:
         raise InputError("has no weights; give its links some, or remove weighted")
@@ -332,7 +348,8 @@ def _checked_weights(raw: RawNetwork, weighted: bool | None) -> np.ndarray | Non
 def _merge_repeats(graph: Graph, repeats: str | None, remarks: list[str]) -> Graph:
     """Sort the links, and keep each once. Loops stay, but other links of weight 0 are dropped.
 
-    A link that repeats with different weights is refused, unless `repeats` says what to do.
+    A link that repeats with different weights is refused, unless `repeats` says what to do. What
+    was dropped or added up is appended to `remarks`.
     """
     one, other = graph.links.T
     codes, weights = link_codes(graph.nodes, one, other, graph.directed), graph.weights
@@ -365,7 +382,10 @@ def _merge_repeats(graph: Graph, repeats: str | None, remarks: list[str]) -> Gra
 
 
 def _drop_needless_direction(graph: Graph, keys: NetworkFile, remarks: list[str]) -> Graph:
-    """Make a directed graph undirected if its links all go both ways alike, or the keys say so."""
+    """Return a directed graph as undirected if all its links go both ways with equal weights.
+
+    Otherwise do so only under `directed: false`, and append that to `remarks`.
+    """
     back = _merge_repeats(replace(graph, links=graph.links[:, ::-1]), None, [])
     same_weights = graph.weights is None or bool((graph.weights == back.weights).all())
     if same_weights and np.array_equal(graph.links, back.links):
@@ -377,7 +397,7 @@ def _drop_needless_direction(graph: Graph, keys: NetworkFile, remarks: list[str]
 
 
 def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
-    """Move the weights of loops from the links into `own_weights`.
+    """Return the graph with its loops turned into `own_weights`, and count them in `remarks`.
 
     A node without a loop has the own weight 1. But where each node's weights add up to 1, as in a
     DeGroot matrix, they leave it 0.

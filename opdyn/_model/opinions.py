@@ -37,11 +37,11 @@ class OpinionSpace(ABC):
         """Return a few numbers, in units of opinion, that change when a population shifts."""
 
     def to_ticks(self, opinion: np.ndarray) -> np.ndarray:
-        """Convert opinions to the nearest fixed-point numbers."""
+        """Convert opinions to the nearest whole ticks. On the circle, opinion 1 wraps to tick 0."""
         return np.rint(opinion * self.scale).astype(np.int32) & (FIXED_ONE - 1)
 
     def to_reach(self, threshold: np.ndarray | float) -> np.ndarray:
-        """Convert thresholds to ticks.
+        """Convert thresholds to ticks, of which there are at most `FIXED_ONE // 2 - 1`.
 
         They are rounded up, so that opinions exactly the threshold apart still hear each other.
         """
@@ -68,7 +68,10 @@ class Circle(OpinionSpace):
         return np.logical_and(threshold > 0, threshold < 0.5)
 
     def moments(self, opinion: np.ndarray) -> np.ndarray:
-        """Return the first two Fourier modes. Two opposite camps show only in the second."""
+        """Return the real and then the imaginary parts of the first two Fourier modes.
+
+        Mode k is divided by 2 pi k. Two opposite camps show only in the second.
+        """
         wave = np.exp(2j * np.pi * opinion)
         modes = np.array([wave.mean(), (wave * wave).mean() / 2]) / (2 * np.pi)
         return np.concatenate([modes.real, modes.imag])

@@ -135,7 +135,10 @@ class Parts:
         return not (known and (has_links or known.degree))
 
     def check_fits(self, state: State) -> None:
-        """Refuse a state that this model's agents could not be in."""
+        """Refuse a state with places, thresholds, links or traits that the model does not allow.
+
+        The number of agents is not checked.
+        """
         self.space.check_places(state)
         if state.threshold is not None:
             valid = self.opinions.allows_threshold(state.threshold)
@@ -173,7 +176,7 @@ class Parts:
         return self._in_steps(self.space.limit(self.meeting_time))
 
     def _in_steps(self, rounds: float) -> int:
-        """Convert rounds to a whole number of steps."""
+        """Convert rounds to steps, rounded up and at most `MAX_STEPS`."""
         return math.ceil(round(min(self.steps_per_round * rounds, MAX_STEPS), 3))
 
 
@@ -190,7 +193,10 @@ def _schedule_of(model: "Model", space: Space) -> Schedule:
 
 
 def _population_of(model: "Model", space: Space, opinions: OpinionSpace, pick: Pick) -> Population:
-    """Check what a model says about its agents, and give shares without a `pick` this one."""
+    """Check a model's threshold, convergence, traits and shares, and build its `Population`.
+
+    Shares of 0 are left out. `pick` is the default for those that state none.
+    """
     for value in stated_values(model.threshold):
         _check_threshold(value, opinions, ("threshold",))
     for value in stated_values(model.convergence):
@@ -215,7 +221,10 @@ def _population_of(model: "Model", space: Space, opinions: OpinionSpace, pick: P
 
 
 def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace) -> None:
-    """Refuse a named share with a bad name, a bad threshold, or a key that is no trait."""
+    """Refuse a named share whose name, threshold or keys are not allowed.
+
+    A name has up to 41 letters, digits, `_`, `-` and spaces. An extra key must be a model's trait.
+    """
     if not re.fullmatch(r"\w[\w -]{0,40}", name):  # it may come to name an array's folder
         raise FieldError(("population", name), "use a short name of letters and digits")
     if share.threshold is not None:

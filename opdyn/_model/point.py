@@ -93,7 +93,10 @@ class Stop(Spec):
 
 
 def _measures(given: Any) -> tuple[FrozenRule, ...]:
-    """Validate a list of measures, and return each once, in order of name."""
+    """Validate a list of measures, and return each once, in order of name.
+
+    `groups` stands for `n_groups`, and `winding` for `winding_x` and `winding_y`.
+    """
     entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
     rules: list[FrozenRule] = []
     for entry in entries:
@@ -222,7 +225,10 @@ class Result:
 
 
 def check_point(point: Point) -> None:
-    """Refuse a point that a user asks for, if its model, start and measures do not go together."""
+    """Refuse a point whose model, start, stop and measures do not go together.
+
+    Also refuse a threshold and a convergence so small that every pull is lost to rounding.
+    """
     model = point.model
     if point.initial:
         with under("initial"):
@@ -246,7 +252,10 @@ def check_one_start(point: Point) -> None:
 
 
 def check_start_agrees(model: Model, start: State | None, by_rule: bool) -> None:
-    """Refuse settings of a model that its start, or its network's attributes, would override."""
+    """Refuse settings of a model that its start, or its network's attributes, would override.
+
+    A state from this model's own run always passes. With `by_rule`, opinions are not compared.
+    """
     if start and start._is_from(model._key):
         return
     population, graph = model.parts.population, model.parts.own_nodes
@@ -265,7 +274,7 @@ def check_start_agrees(model: Model, start: State | None, by_rule: bool) -> None
 
 
 def audience_sizes(graph: Graph | None, n_agents: int) -> np.ndarray:
-    """Return how many others hear each agent, which on an undirected network is its degree."""
+    """Return how many others hear each agent: its degree if undirected, and 0 without a graph."""
     if graph is None:
         return np.zeros(n_agents, np.int64)
     heard = graph.links[:, 1] if graph.directed else graph.links.ravel()

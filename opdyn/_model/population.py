@@ -31,7 +31,7 @@ class Distribution(Spec):
 
     @model_validator(mode="after")
     def _is_one_valid_law(self) -> Self:
-        """Require either `uniform` or `normal`, with numbers that make a distribution."""
+        """Require either `uniform` with ordered bounds, or `normal` with no negative deviation."""
         if (self.uniform is None) == (self.normal is None):
             raise ValueError("give either uniform: [lowest, highest] or normal: [mean, deviation]")
         if self.uniform and self.uniform[0] > self.uniform[1]:
@@ -64,7 +64,11 @@ class Distribution(Spec):
         return np.clip(np.round(values, DIGITS), low, high)
 
     def could_give(self, values: np.ndarray) -> bool:
-        """Tell whether the values look drawn from this law: in range, and with all their digits."""
+        """Tell whether the values look drawn from this law, and not typed.
+
+        They must lie within its bounds, or 8 deviations of its mean. Unless that range is at most
+        0.001 wide, some must have over 5 decimals. An empty array passes.
+        """
         mean, deviation = self.normal or (0, 0)
         low, high = self.uniform or (mean - 8 * deviation, mean + 8 * deviation)
         looks_typed = (values == values.round(DIGITS - 4)).all() and high - low > 1e-3
@@ -93,7 +97,7 @@ def stated_values(trait: float | Distribution) -> tuple[float, ...]:
 
 
 def _pick_or_trait(value: Any) -> str | float:
-    """Validate a share's `pick`. A number is its value of a trait that has the same name."""
+    """Validate a share's `pick`: a `Pick`, or a number, which sets a trait called `pick`."""
     if keyword(value) in get_args(Pick):
         return keyword(value)
     try:
@@ -188,7 +192,7 @@ class Population:
         return is_usual("threshold") and is_usual("convergence")
 
     def pick_of(self, share: str) -> Pick:
-        """Return how the agents of a named share are chosen."""
+        """Return a named share's `pick`: the default if it has none, and `first` for a number."""
         stated = self.shares[share].pick
         return (
             self.default_pick if stated is None else stated if stated in get_args(Pick) else "first"
@@ -199,8 +203,8 @@ class Population:
     ) -> dict[str, np.ndarray]:
         """Return the numbers of each named share's agents.
 
-        `shuffled` has all agents in a random order, and `degree` how many others hear each. Agents
-        who already have a share's values in the `given` columns of a start come before the others.
+        `shuffled` has all agents in a random order, and `degree` how many others hear each. A share
+        picked at random first takes those who already have its values in a start's `given` columns.
         """
         free, members = np.ones(self.size, bool), {}
         rankings = {

@@ -48,9 +48,10 @@ def rules_by_name(rules: Iterable[Rule]) -> dict[str, Rule | FrozenRule]:
 
 
 def with_rules_chosen(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
-    """Replace the names of rules among a model's `keys` by the rules, with their parameters.
+    """Copy a model's settings, with rules in place of their names, and refuse an unused rule.
 
-    A rule's parameters are given as a mapping under its name.
+    A mapping under a rule's name is moved into the rule as its parameters. `keys` are the names of
+    the model's fields.
     """
     fields = dict(given)
 
@@ -77,7 +78,7 @@ def chosen_names(given: Mapping[str, Any]) -> set[str]:
 
 
 def choose(given: Any, kind: str) -> FrozenRule:
-    """Return the rule of this kind that is given as itself, by name or as `{name: parameters}`."""
+    """Return the frozen rule of this kind, given as itself, by name or as `{name: parameters}`."""
     if isinstance(given, Mapping) and len(given) == 1:
         ((name, parameters),) = given.items()
         return with_parameters(choose(name, kind), parameters or {})
@@ -143,7 +144,7 @@ def with_parameters(rule: FrozenRule, given: Any) -> FrozenRule:
 
 
 def is_rule(name: str) -> bool:
-    """Tell whether a name is that of a built-in rule, or of a user's rule that is at hand."""
+    """Tell whether a name is that of a built-in rule, or of a user's rule in the current scope."""
     return name in current_scope().rules or name in BUILT_IN
 
 
@@ -181,7 +182,10 @@ def _chosen_under(key: str, given: Mapping[str, Any]) -> tuple[FrozenRule, ...]:
 
 
 def _stored_rule(name: str, kind: str, given: Mapping[str, Any]) -> FrozenRule:
-    """Return a rule that stored parameters name. A user's that is not at hand cannot run."""
+    """Return a rule that stored parameters name.
+
+    A user's rule that is not in the current scope comes without its code, and cannot run.
+    """
     code = given[RULE_CODE].get(name.lower())
     if code is None:
         return choose(built_in(name), kind)
@@ -210,7 +214,11 @@ def _is_built_in(rule: Rule) -> bool:
 
 
 def _like_default(default: Any, value: Any, compiled: bool) -> Any:
-    """Convert a parameter's value to its default's type. Whole numbers stay whole, to count."""
+    """Convert a parameter's value to a bool or a number, as its default is.
+
+    An integer default gives an int if the value is whole, and else a float. A rule that is not
+    `compiled` can also take text or None, if its default is no number.
+    """
     if isinstance(default, bool | np.bool_):
         if keyword(str(value)) not in ("true", "false"):
             raise InputError(f"{value!r:.60} is not allowed; give true or false")

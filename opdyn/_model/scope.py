@@ -24,7 +24,7 @@ class Scope:
     _made: dict[Hashable, tuple[Any, Any]] = field(default_factory=dict)
 
     def once(self, source: Any, make: Callable[[], _Value], key: Hashable = None) -> _Value:
-        """Call `make` only the first time for this `source`, or this `key`, and keep its result.
+        """Return the result of `make`, cached by `key`, or without one by the `id` of `source`.
 
         So a sweep's points share one reading of a file, a graph or a function.
         """

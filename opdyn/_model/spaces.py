@@ -115,7 +115,7 @@ class Space(ABC):
         return None
 
     def check_places(self, state: State) -> None:
-        """Refuse a state whose `x` and `y` lie outside the space."""
+        """Refuse a state whose `x` or `y` lies outside the grid, if this space has places."""
         if not self.has_places or state.x is None:
             return
         for name, places, extent in (("x", state.x, "width"), ("y", state.y, "height")):
@@ -240,7 +240,7 @@ class Walkers(Space):
 
     @property
     def sites_in_reach(self) -> int:
-        """The number of sites whose agents a walker meets, its own included."""
+        """About how many sites lie within a walker's radius, its own included, ignoring walls."""
         return min(self.sites, 1 + 2 * self.radius * (self.radius + 1))
 
     @property
@@ -266,12 +266,12 @@ class Walkers(Space):
 
     @property
     def meeting_rate(self) -> float:
-        """The chance of new company in a round, which falls with density and mobility."""
+        """The chance of new company in a round, which is lower at a density or mobility below 1."""
         return min(1, self.density) * self._pace
 
     @property
     def _pace(self) -> float:
-        """The factor by which a mobility below 1 slows everything down."""
+        """The factor by which a mobility below 1 slows everything down. At mobility 0 it is 1."""
         return min(1, self.mobility) or 1
 
     def fixed_links(self, state: State) -> np.ndarray | None:
@@ -381,7 +381,7 @@ def _refuse(model: "Model", keys: tuple[str, ...], problem: str) -> None:
 
 
 def _grid_of(model: "Model") -> SiteGrid:
-    """Return the lattice that a model's keys describe, unless it is too large."""
+    """Return the lattice that a model's keys describe, and refuse one of over `MAX_SITES`."""
     if model.width * model.height > MAX_SITES:
         raise FieldError(
             ("width" if model.width >= model.height else "height",),
@@ -392,7 +392,7 @@ def _grid_of(model: "Model") -> SiteGrid:
 
 
 def _agents_on_sites(model: "Model", grid: SiteGrid) -> int:
-    """Return the number of agents that a model gives, by `n_agents` or by `density`."""
+    """Return a model's `n_agents`, or else density x sites. Refuse the two if they disagree."""
     sites = grid.width * grid.height
     by_density = round(min(model.density * sites, MAX_AGENTS + 1))
     if model.n_agents and "density" in model.model_fields_set and model.n_agents != by_density:
@@ -407,7 +407,10 @@ def _agents_on_sites(model: "Model", grid: SiteGrid) -> int:
 
 
 def _agents_on_nodes(model: "Model", network: DrawnNetwork | GivenNetwork) -> int:
-    """Return the number of agents on a network, and refuse the keys of walkers."""
+    """Return the network's size, or else the model's number of agents, which must not differ.
+
+    The keys of walkers and of the lattice are refused.
+    """
     problem = "has no meaning on a network, where agents stay put; remove it, or use roam"
     _refuse(model, _LATTICE_KEYS + _WALKER_KEYS, problem)
     if model.density != 1 and not model.n_agents:

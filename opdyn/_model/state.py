@@ -264,7 +264,7 @@ class State:
         return self._position is not None and self._position.key == key
 
     def _with(self, **sound: Any) -> "State":
-        """Return a changed copy without checking the new values, which is far quicker."""
+        """Return a changed copy without checks, which is far quicker. New arrays turn read-only."""
         changed = copy.copy(self)
         changed._set(**sound)
         return changed
@@ -290,9 +290,10 @@ def require_of_agents(valid: np.ndarray, name: str, values: np.ndarray, demand: 
 
 
 def in_order_of(graph: Graph, state: State) -> State:
-    """Reorder a state's agents so that each has the number of the graph's node of its name.
+    """Return the state with its agents in the order of the graph's nodes, matched by name.
 
-    Names are compared as text. A state without names is taken to be in that order already.
+    Names are compared as text, and one without a match is refused. A state without names is taken
+    to be in that order already. A reordered state no longer belongs to a run.
     """
     if state.names is None or state.names is graph.names:
         return state
@@ -322,7 +323,7 @@ def in_order_of(graph: Graph, state: State) -> State:
 
 
 def start_as_json(start: State) -> dict[str, Any]:
-    """Return all of a sweep's initial state as JSON values, for a store to keep."""
+    """Return a sweep's initial state as JSON for a store, without its network and carryover."""
     # No trait's name begins with an underscore.
     beside = {"_names": start.names, "_network_draw": start._network_draw}
     beside["_position"] = start._position and start._position._replace(carryover=None)

@@ -105,7 +105,10 @@ def expand(
 
 
 def with_replicates(study: Study, replicates: range | str | None) -> Study:
-    """Limit a study to some replicates. As text, a range has both its ends, like a job array's."""
+    """Return the study limited to some replicates, or as it is for None.
+
+    Text such as `250-499` includes both its ends, like a job array's range.
+    """
     if replicates is None:
         return study
     part = replicates
@@ -139,7 +142,10 @@ def _axis(name: str, given: Any) -> list[_Setting]:
 
 
 def _model(settings: list[_Setting], initial: State | None) -> tuple[Model, dict[str, Any]]:
-    """Build one point's model, and return it with its keys. Later settings override earlier."""
+    """Build one point's model, and return it with its keys. Later settings override earlier.
+
+    The parameters of rules that it does not use are ignored. `initial` sets its number of agents.
+    """
     fields: dict[str, Any] = {}
     for name, value, origin in settings:
         if origin[0] != "model" and any(
@@ -165,7 +171,10 @@ def _derived_settings(model: Model) -> tuple[str, ...]:
 
 
 def _checked_point(point: Point, file: SweepFile, settings: list[_Setting]) -> Point:
-    """Return the point, unless it is refused. An error then names its place in the file."""
+    """Check a point and return it. An error names its place in the file.
+
+    If the file has `links`, acquaintances must state their `rewiring`.
+    """
     known = point.model.acquaintances
     if file.links is not None and known and "rewiring" not in known.model_fields_set:
         raise FieldError(
@@ -182,7 +191,10 @@ def _checked_point(point: Point, file: SweepFile, settings: list[_Setting]) -> P
 
 
 def _cell(model: Model, settings: list[_Setting], counts_agents: bool) -> Cell:
-    """Make a model's cell. It also keeps the values that the model rounds or has no use for."""
+    """Make a model's cell. It also keeps the values that the model rounds or has no use for.
+
+    The density is kept as written, unless `n_agents` or a state `counts_agents`.
+    """
     parameters = stored_parameters(model)
     stored = with_implied_values(parameters)
     given = {
@@ -248,7 +260,10 @@ def _check_rules(points: list[Point], settings: Iterable[_Setting]) -> None:
 
 
 def _traced(error: FieldError, settings: list[_Setting]) -> FieldError:
-    """Move an error from a model's field to the place in the file that set that field."""
+    """Return a model's error with the path of the last setting in the file that set its field.
+
+    If that is a list under `model`, the error says to move it under `vary` instead.
+    """
     for name, value, origin in reversed(settings):
         parts = tuple(name.split("."))
         if parts[: len(error.path)] == error.path[: len(parts)]:

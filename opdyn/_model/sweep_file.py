@@ -86,7 +86,7 @@ class SweepFile(Stop):
     @field_validator("model", "cases", mode="before")
     @classmethod
     def _models_as_keys(cls, section: Any) -> Any:
-        """Replace a `Model` by the keys that were given to it."""
+        """Replace a `Model` by the keys given to it, and refuse an empty `network` or `roam`."""
         if isinstance(section, list | tuple):
             return [keys_set(case) if isinstance(case, Model) else case for case in section]
         for key in NETWORK_KEYS:
@@ -136,7 +136,7 @@ class SweepFile(Stop):
 
     @model_validator(mode="after")
     def _spell_shares_alike(self) -> Self:
-        """Give a share in a dotted name the spelling that it has under `model`."""
+        """Respell shares in the dotted names of `vary` and `cases` as they are under `model`."""
         settings = (name.split(".") for name, _ in leaves(self.model))
         shares = [parts[1] for parts in settings if parts[0] == "population" and len(parts) > 1]
         spellings = {keyword(name).replace(" ", "_"): name for name in reversed(shares)}
@@ -153,7 +153,10 @@ class SweepFile(Stop):
 
     @model_validator(mode="after")
     def _move_parameters_to_measures_and_stops(self) -> Self:
-        """Give measures and stops their parameters, which are written under `model`."""
+        """Move the parameters of measures and stops out of `model`, and into those rules.
+
+        A measure with other parameters under `record` than under `measure` is refused.
+        """
         model, given = dict(self.model), dict[str, Any]()
         recorded = self.record.observables if self.record else ()
         rules = (self.until, *self.measure, *recorded)

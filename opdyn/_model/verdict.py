@@ -116,7 +116,7 @@ def label_order(label: str) -> tuple[int, int, list[Fraction], str]:
 
 
 def _format_period(period: Fraction, bands: int) -> str:
-    """Write a period as the paper does, in which two sheets of period 1 are `2/2`."""
+    """Write a period as the paper does, times `bands`/`bands`: two sheets of period 1 are `2/2`."""
     turns, laps = period.numerator * bands, period.denominator * bands
     return str(turns) if laps == 1 else f"{turns}/{laps}"
 

@@ -231,7 +231,10 @@ def single_run(
     record: Any = None,
     measure: Any = (),
 ) -> tuple[Point, int]:
-    """Check the arguments of a single run, and return its point and its replicate."""
+    """Check the arguments of a single run, and return its point and its replicate.
+
+    Unlike `_point_and_replicate`, refuse an `initial` state beside the model's own start.
+    """
     point, replicate = _point_and_replicate(model, seed, replicate, initial, stop, record, measure)
     check_one_start(point)
     return point, replicate
@@ -246,7 +249,11 @@ def _point_and_replicate(
     record: Any = None,
     measure: Any = (),
 ) -> tuple[Point, int]:
-    """Build a single run's point, in which `initial` replaces any start of the model's own."""
+    """Build and check a single run's point, in which `initial` replaces the model's own start.
+
+    The seed and the replicate default to 0, or to those of the run that `initial` came from. For
+    any other `initial`, the default seed is a hash of it.
+    """
     request = _RunRequest(seed=seed, replicate=replicate, record=record, measure=measure)
     seed, replicate = request.seed, request.replicate
     if initial is not None:
@@ -313,7 +320,11 @@ def measure(rules: Iterable[FrozenRule], model: Model, state: State) -> dict[str
 
 
 def check_runnable(points: Iterable[Point]) -> None:
-    """Compile the user's rules now: errors come before any run, and workers find the code ready."""
+    """Compile the step, once for each kind of point with compiled rules or `until: converged`.
+
+    So errors come before any run, and workers find the code cached. `until: converged` is refused
+    where no proof can end a run.
+    """
     kinds: dict[object, Point] = {}
     for point in points:
         parts = point.model.parts

@@ -53,12 +53,12 @@ class Simulation:
         self._stepper.compile()
 
     def watch(self, steps: Iterable[int], observer: Callable[[], None]) -> None:
-        """Have `observer` called on first reaching each of these steps. That changes no bit."""
+        """Have `observer` called on first reaching each of these steps. That changes no result."""
         for step in steps:
             heapq.heappush(self._looks, (step, next(self._look_numbers), observer))
 
     def advance_to(self, step: int) -> None:
-        """Take steps until this one is reached, and call the observers on the way."""
+        """Take steps until this one is reached, calling the observers on the way. Never go back."""
         while self._looks and self._looks[0][0] <= step:
             watched, _, observer = heapq.heappop(self._looks)
             self._take_steps(watched)
@@ -66,7 +66,10 @@ class Simulation:
         self._take_steps(step)
 
     def save(self) -> Callable[[], None]:
-        """Copy the run as it is now, and return a call that brings it back to this step."""
+        """Copy the run as it is now, and return a call that brings it back to this step.
+
+        Observers that were called in between are not called again.
+        """
         step, restore = self.step, self._stepper.save()
 
         def go_back() -> None:
@@ -108,7 +111,10 @@ class Simulation:
         return start._with(_position=position, **changes)
 
     def _take_steps(self, last: int) -> None:
-        """Take steps up to `last`, in calls short enough for Ctrl-C and for showing progress."""
+        """Take steps up to `last`, in calls short enough for Ctrl-C and for `on_progress`.
+
+        If the model has compiled rules, an unexpected exception becomes a `RuleError` naming them.
+        """
         offset = self._first.step
         while self.step < last:
             first, self.step = self.step, self._stepper.next_stop(self.step, last)
@@ -132,6 +138,9 @@ def frames(point: Point, replicate: int, steps: Iterable[int]) -> Iterator[tuple
 
 
 def film(point: Point, replicate: int, last: int) -> Iterator[tuple[int, State]]:
-    """Yield frames up to step `last`. They lie ever further apart, since most happens early."""
+    """Run one replicate, and yield up to 60 steps from 0 to `last`, each with its state.
+
+    They lie ever further apart, since most happens early.
+    """
     steps = np.unique(np.rint(np.linspace(0, 1, _FILM_FRAMES) ** 3 * last).astype(int))
     return frames(point, replicate, steps.tolist())

@@ -61,7 +61,10 @@ def start_of(point: Point, replicate: int, graph: Graph | None) -> State:
 
 
 def graph_of(point: Point, replicate: int) -> Graph | None:
-    """Return the network that a run's agents sit on or walk over, or None if there is none."""
+    """Return the network that a run's agents sit on or walk over, drawing it if it is not given.
+
+    It is None on a lattice and where all meet. A network that is only named is refused.
+    """
     network, space = point.model.parts.space.network, point.model.parts.space
     if isinstance(network, GivenNetwork) and network.graph is None:
         raise InputError(f"this model only names {network.name}; give it the network itself")
@@ -100,7 +103,10 @@ def first_step(point: Point, replicate: int) -> int:
 
 
 def _network_draw(point: Point, replicate: int) -> NetworkDraw | None:
-    """Say how a run's network is drawn. A start from a run keeps its own, if it is of that kind."""
+    """Return the settings and the random key of a run's drawn network, or None if none is drawn.
+
+    A start from an earlier run keeps that run's, if the settings are the same.
+    """
     space = point.model.parts.space
     if not isinstance(space.network, DrawnNetwork):
         return None
@@ -114,7 +120,10 @@ def _network_draw(point: Point, replicate: int) -> NetworkDraw | None:
 
 
 def _on_network(state: State, point: Point, replicate: int, graph: Graph | None) -> State:
-    """Let a state know the network that its agents are on, and give them their nodes' names."""
+    """Return the state with its network's draw, and with the graph if its agents are the nodes.
+
+    Agents without names then take those of their nodes.
+    """
     state = state._with(_network_draw=_network_draw(point, replicate))
     if graph is None or not point.model.parts.space.agents_are_nodes:
         return state
@@ -161,7 +170,10 @@ def _apply_shares(
     streams: "Streams",
     graph: Graph | None,
 ) -> None:
-    """Pick the agents of each named share, and set their values in the columns not `fixed`."""
+    """Pick each named share's agents, and write their values into `columns`, in place.
+
+    The columns that are in `fixed` stay as they are.
+    """
     population = model.parts.population
     shuffled = np.argsort(streams.uniform("shares", population.size), kind="stable")
     members = population.members(fixed, shuffled, audience_sizes(graph, population.size))

@@ -69,7 +69,10 @@ def check_stop(simulation: Simulation, stop: Stop) -> None:
 
 
 def _until_known(simulation: Simulation, settle: bool, limit: int) -> End | None:
-    """Run until the class is sure. If it may never be, run until the opinions are at rest."""
+    """Run until the class is sure, or if it may never be, to a horizon at which nothing drifts.
+
+    With `settle`, a sure class must be settled too. Return None if neither comes by step `limit`.
+    """
     if simulation.can_prove and not _may_stay_wound(simulation):
         end = _until_sure(simulation, settle, limit)
         if end or not simulation.prove().final:  # final but unproven: leaders hold a group apart
@@ -107,7 +110,10 @@ def _horizons(model: Model) -> Iterator[int]:
 
 
 def _watch_moments(simulation: Simulation, horizon: int) -> list[np.ndarray]:
-    """Return a list that fills with the opinions' moments, over the latter half of the run."""
+    """Set observers that sample the opinions' moments, and return the list that they will fill.
+
+    The samples run from half of `horizon`, or from now if that is later, to `horizon`.
+    """
     moments: list[np.ndarray] = []
     steps = _evenly_spaced(max(horizon // 2, simulation.step), horizon)
     simulation.watch(steps, lambda: moments.append(_moments(simulation)))
@@ -138,7 +144,11 @@ def _is_drifting(simulation: Simulation, moments: np.ndarray) -> bool:
 
 
 def _steady_direction(samples: np.ndarray) -> np.ndarray:
-    """Return for each column 1 if it rises steadily, -1 if it falls steadily, and else 0."""
+    """Return for each column 1 if it rises steadily, -1 if it falls steadily, and else 0.
+
+    Steadily means that the net change is at least `_ONE_WAY` of the path's length, and the median
+    move at least `_STEADY` of the mean move.
+    """
     direction = np.sign(samples[-1] - samples[0])
     moves = np.diff(samples, axis=0) * direction
     is_one_way = moves.sum(axis=0) >= _ONE_WAY * abs(moves).sum(axis=0)
@@ -159,7 +169,7 @@ def _evenly_spaced(first: int, last: int) -> list[int]:
 def _until_sure(simulation: Simulation, settle: bool, last: int) -> End | None:
     """Run until a proof holds or a winding has lasted, and with `settle` until it is settled too.
 
-    Return None at step `last`, or once it is clear that no proof will come.
+    Return None after the last look up to step `last`, or once it is clear that no proof will come.
     """
     # Every variant can unwind a smooth sheet, so only the paper's model stops on its winding.
     by_sheets = simulation.model.parts.can_wind and simulation.is_the_papers
@@ -188,7 +198,8 @@ def _until_sure(simulation: Simulation, settle: bool, last: int) -> End | None:
 def is_settled(model: Model, found: Classification, held_for: int) -> bool:
     """Tell whether groups have converged, or a sheet is as straight as it will get.
 
-    A sheet of few agents never looks straight, but after a time only its trembling is left.
+    A sheet of few agents never looks straight, so it also counts once its verdict has been
+    `held_for` more steps than its longest wave squared, plus the meeting time.
     """
     verdict = found.verdict
     if found.settled or not (verdict.period_x or verdict.period_y):
@@ -199,7 +210,10 @@ def is_settled(model: Model, found: Classification, held_for: int) -> bool:
 
 
 def _steps_to_look_at(simulation: Simulation, last: int) -> Iterator[int]:
-    """Yield the steps at which to classify. They do not depend on `last`, so raising it is safe."""
+    """Yield the steps at which to classify, ever further apart, from after now up to `last`.
+
+    `last` only ends the series, so raising it moves no step.
+    """
     cost = _steps_a_look(simulation)
     step = simulation.step + cost
     while step <= last:
@@ -219,7 +233,10 @@ def _steps_a_look(simulation: Simulation) -> int:
 
 
 def _until_changed(simulation: Simulation, limit: int) -> End:
-    """Run to the step at which another winding than the start's is first read."""
+    """Run to the step at which another winding than the start's is first read, or to `limit`.
+
+    A start whose class cannot be read is refused.
+    """
     first = simulation.classify().verdict
     if first.kind == UNDECIDED:
         raise InputError(
@@ -260,7 +277,10 @@ def _until_changed(simulation: Simulation, limit: int) -> End:
 
 
 def _until_converged(simulation: Simulation, tolerance: float, limit: int) -> End | None:
-    """Run to the very first step at which the groups are final, and no wider than `tolerance`."""
+    """Run to the very first step at which the groups are final, and no wider than `tolerance`.
+
+    `tolerance` is in units of opinion. Return None if that has not happened by step `limit`.
+    """
     widest = math.floor(round(tolerance * simulation.params.scale, 4))
 
     def has_converged_at(step: int) -> bool:
@@ -299,7 +319,7 @@ def _bisect(
 
 
 def _until_rule_says(simulation: Simulation, rule: FrozenRule, limit: int) -> End | None:
-    """Run until a user's stop rule returns True.
+    """Run until a user's stop rule returns True, or return None if it has not by step `limit`.
 
     Python is slow, so it is asked after 0, 1, ... 1000, 1010, ... 10000, 10100, ... rounds.
     """
@@ -326,10 +346,10 @@ class Audited(NamedTuple):
 
 
 def audit_run(point: Point, replicate: int) -> Audited:
-    """Find out whether a run's verdict holds if the run goes on.
+    """Run one replicate to its stop and beyond, and return its verdicts then and later.
 
     It goes on to ten times its stopping step, and then until it is settled or has taken ten times
-    its limit.
+    its limit. A run that ended by `limit` or `horizon` does not go on, and keeps its verdict.
     """
     simulation = Simulation(point, replicate)
     verdict, ending = run_to_stop(simulation, point.stop)
