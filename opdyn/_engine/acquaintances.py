@@ -168,7 +168,7 @@ def rewiring(chance: float, edges: EdgeLists, sites: SiteLists, key: uint64) -> 
 def _rank(agents: AgentArrays, i: Integer, j: Integer) -> int:
     """Return a key that orders agent i's candidates j by distance in opinion, then by number.
 
-    The distance is in the high 32 bits, and j in the low ones.
+    The distance, in ticks and the shorter way round, is in the high 32 bits, and j in the low ones.
     """
     return abs(difference(agents.ticks[j], agents.ticks[i])) << 32 | j
 
@@ -217,9 +217,10 @@ def _is_looking(data: _Rewiring, step: int, i: Integer) -> bool:
 
 @inline
 def _rewire(agents: AgentArrays, data: _Rewiring, i: Integer, rank: int) -> None:
-    """Link agent i to the closest stranger on its site, if there is room or that is a gain.
+    """Link agent i to the stranger on its site whose opinion is closest, trying from `rank` on.
 
-    Candidates are tried from the one of this `rank` on. The first is usually a stranger.
+    If there is no room for a new link, i's link to its most distant acquaintance is moved to the
+    stranger, but only if the stranger is strictly closer in opinion.
     """
     edges = data.edges
     while rank != _NO_CANDIDATE:
@@ -251,7 +252,10 @@ def _next_rank(last: int, agents: AgentArrays, sites: SiteLists, i: Integer) -> 
 def _scan_acquaintances(
     edges: EdgeLists, ticks: np.ndarray, i: Integer, j: Integer
 ) -> tuple[uint32, int, bool]:
-    """Return the edge to agent i's most distant acquaintance, that distance, and if i knows j."""
+    """Return the edge to agent i's most distant acquaintance, that distance, and if i knows j.
+
+    The distance is between opinions, in ticks. It is -1 if i has no acquaintance.
+    """
     found, highest, is_known, edge = 0, -1, False, edges.following[_list_head(edges, i)]
     while edge != _list_head(edges, i):
         known = edges.target[edge]

@@ -68,7 +68,10 @@ def _apply_noise_to_all(state: KernelState, data: _Noise, step: int) -> None:
 
 @functools.cache
 def _compile_action(rule: Compiled, see: Compiled, scale: int) -> Compiled:
-    """Compile a turn that stores an action rule's result, and returns 0 if that was finite."""
+    """Compile a turn that makes an action rule's result the agent's opinion, in ticks.
+
+    A circle wraps it, and a line clips it. The turn returns 0 if the result was finite.
+    """
 
     @inline
     def act(state: KernelState, data: _Action, step: int, i: Integer) -> Integer:

@@ -55,7 +55,7 @@ def to_kernel_parameters(model: Model) -> KernelParameters:
 
 
 def to_agent_arrays(model: Model, state: State) -> AgentArrays:
-    """Copy a state's places and opinions into the arrays that compiled code changes."""
+    """Copy a state into new arrays for compiled code: opinions in ticks, and places, or else 0."""
     space, n_agents = model.parts.space, len(state)
     has_places = state.x is not None and space.has_walkers
     x, y = (padded(place) if has_places else padded_zeros(n_agents) for place in (state.x, state.y))

@@ -124,7 +124,11 @@ def fail_unless(fault: str, failure: str) -> Any:
 
 
 def _widened(operand: Any, operation: Any, operands: tuple[Any, ...]) -> Any:
-    """Return the type in which an operand is computed, or refuse one that NumPy keeps small."""
+    """Return the type in which an operand is computed: for a number, one of 64 bits.
+
+    Refuses `~` of a bool, and operators on types such as float32 or int8. Such an integer may still
+    be compared, or combined with a float64.
+    """
     if isinstance(operand, types.Optional) and operation not in (operator.eq, operator.ne):
         operand = operand.type  # converting None raises TypeError, as Python does
     operand = types.unliteral(operand) if isinstance(operand, types.IntegerLiteral) else operand
@@ -162,7 +166,10 @@ def _kind(operands: list[Any]) -> str | None:
 def _checked_function(
     operation: Any, kind: str | None, given: list[Any], operands: tuple[Any, ...]
 ) -> Any:
-    """Return the function of `checked_operations` for these operands, or None to use Numba's."""
+    """Return the function of `checked_operations` for these operands, or None to use Numba's.
+
+    Refuses a power of whole numbers in which either operand is an array.
+    """
     if operation in checked.COMPARISONS and {*given} == {types.float64}:
         return None  # no whole number has been rounded
     if operation in _POWERS and len(operands) == 2:

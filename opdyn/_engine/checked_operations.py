@@ -80,7 +80,7 @@ KEEP_WIDE = (
 
 
 def _does(operations: list[Any], *kinds: str) -> Callable[[Any], Any]:
-    """Make a decorator that enters a function in `CHECKED`, for these operations and kinds."""
+    """Make a decorator that compiles a function and enters it in `CHECKED` under these keys."""
 
     def register(function: Any) -> Any:
         compiled = internal(function) if SEQUENCE in kinds else inline(function)
@@ -143,7 +143,10 @@ def _sum_from(values: Any, start: Any) -> tuple[Any, int]:
 
 @_does([operator.add], WIDE)
 def _add_wide(a: float, b: float) -> tuple[float, int]:
-    """Add, and fail if large numbers cancel so far that their rounded digits would show."""
+    """Add. Fail if the sum is infinite, or below 1/1024 of a term of 2**53 or more in size.
+
+    After such a cancellation, the term's rounded digits would show.
+    """
     largest, total = max(abs(float(a)), abs(float(b))), float(a) + b
     is_lost = (largest >= _EXACT) & (abs(total) < largest / 1024)
     return total, TOO_LARGE * (is_lost | math.isinf(total))
@@ -151,7 +154,7 @@ def _add_wide(a: float, b: float) -> tuple[float, int]:
 
 @_does([operator.sub], WIDE)
 def _subtract_wide(a: float, b: float) -> tuple[float, int]:
-    """Subtract, and fail if large numbers cancel so far that their rounded digits would show."""
+    """Subtract, and fail where `_add_wide(a, -b)` would: on overflow or cancellation."""
     return _add_wide(a, -float(b))
 
 
@@ -187,7 +190,10 @@ def _quotient_and_remainder(a: int, b: int) -> tuple[tuple[int, int], int]:
 
 
 def _check_float_division(operation: Any) -> None:
-    """Enter `//`, `%` or `divmod` of floats in `CHECKED`. Their result needs every digit of `a`."""
+    """Enter `//`, `%` or `divmod` of floats in `CHECKED`.
+
+    It fails if `b` is zero, or if `abs(a)` is 2**53 or more, since it needs every digit of `a`.
+    """
 
     @_does([operation], WIDE, REAL)
     def divide(a: float, b: float) -> tuple[Any, int]:
@@ -195,7 +201,10 @@ def _check_float_division(operation: Any) -> None:
 
 
 def _check_comparison(operation: Any) -> None:
-    """Enter a comparison in `CHECKED`, which fails if only rounding makes its two sides equal."""
+    """Enter a comparison in `CHECKED`, which fails if its sides are equal and may be rounded.
+
+    That is from a size of 2**53 on, where different whole numbers can be the same float.
+    """
 
     @_does([operation], WIDE, REAL)
     def compare(a: float, b: float) -> tuple[bool, int]:
@@ -204,7 +213,7 @@ def _check_comparison(operation: Any) -> None:
 
 @inline
 def _may_be_rounded(value: float) -> bool:
-    """Say whether a number is so large that a float may lack its last whole digits."""
+    """Say whether a number's size is 2**53 or more, where a float may lack whole digits."""
     return (value >= _EXACT) | (value <= -_EXACT)
 
 
@@ -218,7 +227,7 @@ def _power(a: float, b: float) -> tuple[float, int]:
 
 @inline
 def square(a: int, two: int) -> tuple[int, int]:
-    """Return `a ** 2` as an int, which unlike other powers it always is."""
+    """Return `a ** 2` as an int, which unlike other powers it always is. Fail if it overflows."""
     return _multiply(a, a)
 
 
@@ -262,7 +271,7 @@ def _to_index(a: float) -> tuple[int, int]:
 
 
 def _check_conversion(operation: Any, kind: str, limit: float) -> None:
-    """Enter in `CHECKED` an operation that makes an int of a float below `limit` in size."""
+    """Enter in `CHECKED` a conversion to int, which fails for NaN or a size of `limit` or more."""
 
     @_does([operation], kind)
     def convert(a: float) -> tuple[int, int]:
@@ -272,7 +281,10 @@ def _check_conversion(operation: Any, kind: str, limit: float) -> None:
 
 @_does([round], WIDE, REAL)
 def _round_to(a: float, digits: int) -> tuple[float, int]:
-    """Round to decimal digits by the float's exact value, so that 0.15 gives 0.1 as in Python."""
+    """Round to decimal digits by the float's exact value, so that 0.15 gives 0.1 as in Python.
+
+    Fail if `digits` is outside -22 to 22.
+    """
     if not -len(_POWERS_OF_TEN) < digits < len(_POWERS_OF_TEN):
         return 0.0, OUT_OF_RANGE
     unit = _POWERS_OF_TEN[abs(digits)]
@@ -288,7 +300,10 @@ def _round_to(a: float, digits: int) -> tuple[float, int]:
 
 @_does([round], WHOLE)
 def _round_whole_to(a: int, digits: int) -> tuple[int, int]:
-    """Round an int to tens, hundreds and so on if `digits` is negative."""
+    """Round an int to tens, hundreds and so on if `digits` is negative, or else leave it.
+
+    Rounding fails if `abs(a)` is 2**53 or more, or `digits` is below -22.
+    """
     if digits >= 0:
         return a, 0
     if _may_be_rounded(a):

@@ -102,7 +102,10 @@ class CompiledRule(NamedTuple):
 
 
 def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> CompiledRule:
-    """Prepare a rule for agents with these traits, whose opinions have `scale` ticks in all."""
+    """Prepare a rule for agents with these traits, whose opinions have `scale` ticks in all.
+
+    Raises InputError for a store's rule that the user has not asked to run, and where `_jit` does.
+    """
     rule.check_runnable()
     code, parameters = rule.code or _built_in_code(rule.name), tuple(rule.parameters.values())
     see, agent = agent_view(traits, scale, rule.kind != "influence")
@@ -128,7 +131,8 @@ def _built_in_code(name: str) -> RuleCode:
 def _jit(rule: FrozenRule, code: RuleCode, parameter_types: str) -> tuple[Any, bool]:
     """Return Numba's dispatcher for a rule, and whether the rule has loops or recursion.
 
-    The parameters' types are part of the compiled name, so that each set of them is checked.
+    Raises InputError if the rule itself, or a cached helper, is recursive. The parameters' types
+    are part of the compiled name, so that each set of them is checked.
     """
     rebuilt, key = Rebuilt(code), f"{rule.name}_{code.cache_key}{parameter_types}"
 
@@ -149,7 +153,10 @@ def _jit(rule: FrozenRule, code: RuleCode, parameter_types: str) -> tuple[Any, b
 
 
 def _make_keywords_positional(function: FunctionType) -> None:
-    """Make ordinary arguments of a helper's keyword-only ones, whose defaults Numba misplaces."""
+    """Make a function's keyword-only arguments ordinary, in place: Numba misplaces their defaults.
+
+    Nothing changes if one of them has no default, or if the function takes `*args`.
+    """
     code, defaults = function.__code__, function.__kwdefaults__ or {}
     if len(defaults) == code.co_kwonlyargcount > 0 and not code.co_flags & inspect.CO_VARARGS:
         count = code.co_argcount + code.co_kwonlyargcount
@@ -158,7 +165,7 @@ def _make_keywords_positional(function: FunctionType) -> None:
 
 
 def _as_constant(value: Any) -> Any:
-    """Return a captured value in a form that Numba takes from outside, and no rule can change."""
+    """Return a captured value with tuples for its lists, and make its arrays read-only in place."""
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
     return tuple(map(_as_constant, value)) if type(value) in (list, tuple) else value

@@ -182,7 +182,7 @@ def _later_costs(model: Model, plan: StepPlan) -> Iterator[StageCost]:
 
 
 def _search_nanoseconds(space: Space) -> float:
-    """Estimate the time to find a walker's neighbours, site by site. Others need no search."""
+    """Estimate the time to find one walker's neighbours, site by site. It is 0 in other spaces."""
     if not isinstance(space, Walkers):
         return 0
     return space.sites_in_reach * (3 + 10 * min(space.density, 1) + space.density)

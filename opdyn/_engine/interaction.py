@@ -34,7 +34,7 @@ class Interaction(NamedTuple):
 
     pull: Stage  # code(state, data, i, j, link weight) gives j's weight x pull on i, and weight
     next_opinion: Compiled  # (state, i, the two sums of those) gives i's next opinion
-    error: str  # the message for a bad pull or weight; empty if there can be none
+    error: str  # the message for sums that are NaN or infinite; empty if there can be none
     counts: bool  # whether some rule reads `met` or `heard`
     is_plain: bool  # bounded confidence among alike agents, with no weights and no counts
 
@@ -75,7 +75,10 @@ def by_influence(name: str, rule: CompiledRule, graph: Graph | None, counts: boo
 
 
 def summing_pulls(space: Neighbourhood, interaction: Interaction) -> Stage:
-    """Return a stage whose `code(state, data, i)` sums the pulls of all whom agent i meets."""
+    """Return a stage whose `code(state, data, i)` sums the pulls of all whom agent i meets.
+
+    The code returns the sums of weighted pulls and of weights. It sets `met` and `heard` if needed.
+    """
     pull = interaction.pull
     code = _compile_sum(space.find, space.weight_of, pull.code, interaction.counts)
     return Stage(code, Hearing(space.data, pull.data), pull.checks)
@@ -117,7 +120,10 @@ def _nearest_int32(value: float) -> Integer:
 
 @inline
 def _next_opinion(state: KernelState, i: Integer, total: float, weight: Integer) -> Integer:
-    """Return agent i's opinion after pulls with these sums, where its own weight is 1."""
+    """Return agent i's opinion plus `convergence * total / (1 + weight)`, in whole ticks.
+
+    `total` is the sum of weighted pulls. A circle wraps, and a line stops at its ends.
+    """
     own, convergence = state.agents.ticks[i], state.columns.convergence[i]
     if isinstance(total, float):
         return shifted_opinion(state.params.scale, own, total * (convergence / (1 + weight)))
@@ -126,7 +132,10 @@ def _next_opinion(state: KernelState, i: Integer, total: float, weight: Integer)
 
 @inline
 def _next_by_own_weight(state: KernelState, i: Integer, total: float, weight: float) -> Integer:
-    """Return agent i's opinion after pulls with these sums, where it has a weight of its own."""
+    """Return agent i's opinion plus `convergence * total / (own weight + weight)`, in whole ticks.
+
+    A circle wraps, and a line stops at its ends. If all weights are 0, the opinion stays.
+    """
     all_weight = state.columns.own_weight[i] + weight
     change = state.columns.convergence[i] * (total / all_weight) if all_weight > 0 else 0.0
     return shifted_opinion(state.params.scale, state.agents.ticks[i], change)
@@ -136,7 +145,11 @@ def _next_by_own_weight(state: KernelState, i: Integer, total: float, weight: fl
 def _pull_within_reach(
     state: KernelState, data: object, i: Integer, j: Integer, link: float
 ) -> tuple[float, float]:
-    """Return j's weighted pull on i and its weight, which are 0 beyond i's threshold."""
+    """Return j's weighted pull on i and its weight, or two zeros if j is beyond i's threshold.
+
+    The pull is j's opinion minus i's, in ticks, the shorter way round the circle. An int `link`
+    means a weight of 1. A float is the weight, and both results are rounded to fixed binary places.
+    """
     ticks, reach = state.agents.ticks, state.columns.reach[uint32(i)]
     # Counted from the lowest opinion in reach, one comparison tests both sides.
     above = (ticks[uint32(j)] + (reach - ticks[uint32(i)])) & (FIXED_ONE - 1)
@@ -153,7 +166,7 @@ def _pull_within_reach(
 def _pull_unrounded(
     state: KernelState, data: object, i: Integer, j: Integer, link: float
 ) -> tuple[float, float]:
-    """Return j's weighted pull on i and its weight under bounded confidence, unrounded."""
+    """Return j's pull on i in ticks times `link`, and `link`, unrounded; or zeros beyond reach."""
     delta, heard = _pull_within_reach(state, data, i, j, 1)
     return delta * link, heard * link
 
@@ -179,7 +192,11 @@ def _unrounded(value: float, places: int) -> float:
 def _compile_pull_by_rule(
     rule: Compiled, see: Compiled, scale: int, round_to: Compiled
 ) -> Compiled:
-    """Compile code that asks an influence rule for j's weighted pull on i, and its weight."""
+    """Compile code that asks an influence rule for j's weighted pull on i, and its weight.
+
+    The pull is in ticks. Both are multiplied by the link's weight, and rounded by `round_to`. A
+    negative weight makes both NaN.
+    """
 
     @inline
     def pull_by_rule(
@@ -197,7 +214,10 @@ def _compile_pull_by_rule(
 
 @functools.cache
 def _compile_sum(find: Compiled, weight_of: Compiled, pull: Compiled, counts: bool) -> Compiled:
-    """Compile code that returns the sums of weighted pulls and of weights on one agent."""
+    """Compile code that returns the sums of weighted pulls, in ticks, and of weights on one agent.
+
+    With `counts`, it also stores how many the agent has `met` and `heard` in the columns.
+    """
 
     @inline
     def sum_pulls(state: KernelState, data: Hearing, i: int) -> tuple[float, float]:
@@ -217,7 +237,10 @@ def _compile_sum(find: Compiled, weight_of: Compiled, pull: Compiled, counts: bo
 
 @functools.cache
 def _compile_apply(next_opinion: Compiled, error: str) -> Compiled:
-    """Compile code that gives one agent its next opinion, or raises `error` for bad sums."""
+    """Compile code that sets one agent's next opinion from its sums of pulls and weights.
+
+    It raises RuleError(`error`) if a sum is NaN or infinite. An empty `error` turns that check off.
+    """
     may_fail = bool(error)
 
     @inline
@@ -243,7 +266,10 @@ def _compile_update(sum_pulls: Compiled, apply: Compiled) -> Compiled:
 
 @functools.cache
 def _compile_meeting(pull: Compiled, apply: Compiled, mutual: bool, counts: bool) -> Compiled:
-    """Compile one meeting of two agents. Both pulls are found before either opinion changes."""
+    """Compile a meeting that changes i's opinion, and j's if `mutual`, both from the old opinions.
+
+    If j is NOBODY, no opinion changes. With `counts`, it also sets `met` and `heard`.
+    """
 
     @inline
     def count(state: KernelState, i: int, met: int, heard: bool) -> None:

@@ -2,7 +2,7 @@
 
 A move is a stage whose `code(state, data, i, rng)` returns agent i's next place, and `moving` makes
 a turn of it. Places are floats here, because those wrap without a division and in vector code. A
-bad move gives NaN.
+rule's move that is not two whole numbers gives NaN.
 """
 
 import functools
@@ -63,7 +63,7 @@ def to_next_site() -> Stage:
 
 
 def along_links(graph: Graph) -> Stage:
-    """Return the move along a link, in proportion to its weight. To stay has the own weight."""
+    """Return the move along a link, drawn by weight. Staying has the node's own weight, or 1."""
     lists = neighbour_lists(graph)
     weights, staying = lists.weights, np.ones(graph.nodes if len(lists.weights) else 0)
     if graph.own_weights is not None:
@@ -91,7 +91,11 @@ def _walk_all(state: KernelState, data: _TunedWalk, step: int) -> None:
 
 @functools.cache
 def _compile_moving(move: Compiled, once: bool) -> Compiled:
-    """Compile a turn that makes an agent's moves, and returns 0 if all of them were valid."""
+    """Compile a turn that moves an agent, and returns 0 unless a move gave NaN.
+
+    It makes one move if `once`, or else `mobility` moves, rounded up or down at random. It sets the
+    agent's place and site, but leaves the site lists as they were.
+    """
 
     @inline
     def make_moves(state: KernelState, data: _Moving, step: int, i: Integer) -> Integer:
@@ -133,7 +137,7 @@ def _open_directions(place: float, size: int, torus: bool) -> tuple[float, float
 def _move_along_link(
     state: KernelState, paths: _Paths, i: Integer, rng: Any
 ) -> tuple[float, float]:
-    """Draw agent i's next node from its own and its neighbours, in proportion to the weights."""
+    """Draw agent i's next node, by weight, from its own and its neighbours. Return (node, 0)."""
     node = int64(state.agents.x[i])
     k, end = int64(paths.starts[node]), int64(paths.starts[node + 1])
     if len(paths.weights):
@@ -147,7 +151,11 @@ def _move_along_link(
 
 @functools.cache
 def _compile_move_by_rule(rule: Compiled, see: Compiled) -> Compiled:
-    """Compile a move that adds a movement rule's (dx, dy) to an agent's place."""
+    """Compile a move that returns an agent's place plus a movement rule's (dx, dy).
+
+    A torus wraps, and a move through a wall gives the old place. A dx or dy that is not whole, or
+    is 2**48 or more in size, gives NaN.
+    """
 
     @inline
     def move_by_rule(
@@ -167,7 +175,7 @@ def _compile_move_by_rule(rule: Compiled, see: Compiled) -> Compiled:
 
 @inline
 def _whole_or_nan(move: float) -> float:
-    """Return `move` if it is a whole number that is small enough to wrap exactly, or else NaN."""
+    """Return `move` if it is whole and below 2**48 in size, so that it wraps exactly, or NaN."""
     return move if (move == np.floor(move)) & (abs(move) < 2.0**48) else math.nan
 
 

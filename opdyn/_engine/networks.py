@@ -105,7 +105,10 @@ def _barabasi_albert(nodes: int, each: int, key: uint64) -> np.ndarray:
 
 @compiled
 def _watts_strogatz(links: np.ndarray, nodes: int, shortcuts: float, key: uint64) -> np.ndarray:
-    """Make a ring's `links` a small world: each gets a new far end with the chance `shortcuts`."""
+    """Give each of a ring's `links` a new far end with the chance `shortcuts`, in place.
+
+    No loop or double link arises. Returns the same array.
+    """
     degree = np.full(nodes, 2 * len(links) // nodes)
     present, draws = set(), len(links)
     for k in range(len(links)):
@@ -129,7 +132,7 @@ def _stochastic_blocks(
 ) -> np.ndarray:
     """Draw `inside` different links within blocks of nodes, and `between` across blocks.
 
-    The blocks are of equal size, and the nodes of a block have consecutive numbers.
+    The blocks' sizes differ by at most one, and the nodes of a block have consecutive numbers.
     """
     links, present, draws = np.empty((inside + between, 2), np.int32), {np.int64(0)}, 0
     for k in range(len(links)):

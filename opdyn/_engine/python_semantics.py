@@ -69,7 +69,10 @@ class Origin:
 
 
 def jit_like_python(function: FunctionType, origin: Origin) -> Any:
-    """Wrap a user's function for Numba, such that it gives Python's value, fails or is refused."""
+    """Wrap a user's function for Numba, such that it gives Python's value, fails or is refused.
+
+    `function` itself gets the attribute `origin`, and an argument for its depth if it is recursive.
+    """
     function.origin = origin  # type: ignore[attr-defined]
     if origin.is_recursive:
         signature = inspect.signature(function)
@@ -109,7 +112,7 @@ class _InsertChecks(FunctionPass):
 
 
 def _refuse_instructions(function: FunctionType) -> None:
-    """Refuse a function with a statement that Numba would run in its own way, such as `try`."""
+    """Refuse a function with `try`, `with`, `del` or a dict, which Numba runs in its own way."""
     for code in nested_code(function.__code__):
         line = code.co_firstlineno
         for step in dis.get_instructions(code):
@@ -166,7 +169,10 @@ class _Rewriter:
             statement.args = [self._as_float(one) for one in statement.args]
 
     def _rewrite_value(self, value: Any, target: Any) -> Any:
-        """Return what to assign to `target` in place of a constant or an expression."""
+        """Return what to assign to `target`: a checked value, or `value` with converted operands.
+
+        It changes `value` in place, and adds the statements that the result needs.
+        """
         if target.name in self._values and not isinstance(value, ir.Var):
             return self._rewrite_constant(self._values[target.name]) or value
         match getattr(value, "op", None):
@@ -191,7 +197,11 @@ class _Rewriter:
         return value
 
     def _rewrite_constant(self, value: Any) -> Any:
-        """Return what stands for a large number or a function, or None to leave it as it is."""
+        """Add a replacement for a constant and return its variable, or None to keep the constant.
+
+        It replaces ints beyond 64 bits, inner functions, and the functions in `REPLACED`. It
+        refuses ints beyond 1023 bits, and what `_refuse_unknown` does.
+        """
         if type(value) is int and not -(2**63) <= value < 2**63:
             if value.bit_length() > 1023:
                 raise refusal("a number is too large even for a float", self._place)
@@ -206,7 +216,10 @@ class _Rewriter:
         return None
 
     def _refuse_unknown(self, function: Any) -> None:
-        """Refuse a function or class whose compiled form may differ from the Python."""
+        """Refuse all but named tuples and callables from `_CALLABLE_PACKAGES`.
+
+        The `_REFUSED_BUILT_INS` are refused too. Compiled, any of these may differ from the Python.
+        """
         is_named_tuple = isinstance(function, type) and issubclass(function, tuple)
         module = getattr(function, "__module__", None) or type(function).__module__
         is_known = is_named_tuple or package_of(module) in _CALLABLE_PACKAGES
@@ -215,7 +228,11 @@ class _Rewriter:
             raise refusal(f"{name} cannot be used here; call plain functions only", self._place)
 
     def _rewrite_call(self, call: Any) -> None:
-        """Change a call's function and arguments. Only helpers and checked calls take wide ones."""
+        """Change a call in place: check a conversion, limit recursion, or convert wide arguments.
+
+        Only helpers and checked calls take wide numbers. NumPy's integer types other than int64
+        are refused.
+        """
         callee: Any = self._values.get(call.func.name)
         if is_jitted(callee):
             origin = getattr(callee.py_func, "origin", None)

@@ -64,7 +64,7 @@ def _uniform(counter: uint64, agent: uint64) -> float:
     shared = random_word(counter, 0)
     z = uint32(uint32(agent) * uint32(0x9E3779B1) + uint32(shared))
     z = uint32(uint32(z ^ z >> uint32(16)) * uint32(0x85EBCA6B) + uint32(shared >> uint64(32)))
-    own = np.int32(uint32(z ^ z >> uint32(13)) * uint32(0xC2B2AE35))  # as in `agent_words`
+    own = np.int32(uint32(z ^ z >> uint32(13)) * uint32(0xC2B2AE35))  # as in `agent_bits`
     return (own + (2.0**31 + np.int64(random_word(counter, 1) >> uint64(44)) * 2.0**-20)) * 2.0**-32
 
 
@@ -85,7 +85,7 @@ def _integers(rng, low, high=None):  # type: ignore[no-untyped-def]
 
 @inline
 def _below(rng: Any, count: int) -> Any:
-    """Draw a whole number from 0 up to `count`, which must be 1 or more."""
+    """Draw a whole number from 0 to `count - 1`. Raise ValueError unless 1 <= count < 2**63 - 1."""
     if not 1 <= count < 2**63 - 1:
         raise ValueError("rng.integers has no number to choose from, or too many")
     # `min` changes no draw. It shows LLVM the range, so that a rule's sums need no overflow check.
@@ -116,7 +116,10 @@ def _standard_normal(rng: Any) -> float:
 
 @inline
 def logarithm(value: float) -> float:
-    """Return the natural logarithm from + - * / alone, as the system's differs between machines."""
+    """Return the natural logarithm of a positive, finite number, which is not checked.
+
+    It uses + - * / alone, as the system's logarithm differs between machines.
+    """
     fraction, power = math.frexp(value)
     z = (fraction - math.sqrt(0.5)) / (fraction + math.sqrt(0.5))
     series = 0.0

@@ -79,7 +79,7 @@ def synchronous_on_sites(
 
 
 def _applying_all(interaction: Interaction) -> Stage:
-    """Return the stage that gives every agent its next opinion, from the sums in the columns."""
+    """Return the stage that sets all opinions from the sums in the columns, and zeroes the sums."""
     return Stage(_compile_apply_all(interaction.next_opinion, interaction.error))
 
 
@@ -98,7 +98,11 @@ def _compile_all_sums(sum_pulls: Compiled) -> Compiled:
 
 @functools.cache
 def _compile_add_pair(pull: Compiled, counts: bool, is_symmetric: bool) -> Compiled:
-    """Compile code that adds two agents' pulls on each other to their sums in the columns."""
+    """Compile code that adds two agents' pulls on each other to their sums in the columns.
+
+    With `counts`, it adds to `met` and `heard` too. If `is_symmetric`, the pull on j is taken to be
+    minus that on i.
+    """
 
     @inline
     def add(state: KernelState, i: Integer, weighted_pull: float, weight: float) -> None:
@@ -120,7 +124,10 @@ def _compile_add_pair(pull: Compiled, counts: bool, is_symmetric: bool) -> Compi
 
 @functools.cache
 def _compile_site_sums(site_pairs: Compiled, counts: bool) -> Compiled:
-    """Compile code that adds up the pulls between all agents who share a site."""
+    """Compile code that adds the pulls between all agents who share a site to the columns' sums.
+
+    With `counts`, it first sets everyone's `met` and `heard` to 0.
+    """
 
     @inline
     def site_sums(state: KernelState, data: _SitePulls, step: int) -> None:
@@ -148,7 +155,11 @@ def _compile_edge_sums(add_pair: Compiled) -> Compiled:
 
 @functools.cache
 def _compile_apply_all(next_opinion: Compiled, error: str) -> Compiled:
-    """Compile a loop that applies and clears all agents' sums, and raises `error` for bad ones."""
+    """Compile a loop that sets each opinion from its sums of pulls and weights, and zeroes them.
+
+    After all opinions are written, it raises RuleError(`error`) if a sum was NaN or infinite. An
+    empty `error` turns that check off.
+    """
     may_fail = bool(error)
 
     @noinline
@@ -238,7 +249,7 @@ def drawing_neighbours(space: Neighbourhood) -> Stage:
 
 
 def drawing_links(graph: Graph, space: Neighbourhood) -> Stage:
-    """Return the stage that draws the two ends of a random link of the network."""
+    """Return the stage that draws the two ends of a link, uniformly whatever the links' weights."""
     weights = np.zeros(0) if graph.weights is None else graph.weights
     links = _Links(read_only(graph.links.view()), read_only(weights.view()))
     return Stage(_compile_draw_link(space.weight_of), links)
@@ -248,7 +259,7 @@ def drawing_links(graph: Graph, space: Neighbourhood) -> Stage:
 def _compile_pair_turn(
     draw: Compiled, meet: Compiled, afterwards: Compiled, mutual: bool
 ) -> Compiled:
-    """Compile a step that draws two agents, lets them meet, and lets them act and move."""
+    """Compile a step in which a drawn pair meets. The first acts and moves; if `mutual`, both."""
 
     @inline
     def pair_turn(state: KernelState, data: _PairTurn, step: int) -> None:
@@ -263,7 +274,10 @@ def _compile_pair_turn(
 
 @functools.cache
 def _compile_draw_neighbours(pick: Compiled, weight_of: Compiled) -> Compiled:
-    """Compile the draw of an agent and its partner, each from one half of a random word."""
+    """Compile the draw of an agent and its partner, each from one half of a random word.
+
+    It returns both and their link's weight. The partner is NOBODY if the agent meets no one.
+    """
 
     @inline
     def draw_neighbours(

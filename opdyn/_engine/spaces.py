@@ -236,7 +236,10 @@ def _relist_everyone(state: KernelState, sites: SiteLists, step: int) -> None:
 
 @inline
 def _relist_one(state: KernelState, sites: SiteLists, step: int, agent: Integer) -> None:
-    """Take an agent out of its old site's list, and put it first in that of its present site."""
+    """Take an agent out of its old site's list, and put it first in that of its present site.
+
+    It does not update `ones` and `n_followed`, which `compile_site_pairs` needs.
+    """
     i = int64(agent)
     old, new = sites.listed_at[i], state.agents.site[i]
     if sites.first[old] == i:
@@ -257,7 +260,7 @@ def _fill_site_lists_from_python(agents: AgentArrays, sites: SiteLists) -> None:
 
 @inline
 def _fill_site_lists(agents: AgentArrays, sites: SiteLists) -> None:
-    """Empty all lists, and put each agent in the list of its site."""
+    """Rebuild the list of each site, and record in `ones` the agents that have a next one."""
     if len(sites.first) <= 4 * len(agents.site):
         for k in range(len(sites.first)):
             sites.first[k] = NOBODY

@@ -71,7 +71,10 @@ def checks_of(*stages: Stage) -> tuple["RuleCheck", ...]:
 
 
 def in_order(*stages: Stage) -> Stage:
-    """Join stages of a step, or stages of a turn, into one that runs them in this order."""
+    """Join stages of a step, or stages of a turn, into one that runs them in this order.
+
+    Joining drops `error` and `for_all`, so a turn first goes through `for_one` or `for_everyone`.
+    """
     if len(stages) <= 1:
         return stages[0] if stages else Stage(_do_nothing)
     first, rest = stages[0], in_order(*stages[1:])
@@ -92,7 +95,7 @@ def for_one(turn: Stage) -> Stage:
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """Mark an array as constant, so that runs can share it and saving a run skips it."""
+    """Make an array read-only in place and return it. Runs can share it, and saving skips it."""
     array.flags.writeable = False
     return array
 
@@ -122,7 +125,10 @@ def _compile_sequence(first: Compiled, second: Compiled) -> Compiled:
 
 @functools.cache
 def _compile_all_turns(turn: Compiled, error: str) -> Compiled:
-    """Compile a loop that gives each agent a turn, and raises `error` if any turn failed."""
+    """Compile a loop that gives each agent a turn, then raises `error` if any did not return 0.
+
+    An empty `error` turns that check off, for turns that return nothing.
+    """
     may_fail = bool(error)
 
     @noinline
@@ -141,7 +147,7 @@ def _compile_all_turns(turn: Compiled, error: str) -> Compiled:
 
 @functools.cache
 def _compile_checked_turn(turn: Compiled, error: str) -> Compiled:
-    """Compile code that gives one agent a turn, and raises `error` if it failed."""
+    """Compile code that gives one agent a turn, and raises `error` unless that returns 0."""
 
     @inline
     def checked_turn(state: KernelState, data: object, step: int, i: Integer) -> None:

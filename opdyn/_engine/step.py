@@ -86,7 +86,7 @@ class Step:
         self.stage = self._synchronous_step() if is_synchronous else self._step_of_one_turn()
 
     def links(self) -> np.ndarray | None:
-        """Return the pairs of acquaintances as they are now, or None if they cannot change."""
+        """Return the pairs of acquaintances as they are now, or None if there are never any."""
         return self._edges.links() if self._edges else None
 
     def carryover(self) -> Carryover:
@@ -188,7 +188,7 @@ class Step:
         )
 
     def _actions(self) -> Iterator[Stage]:
-        """Build the turns that come between an agent's update and its moves."""
+        """Build the turns between an update and the moves: rewiring, noise, action rules."""
         if self.plan.rewiring:
             assert self._edges and self._sites
             yield rewiring(self.plan.rewiring, self._edges, self._sites, self._key("rewiring"))

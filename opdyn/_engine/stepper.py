@@ -29,7 +29,10 @@ class Stepper:
     """Takes a run's steps in compiled calls of about a tenth of a second each."""
 
     def __init__(self, state: KernelState, step: Stage, most_work: int) -> None:
-        """`most_work` bounds the meetings and moves of a step."""
+        """Prepare the loop. `most_work` bounds the meetings and moves of a step.
+
+        Unless the loop is compiled or cached, this compiles each rule, which may raise InputError.
+        """
         self._state, self._step, self._loop = state, step, _compiled_loop(step.code)
         self._quick_steps = _QUICK_WORK // most_work
         self._steps_a_call = max(1, self._quick_steps)
@@ -50,7 +53,10 @@ class Stepper:
         return min(last, first + self._steps_a_call)
 
     def take(self, first: int, last: int) -> None:
-        """Take the steps from `first` up to `last`. Ctrl-C ends the wait, but not the steps."""
+        """Take the steps from `first` up to `last`, and adapt `next_stop` to the time they took.
+
+        Steps that may be slow run on another thread. Ctrl-C then ends the wait, but not the steps.
+        """
         self.wait()
         began = time.perf_counter()
         call = functools.partial(self._loop, self._state, self._step.data, first, last)
@@ -66,13 +72,13 @@ class Stepper:
             self._steps_a_call = max(1, int(self._steps_a_call * growth))
 
     def wait(self) -> None:
-        """Wait for the steps that Ctrl-C left running, if there are any."""
+        """Wait for the steps on another thread, if there are any, and raise what they raised."""
         if self._under_way:
             self._under_way.result()
             self._under_way = None
 
     def save(self) -> Callable[[], None]:
-        """Copy the run's arrays, and return a call that brings the run back to this moment."""
+        """Copy the run's writable arrays, and return a call that writes the copies back."""
         arrays = {id(array): array for array in _writable_arrays((self._state, self._step.data))}
         copies = [(array, array.copy()) for array in arrays.values()]
 

@@ -72,9 +72,9 @@ def updating_pair() -> Stage:
 
 
 def calling_kernel(kernel: Any, state: KernelState, work: object) -> Stage:
-    """Return a stage that calls the compiled `kernel(agents, params, work, step)` by its address.
+    """Return a stage that calls `kernel(agents, params, work, step)` by its address.
 
-    A kernel must be given the same types every time.
+    The first use compiles the kernel, or loads it. It must be given the same types every time.
     """
     if kernel not in _addresses:
         signature = (*map(numba.typeof, (state.agents, state.params, work)), types.int64)
@@ -109,7 +109,10 @@ def _call_address(_: Any, address: Any, arguments: Any) -> Any:
 
 @inline
 def _update_symmetric_pair(state: KernelState, data: object, i: int, j: int, link: int) -> None:
-    """Move two alike agents toward each other, if within reach. One gains what the other loses."""
+    """Move two opinions toward each other, each by `convergence / 2` of their difference.
+
+    Nothing changes if j is NOBODY or out of reach. Ticks wrap round the circle.
+    """
     if j != NOBODY:
         ticks, one, other = state.agents.ticks, uint32(i), uint32(j)
         delta = difference(ticks[other], ticks[one])

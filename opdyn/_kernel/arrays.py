@@ -55,7 +55,10 @@ def difference(other: int, own: int) -> int:
 
 @inline
 def updated_opinion(own: int, total: int | np.int64, heard: int, convergence: float) -> int:
-    """Return an opinion after hearing `heard` opinions, whose differences add up to `total`."""
+    """Return `own + rint(total * convergence / heard)` in ticks, wrapped round the circle.
+
+    `total` is the sum of the differences from `own`, and `heard` counts the agent itself.
+    """
     return (own + np.int64(np.rint(total * (convergence / heard)))) & (FIXED_ONE - 1)  # type: ignore[return-value]
 
 
@@ -72,7 +75,7 @@ def empty_sums(own: Lanes) -> Sums:
 
 @inline
 def add_if_in_reach(sums: Sums, other: Lanes, own: Lanes, reach: int, met: Lanes = 1) -> Sums:
-    """Add the opinion `other` to the sums, in the lanes that have `met` it and have it in reach.
+    """Return the sums with the opinion `other` added in the lanes that `met` it within reach.
 
     Opinions are counted from the lowest one in reach, so that one comparison tests both sides.
     """

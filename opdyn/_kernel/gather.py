@@ -117,7 +117,7 @@ def push_word(_: Any, table: Any, site: Any, words: Any, i: Any) -> Any:
 
 @inline
 def fetch_ahead(table: np.ndarray, items_per_site: int, sites: np.ndarray, i: int) -> None:
-    """Prefetch the records that later agents will need, if the table is too large for the cache."""
+    """Prefetch the records of a vector of agents `LOOK_AHEAD` after i, for tables over 1 MiB."""
     if table.nbytes > _CACHE_BYTES:
         for k in range(LANES):
             _prefetch(table, items_per_site * sites[np.uint64(i + LOOK_AHEAD + k)])

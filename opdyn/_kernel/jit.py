@@ -60,13 +60,16 @@ def compiled_in_place(function: _Function) -> _Function:
 
 
 def compiled_under_name(function: _Function, name: str) -> _Function:
-    """Compile one of the engine's step loops, which share their source, and cache it by `name`."""
+    """Compile one of the engine's step loops, which share their source, and cache it by `name`.
+
+    This renames `function`. The loop may not allocate.
+    """
     function.__qualname__ = f"loop_{_short_hash(name)}"
     return _jit_cached(function, _loop_folder(name), _nrt=False)
 
 
 def is_cached(name: str) -> bool:
-    """Say whether `compiled_under_name` has ever stored a loop of this name."""
+    """Say whether the cache on disk has code, damaged or not, for the step loop of this name."""
     folder = _loop_folder(name)
     return folder is not None and any(folder.rglob("*.nbc"))
 
@@ -105,7 +108,10 @@ def stable_name(value: Any) -> str:
 
 
 def _jit_internal(function: _Function, **options: Any) -> _Function:
-    """Compile a function with no wrapper for Python and no cache entry of its own."""
+    """Compile a function with no wrapper for Python and no cache entry of its own.
+
+    A closure is renamed in place, with a hash of what it encloses.
+    """
     # Two closures of one name, cached by different processes, would be linked as one function.
     if (cells := function.__closure__) and "<locals>" in function.__qualname__:
         enclosed = [stable_name(cell.cell_contents) for cell in cells]
@@ -153,7 +159,10 @@ class _CheckedCache(caching.FunctionCache):
     _impl_class = _ChecksummedCode
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the cached code for these argument types, or None if it must be compiled."""
+        """Return the cached code for these argument types, or None if it must be compiled.
+
+        A damaged or mismatched entry empties this cache's index. If that fails, it is disabled.
+        """
         try:
             result = super().load_overload(signature, context)
             # An index that is damaged, or that two processes wrote at once, can name other code.
@@ -179,7 +188,10 @@ def _module_name(function: Callable[..., Any]) -> str:
 
 
 def _loop_folder(name: str) -> Path | None:
-    """Return the cache folder of one step loop, which may hold code from all of the engine."""
+    """Return the cache folder of one step loop, or None if the cache cannot be written.
+
+    It depends on the source of all of the engine, since a loop may hold code from any part.
+    """
     folder = _cache_folder("_engine")
     return folder and folder / _short_hash(name)
 

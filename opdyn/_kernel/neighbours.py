@@ -89,7 +89,10 @@ def update_on_network(
 def _interleave(
     starts: np.ndarray, neighbours: np.ndarray, nodes: np.ndarray, lengths: np.ndarray
 ) -> np.ndarray:
-    """List, for each slice, its nodes' first neighbours, then their second ones, and so on."""
+    """List, for each slice, its nodes' first neighbours, then their second ones, and so on.
+
+    A node that has run out of neighbours lists itself.
+    """
     interleaved, at = np.empty(LANES * lengths.sum(), uint32), 0
     for s in range(len(lengths)):
         for k in range(lengths[s]):
@@ -136,7 +139,7 @@ def update_within_radius(
 
 @noinline
 def _sort_by_site(agents: AgentArrays, rows: LatticeRows) -> None:
-    """Copy the agents' sites and opinions to `rows`, in order of site: a counting sort."""
+    """Copy the agents' sites and opinions to `rows` by site, and fill its `starts` and `place`."""
     starts, total = rows.starts, uint32(0)
     for site in range(len(starts)):
         starts[site] = 0
@@ -154,7 +157,10 @@ def _sort_by_site(agents: AgentArrays, rows: LatticeRows) -> None:
 def _update_one_vector(
     params: KernelParameters, rows: LatticeRows, y: int, first: int, last: int
 ) -> None:
-    """Compute the new opinions of the sorted agents `first` to `last`, who are all in row `y`."""
+    """Write to `rows.new` the new opinions of the sorted agents `first` to `last`, all in row `y`.
+
+    It writes a whole vector, so entries after `last` may be overwritten.
+    """
     width, height = params.width, params.height
     own, x = load(rows.old, first), load(rows.site, first) - y * width
     leftmost, rightmost = rows.site[uint64(first)] - y * width, rows.site[uint64(last)] - y * width
@@ -213,7 +219,7 @@ def _add_range(
     reach: int,
     sums: Sums,
 ) -> Sums:
-    """Add `count` sorted opinions from `start` on to the sums of the lanes that meet them.
+    """Return the sums with `count` sorted opinions from `start` on added, where met within reach.
 
     A lane meets only the sites strictly between its two `bounds`, so it is safe to read a little
     too far.

@@ -66,7 +66,7 @@ def make_leftovers(n_agents: int) -> Leftovers:
 
 @inline
 def mark_leftovers(leftovers: Leftovers, i: int, is_left: Lanes) -> None:
-    """Record which of the agents from `i` on are left over, without a branch."""
+    """Record which of the `LANES` agents from `i` on are left over, without a branch."""
     leftovers.marks[uint64(i) // uint64(LANES)] = lane_bits(is_left)
 
 
@@ -115,9 +115,9 @@ def make_sector_sums(n_sites: int) -> SectorSums:
 
 @inline
 def can_use_sectors(agents: AgentArrays, params: KernelParameters) -> bool:
-    """Say whether sector sums are right for this threshold, and quick at this density.
+    """Say whether the reach spans two sectors, and there are at most four sites an agent.
 
-    Two sectors must lie within reach. Each step reads every site's sum, so few may be empty.
+    The first makes sector sums right. The second makes them quick, as each step reads every site.
     """
     return params.reach >= 2 * _SECTOR and params.width * params.height <= 4 * len(agents.site)
 
@@ -126,7 +126,11 @@ def can_use_sectors(agents: AgentArrays, params: KernelParameters) -> bool:
 def update_by_sectors(
     agents: AgentArrays, params: KernelParameters, sectors: SectorSums, leftovers: Leftovers
 ) -> int:
-    """Update the agents of sites that fit in two sectors. List and count the other agents."""
+    """Update the sites that have up to 9 agents, all within two neighbouring sectors.
+
+    List the other agents in `leftovers`, and return their number. If any site has over 15 agents,
+    all agents are left over.
+    """
     _add_up_sectors(agents, sectors)
     if _agents_counted(sectors.of_site) == len(agents.site):
         _apply_sector_sums(agents, params.convergence, sectors.of_site, leftovers)
@@ -157,7 +161,7 @@ def _add_up_sectors(agents: AgentArrays, sectors: SectorSums) -> None:
 
 @inline
 def _pack_entries(opinions: np.ndarray, i: int, entries: np.ndarray) -> None:
-    """Put in the ring buffer what each of the agents from `i` on adds to its site's sum."""
+    """Put in the ring buffer what each of the `LANES` agents from `i` on adds to its site's sum."""
     ticks = load(opinions, i)
     store_pairs(entries, i & _RING - 1, ticks & (_SECTOR - 1), 1 << _counter_at(ticks))
 
@@ -205,9 +209,10 @@ def _apply_sector_sums(
 def _unpack_sectors(
     packed: tuple[Lanes, Lanes], ticks: np.ndarray, i: int, leftovers: Leftovers
 ) -> tuple[Lanes, Lanes]:
-    """Return the sum of differences and the number heard, for the agents from `i` on.
+    """Return the sum of differences and the number heard, for the `LANES` agents from `i` on.
 
-    Agents whose site is too wide or too full are marked as left over, and get a sum of 0.
+    Those whose site has over 9 agents, or does not fit in two neighbouring sectors, are marked as
+    left over, and get a sum of 0.
     """
     (offsets, counters), own = packed, load(ticks, i)
     heard = _sum_of_counters(counters)
@@ -252,7 +257,11 @@ def make_mean_sums(n_agents: int, n_sites: int) -> MeanSums:
 def update_by_means(
     agents: AgentArrays, params: KernelParameters, means: MeanSums, leftovers: Leftovers
 ) -> int:
-    """Update the agents of sites that are close to their sample. List and count the others."""
+    """Update the sites whose opinions are all within half the reach of the site's sample.
+
+    List the other agents in `leftovers`, and return their number. If any site has over 2047 agents,
+    all agents are left over.
+    """
     _add_up_offsets(agents, params.reach // 2, means)
     counted = 0
     for total in means.sums:
@@ -268,7 +277,10 @@ def update_by_means(
 
 @noinline
 def _add_up_offsets(agents: AgentArrays, half: int, means: MeanSums) -> None:
-    """Choose each site's sample, and add each agent's packed offset from it to the site's sum."""
+    """Choose each site's sample, store each agent's offset, and add it, packed, to its site's sum.
+
+    An agent more than `half` ticks from the sample adds no offset, and is counted as too far.
+    """
     for i in range(len(agents.site)):
         means.samples[agents.site[i]] = agents.ticks[i]
     for start in range(0, len(agents.site), _BLOCK):

@@ -91,7 +91,7 @@ def _fill_slots(agents: AgentArrays, slots: np.ndarray, entries: np.ndarray) -> 
 def _sum_slots(
     agents: AgentArrays, params: KernelParameters, small_sites: SmallSites, leftovers: Leftovers
 ) -> None:
-    """Find each agent's sum of differences and number heard, or mark it as left over."""
+    """Store each agent's `total` and `heard`, or mark it as left over if its site has over four."""
     for i in range(0, len(agents.ticks), LANES):
         fetch_ahead(small_sites.slots, _SLOTS, agents.site, i)
         own, entries = load(agents.ticks, i), gather_fours(small_sites.slots, agents.site, i)
@@ -173,8 +173,9 @@ def update_shared_sites(
 ) -> None:
     """Update all opinions from those on the same site, by the way that is fastest just now.
 
-    Packed sums are given up for a while when they leave too many agents over. On a large lattice
-    the agents are sometimes reordered.
+    If packed sums leave more than the `tolerated` share of agents over, it sets `work.retry_at` to
+    pause them. Every 256 steps it reorders the agents, if there are over 4096 sites and fewer than
+    64 sites an agent.
     """
     sectors, means, small_sites, leftovers, sort, everyone, retry_at = work
     n_agents, n_sites = len(agents.site), params.width * params.height

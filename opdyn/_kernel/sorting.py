@@ -78,7 +78,7 @@ def update_among_everyone(
 def _sort_and_update(
     opinions: np.ndarray, labels: np.ndarray, params: KernelParameters, prefix: PrefixSums
 ) -> None:
-    """Sort `opinions`, and `labels` along with them. Then update each from all in its reach."""
+    """Sort `opinions` and `labels` by opinion, then update each from all in its reach, in place."""
     if not _try_insertion_sort(opinions, labels):
         _radix_sort(opinions, labels, prefix)
     _fill_prefix_sums(opinions, params.reach, prefix)
@@ -102,7 +102,7 @@ def _sort_and_update(
 
 @inline
 def _sums_at(prefix: PrefixSums, places: np.ndarray, i: int) -> Lanes:
-    """Return the prefix sums at the places from `places[i]` on, in 64-bit lanes."""
+    """Return the prefix sums at the `LANES` places from `places[i]` on, in 64-bit lanes."""
     low, high = gather_pairs(prefix.sums, places, i)
     return widened(high) << 32 | widened(low)
 
@@ -111,7 +111,7 @@ def _sums_at(prefix: PrefixSums, places: np.ndarray, i: int) -> Lanes:
 def _count_up_to(
     ticks: np.ndarray, offset: int, unwrapped: np.ndarray, k: int, counts: np.ndarray
 ) -> int:
-    """Count for each sorted opinion how many of `unwrapped` are at most that plus `offset`.
+    """Store in `counts`, for each sorted opinion, how many of `unwrapped` are <= it plus `offset`.
 
     The search begins at index `k`, and the index at which it ends is returned. One pass serves a
     whole vector of agents.
@@ -148,7 +148,10 @@ def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> None
 
 @inline
 def _try_insertion_sort(ticks: np.ndarray, labels: np.ndarray) -> bool:
-    """Sort nearly sorted opinions, with their labels. Return False if that takes too long."""
+    """Sort opinions and their labels in place, and return True.
+
+    After more than four swaps an opinion on average, it returns False and leaves them part sorted.
+    """
     out_of_order = 0
     for i in range(len(ticks) - 1):
         out_of_order += ticks[i] > ticks[uint32(i + 1)]
@@ -170,7 +173,7 @@ def _try_insertion_sort(ticks: np.ndarray, labels: np.ndarray) -> bool:
 
 @inline
 def _radix_sort(ticks: np.ndarray, labels: np.ndarray, prefix: PrefixSums) -> None:
-    """Sort opinions, with their labels, in four passes from the lowest byte to the highest."""
+    """Sort opinions and their labels in place, byte by byte. It overwrites `prefix.unwrapped`."""
     n_agents = len(ticks)
     spare_ticks = prefix.unwrapped[:n_agents]
     spare_labels = prefix.unwrapped[n_agents : 2 * n_agents]
@@ -242,7 +245,8 @@ def update_any_sites(
 def _group_by_site(agents: AgentArrays, members: np.ndarray, sort: SiteSort) -> int:
     """Copy the members' opinions to `sort.old`, site by site. Return the number of sites in use.
 
-    This is a counting sort. Afterwards `sort.ends` says where each site's opinions end.
+    This is a counting sort. Afterwards `sort.sites` lists those sites, `sort.ends` says where each
+    one's opinions end, and `sort.place` where each member's is.
     """
     ends, used = sort.ends, uint32(0)
     for i in members:
@@ -292,11 +296,11 @@ def _update_by_prefix_sums(
 
 @noinline
 def _update_separated_clusters(old: np.ndarray, new: np.ndarray, params: KernelParameters) -> bool:
-    """Compute one site's `new` opinions with one sum for each cluster, if that is possible.
+    """Compute one site's `new` opinions with one sum for each cluster, and say if that succeeded.
 
-    A cluster is those within half the reach of one opinion, so that they all hear each other.
-    Returns False if a cluster is within reach of anyone else, or if there are too many. Up to one
-    vector is written past the end of `new`.
+    A cluster is those within half the reach of one opinion, so that they all hear each other. It
+    fails, with `new` partly written, if a cluster may be within reach of anyone else, or if there
+    are over 8. Up to one vector is written past the end of `new`.
     """
     for i in range(0, len(old), LANES):
         store(new, i, lane_numbers() | _NOT_UPDATED)

@@ -20,7 +20,10 @@ _MOVES_PER_DRAW = 4
 
 @inline
 def walk(agents: AgentArrays, params: KernelParameters, key: uint64, move: int) -> None:
-    """Move every agent once. `move` counts the moves that each has made since step 0."""
+    """Move every agent once. `move` counts the moves that each has made since step 0.
+
+    It uses up part of `agents.random_bits`, and draws them anew at every fourth move.
+    """
     if move % _MOVES_PER_DRAW == 0:
         _draw_random_bits(agents, random_word(key, move))
     if params.torus:
@@ -54,10 +57,10 @@ def _draw_random_bits(agents: AgentArrays, word: uint64) -> None:
 
 @inline
 def _next_choice(agents: AgentArrays, i: int, options: Lanes) -> Lanes:
-    """Return a random number below `options` for each of the agents from `i` on.
+    """Return a random number below `options` for each of the `LANES` agents from `i` on.
 
     An agent's fraction is multiplied by `options`. The whole part is the choice, and the rest is
-    kept for the next move.
+    stored in `random_bits` for the next move.
     """
     product = load(agents.random_bits, i) * options
     store(agents.random_bits, i, product & (1 << _FRACTION_BITS) - 1)
@@ -122,7 +125,7 @@ def _wrap(position: Lanes, size: int) -> Lanes:
 
 @inline
 def _store_places(agents: AgentArrays, i: int, x: Lanes, y: Lanes, width: int) -> None:
-    """Write the coordinates and the site of the agents from `i` on."""
+    """Write the coordinates and the site of the `LANES` agents from `i` on."""
     store(agents.x, i, x)
     store(agents.y, i, y)
     store(agents.site, i, y * width + x)
