@@ -59,7 +59,7 @@ def run(options: Namespace) -> Answer:
     with run_progress(point) as show:
         result = run_point(point, replicate, show)
     if options.save:
-        write_state(result.state, options.save, point.model.parts.reads_first_opinions)
+        write_state(result.state, options.save, point.reads_first_opinions)
     if options.plot:
         _plot_end(point, replicate, result, options.plot)
     return _describe(result)
@@ -88,7 +88,7 @@ def replay(options: Namespace) -> Answer:
     replayed = replay_run(store, row, rules)
     point, replicate, result = replayed.point, int(row["replicate"]), replayed.result
     if options.save:
-        write_state(result.state, options.save, point.model.parts.reads_first_opinions)
+        write_state(result.state, options.save, point.reads_first_opinions)
     if options.plot:
         _plot_history(point, replicate, result, options.plot)
     if options.animate:

@@ -89,7 +89,10 @@ def _below(rng: Any, count: int) -> Any:
     if not 1 <= count < 2**63 - 1:
         raise ValueError("rng.integers has no number to choose from, or too many")
     # `min` changes no draw. It shows LLVM the range, so that a rule's sums need no overflow check.
-    return np.int64(min(uint64(int(rng.random() * count)), uint64(count)))
+    drawn = rng.random() * count
+    if count < 2**31:  # AVX2 converts vectors of floats only to 32-bit ints
+        return np.int64(min(uint32(np.int32(drawn)), uint32(count)))
+    return np.int64(min(uint64(int(drawn)), uint64(count)))
 
 
 @overload_method(_RngType, "normal", **_INLINE)

@@ -131,7 +131,7 @@ class Classifier:
         """
         model, convergence = self._model, self._start.convergence
         is_stubborn = np.full(len(self._start), False) if convergence is None else convergence == 0
-        is_stubborn |= any(a.code and a.code.mentions("first_opinion") for a in model.actions)
+        is_stubborn |= any(action.reads_first_opinions for action in model.actions)
         if model.influence or not is_stubborn.any():
             return False
         ticks, largest, scale = _ticks_by_number(agents), clusters.size.argmax(), self._params.scale

@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, real, under
+from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.limits import MAX_POINTS
 from opdyn._model.network_input import is_graph_object
 
 WHOLE_PARAMETERS = (
     *("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree"),
-    *(f"{n}.{k}" for n in ("network", "roam") for k in ("nodes", "width", "height", "blocks")),
+    *(f"{n}.{k}" for n in NETWORK_KEYS for k in ("nodes", "width", "height", "blocks")),
 )
 _NUMBER = r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?"
 _RANGE_OF_ANOTHER_LANGUAGE = re.compile(

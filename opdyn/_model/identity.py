@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from opdyn._model.fields import Spec
+from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.network import GivenNetwork
 from opdyn._rules.frozen import FrozenRule
 
@@ -94,7 +95,7 @@ def identity(model: "Model") -> dict[str, Any]:
     fields["population"] = {name: s for name, s in fields["population"].items() if s["share"]}
     if model.parts.is_deffuant:
         fields |= {"interaction": "deffuant", "network": None, "schedule": "synchronous"}
-    for name in ("network", "roam"):
+    for name in NETWORK_KEYS:
         (fields.get(name) or {}).pop("name", None)  # a file may be renamed
     defaults = {name: as_json(field.default) for name, field in type(model).model_fields.items()}
     return {

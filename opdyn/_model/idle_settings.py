@@ -110,7 +110,7 @@ def _overridden_settings(file: SweepFile) -> Iterator[str]:
             yield f"model.{name}: has no effect, since vary overrides it"
         elif file.cases and all(covers(case, name) for case in file.cases):
             yield f"model.{name}: has no effect, since every case overrides it"
-    for name in {name for case in file.cases for name, _ in leaves(case)}:
+    for name in sorted({name for case in file.cases for name, _ in leaves(case)}):
         if covers(file.vary, name):
             yield f"cases.{name}: has no effect, since vary overrides it"
 

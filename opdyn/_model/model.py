@@ -27,6 +27,7 @@ from opdyn._model.identity import (
     identity,
     with_implied_values,
 )
+from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED
 from opdyn._model.network import GivenNetwork, Network, network_from
 from opdyn._model.opinions import OPINION_SPACES
@@ -278,7 +279,7 @@ def for_start(model: Model, initial: State | None, has_links: bool = False) -> M
 def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
     """Replace what a model's keys `network` and `roam` hold by networks, reading any file."""
     fields = dict(given)
-    for key in ("network", "roam"):
+    for key in NETWORK_KEYS:
         value = fields.get(key)
         if value is None or (isinstance(value, str) and keyword(value) == "none"):
             fields.update({key: None} if key in fields else {})

@@ -108,7 +108,7 @@ class Parts:
     @property
     def reads_first_opinions(self) -> bool:
         """Whether a run depends on `first_opinion`, which its rules or named shares may use."""
-        by_rule = any(rule.code and rule.code.mentions("first_opinion") for rule in self.rules)
+        by_rule = any(rule.reads_first_opinions for rule in self.rules)
         return by_rule or self.population.is_set_by_share("opinion")
 
     def can_prove(self, state: State | None = None, graph: Graph | None = None) -> bool:

@@ -160,7 +160,7 @@ class Point:
     @property
     def reads_first_opinions(self) -> bool:
         """Whether its model, its stop or a measure uses the agents' first opinions."""
-        by_rule = any(rule.code and rule.code.mentions("first_opinion") for rule in self.rules)
+        by_rule = any(rule.reads_first_opinions for rule in self.rules)
         return by_rule or self.model.parts.reads_first_opinions
 
     @property

@@ -29,8 +29,9 @@ def eight_way(me: Any, rng: Any) -> tuple[int, int]:
     """Any of the distinct sites among an agent's own and the eight around it."""
 
     def along(place: int, size: int) -> int:
-        back = size > 2 if me.lattice.torus else place > 0
-        forth = size > 1 if me.lattice.torus else place + 1 < size
+        if me.lattice.torus:
+            return rng.integers(3 if size > 2 else 2 if size > 1 else 1) - (size > 2)
+        back, forth = place > 0, place + 1 < size
         return rng.integers(1 + back + forth) - back
 
     return along(me.x, me.lattice.width), along(me.y, me.lattice.height)

@@ -79,6 +79,11 @@ class FrozenRule:
         """Whether the rule is built in, or has code that the user has asked to run."""
         return self.may_run if self.code else not self.digest
 
+    @property
+    def reads_first_opinions(self) -> bool:
+        """Whether a user's rule or one of its helpers uses the attribute `first_opinion`."""
+        return self.code is not None and self.code.mentions("first_opinion")
+
     def check_runnable(self) -> None:
         """Raise InputError if the rule comes from a store, and the user has not asked to run it."""
         if not self.is_runnable:

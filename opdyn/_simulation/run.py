@@ -64,7 +64,7 @@ def run(
     until : str or stop rule, optional
         ``decided`` (the default), ``settled``, ``changed``, ``converged``, or your own rule.
     max_steps : int, optional
-        Give up at this step, undecided.
+        Give up at this step, undecided. Under ``until="changed"`` the class is then as it stands.
     tolerance : float, optional
         With ``until="converged"``, how wide a cluster may still be. The default is 0.0001.
     record : dict, optional
@@ -260,7 +260,7 @@ def _point_and_replicate(
         initial = read_state(initial, model)
         model, position = for_start(with_agents(model, len(initial)), initial), initial._position
         has_lost_first = initial.first_opinion is None and initial._is_from(model._key)
-        if has_lost_first and _rule_reads_first_opinions(model):
+        if has_lost_first and any(r.reads_first_opinions for r in model.parts.compiled_rules):
             raise InputError(
                 "this state has lost its first opinions, which a start rule of yours made; "
                 "open its store with open_results(store, rules=...)"
@@ -272,11 +272,6 @@ def _point_and_replicate(
     point = Point(model, seed or 0, stop, initial, None, request.record, request.measure)
     check_point(point)
     return point, replicate or 0
-
-
-def _rule_reads_first_opinions(model: Model) -> bool:
-    """Tell whether one of a model's compiled rules uses `first_opinion`."""
-    return any(r.code and r.code.mentions("first_opinion") for r in model.parts.compiled_rules)
 
 
 def run_point(

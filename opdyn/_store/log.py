@@ -55,7 +55,7 @@ class RunLog:
     def files_for_rows(self, start: int, rows: np.ndarray) -> Files:
         """Return the chunk files that put `rows` in the log, from position `start` on."""
         block = structured_to_unstructured(rows, np.int64)
-        checksums = _row_checksums(block, np.arange(start, start + len(rows)))
+        checksums = _checksums_in_log(block, np.arange(start, start + len(rows)))
         return self.array.files_for_values(start, np.column_stack([block, checksums]))
 
     def make_void(self, positions: np.ndarray, length: int) -> None:
@@ -84,13 +84,15 @@ class RunLog:
         for chosen in np.split(order, new_chunk) if len(order) else ():
             start = int(positions[chosen[0]]) // _ROWS_PER_CHUNK * _ROWS_PER_CHUNK
             block = self.array.read(start, start + _ROWS_PER_CHUNK)[positions[chosen] - start]
-            whole[chosen] = good = block[:, -1] == _row_checksums(block[:, :-1], positions[chosen])
+            whole[chosen] = good = block[:, -1] == _checksums_in_log(
+                block[:, :-1], positions[chosen]
+            )
             block[~good] = 0
             rows[chosen] = unstructured_to_structured(block[:, :-1], ROW)
         return rows, positions[~whole]
 
 
-def _row_checksums(block: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def _checksums_in_log(block: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return a polynomial in each row's fields and position, so that a moved row fails too."""
     return block @ _WEIGHTS[1:] + (positions + 1) * _WEIGHTS[0]
 

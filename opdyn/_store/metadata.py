@@ -18,6 +18,7 @@ from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError, Mismatch
 from opdyn._model.grid import CASE, Cell, Grid
 from opdyn._model.identity import digest, feature_names
+from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.point import Point, Record, Stop
 from opdyn._model.scope import Scope, within
@@ -84,7 +85,7 @@ class StudyMetadata:
     @property
     def networks(self) -> set[str]:
         """The digests of the user's own networks."""
-        named = (c.parameters.get(name) for c in self.grid.cells for name in ("network", "roam"))
+        named = (c.parameters.get(name) for c in self.grid.cells for name in NETWORK_KEYS)
         return {network["digest"] for network in named if network and "digest" in network}
 
     @property

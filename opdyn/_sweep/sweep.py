@@ -81,7 +81,7 @@ def sweep(
     Raises
     ------
     InputError
-        If the sweep is wrong, or its runs would be unlike those in the store. Nothing is written.
+        If the sweep is wrong, or its runs would be unlike those in the store. No run is written.
     RunError
         If some runs fail. The others are stored, and the same call tries the failed ones again.
 
