@@ -4,8 +4,10 @@ The exit status is 0 for success, 2 for bad input, 1 for a failure while running
 interrupt.
 """
 
+import atexit
 import contextlib
 import functools
+import gc
 import importlib
 import io
 import json
@@ -50,6 +52,8 @@ class _Failure(NamedTuple):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that the arguments name, print its answer, and return its exit status."""
+    gc.set_threshold(20_000)  # importing makes many objects, and little garbage
+    atexit.register(gc.freeze)  # so that the last collection skips them
     options = _parse(sys.argv[1:] if arguments is None else arguments)
     answered = False
 

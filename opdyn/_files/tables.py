@@ -5,6 +5,7 @@ splits the text and holds the cells, so that ten million rows fit in memory.
 """
 
 import csv
+import functools
 import re
 from collections.abc import Sequence
 
@@ -56,7 +57,8 @@ def to_table(rows: pd.Series, header: Sequence[str] = ()) -> pd.DataFrame:
     columns = {k: cells_at(rows, k) for k in range(len(header) + extra)}
     table = pd.DataFrame(columns, copy=False)
     if header and not is_number(header[-1]):
-        is_copy = np.all([table[k] == name for k, name in enumerate(header[:3])], axis=0)
+        is_name = (pc.equal(pa.array(table[k]), name) for k, name in enumerate(header[:3]))
+        is_copy = np.asarray(functools.reduce(pc.and_, is_name))
         table = table[~is_copy] if is_copy.any() and not is_copy.all() else table
     table.columns = pd.Index([*header, *[None] * extra], object)
     return table

@@ -415,8 +415,8 @@ def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
         own[one[is_loop]] = each[is_loop]
         own = None if (own == 1).all() else own
     if is_loop.any():
-        done = "dropped links" if own is None else "took own weights from links"
-        remarks.append(f"{done} from a node to itself: {is_loop.sum():,}")
+        done = "dropped" if own is None else "took as own weights the"
+        remarks.append(f"{done} links from a node to itself: {is_loop.sum():,}")
         weights = each[~is_loop]
     weights = None if weights is None or (weights == 1).all() else weights
     return replace(graph, links=graph.links[~is_loop], weights=weights, own_weights=own)
