@@ -50,7 +50,7 @@ def to_kernel_parameters(model: Model) -> KernelParameters:
     """Return the numbers of a model that compiled code needs."""
     parts = model.parts
     width, height, torus = parts.space.grid
-    scale, reach = parts.opinions.scale, int(parts.opinions.to_reach(parts.threshold))
+    scale, reach = parts.opinions.scale, parts.reach
     return KernelParameters(width, height, torus, scale, parts.threshold, reach, parts.convergence)
 
 

@@ -40,7 +40,7 @@ class Stepper:
         if any(check.has_loops for check in step.checks):
             self._quick_steps = 0
         self._under_way: Future[None] | None = None
-        if not self._loop.signatures and not is_cached(stable_name(step.code)):
+        if not self._loop.overloads and not is_cached(stable_name(step.code)):
             for check in step.checks:
                 check()
 

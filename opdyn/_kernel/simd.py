@@ -10,6 +10,7 @@ returns its signature and a `build` function that emits its LLVM code. Compiled 
 without its first argument.
 """
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -57,7 +58,8 @@ def padded_zeros(length: int, dtype: type = np.int32) -> np.ndarray:
     Vector loops read and write whole registers, so they overrun the end of an array.
     """
     buffer: np.ndarray = np.zeros(length + LOOK_AHEAD + 2 * LANES, dtype)
-    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer))  # quicker than `buffer.ctypes`
+    start = -address % 64 // buffer.itemsize
     return buffer[start : start + length]
 
 

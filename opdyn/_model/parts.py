@@ -4,6 +4,7 @@ Users write flat keys. `Parts.of` turns those into parts once, and refuses what 
 together. All other code asks the parts, and never works out the kind of model from flat keys.
 """
 
+import functools
 import math
 import re
 from dataclasses import dataclass
@@ -64,12 +65,12 @@ class Parts:
             raise FieldError(("actions",), "lists a rule twice; keep one, or copy and rename it")
         return parts
 
-    @property
+    @functools.cached_property
     def compiled_rules(self) -> tuple[FrozenRule, ...]:
         """The rules that run inside the compiled loop, in the order in which they act."""
         return tuple(filter(None, (self.influence, *self.actions, self.movement)))
 
-    @property
+    @functools.cached_property
     def rules(self) -> tuple[FrozenRule, ...]:
         """All rules of the model: the compiled ones, and then its start."""
         return (*self.compiled_rules, self.start) if self.start else self.compiled_rules
@@ -110,6 +111,11 @@ class Parts:
         """Whether a run depends on `first_opinion`, which its rules or named shares may use."""
         by_rule = any(rule.reads_first_opinions for rule in self.rules)
         return by_rule or self.population.is_set_by_share("opinion")
+
+    @functools.cached_property
+    def reach(self) -> int:
+        """The model's threshold in ticks, which every run needs."""
+        return int(self.opinions.to_reach(self.threshold))
 
     def can_prove(self, state: State | None = None, graph: Graph | None = None) -> bool:
         """Tell whether groups that are out of each other's reach must stay so, and converge.
@@ -153,22 +159,22 @@ class Parts:
                 f"the agents have the trait {unknown[0]}; list it under the model's traits"
             )
 
-    @property
+    @functools.cached_property
     def steps_per_round(self) -> int:
         """The steps in which each agent has one turn on average."""
         return self.schedule.steps_per_round(self.space.n_agents)
 
-    @property
+    @functools.cached_property
     def meeting_time(self) -> float:
         """The rounds in which an agent is pulled all the way to its company about 100 times."""
         return 100 / max(self.convergence * self.space.meeting_rate, 1 / MAX_STEPS)
 
-    @property
+    @functools.cached_property
     def horizon(self) -> int:
         """The first step at which a run that no proof can stop may end, if it has come to rest."""
         return self._in_steps(self.space.horizon(self.meeting_time))
 
-    @property
+    @functools.cached_property
     def limit(self) -> int:
         """The step at which a run gives up, unless `max_steps` says otherwise."""
         if self.space.meets_everyone and not self.schedule.is_synchronous:
