@@ -5,6 +5,7 @@ The process lives only as long as its standard input stays open, so it ends by i
 """
 
 import asyncio
+import contextlib
 import gc
 import json
 import os
@@ -73,7 +74,8 @@ async def _serve(messages: queue.SimpleQueue[str]) -> None:
         dashboard=False,
         dashboard_address="127.0.0.1:0",
     ) as worker:
-        print(JOINED, flush=True)
+        with contextlib.suppress(OSError):  # a full disk is for the sweep to report, by its cause
+            print(JOINED, flush=True)
         await worker.finished()
 
 
