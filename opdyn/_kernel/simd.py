@@ -58,7 +58,7 @@ def padded_zeros(length: int, dtype: type = np.int32) -> np.ndarray:
     Vector loops read and write whole registers, so they overrun the end of an array.
     """
     buffer: np.ndarray = np.zeros(length + LOOK_AHEAD + 2 * LANES, dtype)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer))  # quicker than `buffer.ctypes`
+    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))  # `buffer.ctypes` is slow
     start = -address % 64 // buffer.itemsize
     return buffer[start : start + length]
 
