@@ -291,7 +291,7 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(read, content, message,
         (rows("{} {}") + "5 6\n7 8\n9 0\n", "10 nodes, but there are 9 agents"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 3\n", "2 x 3 matrix"),
         ("<graphml><graph", "not valid GraphML"),
-        (gzip.compress(b"0 1\n" * 99), "unpack it"),
+        (gzip.compress(b"0 1\n" * 99, mtime=0), "unpack it"),
         ("0 1\n1 NA\n", r"no node.*line 2"),
     ],
 )
