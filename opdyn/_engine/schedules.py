@@ -259,7 +259,10 @@ def drawing_links(graph: Graph, space: Neighbourhood) -> Stage:
 def _compile_pair_turn(
     draw: Compiled, meet: Compiled, afterwards: Compiled, mutual: bool
 ) -> Compiled:
-    """Compile a step in which a drawn pair meets. The first acts and moves; if `mutual`, both."""
+    """Compile a step that calls `draw` for a pair of agents, `meet` for them, and `afterwards`.
+
+    `afterwards` makes an agent act and walk: the first agent, and if `mutual` the second too.
+    """
 
     @inline
     def pair_turn(state: KernelState, data: _PairTurn, step: int) -> None:

@@ -164,8 +164,8 @@ class Grid:
     def _check_the_rest_is_fixed(self) -> None:
         """Refuse cells that differ in a parameter which is not varied.
 
-        A network's name may differ, and so may what follows from varied parameters: the density or
-        the number of agents, and the defaults that depend on the space.
+        Exempt are the names of networks, defaults that depend on the space, a parameter that a cell
+        `_may_lack`, and one of `density` and `n_agents`, since either follows from the other.
         """
         varied = [name + "." for name in self.axes + self.coupled]
         settings = [cell.settings() for cell in self.cells]
@@ -189,7 +189,11 @@ class Grid:
             raise _mismatch(first, *differences[first])
 
     def _may_lack(self, name: str) -> bool:
-        """Tell whether a parameter exists only in some cells, as a rule's or a network kind's."""
+        """Tell whether a cell may be without this parameter, and yet agree with the others.
+
+        So it is with a rule's parameters, a share's `pick`, and those of a network whose kind is
+        varied.
+        """
         owner = name.partition(".")[0]
         is_of_a_share = owner == "population" and name.endswith(".pick")
         return owner not in DEFAULTS or is_of_a_share or f"{owner}.kind" in self.axes + self.coupled

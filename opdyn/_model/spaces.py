@@ -106,7 +106,11 @@ class Space(ABC):
         return self.crossing_time / 2 + 10 * meeting_time
 
     def limit(self, meeting_time: float) -> float:
-        """Return the rounds after which a run gives up by default."""
+        """Return the rounds after which a run gives up by default.
+
+        They grow with the time to cross the space, more so if it has walls, and with
+        `meeting_time`, the rounds that meetings take to pull opinions together.
+        """
         walls = 1 if self.grid.torus else 4
         return 10 * walls * self.crossing_time + _SPARE_ROUNDS + 20 * meeting_time
 
