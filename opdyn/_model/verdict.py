@@ -16,7 +16,18 @@ if TYPE_CHECKING:
 
 # A store holds positions in these two lists, so add to their ends only.
 Kind = Literal["undecided", "flat", "periodic", "fragmented"]
-Ending = Literal["proof", "winding", "settled", "change", "horizon", "limit", "rule", "converged"]
+Ending = Literal[
+    "proof",
+    "winding",
+    "settled",
+    "change",
+    "horizon",
+    "limit",
+    "rule",
+    "converged",
+    "consensus",
+    "frozen",
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
 
