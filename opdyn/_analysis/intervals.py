@@ -45,6 +45,14 @@ def wilson_interval(count: Numbers, runs: Numbers, z: float = Z_95) -> tuple[Num
     return (centre - half) * (count > 0), np.maximum(centre + half, count == runs).clip(max=1)
 
 
+def is_clear_lead(most: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Tell whether a class with `most` runs is commoner than one with `second`, beyond chance.
+
+    This is the two-sided sign test at 95%, so it takes at least six runs.
+    """
+    return scipy.special.bdtr(second, most + second, 0.5) < 0.025
+
+
 def student_interval(
     mean: Numbers, standard_error: Numbers, freedom: Numbers, level: float = 0.95
 ) -> Estimates:

@@ -16,6 +16,7 @@ from opdyn._analysis.statistics import mean_with_interval, share_with_interval
 from opdyn._errors import InputError, suggestion
 from opdyn._model.grid import CASE
 from opdyn._model.keys import LETTERS
+from opdyn._model.limits import MAX_RUNS
 from opdyn._model.verdict import (
     FAILED_RUN,
     KINDS,
@@ -34,7 +35,6 @@ _RANGES = {  # of the built-in measures that are not counts
     **dict.fromkeys(("effective_clusters", "entropy", "variance", "band_width"), (0, np.inf)),
 }
 _RUNS_WITHOUT_VALUE = "runs_without_value_"  # begins the name of an attribute that lists them
-_MAX_PLACES = 50_000_000
 
 
 def check_runs(runs: object) -> None:
@@ -43,17 +43,22 @@ def check_runs(runs: object) -> None:
         raise InputError("runs: give the Dataset that `sweep` or `open_results` returns")
 
 
+def check_box(runs: xr.Dataset) -> None:
+    """Raise an InputError if the runs' grid has too many places to hold a value for each."""
+    if (places := runs["steps"].size) > 2 * MAX_RUNS:
+        raise InputError(
+            f"runs: they lie in a box of {places:,} places, which is too large to fill; "
+            "select some points or replicates, as in runs.isel(replicate=slice(100))"
+        )
+
+
 def load_runs(runs: xr.Dataset) -> xr.Dataset:
     """Return the runs with all but their states in memory, and with the dimension `replicate`.
 
     Raises an InputError if none has finished, or if their grid is too large for memory.
     """
     check_runs(runs)
-    if runs["steps"].size > _MAX_PLACES:
-        raise InputError(
-            f"runs: they lie in a box of {runs['steps'].size:,} places, which is too large to "
-            "fill; select some points or replicates, as in runs.isel(replicate=slice(100))"
-        )
+    check_box(runs)
     states = {n: runs[n].variable for n in runs if set(STATE_DIMENSIONS) & set(runs[n].dims)}
     runs = runs.drop_vars(states).compute(scheduler="threads").assign(states)
     if not runs["steps"].count():

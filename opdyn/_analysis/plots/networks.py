@@ -1,6 +1,6 @@
 """A state without a lattice: its network coloured by opinion, and a histogram of opinions."""
 
-import functools
+import math
 
 import networkx
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from opdyn._analysis.plots.style import GREY, OPINION, opinion_colours
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
+from opdyn._model.network import DrawnNetwork
 from opdyn._model.state import State
 
 _MAX_LINKS = 20_000
@@ -31,13 +32,13 @@ def network_views(figure: Figure, model: Model, state: State, graph: Graph | Non
         return []
     axes, beside = figure.subplots(1, 2, width_ratios=[1.3, 1])
     _draw_histogram(beside, model, state)
-    nodes, links = _cached_layout(graph), graph.links
+    nodes, links = node_places(model, graph), graph.links
     drawn = links[:: max(1, -(-len(links) // _MAX_LINKS))]
     alpha = float(np.clip(12 / np.sqrt(len(drawn) + 1), 0.06, 0.8))
     style = {"color": GREY, "alpha": alpha, "linewidth": 0.2 + alpha / 2, "zorder": 1}
     axes.add_collection(LineCollection(nodes[drawn], rasterized=len(drawn) > 2000, **style))
     walk = model.parts.space.has_walkers
-    places = nodes[state.x] + _spiral_offsets(state.x) if walk else nodes
+    places = nodes[state.x] + walker_offsets(state.x) if walk else nodes
     # In a shuffled order, or the agents with the highest numbers would hide the rest.
     order = np.random.default_rng(0).permutation(len(state))
     colours = opinion_colours(model.parts.opinions.name)(state.opinion[order])
@@ -61,7 +62,7 @@ def _draw_histogram(axes: Axes, model: Model, state: State) -> None:
     axes.yaxis.set_minor_formatter("")
 
 
-def _spiral_offsets(node: np.ndarray) -> np.ndarray:
+def walker_offsets(node: np.ndarray) -> np.ndarray:
     """Return each walker's offset from its `node`, on a spiral so that none hides another."""
     order = np.argsort(node, kind="stable")
     rank = np.empty(len(node))
@@ -71,9 +72,22 @@ def _spiral_offsets(node: np.ndarray) -> np.ndarray:
     return np.column_stack([offsets.real, offsets.imag])
 
 
-@functools.lru_cache(maxsize=1)
-def _cached_layout(graph: Graph) -> np.ndarray:
-    """Return the layout of a graph, and keep it, since a film draws one network many times."""
+def grid_of_nodes(model: Model) -> tuple[int, int] | None:
+    """Return the width and height of a network of the kind `grid`, or None for any other space.
+
+    Its nodes are numbered row by row. A grid whose links can move counts as another space.
+    """
+    space = model.parts.space
+    if not isinstance(space.network, DrawnNetwork) or space.network.kind != "grid":
+        return None
+    width = space.network.width or math.isqrt(space.nodes)
+    return None if getattr(model.parts, "rewires", False) else (width, space.nodes // width)
+
+
+def node_places(model: Model, graph: Graph) -> np.ndarray:
+    """Return a place on the page for each node of a model's network: on its grid, if it is one."""
+    if grid := grid_of_nodes(model):
+        return np.column_stack(np.divmod(np.arange(graph.nodes), grid[0])[::-1]).astype(float)
     return network_layout(graph.nodes, graph.links)
 
 
