@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -36,6 +37,9 @@ _REPLACE_AFTER, _CANCEL_AFTER = 20, 600
 _LONGEST_WAIT = 60  # seconds between tries to submit
 # Refusals in a row that end a sweep with no job. At its start, the cluster file may be wrong.
 _REFUSALS_AT_FIRST, _REFUSALS_LATER = 4, 15
+_LIST_EVERY = 30  # seconds between looks at the queue, which sites want to be rare
+_FAILED_STARTS_ALLOWED = 3  # looks that find a failed job, with no worker in between
+_ON_EVERY_NODE = "/tmp"  # a folder for the logs, if the nodes do not see the user's
 
 # How each system reports a new job. Sites print banners with other numbers around that line.
 _JOB_ID = {
@@ -45,6 +49,14 @@ _JOB_ID = {
     "lsf": r"Job <(\d+)> is submitted",
 }
 _BARE_JOB_ID = r"^(\d+)(?:[.;]\S+)?\s*$"  # as after --parsable or -terse
+
+# Each lists the jobs that wait or run, on lines that begin with their numbers.
+_LIST_COMMAND = {
+    "slurm": "squeue --me --all --noheader --format=%i",
+    "pbs": "qstat",
+    "sge": "qstat",
+    "lsf": "bjobs",
+}
 
 
 def _one_line(text: str) -> str:
@@ -223,9 +235,34 @@ def submit_job(system: str, script: str) -> str:
     raise RunError(f"{command[0]} printed no job id:\n{done.stdout.strip()}")
 
 
-def cancel_job(system: str, job_id: str) -> None:
+def cancel_job(cluster: Cluster, job_id: str) -> None:
     """Cancel a job, which may have ended already."""
-    _call([*shlex.split(job_class(system).cancel_command), job_id])
+    command = shlex.split(job_class(cluster.system).cancel_command)
+    _call([*command, *_site_options(cluster), job_id])
+
+
+def ended_jobs(cluster: Cluster, job_ids: list[str]) -> list[str]:
+    """Return those of the jobs that neither wait nor run, or none if the system does not answer."""
+    try:
+        done = _call([*shlex.split(_LIST_COMMAND[cluster.system]), *_site_options(cluster)])
+    except OSError:
+        return []
+    if done.returncode and "No unfinished job" not in done.stderr:  # an error to some LSFs
+        return []
+    # SGE goes on listing a job that it could not start, in the state Eqw.
+    listed = re.findall(r"^ *(\d+)\b(?!.* Eqw )", done.stdout, re.MULTILINE)
+    return [job_id for job_id in job_ids if _job_number(job_id) not in listed]
+
+
+def _job_number(job_id: str) -> str:
+    """Return a job's id without the name of the server, which PBS adds."""
+    return job_id.partition(".")[0]
+
+
+def _site_options(cluster: Cluster) -> list[str]:
+    """Return the directives that send jobs to another SLURM cluster, where their ids then hold."""
+    options = re.findall(r"(?:^|\s)(?:-M\s*|--clusters?[=\s]+)(\S+)", " ".join(cluster.directives))
+    return [f"--clusters={names}" for names in options if cluster.system == "slurm"]
 
 
 def _call(command: list[str], stdin: str = "") -> subprocess.CompletedProcess[str]:
@@ -248,34 +285,50 @@ def job_pool(cluster: Cluster) -> Iterator[Pool]:
             manager.cancel_all()
 
 
+@dataclass
+class _Job:
+    """A submitted job. Its times are on the monotonic clock."""
+
+    id: str
+    submitted: float
+    last_seen: float | None = None  # when it last had a worker, if it ever had
+
+    def silence(self, now: float) -> float:
+        """Return the seconds since the job's workers went, or 0 if they have yet to join."""
+        return 0 if self.last_seen is None else now - self.last_seen
+
+
 class JobManager:
     """Keeps the number of jobs that a cluster file asks for in the queue.
 
-    dask-jobqueue's `adapt` also replaces a job that ends. But after one refused job, as at a limit
-    on the queue, it neither tries again nor reports it, and the sweep would wait for ever.
+    dask-jobqueue's `adapt` also replaces a job whose workers go. But if a job is refused, or ends
+    before they join, it neither tries again nor reports it, and the sweep would wait for ever.
     """
 
     def __init__(self, cluster: Cluster, client: "Client", settings: DaskSettings) -> None:
         self._cluster, self._client, self._settings = cluster, client, settings
-        self._job_ids: dict[str, str] = {}  # by our name for the job, the oldest first
-        self._last_seen: dict[str, float] = {}  # when each job last had a worker
-        self._tries = self._refusals = 0
+        self._jobs: dict[str, _Job] = {}  # by our name for the job, the oldest first
+        self._tries = self._refusals = self._failed_starts = 0
         self._next_try, self._refusals_allowed = 0.0, _REFUSALS_AT_FIRST
+        self._last_listing = -math.inf
 
     def supervise(self) -> None:
         """Submit the jobs that are lacking, for up to a second, and cancel any that are spare.
 
         A job whose workers have gone is replaced after `_REPLACE_AFTER` seconds, and cancelled
-        after `_CANCEL_AFTER`.
+        after `_CANCEL_AFTER`. One that ends before they join is replaced once the queue shows it.
         """
         now = time.monotonic()
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
-        self._last_seen |= {str(worker["name"]).partition("-")[0]: now for worker in workers}
-        silence = {name: now - self._last_seen.get(name, now) for name in self._job_ids}
-        alive = [name for name in self._job_ids if silence[name] <= _REPLACE_AFTER]
+        for worker in self._client.scheduler_info(n_workers=-1)["workers"].values():
+            self._failed_starts = 0
+            if job := self._jobs.get(str(worker["name"]).partition("-")[0]):
+                job.last_seen = now
+        self._drop_failed_starts(now)
+        alive = [name for name, job in self._jobs.items() if job.silence(now) <= _REPLACE_AFTER]
         spare = alive[self._cluster.jobs :]  # replacements for jobs that have come back
-        for name in spare + [name for name in self._job_ids if silence[name] > _CANCEL_AFTER]:
-            cancel_job(self._cluster.system, self._job_ids.pop(name))
+        gone = [name for name, job in self._jobs.items() if job.silence(now) > _CANCEL_AFTER]
+        for name in spare + gone:
+            cancel_job(self._cluster, self._jobs.pop(name).id)
         for _ in range(self._cluster.jobs - len(alive)):
             if not self._next_try <= time.monotonic() < now + 1:  # results and Ctrl-C are waiting
                 break
@@ -283,8 +336,49 @@ class JobManager:
 
     def cancel_all(self) -> None:
         """Cancel every job that was submitted."""
-        for job_id in self._job_ids.values():
-            cancel_job(self._cluster.system, job_id)
+        for job in self._jobs.values():
+            cancel_job(self._cluster, job.id)
+
+    def _drop_failed_starts(self, now: float) -> None:
+        """Forget the jobs that have left the queue before any worker of theirs joined.
+
+        The queue is listed at most every `_LIST_EVERY` seconds, and only for jobs of that age.
+        """
+        awaited = {
+            job.id: name
+            for name, job in self._jobs.items()
+            if job.last_seen is None and now - job.submitted >= _LIST_EVERY
+        }
+        if not awaited or now - self._last_listing < _LIST_EVERY:
+            return
+        self._last_listing = now
+        if failed := ended_jobs(self._cluster, list(awaited)):
+            for job_id in failed:
+                cancel_job(self._cluster, self._jobs.pop(awaited[job_id]).id)  # for SGE's sake
+            self._report_failed_start(failed[0])
+
+    def _report_failed_start(self, job_id: str) -> None:
+        """Warn of a job that ended before its workers joined, or raise RunError if all jobs do.
+
+        SLURM does not start a job whose log it cannot write. So if the job has left no log, further
+        jobs write theirs on their own nodes.
+        """
+        logs = self._cluster.log_directory
+        failure = f"{self._cluster.system.upper()} job {job_id} ended before its workers joined"
+        self._failed_starts += 1
+        if self._failed_starts == _FAILED_STARTS_ALLOWED:
+            raise RunError(
+                f"{failure}, like those before it; read its log in {logs}, as its node sees that "
+                "folder, and check python, prologue and interface in the cluster file"
+            )
+        if logs == _ON_EVERY_NODE or any(Path(logs).glob(f"*{_job_number(job_id)}*")):
+            _log.warning(f"{failure}, and is replaced; its log is in {logs}")
+            return
+        self._cluster = self._cluster.model_copy(update={"log_directory": _ON_EVERY_NODE})
+        _log.warning(
+            f"{failure}, and left no log in {logs}, which the nodes may not see; "
+            f"further jobs have log_directory: {_ON_EVERY_NODE}"
+        )
 
     def _submit(self) -> None:
         """Submit one more job and note its id, or call `_back_off` if it is refused."""
@@ -292,7 +386,7 @@ class JobManager:
         name = f"job{self._tries}"  # never again: a job that seemed refused may yet start
         try:
             script = job_script(self._cluster, self._client.scheduler.address, name, self._settings)
-            self._job_ids[name] = submit_job(self._cluster.system, script)
+            self._jobs[name] = _Job(submit_job(self._cluster.system, script), time.monotonic())
         except (OSError, RunError) as error:
             self._back_off(error)
         else:
@@ -306,7 +400,7 @@ class JobManager:
         refusal = f"{self._cluster.system.upper()} did not take a job"
         self._refusals += 1
         hopeless = isinstance(error, FileNotFoundError) or self._refusals >= self._refusals_allowed
-        if hopeless and not self._job_ids:
+        if hopeless and not self._jobs:
             raise RunError(f"{refusal}; check the cluster file.\n{error}") from None
         if self._refusals == 1:
             reason = str(error).strip().rpartition("\n")[2]

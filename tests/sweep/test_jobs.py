@@ -8,7 +8,7 @@ import pytest
 
 import opdyn
 from opdyn._sweep import jobs
-from opdyn._sweep.jobs import Cluster, job_script, read_cluster, submit_job
+from opdyn._sweep.jobs import Cluster, cancel_job, ended_jobs, job_script, read_cluster, submit_job
 
 
 @pytest.fixture
@@ -117,20 +117,65 @@ def test_a_sites_banner_is_not_taken_for_the_jobs_id(
     assert (folder / "got").read_text() == "the script"
 
 
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Puts a shell script on the path in place of a batch system's command."""
+
+    def install(name, script):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    return install
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "script", "ended"),
+    [
+        ("slurm", "squeue", "echo 'Down on 12 May'; echo 11; echo 120", ["12"]),
+        ("slurm", "squeue", "true", ["11", "12"]),
+        ("slurm", "squeue", "echo 'Unable to contact slurm controller' >&2; exit 1", []),
+        ("slurm", "no_squeue", "true", []),
+        ("pbs", "qstat", "echo 'Job id  Name'; echo '11.he*  opdyn  ann  0 Q short'", ["12.head1"]),
+        ("sge", "qstat", "echo '  11 0.5 opdyn ann qw 1'; echo '  12 0.5 opdyn ann Eqw 1'", ["12"]),
+        ("lsf", "bjobs", "echo 'JOBID USER STAT'; echo '11 ann PEND'", ["12"]),
+        ("lsf", "bjobs", "echo 'No unfinished job found' >&2; exit 255", ["11", "12"]),
+    ],
+)
+def test_a_job_has_ended_only_if_the_queue_answers_without_it(command, system, name, script, ended):
+    command(name, script)
+    job_ids = ["11.head1", "12.head1"] if system == "pbs" else ["11", "12"]
+    assert ended_jobs(Cluster(system=system, jobs=1), job_ids) == ended
+
+
+@pytest.mark.parametrize("directive", ["-M north", "--qos=low --clusters=north"])
+def test_a_job_on_another_slurm_cluster_is_sought_and_cancelled_there(command, tmp_path, directive):
+    command("squeue", 'case "$*" in *--clusters=north) echo 11; esac')
+    command("scancel", f"echo $* > '{tmp_path}/cancelled'")
+    cluster = Cluster(jobs=1, directives=[directive])
+    assert ended_jobs(cluster, ["11"]) == []
+    cancel_job(cluster, "11")
+    assert (tmp_path / "cancelled").read_text() == "--clusters=north 11\n"
+
+
 class Site:
     """A batch system, a scheduler's client and a clock, for a cluster of two jobs."""
 
     scheduler = SimpleNamespace(address="")
 
-    def __init__(self):
-        self.now, self.room, self.tries = 0.0, 10, []
-        self.queue, self.joined = [], []
-        self.manager = jobs.JobManager(Cluster(jobs=2), self, {})
+    def __init__(self, logs):
+        self.now, self.room, self.tries, self.listings = 0.0, 10, [], []
+        self.queue, self.joined, self.log_directories = [], [], []
+        self.manager = jobs.JobManager(Cluster(jobs=2, log_directory=str(logs)), self, {})
 
     def wait(self, seconds):
         for _ in range(seconds):
             self.manager.supervise()
             self.now += 1
+
+    def script(self, cluster, address, name, settings):
+        self.log_directories.append(cluster.log_directory)
+        return name
 
     def submit(self, system, name):
         self.tries.append(self.now)
@@ -139,16 +184,24 @@ class Site:
         self.queue.append(name)
         return name
 
+    def cancel(self, cluster, name):
+        self.queue = [other for other in self.queue if other != name]
+
+    def ended(self, cluster, names):
+        self.listings.append(self.now)
+        return [name for name in names if name not in self.queue]
+
     def scheduler_info(self, n_workers):
         return {"workers": {name: {"name": f"{name}-0"} for name in self.joined}}
 
 
 @pytest.fixture
-def site(monkeypatch):
-    site = Site()
-    monkeypatch.setattr(jobs, "job_script", lambda cluster, address, name, settings: name)
+def site(monkeypatch, tmp_path):
+    site = Site(tmp_path)
+    monkeypatch.setattr(jobs, "job_script", site.script)
+    monkeypatch.setattr(jobs, "ended_jobs", site.ended)
     monkeypatch.setattr(jobs, "submit_job", site.submit)
-    monkeypatch.setattr(jobs, "cancel_job", lambda system, name: site.queue.remove(name))
+    monkeypatch.setattr(jobs, "cancel_job", site.cancel)
     monkeypatch.setattr(jobs, "time", SimpleNamespace(monotonic=lambda: site.now))
     return site
 
@@ -189,3 +242,42 @@ def test_a_job_that_stays_without_workers_is_replaced_and_cancelled(site):
     site.joined = []
     site.wait(700)
     assert site.queue == ["job2", "job3"]
+
+
+def test_a_job_that_waits_in_the_queue_is_kept_and_seldom_asked_for(site):
+    site.wait(100)
+    assert site.queue == ["job1", "job2"]
+    site.joined = ["job1", "job2"]
+    site.wait(100)
+    assert site.listings == [30, 60, 90]
+
+
+def test_jobs_that_end_before_their_workers_join_are_replaced_while_others_work(
+    site, tmp_path, caplog
+):
+    site.joined = ["job1"]
+    site.wait(1)
+    for number in range(2, 8):
+        site.queue.remove(f"job{number}")
+        (tmp_path / f"opdyn-job{number}.err").touch()
+        site.wait(30)
+        assert site.queue == ["job1", f"job{number + 1}"]
+    assert f"job2 ended before its workers joined, and is replaced; its log is in {tmp_path}" in (
+        caplog.text
+    )
+    assert set(site.log_directories) == {str(tmp_path)}
+
+
+def test_after_a_job_that_could_not_write_its_log_the_others_log_on_their_nodes(site, tmp_path):
+    site.wait(1)
+    site.queue.clear()
+    site.wait(30)
+    assert site.queue == ["job3", "job4"]
+    assert site.log_directories == [str(tmp_path)] * 2 + ["/tmp"] * 2
+
+
+def test_a_sweep_whose_jobs_all_end_before_their_workers_join_soon_stops(site):
+    with pytest.raises(opdyn.RunError, match="job5 ended before its workers joined, like those"):
+        for _ in range(100):
+            site.wait(1)
+            site.queue.clear()
