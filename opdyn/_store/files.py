@@ -4,6 +4,7 @@ Quick commands such as `opdyn status` need only this module, so it imports nothi
 also why zips are read with `zipfile` and not with Zarr's `ZipStore`.
 """
 
+import errno
 import json
 import sys
 import threading
@@ -27,6 +28,8 @@ DATASET = "dataset"  # which files of the dataset opdyn wrote
 
 # Threads that read one archive disturb each other's place in it on some Pythons, such as 3.12.3.
 _ZIP_LOCK = threading.Lock()
+
+_STALE_READS_ALLOWED = 10
 
 StorePath = Path | zipfile.Path
 
@@ -126,6 +129,21 @@ def check_system() -> None:
         )
 
 
+def read_file(file: StorePath) -> bytes:
+    """Return the content of a file of a store, which a writer on another host may be replacing.
+
+    NFS then fails the read with ESTALE, where a local disk would go on reading the old file.
+    Opening the file again finds the new one.
+    """
+    for _ in range(_STALE_READS_ALLOWED):
+        try:
+            return file.read_bytes()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    return file.read_bytes()
+
+
 def write_document(root: Path, name: str, content: Mapping[str, Any]) -> None:
     """Replace both copies of a document, and return once they are on the disk."""
     text = json.dumps(content)
@@ -146,7 +164,7 @@ def damaged_copies(root: StorePath, name: str) -> list[StorePath]:
 def read_zarr_json(folder: StorePath) -> dict[str, Any]:
     """Return the metadata of a Zarr array or group, or an empty dict if it cannot be read."""
     try:
-        metadata = json.loads((folder / ZARR_JSON).read_bytes())
+        metadata = json.loads(read_file(folder / ZARR_JSON))
     except (OSError, ValueError):
         return {}
     return metadata if isinstance(metadata, dict) else {}
@@ -161,7 +179,7 @@ def read_attributes(folder: StorePath) -> dict[str, Any]:
 def file_crc(file: StorePath) -> int | None:
     """Return the CRC-32 of a file, or None if it cannot be read."""
     try:
-        return zlib.crc32(file.read_bytes())
+        return zlib.crc32(read_file(file))
     except OSError:
         return None
 
@@ -174,7 +192,7 @@ def _copies(name: str) -> tuple[str, str]:
 def _read_copy(file: StorePath) -> dict[str, Any] | None:
     """Return the content of one copy of a document, or None unless it passes its checksum."""
     try:
-        document = json.loads(file.read_bytes())
+        document = json.loads(read_file(file))
         is_whole = document["crc"] == zlib.crc32(json.dumps(document["content"]).encode())
     except (OSError, ValueError, LookupError, TypeError):
         return None
