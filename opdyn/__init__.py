@@ -1,8 +1,11 @@
-"""Opinion dynamics on lattices and networks: single runs, sweeps, and plots of their results.
+"""Simulate models of opinion dynamics on lattices and networks, fast and exactly repeatably.
 
-Describe a `Model`, `run` it once or `sweep` its parameters, and `plot` the runs. The default model
-is that of Suhan Ree's random-walking agents (arXiv:1101.1146), whose rule is `bounded_confidence`
-in `_rules/built_in.py`. The names in `__all__` are the public interface.
+Describe a `Model`, `run` it once or `sweep` its parameters, and `plot` or `explore` the runs. The
+field's standard models are built in, such as bounded confidence, the voter model, majority rules
+and Axelrod's, and `update` makes a model of a few lines of your own Python.
+
+The default model is opdyn's first use: Suhan Ree's random-walking agents (arXiv:1101.1146). The
+names in `__all__` are the public interface.
 """
 
 import importlib

@@ -21,6 +21,17 @@ if TYPE_CHECKING:
 
     from opdyn._model.fields import Spec
 
+_DESCRIPTION = (
+    "Simulate models of opinion dynamics on lattices and networks: bounded confidence, the voter "
+    "model, majority rules and others, or a rule that you write in Python. Sweep their parameters, "
+    "draw the results, and repeat any run exactly."
+)
+_FIRST_STEPS = (
+    "To begin, try `opdyn run --update voter --network complete`. `opdyn init --empty` starts a "
+    "study of your own, and `opdyn init` reproduces Ree's paper on random-walking agents. "
+    "`opdyn COMMAND --help` lists the flags of a command."
+)
+
 
 class Command(NamedTuple):
     """A subcommand. The function that carries it out has its name, and lies in `module`."""
@@ -48,9 +59,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
 
 def parser(flags_for: Collection[str] | None = None) -> ArgumentParser:
     """Build the parser of `opdyn`, with the flags of these commands, or by default of all."""
-    top = ArgumentParser(
-        "opdyn", description="Opinion dynamics of random-walking agents on a lattice."
-    )
+    top = ArgumentParser("opdyn", description=_DESCRIPTION, epilog=_FIRST_STEPS)
     top.add_argument("--version", action="version", version=f"opdyn {VERSION}")
     top.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -98,18 +107,59 @@ def _help_of(field: "FieldInfo") -> str:
     return text.replace("%", "%%")
 
 
-def _add_run_flags(run: ArgumentParser) -> None:
-    """Add the arguments of `opdyn run`."""
+def _add_point_flags(command: ArgumentParser) -> None:
+    """Add the flags that determine one run: its model, seed, start, stop and measures."""
     from opdyn._model.point import Stop
 
-    _add_model_flags(run)
-    run.add_argument("--seed", help="(0; with --initial, it follows from that state)")
-    run.add_argument("--replicate", help="(0)")
-    run.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
-    _add_fields(run, Stop)
-    run.add_argument("--measure", metavar="NAMES", help="of the final state, like n_clusters")
-    run.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
-    run.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    _add_model_flags(command)
+    command.add_argument("--seed", help="(0; with --initial, it follows from that state)")
+    command.add_argument("--replicate", help="(0)")
+    command.add_argument("--initial", type=_path, metavar="STATE.csv", help="start from this state")
+    _add_fields(command, Stop)
+    command.add_argument("--measure", metavar="NAMES", help="of the final state, like n_clusters")
+
+
+def _add_view(command: ArgumentParser) -> None:
+    """Add the flag that chooses how one run is drawn."""
+    command.add_argument(
+        "--view",
+        metavar="NAME",
+        help="how to draw one run: state, above, side, 3d, network, histogram, "
+        "or through time: history, spacetime, snapshots",
+    )
+
+
+def _add_run_outputs(command: ArgumentParser) -> None:
+    """Add the flags that save, draw or film one run."""
+    command.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
+    command.add_argument("--plot", type=_path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    command.add_argument("--animate", type=_path, metavar="FILE.gif", help="film the run")
+    _add_view(command)
+
+
+def _add_run_selection(command: ArgumentParser) -> None:
+    """Add the flags that choose among a store's runs, and allow the rules that made them."""
+    command.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="keep only the runs with this value of a parameter, or of label, replicate or run",
+    )
+    code = command.add_mutually_exclusive_group()
+    code.add_argument("--rules", type=_path, metavar="FILE.py", help="the rules that made the runs")
+    code.add_argument("--stored-rules", action="store_true", help="run the code in the store")
+
+
+def _add_run_flags(run: ArgumentParser) -> None:
+    """Add the arguments of `opdyn run`."""
+    _add_point_flags(run)
+    run.add_argument(
+        "--average",
+        metavar="VALUE",
+        help="means over time, like '{observables: [magnetization], burn_in: 100}'",
+    )
+    _add_run_outputs(run)
 
 
 def _add_classify_flags(classify: ArgumentParser) -> None:
@@ -131,6 +181,11 @@ def _add_sweep_file_flags(command: ArgumentParser) -> None:
 def _add_sweep_flags(sweep: ArgumentParser) -> None:
     """Add the arguments of `opdyn sweep`."""
     sweep.add_argument("--store", type=_path, help="the folder for the results, like my.zarr")
+    sweep.add_argument(
+        "--replace",
+        action="store_true",
+        help="if the store no longer fits the sweep, rename it to STORE.old and start afresh",
+    )
     sweep.add_argument("--dry-run", action="store_true", help="only estimate time and disk space")
     sweep.add_argument("--replicates", metavar="FIRST-LAST", help="only these, counted from 0")
     _add_sweep_file_flags(sweep)
@@ -153,9 +208,9 @@ def _add_export_flags(export: ArgumentParser) -> None:
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
     export.add_argument(
         "--table",
-        choices=("runs", "states", "clusters", "series"),
+        choices=("runs", "states", "clusters", "series", "summary"),
         default="runs",
-        help="a row for each run, agent, cluster or recorded step (runs)",
+        help="a row for each run, agent, cluster, recorded step, or share and mean (runs)",
     )
 
 
@@ -163,33 +218,51 @@ def _add_plot_flags(plot: ArgumentParser) -> None:
     """Add the arguments of `opdyn plot`."""
     _add_store(plot)
     plot.add_argument("--to", type=_path, required=True, help="a .png, .pdf or .svg file")
-    plot.add_argument("--x", metavar="NAME", help="a parameter, or step")
+    plot.add_argument("--x", metavar="NAME", help="a parameter, or step or round")
     plot.add_argument(
         "--y", metavar="NAME", help="a class, a measure, clusters, opinion, or a map's parameter"
     )
     plot.add_argument("--by", metavar="NAME", help="a line or a panel for each of its values")
     plot.add_argument("--color", metavar="NAME", help="the class or measure that a map shows")
+    _add_run_selection(plot)
+    _add_view(plot)
     plot.add_argument(
-        "--where", action="append", default=[], metavar="NAME=VALUE", help="keep only this slice"
+        "--no-footnote", dest="footnote", action="store_false", help="leave out the grey note"
     )
 
 
 def _add_replay_flags(replay: ArgumentParser) -> None:
     """Add the arguments of `opdyn replay`."""
     _add_store(replay)
-    replay.add_argument("--run", required=True, metavar="ID", help="as in an export's column run")
-    replay.add_argument("--save", type=_path, metavar="STATE.csv", help="write the final state")
-    replay.add_argument("--plot", type=_path, metavar="FILE", help="draw opinions against time")
-    replay.add_argument("--animate", type=_path, metavar="FILE.gif", help="film the run")
-    code = replay.add_mutually_exclusive_group()
-    code.add_argument("--rules", type=_path, metavar="FILE.py", help="the rules that made the run")
-    code.add_argument("--stored-rules", action="store_true", help="run the code in the store")
+    replay.add_argument("--run", metavar="ID", help="as in an export's column run")
+    _add_run_selection(replay)
+    _add_run_outputs(replay)
+
+
+def _add_explore_flags(explore: ArgumentParser) -> None:
+    """Add the arguments of `opdyn explore`."""
+    explore.add_argument(
+        "store", nargs="?", type=_path, metavar="STORE", help="without one, run a model live"
+    )
+    explore.add_argument(
+        "--to", type=_path, metavar="FILE.html", help="save the page, with a few runs"
+    )
+    explore.add_argument(
+        "--megabytes", type=float, metavar="MB", help="the most that --to writes (25)"
+    )
+    explore.add_argument("--port", type=int, help="serve on this port (default: a free one)")
+    explore.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    explore.add_argument("--stored-rules", action="store_true", help="run the code in the store")
+    _add_point_flags(explore)
 
 
 def _add_init_flags(init: ArgumentParser) -> None:
     """Add the arguments of `opdyn init`."""
     init.add_argument(
         "folder", nargs="?", default=".", type=_path, metavar="FOLDER", help="(the current one)"
+    )
+    init.add_argument(
+        "--empty", action="store_true", help="with one small sweep to edit, and none of the paper's"
     )
 
 
@@ -199,15 +272,16 @@ def _path(text: str) -> Path:
 
 
 COMMANDS = {
-    "run": Command("runs", "simulate one run, and print its class", _add_run_flags),
+    "run": Command("runs", "simulate one run, and say how it ended", _add_run_flags),
     "classify": Command("runs", "print the class of a state file", _add_classify_flags),
     "sweep": Command("sweeps", "compute the runs that a store lacks", _add_sweep_flags),
     "merge": Command("sweeps", "join stores that hold parts of one study", _add_merge_flags),
     "status": Command("folders", "show how far a store has come", _add_store),
     "export": Command("folders", "write the runs as a table", _add_export_flags),
-    "plot": Command("folders", "draw classes, measures, clusters or one run", _add_plot_flags),
+    "plot": Command("pictures", "draw classes, measures, clusters or one run", _add_plot_flags),
+    "explore": Command("explore", "click through runs, or run a model live", _add_explore_flags),
     "replay": Command("runs", "compute a stored run again, and compare", _add_replay_flags),
     "verify": Command("folders", "look for damage in a store", _add_store),
     "audit": Command("sweeps", "count verdicts that change if runs go on", _add_sweep_file_flags),
-    "init": Command("folders", "make or update a working copy of the workflow", _add_init_flags),
+    "init": Command("folders", "start a study: your own, or the paper's", _add_init_flags),
 }

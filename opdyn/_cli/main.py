@@ -148,7 +148,7 @@ def _protecting_inputs(options: Namespace) -> Iterator[None]:
     """
     outputs = _outputs(options)
     for flag, output in outputs.items():
-        if "store" in options and _is_part_of(output, options.store):
+        if vars(options).get("store") and _is_part_of(output, options.store):
             from opdyn._store.lock import store_status
 
             store_status(options.store)  # if it is no store, say that instead

@@ -184,9 +184,7 @@ class SweepFile(Stop):
     @property
     def stop(self) -> Stop:
         """The keys that say how runs end."""
-        return Stop(
-            until=self.until, steps=self.steps, max_steps=self.max_steps, tolerance=self.tolerance
-        )
+        return Stop(**{name: getattr(self, name) for name in Stop.model_fields})
 
 
 def json_schema() -> dict[str, Any]:

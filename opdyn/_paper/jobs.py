@@ -5,6 +5,7 @@ Every job is a new process, so each imports only the libraries that it needs.
 
 import functools
 import importlib
+import io
 import json
 import os
 import shlex
@@ -167,7 +168,9 @@ def _open(project: Project, source: Input) -> "xr.Dataset":
     import xarray as xr
 
     if isinstance(source, CloseUp):
-        return xr.load_dataset(project.results / file_of(source), engine="h5netcdf")
+        content = (project.results / file_of(source)).read_bytes()
+        # From memory, since HDF5 locks a file that it opens, which NFS may refuse.
+        return xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
     from opdyn._analysis.dataset import dataset_with_states
 
     return dataset_with_states(_view(project, source))
