@@ -208,9 +208,9 @@ def _add_export_flags(export: ArgumentParser) -> None:
     export.add_argument("--to", type=_path, required=True, help="a .csv, .parquet or .nc file")
     export.add_argument(
         "--table",
-        choices=("runs", "states", "clusters", "series", "summary"),
+        choices=("runs", "states", "clusters", "series", "links", "summary"),
         default="runs",
-        help="a row for each run, agent, cluster, recorded step, or share and mean (runs)",
+        help="a row for each run, agent, cluster, recorded step, link, or share and mean (runs)",
     )
 
 
@@ -273,6 +273,7 @@ def _path(text: str) -> Path:
 
 COMMANDS = {
     "run": Command("runs", "simulate one run, and say how it ended", _add_run_flags),
+    "models": Command("models", "list the built-in models, for --update", lambda command: None),
     "classify": Command("runs", "print the class of a state file", _add_classify_flags),
     "sweep": Command("sweeps", "compute the runs that a store lacks", _add_sweep_flags),
     "merge": Command("sweeps", "join stores that hold parts of one study", _add_merge_flags),

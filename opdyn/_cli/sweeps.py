@@ -10,6 +10,7 @@ from opdyn._model.study import Study, with_replicates
 from opdyn._sweep.merge import merge_stores
 from opdyn._sweep.pools import choose_pool, worker_count
 from opdyn._sweep.progress import duration
+from opdyn._sweep.store_paths import UnfitStore
 from opdyn._sweep.sweep import sweep_study
 
 _AUDIT_COLUMNS = ("runs", "held", "changed", "undecided", "horizon", "unsettled")
@@ -23,7 +24,7 @@ def sweep(options: Namespace) -> Answer:
         return _estimate_cost(study, options)
     if options.store is None:
         raise InputError(f"--store is missing; add --store {options.sweep.stem}.zarr")
-    done = sweep_study(study, options.store, open_pool)
+    done = sweep_study(study, options.store, open_pool, replace=options.replace)
     measured = f", and added to {done.measured:,} stored ones" if done.measured else ""
     text = f"{options.store}: computed {done.computed:,} runs{measured}"
     return Answer(done.as_json(), f"{text}\n{progress_text(done.as_json())}", done.failure)
@@ -63,7 +64,12 @@ def _estimate_cost(study: Study, options: Namespace) -> Answer:
     from opdyn._sweep.dry_run import dry_run  # Numba is slow to import
 
     workers = worker_count(options.workers)
-    ahead = dry_run(study, options.store, workers)
+    try:
+        ahead = dry_run(study, options.store, workers)
+    except UnfitStore:
+        if not options.replace:
+            raise
+        ahead = dry_run(study, None, workers)
     lines = [
         f"{ahead.runs:,} runs to compute at {ahead.points:,} points; {ahead.stored:,} are stored"
     ]

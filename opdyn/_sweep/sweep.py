@@ -1,11 +1,11 @@
 """`opdyn.sweep`: find the runs that a store lacks, compute them, and write the dataset."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,6 +33,12 @@ from opdyn._sweep.merge import reuse_from
 from opdyn._sweep.plan import BatchQueue, Plan
 from opdyn._sweep.pools import OpenPool, Pool, choose_pool
 from opdyn._sweep.repeatability import check_code, check_new_runs, check_stored_runs
+from opdyn._sweep.store_paths import (
+    UnfitStore,
+    comparing_with_store,
+    move_store_aside,
+    temporary_store,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,12 +50,13 @@ _ERRORS_SHOWN = 5
 
 def sweep(
     spec: Source,
-    store: str | os.PathLike[str],
+    store: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     *,
     workers: int | None = None,
     runs: int | None = None,
     replicates: range | None = None,
+    replace: bool = False,
 ) -> "xr.Dataset":
     """Compute the runs of a sweep that a store lacks, and return all that the store holds.
 
@@ -61,8 +68,9 @@ def sweep(
     spec : str, path or dict
         A sweep file, or a dict of the same shape. A dict may hold a Model, a State, rules, graphs
         and arrays in the place of their written forms.
-    store : str or path
-        The folder of the Zarr store, which is made if it does not exist.
+    store : str or path, optional
+        The folder of the Zarr store, which is made if it does not exist. Without one, the runs go
+        to a temporary folder, which is deleted when Python ends.
     client : distributed.Client, optional
         The Dask client whose workers compute the runs. By default, local workers are started.
     workers : int, optional
@@ -71,6 +79,9 @@ def sweep(
         The number of runs at each point, in the place of the sweep's own.
     replicates : range, optional
         Compute only these replicates, and leave the others to stores that `merge` will join.
+    replace : bool, default False
+        If the store no longer fits the sweep, as after an edit to a rule, rename it to STORE.old
+        and start afresh. Nothing is deleted, and a store that fits is used as usual.
 
     Returns
     -------
@@ -81,7 +92,8 @@ def sweep(
     Raises
     ------
     InputError
-        If the sweep is wrong, or its runs would be unlike those in the store. No run is written.
+        If the sweep is wrong, or its runs would be unlike those in the store and `replace` is
+        not set. No run is written.
     RunError
         If some runs fail. The others are stored, and the same call tries the failed ones again.
 
@@ -89,7 +101,7 @@ def sweep(
     --------
     >>> import opdyn
     >>> spec = {"model": {"width": 20, "height": 3}, "vary": {"threshold": [0.2, 0.4]}, "runs": 3}
-    >>> runs = opdyn.sweep(spec, "runs.zarr", workers=1)
+    >>> runs = opdyn.sweep(spec, workers=1)
     >>> dict(runs["label"].sizes)
     {'threshold': 2, 'replicate': 3}
     """
@@ -100,13 +112,15 @@ def sweep(
     if client is not None and workers is not None:
         raise InputError("workers does not go with client; give one of them")
     open_pool = (lambda: contextlib.nullcontext(Pool(client))) if client else choose_pool(workers)
-    study, path = with_replicates(read_study(spec, runs), replicates), Path(store).expanduser()
-    if failure := sweep_study(study, path, open_pool).failure:
-        raise RunError(failure)
+    study = with_replicates(read_study(spec, runs), replicates)
+    path = temporary_store() if store is None else Path(store).expanduser()
+    if failure := sweep_study(study, path, open_pool, replace=replace).failure:
+        where = f"\nUntil Python ends, the store is {path}" if store is None else ""
+        raise RunError(failure + where)
     return dataset_with_states(View(Store(path)), study.rules)
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class SweepSummary:
     """What a sweep did, and how far its store has come."""
 
@@ -118,6 +132,7 @@ class SweepSummary:
     computed: int  # runs, by this sweep
     measured: int  # stored runs that gained a measure or their state
     errors: list[str]  # of the failed runs, each once
+    old_store: str | None = None  # where a store that no longer fitted has been moved
 
     @property
     def failure(self) -> str | None:
@@ -131,38 +146,62 @@ class SweepSummary:
 
     def as_json(self) -> dict[str, Any]:
         """Return the fields as the command prints them under --json."""
-        return asdict(self)
+        return dataclasses.asdict(self)
 
 
 def sweep_study(
-    study: Study, path: Path, open_pool: OpenPool, reusable: Iterable[Path] = ()
+    study: Study,
+    path: Path,
+    open_pool: OpenPool,
+    reusable: Iterable[Path] = (),
+    replace: bool = False,
 ) -> SweepSummary:
     """Lock or make the store at `path`, add what it lacks of a study, and write its dataset.
 
-    Every refusal comes before the first change to its runs or points. Runs that one of the stores
-    in `reusable` has are copied from there. Failed runs are reported in the summary, not raised.
+    A store that does not fit is refused, or with `replace` moved aside. Every refusal comes before
+    the first change to its runs or points. Runs that one of the stores in `reusable` has are copied
+    from there. Failed runs are reported in the summary, not raised.
     """
     _check_runnable(study)
     check_store_path(path)
-    wanted, is_new = StudyMetadata.of(study), not is_store(path)
     with contextlib.closing(Dispatcher(open_pool)) as dispatcher:
-        if is_new:
-            check_new_runs(study, study.points.values(), dispatcher)
-        with locked_store(path, wanted) as store:
-            _write_networks(path, study, store.metadata.networks)  # the checks may need a lost one
-            with _prefixed_errors(path):
-                metadata, inspection, plan = _examine(study, store, wanted)
-                check_stored_runs(study, store, inspection.index)
-                checked = check_code(store, inspection.index, study.rules, _parts_used(study))
-            if not is_new:
-                check_new_runs(study, _points_with_new_work(plan, store), dispatcher)
+        unfit = None
+        if is_store(path):
+            try:
+                return _sweep_into(path, study, dispatcher, reusable, is_new=False)
+            except UnfitStore as refusal:
+                if not replace:
+                    raise
+                unfit = refusal
+        check_new_runs(study, study.points.values(), dispatcher)  # so a bad edit moves no store
+        moved = move_store_aside(unfit) if unfit else None
+        summary = _sweep_into(path, study, dispatcher, reusable, is_new=True)
+        return dataclasses.replace(summary, old_store=str(moved) if moved else None)
 
-            _write_networks(path, study, metadata.networks - store.metadata.networks)
-            metadata = replace(metadata, checked=metadata.checked | checked)
-            writer, index = Writer(store, metadata, inspection), inspection.index
-            if plan.missing and sum(reuse_from(other, study, store, writer) for other in reusable):
-                plan = Plan(study, (index := store.index()).blocks())
-            return _fill_store(plan, store, index, writer, dispatcher)
+
+def _sweep_into(
+    path: Path, study: Study, dispatcher: Dispatcher, reusable: Iterable[Path], is_new: bool
+) -> SweepSummary:
+    """Lock or make a store, and add what it lacks. Raise UnfitStore if the study does not fit it.
+
+    If the store `is_new`, the caller has already checked that the study's runs repeat.
+    """
+    wanted = StudyMetadata.of(study)
+    with locked_store(path, wanted) as store:
+        _write_networks(path, study, store.metadata.networks)  # the checks may need a lost one
+        with comparing_with_store(path):
+            metadata, inspection, plan = _examine(study, store, wanted)
+            check_stored_runs(study, store, inspection.index)
+            checked = check_code(store, inspection.index, study.rules, _parts_used(study))
+        if not is_new:
+            check_new_runs(study, _points_with_new_work(plan, store), dispatcher)
+
+        _write_networks(path, study, metadata.networks - store.metadata.networks)
+        metadata = dataclasses.replace(metadata, checked=metadata.checked | checked)
+        writer, index = Writer(store, metadata, inspection), inspection.index
+        if plan.missing and sum(reuse_from(other, study, store, writer) for other in reusable):
+            plan = Plan(study, (index := store.index()).blocks())
+        return _fill_store(plan, store, index, writer, dispatcher)
 
 
 def plan_ahead(study: Study, path: Path | None) -> Plan:
@@ -173,7 +212,7 @@ def plan_ahead(study: Study, path: Path | None) -> Plan:
     if path is None or not is_store(path):
         return Plan(study, [])
     store = Store(path)
-    with _prefixed_errors(path):
+    with comparing_with_store(path):
         return _examine(study, store, StudyMetadata.of(study)).plan
 
 
@@ -299,12 +338,3 @@ def _stored_errors(store: Store, study: Study) -> list[str]:
     failed = index.take(index.failed)
     failed = failed[np.isin(failed["point"], list(study.points))]
     return list(dict.fromkeys(map(store.error, failed)))
-
-
-@contextlib.contextmanager
-def _prefixed_errors(path: Path) -> Iterator[None]:
-    """Put a store's path in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
