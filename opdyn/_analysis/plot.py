@@ -1,13 +1,14 @@
-"""`opdyn.plot`: from the user's choices to a figure.
+"""`opdyn.plot` and `opdyn.animate`: from the user's choices to a figure or a film.
 
 This module reads final states and repeats runs, which the drawing code in `plots` may not do.
 """
 
+import os
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,54 +20,66 @@ from opdyn._analysis.plots.choices import (
     picture_of_clusters,
     picture_of_crossings,
     picture_of_runs,
-    select,
 )
 from opdyn._analysis.plots.data import notes_on_crossings, notes_on_runs
-from opdyn._analysis.plots.panels import draw_on_axes, draw_on_new_figure
-from opdyn._analysis.plots.states import agents_to_draw, history_figure
-from opdyn._analysis.quantities import load_runs
-from opdyn._analysis.states import StateSource, clusters, final_state, model_of
+from opdyn._analysis.plots.histories import write_film
+from opdyn._analysis.plots.overlays import Plot, draw_on_axes
+from opdyn._analysis.plots.panels import draw_on_new_figure
+from opdyn._analysis.plots.style import Drawing, axis_name, value_label
+from opdyn._analysis.quantities import check_runs, load_runs, parameters
+from opdyn._analysis.selection import OF_EACH_RUN, describe_choice, first_run, select
+from opdyn._analysis.single_runs import SingleRun, as_dataset, check_view
+from opdyn._analysis.states import clusters
 from opdyn._errors import InputError
-from opdyn._model.point import Point
+from opdyn._files.outputs import check_output
+from opdyn._model.point import Point, Result
 from opdyn._model.state import State
-from opdyn._store.store import missing_rules
-
-NEED_STATES = ("clusters", "opinion")  # the choices of y that read final states
-_FRAMES = 150
 
 
 def plot(
-    runs: xr.Dataset,
+    runs: xr.Dataset | Result | State,
     x: str | None = None,
     y: str | xr.DataArray | None = None,
     by: str | None = None,
     *,
     color: str | xr.DataArray | None = None,
     where: Mapping[str, Any] | None = None,
+    view: str | None = None,
     ax: Axes | None = None,
+    label: str | None = None,
+    footnote: bool = True,
 ) -> Figure:
-    """Draw a sweep, one run of it, or what `crossing` returns. With no choices, an overview.
+    """Draw a sweep, one run, one state, or what `crossing` returns.
 
-    Points are never averaged together: a parameter that varies, and is not chosen here, gets
-    lines or panels.
+    With no choices, a sweep gets an overview. Points are never averaged together: a parameter that
+    varies, and is not chosen here, gets lines or panels.
 
     Parameters
     ----------
-    runs : xarray.Dataset
-        The runs of a sweep, a selection of them, or the result of `crossing`.
+    runs : xarray.Dataset, Result or State
+        The runs of a sweep or a selection of them, the result of `crossing` or `run`, or a state.
     x : str, optional
-        A parameter, or "step" for a recorded series.
+        A parameter, or "step" or "round" for time.
     y : str or xarray.DataArray, optional
-        A class's label, a measure's name, an array with a value for each run, "clusters" for a
-        bifurcation diagram, or "opinion" for one run's course. A second parameter gives a map.
+        A class's label, a measure's name, an array with a value for each run, or "clusters" for a
+        bifurcation diagram. A second parameter gives a map. "opinion" is ``view="history"``.
     by : str, optional
         A parameter, each of whose values gets a line or a panel.
     color : str or xarray.DataArray, optional
-        What a map shows: a label, a measure or an array. The default is the commonest class.
+        What a map shows: a label, a measure or an array. The default is the shares of all classes.
     where : dict, optional
-        The one value to keep of some parameters, or of `replicate`.
+        The value to keep of some parameters, or of `replicate`, `label`, `stopped_by` or `run`.
+        A picture of one run shows the first that is left.
+    view : str, optional
+        A picture of one run. Its last state is shown by "above", "side", "3d", "network" and
+        "histogram", and by "state", which has those that suit the model. Its course is shown by
+        "history" (opinions against time), "spacetime" (place against time) and "snapshots".
     ax : matplotlib.axes.Axes, optional
-        Where to draw a picture of one panel, in your own style.
+        Where to draw a picture of one panel, in your own style. Several plots can share it.
+    label : str, optional
+        This plot's name in the legend of `ax`. The default says how it differs from the others.
+    footnote : bool, default True
+        Whether to say below a sweep's picture how many runs it has, and what its marks mean.
 
     Returns
     -------
@@ -81,87 +94,153 @@ def plot(
     >>> figure = opdyn.plot(runs, x="threshold", y="flat")
     >>> figure.axes[0].get_ylabel()
     'flat: share of runs (%)'
+    >>> figure = opdyn.plot(opdyn.run(opdyn.Model(width=20, height=3), steps=50), view="snapshots")
     """
     if ax is not None and not isinstance(ax, Axes):
         raise InputError("ax: give one Matplotlib Axes, or leave it out")
+    if label is not None and ax is None:
+        raise InputError("label: names a plot on your own axes; give ax, or choose a class with y")
+    shown = {"color": color, "where": where, "view": view, "footnote": footnote}
+    return draw(runs, x, y, by, **shown, ax=ax, label=label).figure
+
+
+def draw(
+    runs: xr.Dataset | Result | State,
+    x: str | None = None,
+    y: str | xr.DataArray | None = None,
+    by: str | None = None,
+    *,
+    color: str | xr.DataArray | None = None,
+    where: Mapping[str, Any] | None = None,
+    view: str | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    footnote: bool = True,
+) -> Drawing:
+    """Return the figure of `plot` with its numbers. Those of one run are its last state."""
     choices = Choices(x, y, by, color)
-    if where is not None and isinstance(runs, xr.Dataset):
-        runs = select(runs, where)
-    if isinstance(runs, xr.Dataset) and "crossing" in runs and "along" in runs.attrs:
-        picture, notes = picture_of_crossings(runs, choices), notes_on_crossings(runs)
+    if view := _view_of_one_run(runs, choices, where or {}, view):
+        run = _single_run(runs, where)
+        return Drawing(run.draw(view, choices.time_unit, ax), _table_of_agents(run.state))
+    data = as_dataset(runs) if isinstance(runs, Result) else runs
+    if isinstance(data, xr.Dataset) and "crossing" in data and "along" in data.attrs:
+        data = select(data, where or {})
+        picture, notes = picture_of_crossings(data, choices), notes_on_crossings(data)
     else:
-        selected, runs = runs, load_runs(runs)
-        is_one_run = "replicate" not in selected.dims and runs["steps"].size == 1
-        if choices.y_name in NEED_STATES and color is not None:
-            raise InputError(f"color: does not go with {y}; leave it out")
-        if choices.y_name == "opinion" or (is_one_run and choices.are_empty):
-            return _plot_history(runs, choices, ax)
+        check_runs(data)
+        data = load_runs(select(data, where or {}))
         if choices.are_empty and ax is None:
-            return overview(runs).figure
+            return overview(data, footnote)
+        notes = notes_on_runs(data)
         if choices.y_name == "clusters":
-            picture = picture_of_clusters(runs, clusters(runs), choices)
-        elif choices.are_empty:
-            picture = picture_of_classes(runs)
+            picture = picture_of_clusters(data, clusters(data), choices)
         else:
-            picture = picture_of_runs(runs, choices)
-        notes = notes_on_runs(runs)
-    return draw_on_new_figure([picture], notes) if ax is None else draw_on_axes(picture, notes, ax)
+            picture = (
+                picture_of_classes(data) if choices.are_empty else picture_of_runs(data, choices)
+            )
+    if ax is None:
+        return draw_on_new_figure([picture], notes if footnote else None)
+    facts = {"": picture.marks.name} | _fixed_values(data, where or {})
+    draw_on_axes(Plot(picture, notes if footnote else None, facts, label), ax)
+    return Drawing(ax.get_figure(root=True), picture.numbers())
 
 
-class History(NamedTuple):
-    """The course of one run, at enough steps and for enough agents to draw it."""
+def animate(
+    run: xr.Dataset | Result,
+    to: str | os.PathLike[str],
+    *,
+    where: Mapping[str, Any] | None = None,
+    view: str = "state",
+) -> None:
+    """Compute a run again, and write a film of it from its start to its end.
 
-    steps: np.ndarray
-    opinions: np.ndarray  # by step, then by agent
-    end: State
+    Parameters
+    ----------
+    run : Result or xarray.Dataset
+        What `run` returns, or runs of a sweep.
+    to : str or path
+        The file to write, whose name ends in ``.gif``.
+    where : dict, optional
+        As for `plot`. The film is of the first run that is left.
+    view : {"state", "above", "side", "3d", "network", "histogram"}
+        How each frame shows the state, as for `plot`.
 
-
-def recompute_history(point: Point, replicate: int, last_step: int) -> History:
-    """Repeat a run up to `last_step`. Return its opinions at about 300 steps, and its last state.
-
-    Of many agents, only those that `agents_to_draw` selects have their opinions kept.
+    Examples
+    --------
+    >>> import opdyn
+    >>> result = opdyn.run(opdyn.Model(width=10, height=10), steps=2)
+    >>> opdyn.animate(result, "run.gif", view="above")
     """
-    from opdyn._simulation.simulation import frames  # Numba is slow to import
-
-    even = np.linspace(0, last_step, _FRAMES + 1)
-    early = np.geomspace(1, last_step + 1, _FRAMES) - 1  # to suit a logarithmic axis too
-    steps, opinions = np.unique(np.rint(np.append(even, early)).astype(np.int64)), []
-    for _, state in frames(point, replicate, steps.tolist()):
-        opinions.append(state.opinion[agents_to_draw(len(state))].copy())
-    return History(steps, np.array(opinions), state)
+    check_output(path := Path(to).expanduser(), (".gif",))
+    check_view(view, of_a_film=True)
+    write_film(_single_run(run, where).history(), view, path)
 
 
-def _plot_history(run: xr.Dataset, choices: Choices, axes: Axes | None) -> Figure:
-    """Repeat one stored run, check that it ends as it did, and draw its opinions against time."""
-    if choices.by is not None or choices.x not in (None, "step"):
-        raise InputError("y: opinion is drawn against step, for one run; leave out x and by")
-    if left := [str(name) for name, size in run["steps"].sizes.items() if size > 1]:
-        raise InputError(f"y: opinion is of one run; select one value of {', '.join(left)}")
-    point, last_step = _point_of(run), int(run["steps"].item())
-    history = recompute_history(point, int(run["replicate"].item()), last_step)
-    if not np.array_equal(history.end.opinion, final_state(run).opinion):
-        raise InputError(
-            "runs: this run does not follow from its parameters and seed; select it from "
-            "open_results(STORE), or use "
-            f"`opdyn replay STORE --run {run['run'].item()} --plot FILE`"
-        )
-    title = f"{run['label'].item()}, at step {last_step:,}"
-    return history_figure(point.model, history.steps, history.opinions, title, axes)
+def _view_of_one_run(
+    runs: object, choices: Choices, where: Mapping[str, Any], view: str | None
+) -> str | None:
+    """Return the view to draw if the arguments of `plot` ask for one run, and else None.
 
-
-def _point_of(run: xr.Dataset) -> Point:
-    """Return what one run was computed from, with any start, links and rules that its sweep had.
-
-    Without a store, that is only its model and seed. Refuses a rule that the user has not given.
+    They do so with a `view`, with y as "opinion", or with no choices and `_is_one_run`.
     """
-    model, seed = model_of(run), int(run.attrs["seed"])
-    if (source := StateSource.of(run)) is None:
-        return Point(model, seed)
-    point = source.point(model._key)
-    if lacking := missing_rules(point):
+    if view is None and choices.y_name == "opinion":
+        view, choices = "history", choices._replace(y=None)
+    elif view is None and (isinstance(runs, State) or choices.are_empty):
+        if isinstance(runs, State | Result):
+            view = "state"
+        elif isinstance(runs, xr.Dataset) and _is_one_run(runs, where):
+            view = "history"
+    if view is None:
+        return None
+    check_view(view)
+    if choices.time_unit:
+        choices = choices._replace(x=None)
+    for field in (field for field, given in choices._asdict().items() if given is not None):
+        raise InputError(f"{field}: does not go with a picture of one run; leave it out")
+    return view
+
+
+def _is_one_run(runs: xr.Dataset, where: Mapping[str, Any]) -> bool:
+    """Tell whether `where` names a run or a class, or leaves one point and one replicate."""
+    left = select(runs, where)
+    if "steps" not in left:
+        return False
+    is_single = "replicate" not in left.dims and left["steps"].size == 1
+    return is_single or "label" in where or "run" in where
+
+
+def _single_run(runs: object, where: Mapping[str, Any] | None) -> SingleRun:
+    """Return the run to draw. Among a sweep's, it is the first that `where` leaves."""
+    if isinstance(runs, State | Result) and where:
+        raise InputError("where: chooses among the runs of a sweep; leave it out")
+    if isinstance(runs, State):
+        return SingleRun.of_state(runs)
+    if isinstance(runs, Result):
+        point: Point | None = getattr(runs, "_point", None)
+        return SingleRun.of_result(runs, point) if point else SingleRun.of_state(runs.state)
+    check_runs(runs)
+    assert isinstance(runs, xr.Dataset)
+    left = [str(name) for name, size in runs["steps"].sizes.items() if size > 1]
+    if left and not where:
         raise InputError(
-            f"runs: repeating this run needs your rule {lacking[0]}; give open_results "
-            f"rules='FILE.py', or use `opdyn replay STORE --run {run['run'].item()} "
-            "--rules FILE.py --plot FILE`"
+            f"where: this picture is of one run; select one value of {', '.join(left)}, or a label"
         )
-    return replace(point, seed=seed)
+    run = first_run(select(runs, where or {}))
+    return SingleRun.of_stored(run, describe_choice(run, runs) if left else "")
+
+
+def _table_of_agents(state: State) -> pd.DataFrame:
+    """Return a line for each agent of a state, with a column for each component of a vector."""
+    columns = {}
+    for name, values in state._columns().items():
+        names = [name] if values.ndim == 1 else [f"{name}_{k}" for k in range(values.shape[1])]
+        columns |= dict(zip(names, values.reshape(len(state), -1).T, strict=True))
+    return pd.DataFrame(columns).rename_axis("agent").reset_index()
+
+
+def _fixed_values(data: xr.Dataset, where: Mapping[str, Any]) -> dict[str, str]:
+    """Describe by name each parameter with one value, and each condition on single runs."""
+    values = {name: data[name].values.item() for name in parameters(data) if data[name].size == 1}
+    values.pop("density" if "n_agents" in values else "", None)  # it would only repeat that
+    values |= {name: where[name] for name in OF_EACH_RUN if name in where}
+    return {name: f"{axis_name(name)} = {value_label(value)}" for name, value in values.items()}

@@ -27,12 +27,15 @@ from opdyn._model.verdict import (
 )
 
 STATE_DIMENSIONS = ("agent", "link")
+ENTRY = "entry"  # the dimension of a quantity that has an array for each run
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
-_OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
+_OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "rounds", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
 _RANGES = {  # of the built-in measures that are not counts
     **dict.fromkeys(("largest_share", "global_order", "local_order", "three_groups"), (0, 1)),
     **dict.fromkeys(("effective_clusters", "entropy", "variance", "band_width"), (0, np.inf)),
+    **dict.fromkeys(("histogram", "active_links"), (0, 1)),
+    **dict.fromkeys(("abs_magnetization", "rounds"), (0, np.inf)),
 }
 _RUNS_WITHOUT_VALUE = "runs_without_value_"  # begins the name of an attribute that lists them
 
@@ -67,8 +70,19 @@ def load_runs(runs: xr.Dataset) -> xr.Dataset:
 
 
 def parameters(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """List the parameters among the coordinates, fixed or varied. `step` counts as one."""
-    return [str(name) for name in data.coords if name not in _NOT_PARAMETERS]
+    """List the parameters among the coordinates, fixed or varied. `step` counts as one.
+
+    The entries of an array count too, but not in a Dataset of runs, where few variables have them.
+    """
+    names = [str(name) for name in data.coords if name not in _NOT_PARAMETERS]
+    if isinstance(data, xr.DataArray) or "steps" not in data:
+        return names
+    return [name for name in names if not own_dimensions(data, data[name])]
+
+
+def own_dimensions(runs: xr.Dataset, values: xr.DataArray) -> list[str]:
+    """List the dimensions of an array other than `step` and those along which the runs lie."""
+    return [str(name) for name in values.dims if name not in (*runs["steps"].dims, "step")]
 
 
 def varied_parameters(data: xr.Dataset) -> list[str]:
@@ -152,12 +166,14 @@ def quantity_of(runs: xr.Dataset, of: object, field: str) -> Quantity:
 
 
 def numeric_variables(runs: xr.Dataset) -> list[str]:
-    """List the variables that hold a number, or a time series of numbers, for each run."""
-    dimensions = set(runs["steps"].dims)
+    """List the variables that hold a number or an array of them for each run, or a time series."""
     return [
         str(name)
         for name, values in runs.items()
-        if values.dtype.kind in "biuf" and set(values.dims) - {"step"} == dimensions
+        if values.dtype.kind in "biuf"
+        and set(values.dims) >= set(runs["steps"].dims)
+        and not set(values.dims) & set(STATE_DIMENSIONS)
+        and len(own_dimensions(runs, values)) <= 1
     ]
 
 
@@ -187,7 +203,8 @@ def _of_variable(runs: xr.Dataset, name: str, field: str) -> Quantity:
     if name in _SIGNED:
         return Quantity(f"|{name}|", abs(values), bounds=(0, np.inf))
     is_count = not ((values < 0) | (values > np.floor(values))).any()
-    return Quantity(name, values, bounds=_RANGES.get(name, (0 if is_count else -np.inf, np.inf)))
+    unknown = (0 if is_count else -np.inf, np.inf)
+    return Quantity(name, values, bounds=_RANGES.get(name.removeprefix("average_"), unknown))
 
 
 def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Quantity:
@@ -204,7 +221,7 @@ def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Q
         if str(key).startswith(_RUNS_WITHOUT_VALUE):
             values = values.where(~runs["run"].astype(str).isin(names.split()))
     sources = _source_variables(runs, array)
-    gaps = {n: _gaps(runs[n], array) for n in measure_variables(runs)}
+    gaps = {n: _gaps(runs, n, array) for n in measure_variables(runs)}
     gaps = {n: gap for n, gap in gaps.items() if (gap & values.notnull()).any()}
     if gaps and is_share and not sources and "long_name" not in array.attrs:
         first, names = next(iter(gaps)), " and ".join(gaps)
@@ -232,12 +249,12 @@ def _source_variables(runs: xr.Dataset, condition: xr.DataArray) -> set[str]:
     }
 
 
-def _gaps(measure: xr.DataArray, condition: xr.DataArray) -> xr.DataArray:
+def _gaps(runs: xr.Dataset, measure: str, condition: xr.DataArray) -> xr.DataArray:
     """Mark the runs that lack a measure, or a series at the steps that the condition has.
 
     If the condition names no step, a run lacks a series only if all of it is NaN.
     """
-    lacking = measure.isnull()
+    lacking = runs[measure].isnull().all(own_dimensions(runs, runs[measure]))
     if "step" in lacking.dims and "step" in condition.coords:
         lacking = lacking.reindex(step=np.atleast_1d(condition["step"]), fill_value=False)
     if "step" in lacking.dims and "step" not in condition.dims:
@@ -246,7 +263,10 @@ def _gaps(measure: xr.DataArray, condition: xr.DataArray) -> xr.DataArray:
 
 
 def _for_each_run(runs: xr.Dataset, values: xr.DataArray, field: str) -> xr.DataArray:
-    """Return the values as floats laid out like the runs, with NaN for runs that did not finish."""
+    """Return the values as floats laid out like the runs, with NaN for runs that did not finish.
+
+    If each run has an array, its dimension is called ENTRY.
+    """
     steps = runs["steps"]
     if runs.sizes["replicate"] == 1 and "replicate" not in values.dims:
         values = values.expand_dims("replicate")
@@ -258,8 +278,13 @@ def _for_each_run(runs: xr.Dataset, values: xr.DataArray, field: str) -> xr.Data
     if len(shared) < steps.ndim or any((along < 0).any() for along in places.values()):
         raise InputError(f"{field}: lacks some of these runs; compute it from them")
     values = values.reset_coords(drop=True).isel(places)
-    if extra := set(values.dims) - {*steps.dims, "step"}:
-        names = ", ".join(sorted(map(str, extra)))
+    extra = own_dimensions(runs, values)
+    if len(extra) > 1 or set(extra) & set(STATE_DIMENSIONS):
+        names = ", ".join(sorted(extra))
         raise InputError(f"{field}: has more than one value a run; select one value of {names}")
+    if extra:
+        entries = values[extra[0]].values
+        values = values.drop_vars(extra, errors="ignore").swap_dims({extra[0]: ENTRY})
+        values = values.assign_coords({ENTRY: entries})
     values = values.compute(scheduler="threads")  # the user's Client may lack the store
     return values.astype(float).where(steps.notnull()).rename(None).drop_attrs()

@@ -5,11 +5,12 @@ Matplotlib and the store are slow to import, so they wait until a command needs 
 
 import contextlib
 import logging
-import math
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from opdyn._cli.main import Answer
 from opdyn._errors import InputError
@@ -26,8 +27,6 @@ from opdyn._model.scope import Scope, within
 from opdyn._rules.file import read_rules
 from opdyn._simulation.run import classify as classify_state
 from opdyn._simulation.run import run_point, single_run
-from opdyn._simulation.simulation import film
-from opdyn._simulation.starts import graph_of
 from opdyn._sweep.progress import run_progress
 
 _log = logging.getLogger(__name__)
@@ -39,30 +38,33 @@ _ENDINGS = {
     "horizon": "as it stood at its horizon,",
     "rule": "as it stood when your rule stopped it,",
     "converged": "converged",
+    "consensus": "all agreed",
+    "frozen": "nothing could change any more",
     "limit": "reached the limit, which --max-steps raises,",
 }
 
 
 def run(options: Namespace) -> Answer:
-    """Simulate one run of the model that the flags describe, and save or draw its end if asked."""
-    with _reading_flags(options.rules):
-        model = _model_from_flags(options)
-        lengths = {name: getattr(options, name) for name in ("steps", "max_steps", "tolerance")}
-        stop = Stop(until=_flag_value(options.until), **lengths)
-        measures = _flag_value(options.measure)
-        point, replicate = single_run(
-            model, options.seed, options.replicate, options.initial, stop, None, measures
-        )
+    """Simulate one run of the model that the flags describe, and save, draw or film it if asked."""
+    point, replicate = point_from_flags(options)
     for notice in notices_for_run(point):
         _log.warning(notice)
     _check_outputs(options)
     with run_progress(point) as show:
         result = run_point(point, replicate, show)
-    if options.save:
-        write_state(result.state, options.save, point.reads_first_opinions)
-    if options.plot:
-        _plot_end(point, replicate, result, options.plot)
-    return _describe(result)
+    _write_outputs(options, point, result, default_view="state")
+    return _describe(result, point.model)
+
+
+def point_from_flags(options: Namespace) -> tuple[Point, int]:
+    """Return the point and the replicate that the flags describe. This runs any file of rules."""
+    with _reading_flags(options.rules):
+        model = _model_from_flags(options)
+        stop = Stop(**{name: _flag_value(getattr(options, name)) for name in Stop.model_fields})
+        measures = _flag_value(options.measure)
+        return single_run(
+            model, options.seed, options.replicate, options.initial, stop, None, measures
+        )
 
 
 def classify(options: Namespace) -> Answer:
@@ -80,22 +82,25 @@ def replay(options: Namespace) -> Answer:
     from opdyn._store.store import Store
     from opdyn._sweep.replay import find_run, replay_run, stored_rules
 
+    if (options.run is None) == (not options.where):
+        raise InputError(
+            "give either --run ID or --where NAME=VALUE, such as --where 'label=flat 2'"
+        )
     _check_outputs(options)
-    store = Store(options.store)
-    row = find_run(store, options.run)
+    store, name, lines = Store(options.store), options.run, []
+    if options.where:
+        from opdyn._cli.pictures import run_chosen_by_where
+
+        name, *lines = run_chosen_by_where(store, options)
+    row = find_run(store, name)
     rules = stored_rules(store) if options.stored_rules else []
     rules += frozen_rules(options.rules, store.metadata.rules)
-    replayed = replay_run(store, row, rules)
-    point, replicate, result = replayed.point, int(row["replicate"]), replayed.result
-    if options.save:
-        write_state(result.state, options.save, point.reads_first_opinions)
-    if options.plot:
-        _plot_history(point, replicate, result, options.plot)
-    if options.animate:
-        _animate(point, replicate, result, options.animate)
-    answer = _describe(result)
-    lines = [answer.text, "identical to the stored run", *replayed.remarks]
-    return Answer({**answer.document, "matches": True}, "\n".join(lines))
+    point, result, remarks = replay_run(store, row, rules)
+    _write_outputs(options, point, result, default_view="history")
+    answer = _describe(result, point.model)
+    lines += [answer.text, "identical to the stored run", *remarks]
+    chosen = {"run": name} if options.where else {}
+    return Answer({**answer.document, **chosen, "matches": True}, "\n".join(lines))
 
 
 @contextlib.contextmanager
@@ -132,47 +137,50 @@ def _check_outputs(options: Namespace) -> None:
         check_state_output(options.save)
     if options.plot:
         check_output(options.plot, PICTURE_FORMATS)
-    if vars(options).get("animate"):
+    if options.animate:
         check_output(options.animate, (".gif",))
+    if options.view:
+        from opdyn._analysis.single_runs import check_view
+        from opdyn._cli.pictures import naming_flags
+
+        if not (options.plot or options.animate):
+            raise InputError("--view: has no effect without a picture; add --plot or --animate")
+        with naming_flags():
+            check_view(options.view, of_a_film=bool(options.animate))
 
 
-def _describe(result: Result) -> Answer:
+def _write_outputs(options: Namespace, point: Point, result: Result, default_view: str) -> None:
+    """Save, draw and film a run, as the flags ask. Showing its course computes it again."""
+    if options.save:
+        write_state(result.state, options.save, point.reads_first_opinions)
+    if not (options.plot or options.animate):
+        return
+    from opdyn._analysis.plots.histories import write_film
+    from opdyn._analysis.plots.style import save_figure
+    from opdyn._analysis.single_runs import SingleRun
+
+    shown = SingleRun.of_result(result, point)
+    if options.plot:
+        save_figure(shown.draw(options.view or default_view), options.plot)
+    if options.animate:
+        write_film(shown.history(), options.view or "state", options.animate)
+
+
+def _describe(result: Result, model: Model) -> Answer:
     """Say which class a run ended in, why and when it stopped, and what its measures are."""
-    verdict = result.verdict
+    verdict, rounds = result.verdict, result.steps / model.parts.steps_per_round
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
-    text = f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {result.steps:,} steps)"
-    document = verdict.as_dict() | {"steps": result.steps, "stopped_by": result.stopped_by}
-    if result.measures:
-        document["measures"] = {
-            name: value if math.isfinite(value) else None for name, value in result.measures.items()
-        }
-    lines = [f"{name}: {value:.6g}" for name, value in result.measures.items()]
-    return Answer(document, "\n".join([text, *lines]))
-
-
-def _plot_end(point: Point, replicate: int, result: Result, file: Path) -> None:
-    """Save a picture of the final state of a run."""
-    from opdyn._analysis.plots.states import state_figure
-    from opdyn._analysis.plots.style import save_figure
-
-    save_figure(state_figure(point.model, result, graph_of(point, replicate)), file)
-
-
-def _plot_history(point: Point, replicate: int, result: Result, file: Path) -> None:
-    """Simulate a run once more, and save a picture of its opinions against time."""
-    from opdyn._analysis.plot import recompute_history
-    from opdyn._analysis.plots.states import history_figure
-    from opdyn._analysis.plots.style import save_figure
-
-    steps, opinions, _ = recompute_history(point, replicate, result.steps)
-    title = f"{result.verdict.label}, at step {result.steps:,}"
-    save_figure(history_figure(point.model, steps, opinions, title), file)
-
-
-def _animate(point: Point, replicate: int, result: Result, file: Path) -> None:
-    """Simulate a run once more, and save a film of it."""
-    from opdyn._analysis.plots.states import animate
-
-    graph = graph_of(point, replicate)
-    animate(point.model, film(point, replicate, result.steps), graph, file)
+    length = f"{result.steps:,} steps"
+    if rounds != result.steps:
+        length += f", or {round(rounds, 2):,.15g} rounds"
+    lines = [f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {length})"]
+    document = verdict.as_dict() | {"steps": result.steps, "rounds": rounds}
+    document["stopped_by"] = result.stopped_by
+    for name, value in result.measures.items():
+        lines.append(f"{name}: " + " ".join(f"{number:.6g}" for number in np.ravel(value)))
+        # JSON has no NaN.
+        document.setdefault("measures", {})[name] = np.where(
+            np.isfinite(value), value, None
+        ).tolist()
+    return Answer(document, "\n".join(lines))

@@ -13,13 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opdyn._analysis.intervals import Estimates
-from opdyn._analysis.plots.data import numbers_table, runs_text, undecided_text
-from opdyn._analysis.plots.lines import line_with_band, share_lines
-from opdyn._analysis.plots.states import side_view, space_view
+from opdyn._analysis.plots.data import Roles, numbers_table, runs_text, share_marks, undecided_text
+from opdyn._analysis.plots.lines import ClassBars, line_with_band, share_lines
+from opdyn._analysis.plots.states import Scene, side_view, space_view
 from opdyn._analysis.plots.style import (
     GREY,
     INK,
-    OPINION,
     SERIES,
     SHARE,
     Drawing,
@@ -52,10 +51,11 @@ def fig2(snapshots: xr.Dataset) -> Drawing:
         ring = model.height == 1
         views = part.subplots(1, len(row), subplot_kw=None if ring else {"projection": "3d"})
         for axes, panel in zip(views, row, strict=True):
-            (side_view if ring else space_view)(axes, model, panel.state, 1.5 if ring else 0.5)
+            (side_view if ring else space_view)(
+                axes, Scene.of(model), panel.state, 1.5 if ring else 0.5
+            )
             axes.set_title(f"$t$ = {panel.step:,}", loc="center")
             if ring:
-                axes.set(xlabel="$x$", ylabel=OPINION)
                 axes.label_outer()
     return Drawing(figure, to_table(panels))
 
@@ -67,15 +67,18 @@ def fig3(runs: xr.Dataset, ends: xr.Dataset) -> Drawing:
     top, bottom = figure.subfigures(2, 1, height_ratios=[1.35, 1])
     views = top.subplots(2, 4)
     for axes, letter, panel in zip(views.flat, "abcdefg", from_dataset(ends), strict=False):
-        side_view(axes, panel.model, panel.state, 1.5)
+        side_view(axes, Scene.of(panel.model), panel.state, 1.5)
         _remark_on_run(axes, panel)
         axes.set_title(f"({letter}) {panel.label}")
-        axes.set(xlabel="$x$", ylabel=OPINION if letter in "ae" else "")
+        axes.yaxis.label.set_visible(letter in "ae")
     views[-1, -1].set_axis_off()
 
     shares, axes = _shares_up_to_period_5(runs), bottom.subplots()
     names = [f"initial condition {draw}" for draw in shares["initial_draw"].values]
-    _share_bars(axes, shares, "initial_draw", [f"{names[0]}, as in (a)", *names[1:]])
+    names[0] += ", as in (a)"
+    marks = share_marks(shares.assign_coords(initial_draw=names))
+    ClassBars(marks, Roles("initial_draw")).draw_only_panel(axes)
+    axes.set(xlabel="", ylim=(0, marks.table["high"].max() + 3))
     axes.set_title("(h) the ends of four initial conditions")
     bottom.legend(*_legend_entries([axes]), loc="outside right center")
     footnote(figure, f"{runs_text(shares['runs'])}; {undecided_text(shares)}; 95% intervals")
@@ -88,7 +91,9 @@ def fig4(examples: xr.Dataset) -> Drawing:
     figure, panels = new_figure(4.7), from_dataset(examples)
     heading = "{0.width} \u00d7 {0.height}, $N$ = {0.n_agents:,}"
     for axes, panel in _class_rows(figure, panels, heading, projection="3d"):
-        space_view(axes, panel.model, panel.state, 0.6 if panel.model.n_agents > 2000 else 2)
+        space_view(
+            axes, Scene.of(panel.model), panel.state, 0.6 if panel.model.n_agents > 2000 else 2
+        )
     return Drawing(figure, to_table(panels))
 
 
@@ -133,8 +138,7 @@ def fig6(examples: xr.Dataset) -> Drawing:
     """Draw Figure 6: the ends at three thresholds, seen along y."""
     figure, panels = new_figure(6.2), from_dataset(examples)
     for axes, panel in _class_rows(figure, panels, "$d$ = {0.threshold:g}"):
-        side_view(axes, panel.model, panel.state)
-        axes.set(xlabel="$x$", ylabel=OPINION)
+        side_view(axes, Scene.of(panel.model), panel.state, 2)
         axes.label_outer()
     return Drawing(figure, to_table(panels))
 
@@ -189,8 +193,8 @@ def fig8(bands: xr.Dataset, three_groups: xr.Dataset) -> Drawing:
         _band_histogram(insets[case], band)
     (transient,) = from_dataset(three_groups)
     _three_groups_view(views[-1], insets[-1], transient)
-    for axes in grid[::2, 0]:
-        axes.set_ylabel(OPINION)
+    for axes in grid[::2, 1:].flat:
+        axes.set_ylabel("")
 
     runs, kept = bands["steps"].count("replicate"), int(bands["sigma"].count())
     footnote(
@@ -208,7 +212,7 @@ def _band_view(axes: Axes, band: xr.Dataset, letter: str, widths: list[xr.Datase
     """Draw one band from the side, under its widths with and without its drift."""
     model, state = model_and_state(band)
     kept = bool(band["sigma"].count())
-    side_view(axes, model, state if kept else None, 1.2)
+    side_view(axes, Scene.of(model), state if kept else None, 1.2)
     lines = [f"({letter}) period {model.initial_period}, $g$ = {model.convergence:g}"]
     for symbol, width in zip((r"\sigma", r"\sigma_0"), widths, strict=True):
         value, half = float(width["mean"]), float(width["high"] - width["mean"])
@@ -239,7 +243,7 @@ def _band_histogram(axes: Axes, band: xr.Dataset) -> None:
 def _three_groups_view(axes: Axes, below: Axes, panel: Panel) -> None:
     """Draw Figure 8h: three groups from the side, and a histogram of their opinions below."""
     share = panel.share
-    side_view(axes, panel.model, panel.state, 1.2)
+    side_view(axes, Scene.of(panel.model), panel.state, 1.2)
     _remark_on_run(axes, panel)
     title = f"(h) 3 groups, $g$ = {panel.model.convergence:g}\n{share}"
     axes.set_title(f"{title}\n{share.runs:,} runs, {share.undecided} undecided", size=7)
@@ -327,19 +331,6 @@ def _remark_on_run(axes: Axes, panel: Panel) -> None:
 def _shares_up_to_period_5(runs: xr.Dataset) -> xr.Dataset:
     """Return the shares of the classes, with all periods above 5 along x counted as one class."""
     return label_shares(runs["label"].where(~(abs(runs["period_x"]) > 5), "periods above 5"))
-
-
-def _share_bars(axes: Axes, shares: xr.Dataset, along: str, names: list[str]) -> None:
-    """Draw a group of bars, one for each class, at each place along the dimension `along`."""
-    labels, groups = shares["label"].values, np.arange(len(names))
-    width = 0.86 / len(labels)
-    for k, label in enumerate(labels):
-        one = 100 * shares.sel(label=label)[["share", "low", "high"]].transpose(along)
-        places = groups + (k - (len(labels) - 1) / 2) * width
-        axes.bar(places, one["share"], width, color=class_style(label)["color"], label=label)
-        axes.vlines(places, one["low"], one["high"], color=INK, linewidth=0.6)
-    axes.set_xticks(groups, names)
-    axes.set(ylabel=SHARE)
 
 
 def _legend_entries(panels: Iterable[Axes]) -> tuple[list[Artist], list[str]]:

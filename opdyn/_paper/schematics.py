@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from opdyn._analysis.plots.colours import Palette
 from opdyn._analysis.plots.style import (
     GREY,
     INK,
@@ -12,7 +13,6 @@ from opdyn._analysis.plots.style import (
     SERIES,
     Drawing,
     new_figure,
-    opinion_colours,
     styled,
 )
 from opdyn._paper.formulas import three_point_mean
@@ -77,9 +77,7 @@ def _draw_torus(axes: Axes) -> None:
 def _draw_line(axes: Axes) -> float:
     """Draw the line of opinions with two of them marked, and return their difference."""
     opinions, gap = np.linspace(0, 1, 300), round(float(np.ptp(_PAIR)), 12)
-    axes.scatter(
-        2.4 * opinions - 1.2, 0 * opinions, 9, opinion_colours("line")(opinions), linewidths=0
-    )
+    axes.scatter(2.4 * opinions - 1.2, 0 * opinions, 9, Palette("line")(opinions), linewidths=0)
     axes.plot(2.4 * _PAIR - 1.2, [0, 0], "o", color=INK, markersize=5)
     axes.plot(2.4 * _PAIR - 1.2, [0.25, 0.25], color=INK, marker="|")
     for opinion in (0, *_PAIR, 1):
@@ -95,7 +93,7 @@ def _draw_circle(axes: Axes) -> float:
         return radius * np.sin(2 * np.pi * opinions), radius * np.cos(2 * np.pi * opinions)
 
     opinions, gap = np.linspace(0, 1, 600), round(1 - float(np.ptp(_PAIR)), 12)
-    axes.scatter(*place(opinions, 0.9), 9, opinion_colours("circle")(opinions), linewidths=0)
+    axes.scatter(*place(opinions, 0.9), 9, Palette("circle")(opinions), linewidths=0)
     axes.plot(*place(_PAIR, 0.9), "o", color=INK, markersize=5)
     axes.plot(*place(np.linspace(-gap / 2, gap / 2), 0.68), color=INK)
     for opinion, name in ((0, "0 = 1"), *((one, f"{one:g}") for one in _PAIR)):

@@ -1,4 +1,5 @@
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -123,14 +124,24 @@ def test_cells_lie_at_their_values_and_have_their_means():
     np.testing.assert_allclose(cells.get_array(), bar._colorbar.mappable.to_rgba(means))
 
 
-def test_the_commonest_class_is_written_with_its_share():
+def test_a_cell_is_divided_by_its_shares_and_a_chance_lead_is_marked():
     runs = made_up_runs({"threshold": [0.1, 0.2, 0.3], "convergence": [0.5, 1]})
     axes = opdyn.plot(runs, x="threshold", y="convergence").axes[0]
-    assert len(axes.texts) == 6
-    for text in axes.texts:
-        d, g = text.get_position()
-        labels = runs["label"].sel(threshold=d, convergence=g)
-        assert int(text.get_text()) == 5 * np.unique(labels, return_counts=True)[1].max()
+    layers, rings = axes.collections[0], axes.collections[-1].get_offsets().tolist()
+    written = {text.get_position(): int(text.get_text()) for text in axes.texts}
+    boxes = [path.get_extents() for path in layers.get_paths()]
+    assert len(written) + len(rings) == 6 and written and rings
+    for d, g in itertools.product([0.1, 0.2, 0.3], [0.5, 1]):
+        counts = np.unique(runs["label"].sel(threshold=d, convergence=g), return_counts=True)[1]
+        heights = [
+            box.height for box in boxes if box.containsx(d) and abs(box.y0 + 0.01 - g) < 0.25
+        ]
+        assert sorted(heights) == pytest.approx(sorted(0.5 * counts / 20))
+        second, most = sorted([0, *counts])[-2:]
+        if scipy.stats.binomtest(most, most + second).pvalue < 0.05:
+            assert written[d, g] == 5 * most
+        else:
+            assert [d, g] in rings
 
 
 def test_other_parameters_get_panels_and_a_slice_needs_none(grid):
@@ -233,7 +244,7 @@ def test_a_grid_with_holes_is_drawn(sweep, small):
         ({"x": ["threshold"]}, "x: give the name"),
         ({"y": "n_cluster"}, "y: .* did you mean n_clusters"),
         ({"y": 3}, "y: give a class"),
-        ({"y": "opinion"}, "y: .* select one value of threshold, network.kind, replicate"),
+        ({"y": "opinion"}, "where: .* select one value of threshold, network.kind, replicate"),
         ({"x": "d", "by": "threshold"}, "by: threshold is chosen twice"),
         ({"y": "n_clusters", "color": "flat 1"}, "color: needs a parameter"),
         ({"y": "d", "where": {"network.kind": "grid"}}, "y: a map needs two"),
@@ -248,9 +259,9 @@ def test_a_bad_choice_names_the_field_and_the_cure(grid, choices, message):
 
 
 def test_the_command_takes_the_same_choices(sweep, small, store, cli, tmp_path):
-    sweep(small | {"runs": 2, "steps": 5})
+    name = sweep(small | {"runs": 2, "steps": 5})["run"].sel(threshold=0.25, replicate=1).item()
     one = ["--where", "d=0.25", "--where", "replicate=1"]
-    assert cli("plot", store, *one, "--to", "run.svg")[:2] == (0, "run.svg: 1 runs\n")
+    assert cli("plot", store, *one, "--to", "run.svg")[:2] == (0, f"run.svg: run {name}\n")
     assert "at step 5" in (tmp_path / "run.svg").read_text()
     for flags in (["--y", "flatt"], ["--where", "d"], ["--by", "x"]):
         status, _, errors = cli("plot", store, *flags, "--to", "bad.png")

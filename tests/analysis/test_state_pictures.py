@@ -3,13 +3,14 @@ import numpy as np
 import pytest
 
 import opdyn
+from opdyn._analysis.plots.colours import Palette
+from opdyn._analysis.plots.histories import agent_lines
 from opdyn._analysis.plots.networks import network_layout
-from opdyn._analysis.plots.states import history_figure, state_figure
-from opdyn._analysis.plots.style import opinion_colours
+from opdyn._analysis.plots.states import Scene, state_figure
 
 
 def axes_of(model, state, graph):
-    return state_figure(model, opdyn.Result(state, opdyn.Verdict(), 0, "limit"), graph).axes
+    return state_figure(Scene.of(model, graph), state, "state", "", None).axes
 
 
 @pytest.mark.parametrize("side", [5, 40])
@@ -33,7 +34,7 @@ def test_a_network_is_drawn_with_its_links_and_each_nodes_opinion():
     places = network_layout(20, links)
     np.testing.assert_array_equal(lines.get_segments(), places[links])
     drawn = sorted(np.c_[dots.get_offsets(), dots.get_facecolor()].tolist())
-    assert drawn == sorted(np.c_[places, opinion_colours("line")(opinion)].tolist())
+    assert drawn == sorted(np.c_[places, Palette("line")(opinion)].tolist())
     assert sum(bar.get_height() for bar in spread.patches) == 20
 
 
@@ -42,7 +43,7 @@ def test_walkers_stand_apart_and_nearest_to_the_node_that_they_are_on():
     web, _ = axes_of(model, opdyn.State(x=node, opinion=node / 10), model.roam.graph)
     dots, nodes = web.collections[1], network_layout(12, model.roam.graph.links)
     nearest = np.linalg.norm(dots.get_offsets()[:, None] - nodes, axis=2).argmin(axis=1)
-    np.testing.assert_array_equal(dots.get_facecolor(), opinion_colours("circle")(nearest / 10))
+    np.testing.assert_array_equal(dots.get_facecolor(), Palette("circle")(nearest / 10))
     assert len(np.unique(dots.get_offsets(), axis=0)) == 30
 
 
@@ -53,7 +54,7 @@ def test_where_everyone_meets_everyone_places_are_not_drawn():
 
 
 def test_an_opinion_that_passes_zero_does_not_cross_the_picture():
-    figure = history_figure(opdyn.Model(n_agents=1), [0, 1, 2], [[0.9], [0.98], [0.05]])
-    leaving, returning = figure.axes[0].collections[0].get_segments()
+    opinions = np.array([[0.9], [0.98], [0.05]])
+    (_, leaving), (_, returning) = agent_lines(np.arange(3), opinions, on_circle=True)
     np.testing.assert_allclose(leaving[:, 1], [0.9, 0.98, 1.05])
     np.testing.assert_allclose(returning, [[1, -0.02], [2, 0.05]])

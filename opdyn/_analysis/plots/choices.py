@@ -1,13 +1,13 @@
 """From what the user chose to the picture that shows it, or to an overview if they chose none."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from opdyn._analysis.plots.data import (
+    MAX_LINES,
     Marks,
     Roles,
     assign_roles,
@@ -15,14 +15,14 @@ from opdyn._analysis.plots.data import (
     cluster_marks,
     crossing_marks,
     notes_on_runs,
-    numbers_table,
     quantity_marks,
 )
 from opdyn._analysis.plots.lines import Crossings, Lifetimes, Lines, class_shares_picture
-from opdyn._analysis.plots.maps import Bifurcation, CommonestClassMap, MeanMap, PhaseDiagram
+from opdyn._analysis.plots.maps import Bifurcation, ClassMap, MeanMap, PhaseDiagram
 from opdyn._analysis.plots.panels import Picture, draw_on_new_figure
-from opdyn._analysis.plots.style import Drawing, value_text
+from opdyn._analysis.plots.style import Drawing
 from opdyn._analysis.quantities import (
+    ENTRY,
     STATE_DIMENSIONS,
     load_runs,
     measure_variables,
@@ -30,7 +30,6 @@ from opdyn._analysis.quantities import (
     parameters,
     quantity_of,
 )
-from opdyn._analysis.statistics import shares
 from opdyn._errors import InputError
 from opdyn._model.keys import LETTERS
 
@@ -55,44 +54,11 @@ class Choices(NamedTuple):
         """The choice of y if it is a name, and not an array."""
         return self.y if isinstance(self.y, str) else None
 
-
-def select(data: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
-    """Keep one value of each parameter in `where`, which may be text from a command line.
-
-    Its dimension is dropped, unless several cases have the value. An absent value is refused.
-    """
-    if not isinstance(where, Mapping):
-        raise InputError("where: give a value for each parameter, like {'threshold': 0.3}")
-    for given, wanted in where.items():
-        known = [*parameters(data), *{"replicate"} & set(data.coords)]
-        values = data[name := parameter_named("where", given, known)]
-        if values.ndim > 1:
-            raise InputError(
-                f"where: {name} follows from {' and '.join(map(str, values.dims))}; select those"
-            )
-        if not len(found := np.flatnonzero(_matches(values.values.ravel(), wanted))):
-            texts = [value_text(value, 12) for value in pd.unique(values.values.ravel())]
-            some = ", ".join(texts if len(texts) <= 12 else [*texts[:6], "...", *texts[-2:]])
-            raise InputError(f"where: {name} is never {wanted!s:.60}; choose from {some}")
-        if values.ndim:
-            data = data.isel({values.dims[0]: found[0] if len(found) == 1 else found})
-    return data
-
-
-def _matches(values: np.ndarray, wanted: object) -> np.ndarray:
-    """Mark the values that equal `wanted`, or that it spells, with numbers compared to 11 digits.
-
-    None and "none" match NaN.
-    """
-    text = "none" if wanted is None else str(wanted).strip()
-    if values.dtype.kind not in "iuf":
-        text = text.capitalize() if values.dtype == bool else text
-        return np.array([str(value) == text for value in values])
-    try:
-        number = np.nan if text == "none" else float(text)
-    except ValueError:
-        return np.zeros(len(values), bool)
-    return np.isclose(values, number, rtol=1e-11, atol=0, equal_nan=True)
+    @property
+    def time_unit(self) -> str | None:
+        """The unit "step" or "round" if x names one of them, also in the plural, and else None."""
+        unit = self.x.removesuffix("s") if isinstance(self.x, str) else None
+        return unit if unit in ("step", "round") else None
 
 
 def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
@@ -108,24 +74,48 @@ def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
     if shown is None or (isinstance(shown, str) and shown == "label"):
         marks = class_marks(runs)
         roles = _checked_roles(marks, runs, choices, as_map=as_map)
-        return CommonestClassMap(marks, roles) if as_map else class_shares_picture(marks, roles)
+        return ClassMap(marks, roles) if as_map else class_shares_picture(marks, roles)
     quantity = quantity_of(runs, shown, field)
     if not quantity.values.count():
         raise InputError(f"{field}: no run has a value of {quantity.name or 'it'}; choose another")
-    marks = quantity_marks(runs, quantity)
+    marks = quantity_marks(runs, quantity, choices.time_unit)
+    if ENTRY in marks.table and not as_map:
+        return _picture_of_arrays(marks, runs, choices)
     roles = _checked_roles(marks, runs, choices, as_map=as_map, as_lines=not as_map)
     return (MeanMap if as_map else Lines)(marks, roles)
+
+
+def _picture_of_arrays(marks: Marks, runs: xr.Dataset, choices: Choices) -> Picture:
+    """Return the picture of a measure that is an array, such as a histogram.
+
+    It is a map of the entries against a parameter, or has a line for each of a few entries. The
+    entries go along x if no parameter is left for that.
+    """
+    roles = _checked_roles(
+        marks._replace(varied=[n for n in marks.varied if n != ENTRY]), runs, choices
+    )
+    if roles.x in (None, ENTRY):
+        return Lines(
+            marks, assign_roles(marks, ENTRY, by=next(iter(roles.panels), None), as_lines=True)
+        )
+    if ENTRY in roles.panels:
+        roles.panels.remove(ENTRY)
+    elif marks.table[ENTRY].nunique() > MAX_LINES:
+        return MeanMap(marks, replace(roles, y=ENTRY))
+    return Lines(marks, replace(roles, lines=ENTRY))
 
 
 def picture_of_classes(runs: xr.Dataset) -> Picture:
     """Return the default picture of all classes: bars, lines or maps, by how much varies."""
     marks = class_marks(runs)
     roles = assign_roles(marks, as_map=True)
-    return CommonestClassMap(marks, roles) if roles.y else class_shares_picture(marks, roles)
+    return ClassMap(marks, roles) if roles.y else class_shares_picture(marks, roles)
 
 
 def picture_of_clusters(runs: xr.Dataset, clusters: pd.DataFrame, choices: Choices) -> Picture:
     """Return the bifurcation diagram of the table that `opdyn.clusters` made of the runs."""
+    if choices.color is not None:
+        raise InputError("color: does not go with clusters; leave it out")
     marks = cluster_marks(runs, clusters)
     return Bifurcation(marks, _checked_roles(marks, runs, choices))
 
@@ -149,9 +139,14 @@ def _checked_roles(
     chosen: dict[str, str] = {}
     for field in ("x", "y", "by") if as_map else ("x", "by"):
         if (given := getattr(choices, field)) is not None:
-            name = parameter_named(field, given, parameters(data))
+            known = [*parameters(data), *{ENTRY} & set(marks.table)]
+            name = (
+                "step"
+                if field == "x" and choices.time_unit
+                else parameter_named(field, given, known)
+            )
             if name not in marks.table:
-                raise InputError(f"{field}: only recorded series have a {name}; name one to draw")
+                raise InputError(f"{field}: only recorded series have a {given}; name one to draw")
             if name in chosen.values():
                 raise InputError(f"{field}: {name} is chosen twice; choose another parameter")
             chosen[field] = name
@@ -161,31 +156,28 @@ def _checked_roles(
     return roles
 
 
-def overview(runs: xr.Dataset) -> Drawing:
-    """Draw any sweep: its classes, then its lifetimes, measures and series if it has some.
-
-    The Drawing's table has only the shares of the classes.
-    """
+def overview(runs: xr.Dataset, footnote: bool = True) -> Drawing:
+    """Draw any sweep: its classes, then its lifetimes, measures and series if it has some."""
     runs = load_runs(runs).drop_dims(STATE_DIMENSIONS, errors="ignore")
     runs = runs.squeeze([d for d in runs["steps"].dims if runs.sizes[d] == 1 and d != "replicate"])
     classes = picture_of_classes(runs)
-    if isinstance(classes, CommonestClassMap) and len(classes.panels) == 1:
+    if isinstance(classes, ClassMap) and len(classes.panels) == 1:
         classes = PhaseDiagram(classes.marks, classes.roles)
     pictures = [classes]
     if runs.attrs.get("until") == "changed":
         pictures.append(Lifetimes(runs, classes.marks))
     measures = [name for name in measure_variables(runs) if runs[name].count()]
     pictures += [_small_picture_of_measure(runs, name, classes.roles) for name in measures]
-    return Drawing(draw_on_new_figure(pictures, notes_on_runs(runs)), numbers_table(shares(runs)))
+    return draw_on_new_figure(pictures, notes_on_runs(runs) if footnote else None)
 
 
 def _small_picture_of_measure(runs: xr.Dataset, name: str, of_classes: Roles) -> Picture:
     """Return a measure's picture for the overview, with at most three panels.
 
-    It is a map if that of the classes is, unless the measure is a time series.
+    It is a map if that of the classes is, unless the measure is a time series or an array.
     """
     picture: Picture
-    if of_classes.y and "step" not in runs[name].dims:
+    if of_classes.y and runs[name].ndim == runs["steps"].ndim:
         picture = MeanMap(quantity_marks(runs, quantity_of(runs, name, "y")), of_classes)
     else:
         picture = picture_of_runs(runs, Choices(y=name))

@@ -3,7 +3,7 @@
 Points are never averaged together, so each parameter that varies must get a role.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,13 +12,22 @@ import pandas as pd
 import xarray as xr
 
 from opdyn._analysis.plots.style import SHARE, axis_name, value_text
-from opdyn._analysis.quantities import Quantity, case_parameters, parameters, varied_parameters
+from opdyn._analysis.quantities import (
+    ENTRY,
+    Quantity,
+    case_parameters,
+    parameters,
+    varied_parameters,
+)
 from opdyn._analysis.statistics import shares
 from opdyn._model.grid import CASE
 from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 MAX_LINES = 8  # that a legend tells apart
 MAX_NAMED_CASES = 12
+# Attributes of a Dataset that is to be drawn: the variables whose entries are bins of opinion, and
+# remarks on the runs that were left out.
+BINNED, SELECTION = "binned", "selection"
 
 
 class Marks(NamedTuple):
@@ -30,16 +39,23 @@ class Marks(NamedTuple):
     meaning: str  # of the columns mean, low and high
     is_share: bool = False
     notes: tuple[str, ...] = ()
+    renamed: Mapping[str, str] = {}  # what the columns `step` and `entry` hold, if not those
 
     @property
     def leave_out_runs(self) -> bool:
         """Whether the means leave out some runs that finished, but have no value."""
         return "finished" in self.table and (self.table["runs"] < self.table["finished"]).any()
 
+    @property
+    def name(self) -> str:
+        """The meaning in short, for a legend: of a share, only the class."""
+        return self.meaning.removesuffix(SHARE).removesuffix(": ").replace("\n", " ")
+
     def name_of(self, parameter: str) -> str:
         """Return a parameter's name for an axis. Named cases go by the parameters that differ."""
         named = parameter == CASE and is_text(self.table[CASE])
-        return ", ".join(map(axis_name, self.of_cases if named else [parameter]))
+        names = self.of_cases if named else [self.renamed.get(parameter, parameter)]
+        return ", ".join(map(axis_name, names))
 
 
 def is_text(column: pd.Series) -> bool:
@@ -49,23 +65,39 @@ def is_text(column: pd.Series) -> bool:
 
 def class_marks(runs: xr.Dataset) -> Marks:
     """Return a mark for each class at each point, with its share in percent."""
-    found = shares(runs)
+    return share_marks(shares(runs))
+
+
+def share_marks(found: xr.Dataset) -> Marks:
+    """Return a mark for each entry of what `opdyn.shares` returns, with its share in percent."""
     percent = 100 * found[["share", "low", "high"]].rename(share="mean")
     marks = _marks(percent.assign(count=found["count"], runs=found["runs"]), SHARE, is_share=True)
     return marks._replace(notes=_notes_on_labels(found["label"].values))
 
 
-def quantity_marks(runs: xr.Dataset, quantity: Quantity) -> Marks:
-    """Return a mark for each point, with a quantity's mean, or its share in percent."""
+def quantity_marks(runs: xr.Dataset, quantity: Quantity, time_unit: str | None = None) -> Marks:
+    """Return a mark for each point, with a quantity's mean, or its share in percent.
+
+    A series is in the `time_unit`, step or round. By default it is in rounds, if those are longer.
+    """
     found, name = quantity.estimate(), axis_name(quantity.name)
     has_value = quantity.values.notnull()
     found["undecided"] = ((runs["label"] == UNDECIDED) & has_value).sum("replicate")
     found["finished"] = runs["steps"].count("replicate")
-    if not quantity.is_share:
-        return _marks(found, name or "mean")
-    found = found.assign(100 * found[["mean", "low", "high"]])
-    marks = _marks(found, f"{name}: {SHARE}" if name else SHARE, is_share=True)
-    return marks._replace(notes=_notes_on_labels([quantity.name]))
+    if "step" in found.dims and "rounds" in runs:
+        a_round = (runs["steps"] / runs["rounds"]).max("replicate").round().fillna(1)
+        if time_unit == "round" or (time_unit is None and (a_round > 1).any()):
+            found["round"] = found["step"] / a_round
+    if quantity.is_share:
+        found = found.assign(100 * found[["mean", "low", "high"]])
+        marks = _marks(found, f"{name}: {SHARE}" if name else SHARE, is_share=True)
+        marks = marks._replace(notes=_notes_on_labels([quantity.name]))
+    else:
+        marks = _marks(found, name or "mean")
+    renamed = {ENTRY: "opinion"} if quantity.name in runs.attrs.get(BINNED, ()) else {}
+    if "round" in found:
+        marks.table["step"], renamed["step"] = marks.table.pop("round"), "round"
+    return marks._replace(renamed=renamed)
 
 
 def crossing_marks(found: xr.Dataset) -> Marks:
@@ -217,7 +249,7 @@ def _follows_an_axis(table: pd.DataFrame, name: str, roles: Roles) -> bool:
 def notes_on_runs(runs: xr.Dataset) -> list[str]:
     """Return the footnote's remarks on how many runs there are, and on how they ended."""
     counted = shares(runs)
-    notes = [runs_text(counted["runs"]), undecided_text(counted)]
+    notes = [*runs.attrs.get(SELECTION, ()), runs_text(counted["runs"]), undecided_text(counted)]
     if (runs["stopped_by"] == "horizon").any():
         notes.append("as they stood at a horizon")
     return notes
@@ -248,6 +280,8 @@ def _notes_on_labels(labels: Iterable[str]) -> tuple[str, ...]:
     kinds = {label.split(" ")[0] for label in labels if label != "flat"}
     explained = {
         "flat": "flat n counts only groups of over 10% of the agents",
+        "majority": "majority: one group of over 10% holds at least half of the agents",
+        "split": "split n: n groups of over 10% hold at least half of the agents",
         FRAGMENTED: "fragmented: groups of over 10% hold under half, or their leaders disagree",
     }
     return tuple(text for kind, text in explained.items() if kind in kinds)

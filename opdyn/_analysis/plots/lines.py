@@ -1,5 +1,6 @@
 """Pictures against one parameter or against time: means, shares of classes, and survival."""
 
+import functools
 from typing import Any
 
 import matplotlib as mpl
@@ -16,7 +17,14 @@ from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
 from opdyn._analysis.intervals import Estimates, wilson_interval
-from opdyn._analysis.plots.data import MAX_LINES, MAX_NAMED_CASES, Marks, Roles, is_text
+from opdyn._analysis.plots.data import (
+    MAX_LINES,
+    MAX_NAMED_CASES,
+    Marks,
+    Roles,
+    is_text,
+    numbers_table,
+)
 from opdyn._analysis.plots.panels import INTERVALS, ColourBar, Picture
 from opdyn._analysis.plots.style import (
     GREY,
@@ -38,20 +46,22 @@ _MAX_MARKED = 40  # values on a line; more get a band in place of markers and ba
 _MAX_TRACES = 200
 _MAX_CLASSES = 10
 _OTHERS = "other classes"
+_SURVIVAL = "winding unchanged (%)"
 _PERCENT_LIMITS = (-2, 102)
+_DASHES = [{}, *({"linestyle": dashes, "markerfacecolor": "white"} for dashes in ("--", ":", "-."))]
 _RAMP = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
 
-def line_with_band(axes: Axes, x: np.ndarray, estimates: Estimates, **style: Any) -> None:
+def line_with_band(axes: Axes, x: np.ndarray, estimates: Estimates, **style: Any) -> Line2D:
     """Draw a line through the estimates, within a pale band for their intervals."""
     mean, low, high = estimates
     axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
-    axes.plot(x, mean, **style)
+    return axes.plot(x, mean, **style)[0]
 
 
 def line_with_intervals(
     axes: Axes, x: np.ndarray, estimates: Estimates, offset: float = 0, **style: Any
-) -> None:
+) -> Line2D:
     """Draw a line through the estimates, with a bar for each interval, or a band if many.
 
     Bars are preferred, since bands that overlap blend into no line's colour. They stand `offset`
@@ -60,13 +70,13 @@ def line_with_intervals(
     if len(x) > _MAX_MARKED and style.get("linestyle") != "none":
         known = np.pad(~np.isnan(estimates.mean), 1)
         isolated = list(known[1:-1] & ~known[:-2] & ~known[2:])  # no line shows these
-        line_with_band(axes, x, estimates, **style, markevery=isolated, markersize=2)
-        return
+        return line_with_band(axes, x, estimates, **style, markevery=isolated, markersize=2)
     faint = {"alpha": 0.5, "linewidth": 0.4} if len(x) > _MAX_MARKED else {"linewidth": 0.7}
     bars = axes.vlines(x, estimates.low, estimates.high, color=style["color"], **faint)
     shift = ScaledTranslation(offset / 72, 0, axes.figure.dpi_scale_trans)
     bars.set_transform(axes.transData + shift)
-    axes.plot(x, estimates.mean, **style, markersize=float(np.clip(40 / np.sqrt(len(x)), 1.2, 3.5)))
+    size = float(np.clip(40 / np.sqrt(len(x)), 1.2, 3.5))
+    return axes.plot(x, estimates.mean, **style, markersize=size)[0]
 
 
 def share_lines(axes: Axes, shares: xr.Dataset, along: str) -> None:
@@ -90,7 +100,7 @@ def survival_lines(axes: Axes, curves: dict[str, xr.Dataset]) -> None:
         time, low, high = curve["time"], 100 * curve["low"], 100 * curve["high"]
         axes.fill_between(time, low, high, step="post", color=colour, alpha=0.16, linewidth=0)
         axes.step(time, 100 * curve["survival"], where="post", color=colour, label=name)
-    axes.set(xlabel="step", ylabel="winding unchanged (%)", ylim=_PERCENT_LIMITS)
+    axes.set(xlabel="step", ylabel=_SURVIVAL, ylim=_PERCENT_LIMITS)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -109,6 +119,8 @@ class Lines(Picture):
 
     Too many lines for a legend get a colour bar, and many scattered points become dots.
     """
+
+    can_follow = True
 
     def __init__(self, marks: Marks, roles: Roles) -> None:
         super().__init__(marks, roles)
@@ -139,8 +151,10 @@ class Lines(Picture):
         axes.set_ylabel(self.marks.meaning)
         if self.x.is_text:
             axes.set_xlim(-0.5, len(self.x.values) - 0.5)
-        if self.marks.is_share:
+        if all(picture.marks.is_share for picture in (*self.earlier, self)):
             axes.set_ylim(*_PERCENT_LIMITS)
+        elif self.earlier:
+            axes.autoscale(axis="y")
 
     def format_colour_bar(self, axis: Axis) -> None:
         """Tick the colour bar like an axis of the parameter that tells the lines apart."""
@@ -153,10 +167,17 @@ class Lines(Picture):
             self.mark_undecided(axes, x[some], line["mean"][some], "with undecided runs", size)
 
     def _draw_named_line(self, axes: Axes, line: pd.DataFrame, value: object) -> None:
-        """Draw the marks at one value of the lines' parameter, and add them to the legend."""
+        """Draw the marks at one value of the lines' parameter, and add them to the legend.
+
+        They get the next colour that no line on the axes has yet.
+        """
         k, count = list(self.by.values).index(value), len(self.by.values)
-        style, x = {"color": SERIES[k], "marker": MARKERS[k]}, self.x_of(line)
-        offset = k - (count - 1) / 2
+        before = sum(
+            len(picture.by.values) for picture in self.earlier if isinstance(picture, Lines)
+        )
+        lap, turn = divmod(before + k, MAX_LINES)
+        style = {"color": SERIES[turn], "marker": MARKERS[(turn + lap) % MAX_LINES]}
+        x, offset = self.x_of(line), k - (count - 1) / 2
         if self.x.is_text:
             x, offset = x + 0.5 * offset / count, 0
         if self.in_time and self.roles.scattered:
@@ -171,8 +192,7 @@ class Lines(Picture):
                 style["linestyle"] = "none"
             line_with_intervals(axes, x, Estimates.from_columns(line), offset, **style)
             self.flag_points(axes, x, line, style["color"])
-        if self.roles.lines:
-            self.legend[value_label(value)] = Line2D([], [], **style)
+        self.legend[value_label(value)] = Line2D([], [], **style)
 
     def _draw_series(self, axes: Axes, x: np.ndarray, line: pd.DataFrame, style: Style) -> None:
         """Draw a mean against time, dotted where some runs have stopped or have no value."""
@@ -220,8 +240,13 @@ class Crossings(Lines):
         table["low"] = table["low"].clip(lower=known.min() - margin).where(has_runs)
         table["high"] = table["high"].clip(upper=known.max() + margin).where(has_runs)
         super().__init__(marks._replace(table=table), roles)
+        self._found = marks.table
         if lacking := int(table["mean"].isna().sum()):
             self.notes.append(f"{lacking:,} of {len(table):,} have no single crossing in the sweep")
+
+    def numbers(self) -> pd.DataFrame:
+        """Return the marks, in which an open interval ends at infinity and not at its arrow."""
+        return super().numbers().assign(low=self._found["low"], high=self._found["high"])
 
     def flag_points(self, axes: Axes, x: np.ndarray, line: pd.DataFrame, colour: ColorType) -> None:
         """Put a cross on each point with undecided runs, and an arrow on each open interval."""
@@ -247,7 +272,20 @@ class Lifetimes(Picture):
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
         """Draw the curves, each named by its point's varied parameters."""
-        curves, names = {}, self._runs["point"]
+        survival_lines(axes, self._curves)
+
+    def numbers(self) -> pd.DataFrame:
+        """Return a line for each time on each curve."""
+        curves = (curve[["survival", "low", "high"]] for curve in self._curves.values())
+        tables = (
+            numbers_table(100 * c.rename(survival="mean"), quantity=_SURVIVAL) for c in curves
+        )
+        return pd.concat(tables)
+
+    @functools.cached_property
+    def _curves(self) -> dict[str, xr.Dataset]:
+        """The curves to draw, by the values of their points' varied parameters."""
+        curves, names, table = {}, self._runs["point"], self.marks.table
         for _, point in table.iloc[:: -(-len(table) // MAX_LINES)].iterrows():
             place = np.argwhere(names.values == point["point"])[0]
             values = (
@@ -255,7 +293,7 @@ class Lifetimes(Picture):
             )
             runs = self._runs.isel(dict(zip(names.dims, place, strict=True)))
             curves[", ".join(values) or "all runs"] = survival(runs)
-        survival_lines(axes, curves)
+        return curves
 
 
 def class_shares_picture(marks: Marks, roles: Roles) -> Picture:
@@ -280,7 +318,7 @@ def leading_classes(table: pd.DataFrame, count: int) -> list[str]:
     return list(peaks.index[peaks.index.isin(peaks.nlargest(count).index)])
 
 
-class _ClassShares(Picture):
+class ClassShares(Picture):
     """The shares of all classes. The rarest count as one if there are too many to tell apart."""
 
     def __init__(self, marks: Marks, roles: Roles) -> None:
@@ -292,8 +330,10 @@ class _ClassShares(Picture):
         self.styles = distinct_class_styles(labels)
 
 
-class ClassLines(_ClassShares):
+class ClassLines(ClassShares):
     """A line for each class's share, against a parameter that is a number."""
+
+    can_follow = True
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
         """Draw each class's line around the points at which the class occurs."""
@@ -302,14 +342,17 @@ class ClassLines(_ClassShares):
             line = table[table["label"] == label].sort_values(self.roles.x)
             drawn = _near_occurrences(line["count"].to_numpy())
             shown = _only_where(drawn, Estimates.from_columns(line))
-            line_with_intervals(axes, self.x_of(line), shown, label=label, **style)
+            dashes = _DASHES[len(self.earlier) % len(_DASHES)]  # a class always has its colour
+            handle = line_with_intervals(
+                axes, self.x_of(line), shown, label=label, **style | dashes
+            )
             if self.marks.table["count"][self.marks.table["label"] == label].any():
-                self.legend[label] = Line2D([], [], **style)
+                self.legend[label] = handle
         self.notes.append(INTERVALS)
         axes.set(ylabel=SHARE, ylim=_PERCENT_LIMITS)
 
 
-class ClassBars(_ClassShares):
+class ClassBars(ClassShares):
     """A bar for each class's share, in a group for each of a few named points."""
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
@@ -328,7 +371,7 @@ class ClassBars(_ClassShares):
         axes.set(ylabel=SHARE, ylim=(0, 102), xlim=(-0.5, len(self.x.values) - 0.5))
 
 
-class ClassStrips(_ClassShares):
+class ClassStrips(ClassShares):
     """A horizontal strip for each class, for many points that no line should join."""
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:

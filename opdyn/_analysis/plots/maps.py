@@ -5,16 +5,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, to_rgba
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import (
+    LinearSegmentedColormap,
+    LogNorm,
+    Normalize,
+    PowerNorm,
+    to_rgb,
+    to_rgba_array,
+)
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from opdyn._analysis.intervals import is_clear_lead
 from opdyn._analysis.plots.data import Marks, Roles
-from opdyn._analysis.plots.lines import leading_classes
+from opdyn._analysis.plots.lines import ClassShares, leading_classes
 from opdyn._analysis.plots.panels import ColourBar, Picture
-from opdyn._analysis.plots.style import SERIES, SHARE, distinct_class_styles
-from opdyn._model.verdict import UNDECIDED
+from opdyn._analysis.plots.style import INK, SERIES, SHARE, class_style, distinct_class_styles
+from opdyn._analysis.quantities import ENTRY
+from opdyn._model.verdict import UNDECIDED, label_order
 
 _MAX_SMALL_MAPS = 8
 _LUMINANCE = np.array([0.3, 0.59, 0.11])  # of red, green and blue
@@ -64,57 +74,105 @@ class MeanMap(_Map):
         means = marks.table["mean"]
         ends = (0, 100) if marks.is_share else (means.min(), means.max())
         self._colours = ScalarMappable(Normalize(*ends), "viridis")
+        if marks.renamed.get(roles.y or "") == "opinion":  # a histogram, whose small bins must show
+            self._colours = ScalarMappable(PowerNorm(0.5, 0, means.max()), "Blues")
         self.colour_bar = ColourBar(self._colours, marks.meaning)
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
         """Paint the means, and put a cross on each point that has undecided runs."""
         self.paint(axes, table, self._colours.to_rgba(table["mean"].to_numpy()), max_ticks)
         some = table[(table["undecided"] > 0) & ("step" not in table)]
+        if self.roles.y == ENTRY:  # one cross is enough for all entries
+            some = some[some[ENTRY] == table[ENTRY].max()]
         size = float(np.clip(6 * max_ticks / np.sqrt(len(table)), 2, 5))
         x, y = self.x_of(some), self.y_of(some)
         axes.plot(x, y, "x", color="white", markersize=1.2 * size, markeredgewidth=size / 3)
         self.mark_undecided(axes, x, y, "with undecided runs", size)
 
 
-class CommonestClassMap(_Map):
-    """A map of the commonest class at each point."""
+class ClassMap(_Map, ClassShares):
+    """A map in which each cell is divided among the classes, in proportion to their shares.
+
+    Painting only the commonest class would turn the luck of a few runs into crisp phases. Dots
+    cannot be divided, so they do show the commonest class.
+    """
 
     def __init__(self, marks: Marks, roles: Roles) -> None:
         super().__init__(marks, roles)
-        shown, labels = set(_commonest(marks.table)["label"]), marks.table["label"].unique()
-        self.styles = distinct_class_styles(label for label in labels if label in shown)
-        self.legend = {label: Patch(color=style["color"]) for label, style in self.styles.items()}
+        self._leaders = _leaders(marks.table)
+        shown = self.marks.table.query("count > 0") if self.is_grid else self._leaders
+        if not self.is_grid:  # a rare class can be the commonest somewhere
+            self.styles = distinct_class_styles(sorted(set(shown["label"]), key=label_order))
+        self.legend = {
+            label: Patch(color=style["color"])
+            for label, style in self.styles.items()
+            if (shown["label"] == label).any()
+        }
 
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
-        """Paint the commonest classes, and write their shares if the cells are large enough.
+        """Paint the classes, and mark each point at which none is clearly the commonest.
 
-        Otherwise a white dot marks each point where no class has a majority. Also sets `title`.
+        Large cells also get the share of the class that is. Sets `title`.
         """
-        best = _commonest(table)
-        colours = np.array([to_rgba(self.styles[label]["color"]) for label in best["label"]])
-        colours = colours.reshape(-1, 4)
+        leaders = self._leaders[self._leaders["point"].isin(table["point"])]
         fits = self.is_grid and self.x.least_gap() * max_ticks > 0.36 and self.y.least_gap() > 0.06
-        self.title = "the commonest class" + (", and its share (%)" if fits else "")
+        if self.is_grid:
+            self.title = "each cell is divided by the shares of its classes"
+            self._divide_cells(axes, table, max_ticks)
+        else:
+            self.title = "the commonest class"
+            colours = [self.styles[label]["color"] for label in leaders["label"]]
+            self.paint(axes, leaders, to_rgba_array(colours), max_ticks)
         if self.roles.panels:
             self.notes.insert(0, self.title)
-        self.paint(axes, best, colours, max_ticks)
-        if fits:
-            self._write_shares(axes, best, colours)
-        elif len(narrow := best[best["mean"] <= 50]):
-            size = float(np.clip(20 * max_ticks**2 / len(best), 0.3, 4))
-            axes.scatter(self.x_of(narrow), self.y_of(narrow), size, "white", linewidths=0)
-            self.notes.append("white dots: no class has a majority")
+        if fits and leaders["is_clear"].any():
+            self._write_shares(axes, leaders[leaders["is_clear"]])
+        if len(unclear := leaders[~leaders["is_clear"]]):
+            size = float(np.clip(25 * max_ticks**2 / len(leaders), 0.3, 12 if self.is_grid else 4))
+            edge = {"edgecolors": INK, "linewidths": 0.4 if fits else 0}
+            axes.scatter(self.x_of(unclear), self.y_of(unclear), size, "white", **edge)
+            ring = {"marker": "o", "color": INK, "markerfacecolor": "white", "markeredgewidth": 0.4}
+            self.legend["no clear lead"] = Line2D([], [], linestyle="none", **ring)
+            self.notes.append(
+                "no clear lead: the two commonest classes are level within chance (95%)"
+            )
 
-    def _write_shares(self, axes: Axes, table: pd.DataFrame, colours: np.ndarray) -> None:
-        """Write each mark's share in its cell, in white where the cell's colour is dark."""
-        cells = zip(self.x_of(table), self.y_of(table), table["mean"], colours, strict=True)
-        for x, y, share, colour in cells:
-            ink = "white" if colour[:3] @ _LUMINANCE < 0.55 else "black"
-            axes.text(x, y, f"{share:.0f}", ha="center", va="center", size=6, color=ink)
+    def _divide_cells(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
+        """Set up both axes, and fill each cell from below with a layer for each class."""
+        self.x.apply_to(axes.xaxis, max_ticks)
+        self.y.apply_to(axes.yaxis, max_ticks)
+        table = table[table["count"] > 0]
+        table = table.sort_values("label", key=lambda labels: labels.map(list(self.styles).index))
+        tops = table.groupby([self.roles.x, self.roles.y], observed=True)["mean"].cumsum()
+        layer = (tops - table["mean"]).to_numpy() / 100, tops.to_numpy() / 100
+        left, right = (self.x.within_cells(self.x_of(table), side) for side in (0, 1))
+        bottom, top = (self.y.within_cells(self.y_of(table), side) for side in layer)
+        corners = np.array([[left, right, right, left], [bottom, bottom, top, top]]).T
+        colours = [self.styles[label]["color"] for label in table["label"]]
+        style = {"linewidths": 0, "antialiased": False, "rasterized": len(table) > 2000}
+        axes.add_collection(PolyCollection(corners, facecolors=colours, **style))
+        x, y = self.x.cell_edges(), self.y.cell_edges()
+        if max(len(x), len(y)) <= 4 * max_ticks:
+            axes.vlines(x[1:-1], y[0], y[-1], color="white", linewidth=1.2)
+            axes.hlines(y[1:-1], x[0], x[-1], color="white", linewidth=1.2)
+        axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+
+    def _write_shares(self, axes: Axes, leaders: pd.DataFrame) -> None:
+        """Write in each cell the share of its commonest class, on a patch of that colour."""
+        for x, y, mark in zip(
+            self.x_of(leaders), self.y_of(leaders), leaders.itertuples(), strict=True
+        ):
+            colour = self.styles.get(mark.label, class_style(mark.label))["color"]
+            ink = "white" if to_rgb(colour) @ _LUMINANCE < 0.55 else "black"
+            box = {"facecolor": colour, "linewidth": 0, "pad": 0.8}
+            axes.text(
+                x, y, f"{mark.mean:.0f}", ha="center", va="center", size=6, color=ink, bbox=box
+            )
+        self.notes.append("numbers: the share of the commonest class (%)")
 
 
-class PhaseDiagram(CommonestClassMap):
-    """A map of the commonest class, above a small map for each leading class and undecided."""
+class PhaseDiagram(ClassMap):
+    """A map of all classes, above a small map for each leading class and undecided."""
 
     height = 6.0
 
@@ -135,14 +193,16 @@ class PhaseDiagram(CommonestClassMap):
         bottom.colorbar(colours, ax=grid, label=SHARE, fraction=0.03, pad=0.02)
 
 
-def _commonest(table: pd.DataFrame) -> pd.DataFrame:
+def _leaders(table: pd.DataFrame) -> pd.DataFrame:
     """Return the mark of the commonest class at each point that has runs.
 
-    The table must have each point's classes together.
+    Its column `is_clear` says whether that class leads the next beyond chance. The table must have
+    each point's classes together.
     """
     counts = table["count"].to_numpy().reshape(-1, table["label"].nunique())
     best = table.iloc[np.arange(len(counts)) * counts.shape[1] + counts.argmax(axis=1)]
-    return best[best["count"] > 0]
+    second = np.sort(np.pad(counts, [(0, 0), (1, 0)]))[:, -2]
+    return best.assign(is_clear=is_clear_lead(counts.max(axis=1), second)).query("count > 0")
 
 
 class Bifurcation(Picture):

@@ -1,65 +1,17 @@
-"""A state without a lattice: its network coloured by opinion, and a histogram of opinions."""
+"""Places on the page for the nodes of a network, and for the walkers on them."""
 
 import math
 
-import networkx
 import numpy as np
-import scipy.sparse
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+import scipy  # which imports its slow parts only on first use
 
-from opdyn._analysis.plots.style import GREY, OPINION, opinion_colours
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
 from opdyn._model.network import DrawnNetwork
-from opdyn._model.state import State
 
-_MAX_LINKS = 20_000
-_BINS = 50
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _MAX_SPRING_NODES = 300  # springs cost the square of their number
 _PIVOTS = 40
-
-
-def network_views(figure: Figure, model: Model, state: State, graph: Graph | None) -> list[str]:
-    """Fill a figure with a state's network and histogram, and return remarks for its title.
-
-    Where everyone meets everyone there is no graph, and only the histogram is drawn.
-    """
-    if graph is None:
-        _draw_histogram(figure.subplots(), model, state)
-        return []
-    axes, beside = figure.subplots(1, 2, width_ratios=[1.3, 1])
-    _draw_histogram(beside, model, state)
-    nodes, links = node_places(model, graph), graph.links
-    drawn = links[:: max(1, -(-len(links) // _MAX_LINKS))]
-    alpha = float(np.clip(12 / np.sqrt(len(drawn) + 1), 0.06, 0.8))
-    style = {"color": GREY, "alpha": alpha, "linewidth": 0.2 + alpha / 2, "zorder": 1}
-    axes.add_collection(LineCollection(nodes[drawn], rasterized=len(drawn) > 2000, **style))
-    walk = model.parts.space.has_walkers
-    places = nodes[state.x] + walker_offsets(state.x) if walk else nodes
-    # In a shuffled order, or the agents with the highest numbers would hide the rest.
-    order = np.random.default_rng(0).permutation(len(state))
-    colours = opinion_colours(model.parts.opinions.name)(state.opinion[order])
-    size = float(np.clip(2500 / max(len(state), graph.nodes), 1, 60)) / (3 if walk else 1)
-    axes.scatter(*places[order].T, size, colours, linewidths=0, rasterized=len(state) > 2000)
-    axes.update_datalim(nodes)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set_axis_off()
-    return [f"{len(drawn):,} of {len(links):,} links"] if len(drawn) < len(links) else []
-
-
-def _draw_histogram(axes: Axes, model: Model, state: State) -> None:
-    """Draw a histogram of opinions with logarithmic counts, in the network's colours."""
-    counts, edges = np.histogram(state.opinion, _BINS, (0, 1))
-    centres = (edges[1:] + edges[:-1]) / 2
-    axes.bar(centres, counts, 1 / _BINS, color=opinion_colours(model.parts.opinions.name)(centres))
-    axes.set(xlabel=OPINION, ylabel="agents", xlim=(0, 1))
-    # Minor clusters must show, and a film's frames must share their scale.
-    axes.set(yscale="log", ylim=(0.6, 1.3 * len(state)))
-    axes.yaxis.set_major_formatter("{x:,.0f}")
-    axes.yaxis.set_minor_formatter("")
 
 
 def walker_offsets(node: np.ndarray) -> np.ndarray:
@@ -114,7 +66,7 @@ def network_layout(nodes: int, links: np.ndarray) -> np.ndarray:
     return places
 
 
-def _component_layout(matrix: scipy.sparse.csr_array, members: np.ndarray) -> np.ndarray:
+def _component_layout(matrix: "scipy.sparse.csr_array", members: np.ndarray) -> np.ndarray:
     """Return places from -1 to 1 for the members of one connected component."""
     if len(members) <= 3:
         turns = np.exp(2j * np.pi * np.arange(len(members)) / len(members)) * (len(members) > 1)
@@ -124,6 +76,8 @@ def _component_layout(matrix: scipy.sparse.csr_array, members: np.ndarray) -> np
     # Nodes with the same neighbours would hide each other.
     places += np.random.default_rng(0).normal(0, 0.01 * places.std(), places.shape)
     if 8 < len(members) <= _MAX_SPRING_NODES:
+        import networkx  # slow to import
+
         start = dict(enumerate(places / abs(places).max()))
         relaxed = networkx.kamada_kawai_layout(networkx.from_scipy_sparse_array(matrix), pos=start)
         places = np.array([relaxed[node] for node in start])
@@ -131,7 +85,7 @@ def _component_layout(matrix: scipy.sparse.csr_array, members: np.ndarray) -> np
     return places / abs(places).max()
 
 
-def _pivot_mds(matrix: scipy.sparse.csr_array) -> np.ndarray:
+def _pivot_mds(matrix: "scipy.sparse.csr_array") -> np.ndarray:
     """Place nodes on the two main axes of their distances to a few nodes (Brandes and Pich)."""
     pivots = np.random.default_rng(0).permutation(matrix.shape[0])[:_PIVOTS]
     squares = scipy.sparse.csgraph.dijkstra(matrix, indices=pivots, unweighted=True).T ** 2

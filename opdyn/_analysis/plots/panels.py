@@ -5,7 +5,7 @@ A new kind of picture is a subclass of `Picture` that says how to draw one panel
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
 from opdyn._analysis.plots.data import Marks, Roles, is_text
 from opdyn._analysis.plots.style import (
-    GREY,
     PAGE_WIDTH,
+    Drawing,
     class_style,
     footnote,
     new_figure,
@@ -54,7 +54,7 @@ class Scale:
 
     def places(self, values: pd.Series) -> np.ndarray:
         """Return the coordinates on the axis of some of the parameter's values."""
-        return (values.cat.codes if self.is_text else values).to_numpy(float)
+        return np.asarray(self.values.get_indexer(values) if self.is_text else values, float)
 
     def cell_edges(self) -> np.ndarray:
         """Return the edges of a cell around each value, which reach half way to its neighbours."""
@@ -63,6 +63,11 @@ class Scale:
             return even + np.array([-0.5, 0.5]) * (abs(even[0]) or 1)
         wider = np.concatenate([[2 * even[0] - even[1]], even, [2 * even[-1] - even[-2]]])
         return self._transform.inverted().transform((wider[1:] + wider[:-1]) / 2)
+
+    def within_cells(self, places: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """Return the coordinates that lie these fractions of the way across the places' cells."""
+        edges, cell = self._transform.transform(self.cell_edges()), self.ticks.searchsorted(places)
+        return self._transform.inverted().transform(edges[cell] + fractions * np.diff(edges)[cell])
 
     def least_gap(self) -> float:
         """Return the least distance between neighbouring values, as a share of the axis."""
@@ -159,6 +164,7 @@ class Picture(ABC):
 
     height = 3.2  # inches, of a lone panel
     title = ""  # of a lone panel
+    can_follow = False  # whether it can be drawn over another picture, and told from that
 
     def __init__(self, marks: Marks, roles: Roles) -> None:
         self.marks, self.roles = marks, roles
@@ -166,6 +172,7 @@ class Picture(ABC):
         self.legend_title: str | None = None
         self.colour_bar: ColourBar | None = None
         self.notes = list(marks.notes)
+        self.earlier: Sequence[Picture] = ()  # on the same axes
         if others := roles.following + roles.scattered:
             self.notes.append("also varying: " + ", ".join(map(marks.name_of, others)))
         if marks.leave_out_runs and (roles.x != "step" or roles.y):  # a series is dotted instead
@@ -242,16 +249,35 @@ class Picture(ABC):
             axes.xaxis.label.set_visible(is_lowest)
             axes.yaxis.label.set_visible(k % columns == 0)
         self._add_colour_bar(used)
-        self._add_legend(used)
+        place_legend(used, self.legend, self.legend_title, bool(self.colour_bar))
+
+    def follow(self, earlier: Sequence["Picture"]) -> None:
+        """Prepare to be drawn on axes that hold `earlier` pictures, with a scale of x for all."""
+        if not self.can_follow:
+            raise InputError(
+                "ax: has a plot already, which this picture would hide; use other axes"
+            )
+        if any(picture.x.is_text != self.x.is_text for picture in earlier):
+            raise InputError("ax: cannot have both names and numbers along x; use other axes")
+        values = pd.Series([*earlier[-1].x.values, *self.x.values])
+        if self.x.is_text:
+            values = values.astype(pd.CategoricalDtype(values.unique()))
+        self.earlier, self.x = earlier, Scale(values, self.x.name)
 
     def draw_only_panel(self, axes: Axes) -> None:
-        """Draw a picture of one panel on given axes, with its legend and colour bar."""
+        """Draw a picture of one panel on given axes, with its colour bar but no legend."""
         [panel] = self.panels
         inches = axes.bbox.width / axes.figure.dpi
         self.draw_panel(axes, panel.table, int(np.clip(1.5 * inches, 4, 9)))
-        axes.set_title(self._title_of(panel))
+        if title := self._title_of(panel):
+            axes.set_title(title)
         self._add_colour_bar([axes])
-        self._add_legend([axes])
+
+    def numbers(self) -> pd.DataFrame:
+        """Return the marks of all panels that are drawn, after a column that says what they are."""
+        table = pd.concat(panel.table for panel in self.panels).drop(columns="row", errors="ignore")
+        table.insert(0, "quantity", self.marks.meaning.replace("\n", " "), allow_duplicates=True)
+        return table.rename(columns=self.marks.renamed)
 
     def _grid_shape(self) -> tuple[int, int]:
         """Return the numbers of rows and columns of panels."""
@@ -272,28 +298,34 @@ class Picture(ABC):
             bar = panels[0].figure.colorbar(colours, ax=panels, label=name, pad=0.02, aspect=aspect)
             self.format_colour_bar(bar.ax.yaxis)
 
-    def _add_legend(self, panels: list[Axes]) -> None:
-        """Put the legend above several panels, or beside a lone one. Undecided runs come last."""
-        if not self.legend:
-            return
-        names = sorted(self.legend, key=lambda name: UNDECIDED in name)
-        entries = [self.legend[name] for name in names], names
-        axes, title = panels[0], self.legend_title
-        if len(panels) > 1:
-            columns = max(1, 110 // (8 + max(map(len, names))))
-            axes.figure.legend(*entries, title=title, loc="outside upper center", ncols=columns)
-        elif self.colour_bar:  # which has taken the side
-            axes.legend(*entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0)
-        else:
-            side = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
-            axes.legend(*entries, title=title, ncols=1 + len(names) // 18, **side)
+
+def place_legend(
+    panels: list[Axes], entries: Mapping[str, Artist], title: str | None, has_colour_bar: bool
+) -> None:
+    """Put a legend above several panels, or beside a lone one. Undecided runs come last.
+
+    An entry without a name is left out.
+    """
+    if not (names := sorted(filter(None, entries), key=lambda name: UNDECIDED in name)):
+        return
+    axes, both = panels[0], ([entries[name] for name in names], names)
+    if len(panels) > 1:
+        columns = max(1, 110 // (8 + max(map(len, names))))
+        axes.figure.legend(*both, title=title, loc="outside upper center", ncols=columns)
+    elif has_colour_bar:  # which has taken the side
+        axes.legend(*both, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0)
+    elif axes.figure.get_layout_engine():
+        side = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
+        axes.legend(*both, title=title, ncols=1 + len(names) // 18, **side)
+    else:  # nothing would make room for it outside
+        axes.legend(*both, title=title)
 
 
 @styled
-def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str]) -> Figure:
-    """Return a figure with the pictures one below another, above a footnote with all notes.
+def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str] | None) -> Drawing:
+    """Draw the pictures one below another, above a footnote with `notes` and their own notes.
 
-    Each picture is first cut down, in place, to at most `_MAX_PANELS` panels.
+    With None there is no footnote. Each picture is first cut down, in place, to `_MAX_PANELS`.
     """
     for picture in pictures:
         picture.limit_panels(_MAX_PANELS)
@@ -302,29 +334,12 @@ def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str]) -> Figure:
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
     for picture, part in zip(pictures, parts, strict=True):
         picture.draw(part)
-    footnote(figure, _footnote_text(pictures, notes, PAGE_WIDTH))
-    return figure
+    if notes is not None:
+        footnote(figure, footnote_text(pictures, notes, PAGE_WIDTH))
+    return Drawing(figure, pd.concat([one.numbers() for one in pictures], ignore_index=True))
 
 
-def draw_on_axes(picture: Picture, notes: list[str], axes: Axes) -> Figure:
-    """Draw a picture and its footnote on the user's axes, in their style. Return the figure.
-
-    Raises an InputError if the picture has more than one panel.
-    """
-    if len(picture.panels) > 1:
-        names = " and ".join(picture.roles.panels)
-        raise InputError(
-            f"ax: holds one panel, but this needs one for each value of {names}; "
-            "select one value with where, or leave ax out"
-        )
-    picture.draw_only_panel(axes)
-    text = _footnote_text([picture], notes, axes.bbox.width / axes.figure.dpi)
-    below = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "va": "top"}
-    axes.annotate(text, (0.5, 0), (0, -4), ha="center", size=7, color=GREY, **below)
-    return axes.get_figure(root=True)
-
-
-def _footnote_text(pictures: Sequence[Picture], notes: list[str], inches: float) -> str:
+def footnote_text(pictures: Sequence[Picture], notes: list[str], inches: float) -> str:
     """Join the given notes and the pictures' own, each once, and wrap them to a width."""
     every = dict.fromkeys([*notes, *(note for picture in pictures for note in picture.notes)])
     return textwrap.fill("; ".join(every), int(_LETTERS_AN_INCH * inches))

@@ -9,11 +9,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from opdyn._files.outputs import replacing
-from opdyn._model.opinions import OPINION_SPACES
 from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -27,6 +25,7 @@ MARKERS = "os^Dv<>p"
 OPINION = r"opinion $\phi$"
 SHARE = "share of runs (%)"
 _AXIS_NAMES = {
+    "opinion": OPINION,
     "n_agents": "agents $N$",
     "width": "width $X$",
     "height": "height $Y$",
@@ -42,6 +41,12 @@ _CLASS_STYLES = {
     "flat 4": ("#8fa3b8", "p"),
     "flat 5": ("#4d5d6c", "h"),
     FRAGMENTED: ("#bb5566", "P"),
+    "consensus": ("#0072b2", "o"),
+    "majority": ("#56b4e9", "s"),
+    "split 2": ("#e69f00", "^"),
+    "split 3": ("#009e73", "v"),
+    "split 4": ("#332288", "D"),
+    "periodic": ("#d55e00", "^"),
     "period 1": ("#d55e00", "^"),
     "period 2": ("#e69f00", "v"),
     "period 3": ("#882255", "<"),
@@ -60,9 +65,6 @@ _CLASS_STYLES = {
 }
 _SPARE = ("#ddcc77", "#aa4499", "#663333", "#ffaabb", "#bbcc33", "#99ddcc", "#ee8866")
 _MORE_SPARE = ("#225555", "#cc3311", "#ccddaa", "#bbccee", "#666633", "#eeeebb", "#ffcccc")
-_CYCLIC = LinearSegmentedColormap.from_list(  # no white, which would vanish on the page
-    "opinion", ["#5e2f63", "#b5532a", "#e0b23f", "#7cc7b4", "#3a7cc0", "#5e2f63"]
-)
 _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -93,8 +95,18 @@ class Drawing(NamedTuple):
     numbers: pd.DataFrame
 
 
-class _NotebookFigure(Figure):
-    """A Figure that a notebook shows even if pyplot was never imported."""
+def styled(function: _Function) -> _Function:
+    """Decorate a function to draw in opdyn's style, and leave the user's own settings alone."""
+    return cast(_Function, mpl.rc_context(_SETTINGS)(function))
+
+
+class _StyledFigure(Figure):
+    """A Figure that is saved in opdyn's style, and that a notebook shows even without pyplot."""
+
+    @styled
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save the figure as Matplotlib does, by default at print resolution, with whole fonts."""
+        super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         """Return the figure as a PNG, which is how a notebook shows it."""
@@ -102,14 +114,9 @@ class _NotebookFigure(Figure):
         return picture.getvalue()
 
 
-def styled(function: _Function) -> _Function:
-    """Decorate a function to draw in opdyn's style, and leave the user's own settings alone."""
-    return cast(_Function, mpl.rc_context(_SETTINGS)(function))
-
-
-def new_figure(height: float) -> Figure:
-    """Return an empty figure as wide as a page, and `height` inches high."""
-    return _NotebookFigure(figsize=(PAGE_WIDTH, height))
+def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
+    """Return an empty figure of this size in inches."""
+    return _StyledFigure(figsize=(width, height))
 
 
 def footnote(figure: Figure, text: str) -> None:
@@ -117,7 +124,6 @@ def footnote(figure: Figure, text: str) -> None:
     figure.supxlabel(text, color=GREY)
 
 
-@styled
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure in the format of the path's suffix. A PDF has no date, so that it repeats."""
     with replacing(path) as draft:
@@ -142,11 +148,6 @@ def distinct_class_styles(labels: Iterable[str]) -> dict[str, Style]:
             style["color"] = next(free, style["color"])
         taken.add(style["color"])
     return styles
-
-
-def opinion_colours(opinions: str) -> Colormap:
-    """Return the colour map for the opinion space of that name, which is cyclic if that wraps."""
-    return _CYCLIC if OPINION_SPACES[opinions].wraps else mpl.colormaps["viridis"]
 
 
 def axis_name(parameter: str) -> str:
