@@ -1,5 +1,6 @@
 """A store as an xarray Dataset. Outcomes and measures are read at once, final states on use."""
 
+import math
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -10,8 +11,11 @@ import xarray as xr
 
 from opdyn._analysis.states import StateSource
 from opdyn._files.studies import frozen_rules
+from opdyn._model.verdict import OutcomeColumn
 from opdyn._rules.frozen import FrozenRule
+from opdyn._store.arrays import Shape, padded
 from opdyn._store.metadata import MEANINGS
+from opdyn._store.rows import by_point
 from opdyn._store.store import Store
 from opdyn._store.view import SparseArray, Variable, View, block_shape, point_name
 
@@ -34,7 +38,9 @@ def open_results(store: str | os.PathLike[str], *, rules: Any = None) -> xr.Data
     xarray.Dataset
         The runs, with a dimension for each parameter that varies, and then `replicate`. Final
         states (`x`, `y`, `opinion`) are read only when used. Beyond a run's last agent, places are
-        -1 and opinions are NaN. If most of the grid holds no run, all variables are Dask arrays.
+        -1 and opinions are NaN. Opinions that are vectors, and measures that return arrays, have a
+        last dimension such as `opinion_index`. If most of the grid holds no run, all variables are
+        Dask arrays.
 
     Examples
     --------
@@ -54,22 +60,23 @@ def dataset_with_states(view: View, rules: Iterable[FrozenRule] = ()) -> xr.Data
     `rules` are those of the user's that may run, where a state must be computed again.
     """
     runs = dataset_without_states(view)
-    StateSource(view.store, view.index, rules).attach_to(runs)
+    StateSource(view, rules).attach_to(runs)
     for name, column in view.store.metadata.schema.present(view.index.columns).items():
         if column.extent != "sample":
-            padded = _PaddedColumn(view, name)
-            runs_a_chunk = 4 * _VALUES_AT_A_TIME // max(1, padded.shape[-1])
-            lazy = _as_dask_array(padded, (*block_shape(padded.shape[:-1], runs_a_chunk), -1))
-            runs[name] = (*view.dimensions, column.extent), lazy, {"long_name": column.meaning}
+            sizes = view.state_sizes(column)
+            runs_a_chunk = 4 * _VALUES_AT_A_TIME // max(1, math.prod(sizes.values()))
+            chunks = (*block_shape(view.layout.shape, runs_a_chunk), *[-1] * len(sizes))
+            lazy = _as_dask_array(_PaddedColumn(view, name, tuple(sizes.values())), chunks)
+            runs[name] = (*view.dimensions, *sizes), lazy, {"long_name": column.meaning}
     return runs
 
 
 def dataset_without_states(view: View) -> xr.Dataset:
     """Return a view's runs with their names, outcomes and measures, but no final states."""
     columns = view.columns(view.rows)
-    runs = labelled_dataset({name: view.by_run(c.values, c.missing) for name, c in columns}, view)
+    runs = labelled_dataset({name: view.by_run(name, column) for name, column in columns}, view)
     if view.layout.is_sparse:
-        names = view.by_run(run_names(view.rows), "")
+        names = view.by_run("run", OutcomeColumn(run_names(view.rows), missing=""))
     else:
         points = runs["point"].values.astype(str)[..., None]
         names = Variable(view.dimensions, join_run_names(points, runs["replicate"].values))
@@ -90,9 +97,7 @@ def labelled_dataset(variables: dict[str, Variable], view: View) -> xr.Dataset:
 
 def run_names(rows: np.ndarray) -> np.ndarray:
     """Return the name of the run in each of a store's rows, by which it can be replayed."""
-    keys, which = np.unique(rows["point"], return_inverse=True)
-    points = np.array([point_name(key) for key in keys.tolist()], str)
-    return join_run_names(points[which], rows["replicate"]).astype(object)
+    return join_run_names(by_point(rows, point_name, str), rows["replicate"]).astype(object)
 
 
 def join_run_names(points: np.ndarray, replicates: np.ndarray) -> np.ndarray:
@@ -103,26 +108,26 @@ def join_run_names(points: np.ndarray, replicates: np.ndarray) -> np.ndarray:
 class _PaddedColumn:
     """A column of final states as an array that reads from the store when it is indexed.
 
-    Its last dimension is as long as the largest state. Smaller states, and runs that lack the
-    column, are padded with -1 or NaN.
+    Each run has `state_shape` in it. Smaller states, and runs that lack the column, are padded
+    with -1 or NaN.
     """
 
-    def __init__(self, view: View, name: str) -> None:
-        self._view, self._name = view, name
+    def __init__(self, view: View, name: str, state_shape: Shape) -> None:
+        self._view, self._name, self._state_shape = view, name, state_shape
         self._column = view.store.metadata.schema.columns[name]
-        self.shape = (*view.layout.shape, int(view.rows[f"{self._column.extent}s"].max()))
+        self.shape = view.layout.shape + state_shape
         self.dtype, self.ndim = np.dtype(self._column.dtype), len(self.shape)
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        entries, store = self._view.layout[key[:-1]], self._view.store
-        box = np.full((*entries.shape, self.shape[-1]), self._column.fill, self.dtype)
+        depth, fill = len(self._view.layout.shape), self._column.fill
+        entries, store = self._view.layout[key[:depth]], self._view.store
+        box = np.full(entries.shape + self._state_shape, fill, self.dtype)
         for place in map(tuple, np.argwhere(entries >= 0)):
             row = self._view.rows[entries[place]]
             if row["columns"] & store.metadata.schema.bits[self._name]:
                 values = store.values(row)[self._name]  # a run's checksum covers all columns
-                box[place][: len(values)] = values
-        return box[..., key[-1]]
+                box[place] = padded(values, self._state_shape, fill)
+        return box[(slice(None),) * entries.ndim + key[depth:]]
 
 
 def _for_xarray(variable: Variable) -> tuple[tuple[str, ...], np.ndarray | dask.array.Array]:

@@ -1,4 +1,4 @@
-"""A store's runs, states, clusters or time series as a file for other tools.
+"""A store's runs, states, links, clusters, time series or summary as a file for other tools.
 
 Only a part of a table is in memory at a time, so it may be larger than memory.
 """
@@ -7,7 +7,9 @@ import contextlib
 import functools
 import io
 import logging
+import math
 import re
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -21,27 +23,34 @@ import pyarrow
 import pyarrow.parquet
 import xarray as xr
 
-from opdyn._analysis.dataset import join_run_names, labelled_dataset, run_names
-from opdyn._analysis.states import StateSource, cluster_columns, periods_as_numbers
+from opdyn._analysis.dataset import (
+    dataset_without_states,
+    join_run_names,
+    labelled_dataset,
+    run_names,
+)
+from opdyn._analysis.states import StateSource, cluster_columns, flat_columns, periods_as_numbers
+from opdyn._analysis.summary import summary_table
 from opdyn._errors import InputError
 from opdyn._files.outputs import replacing
 from opdyn._measures.clusters import find_clusters
 from opdyn._model.verdict import outcome_columns
+from opdyn._store.arrays import padded
 from opdyn._store.rows import DONE
+from opdyn._store.schema import LINK_COLUMNS, Column
 from opdyn._store.view import Block, SparseArray, View, blocks
 
 _log = logging.getLogger(__name__)
 
 FORMATS = {
     "runs": (".csv", ".parquet", ".nc"),
-    "states": (".csv", ".parquet"),
-    "clusters": (".csv", ".parquet"),
-    "series": (".csv", ".parquet"),
+    **dict.fromkeys(("states", "links", "clusters", "series", "summary"), (".csv", ".parquet")),
 }
 _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+$)")  # how a formula begins, in a spreadsheet
 _RUNS_AT_A_TIME = 50_000
 _SAMPLES_AT_A_TIME = 1_000_000
 _LINES_AT_A_TIME = 500_000
+_LINKS_AN_AGENT = 10  # a guess, which only sets the size of a table's parts
 
 _Columns = dict[str, np.ndarray]
 
@@ -49,14 +58,20 @@ _Columns = dict[str, np.ndarray]
 def export(view: View, path: Path, table: str = "runs") -> int:
     """Write one of the tables in FORMATS to a file, and return the number of runs in it.
 
-    The path's suffix chooses the format. The table of runs has failed runs too. The others have
-    several lines for each finished run, and compute again any state that they need and lack.
+    The path's suffix chooses the format. The table of runs has failed runs too. The others are
+    of the finished runs, and compute again any state that they need and lack.
     """
     finished = int((~view.index.failed[view.layout.entries]).sum())
     if table != "runs" and not finished:
         raise InputError(f"{view.store.path}: has no finished runs; run its sweep")
-    long_tables = {"states": _state_table, "clusters": _cluster_table, "series": _series_table}
-    parts = long_tables.get(table, _run_table)(view)
+    parts = {
+        "runs": _run_table,
+        "states": _state_table,
+        "links": _link_table,
+        "clusters": _cluster_table,
+        "series": _series_table,
+        "summary": _summary_table,
+    }[table](view)
     with replacing(path) as draft:
         if draft.suffix == ".nc":
             _write_netcdf(view, draft)
@@ -97,9 +112,7 @@ def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
 
 def _runs_at_a_time(view: View) -> int:
     """Return how many runs to hold in memory, which is fewer if each has long time series."""
-    record = view.store.metadata.shared.record
-    samples = len(record.steps) * len(record.observables) if record else 1
-    return max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // samples))
+    return max(1, min(_RUNS_AT_A_TIME, _SAMPLES_AT_A_TIME // view.samples_a_run))
 
 
 def _naming_columns(rows: np.ndarray) -> _Columns:
@@ -108,48 +121,71 @@ def _naming_columns(rows: np.ndarray) -> _Columns:
 
 
 def _run_table(view: View) -> Iterator[pd.DataFrame]:
-    """Yield parts of the table with a line for each run, and a column for each recorded step."""
+    """Yield parts of the table with a line for each run, and a column for each of its values."""
     shared, parameters = view.store.metadata.shared, view.parameters()
     steps = shared.record.steps if shared.record else ()
     for rows, points in view.in_order(_runs_at_a_time(view)):
         columns = _naming_columns(rows) | {"seed": np.full(len(rows), shared.seed)}
         columns |= {name: values[points] for name, values in parameters.items()}
         for name, column in view.columns(rows):
-            if column.values.ndim == 1:
-                columns[name] = column.values
+            if "step" in view.dimensions_of(name):
+                columns |= {f"{name}_{step}": column.values[:, k] for k, step in enumerate(steps)}
             else:
-                at_steps = zip(steps, column.values.T, strict=True)
-                columns |= {f"{name}_{step}": values for step, values in at_steps}
+                columns[name] = column.values
+        columns = flat_columns(columns)
         columns |= {name: pd.array(columns[name], "Int64") for name in ("groups", "bands", "steps")}
         yield pd.DataFrame(columns)
 
 
 def _state_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each agent. A column that a run lacks is empty."""
-    source, schema = StateSource(view.store, view.index), view.store.metadata.schema
-    present = view.index.columns
-    if view.store.metadata.drops_states:  # then one run of each point tells its columns
-        for rows in map(view.index.blocks, map(view.index.span, view.index.finished_points)):
-            first = next(row for block in rows for row in block if row["status"] == DONE)
-            present |= sum(schema.bits[name] for name in source.columns(first))
-    columns = {
-        n: column for n, column in schema.present(present).items() if column.extent == "agent"
-    }
-
+    source, metadata = StateSource(view), view.store.metadata
+    columns = {n: c for n, c in _state_columns(view, source).items() if c.extent == "agent"}
     names_at = functools.lru_cache(1)(functools.partial(_agent_names, view))
     has_names = any(names_at(point) is not None for point in range(len(view.points.entries)))
 
     def agents_of(row: np.void, point: int) -> _Columns:
         values = source.columns(row)
-        empty = np.full(count := len(values["opinion"]), np.nan)
-        lines = {"agent": np.arange(count)}
+        lines = {"agent": np.arange(count := len(values["opinion"]))}
         if has_names:
             lines["name"] = np.full(count, None) if (names := names_at(point)) is None else names
-        return lines | {name: values.get(name, empty) for name in columns}
+        for name, column in columns.items():
+            shape = (count, *metadata.opinion_shape) if column.has_opinion_shape else (count,)
+            lines[name] = padded(values.get(name, np.zeros(0)), shape, np.nan)
+        return lines
 
     types = {name: "Int32" for name, column in columns.items() if column.dtype == "int32"}
+    if all(cell.value("opinions.values") for cell in metadata.grid.cells):
+        opinions = flat_columns({"opinion": np.zeros((0, *metadata.opinion_shape))})
+        types |= dict.fromkeys(opinions, "Int32")
     types |= {"name": "string"} if has_names else {}
-    return (part.astype(types) for part in _long_table(view, _most_agents(view), agents_of))
+    return (part.astype(types) for part in _long_table(view, _most_opinions(view), agents_of))
+
+
+def _link_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield parts of the table with a line for each link of a run in which links can change."""
+    source = StateSource(view)
+    if not LINK_COLUMNS.keys() <= _state_columns(view, source).keys():
+        raise InputError(
+            f"{view.store.path}: has no links that change; for a fixed network, use "
+            "opdyn.final_state(run).to_networkx()"
+        )
+
+    def links_of(row: np.void, point: int) -> _Columns:
+        values = source.columns(row)
+        return {name: values.get(name, np.zeros(0, np.int32)) for name in LINK_COLUMNS}
+
+    return _long_table(view, _LINKS_AN_AGENT * _most_opinions(view), links_of)
+
+
+def _state_columns(view: View, source: StateSource) -> dict[str, Column]:
+    """Return the columns that some run has. If states were dropped, compute one at each point."""
+    schema, present = view.store.metadata.schema, view.index.columns
+    if view.store.metadata.drops_states:
+        for rows in map(view.index.blocks, map(view.index.span, view.index.finished_points)):
+            first = next(row for block in rows for row in block if row["status"] == DONE)
+            present |= sum(schema.bits[name] for name in source.columns(first))
+    return schema.present(present)
 
 
 def _agent_names(view: View, point: int) -> np.ndarray | None:
@@ -163,53 +199,58 @@ def _agent_names(view: View, point: int) -> np.ndarray | None:
 
 def _cluster_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each cluster of each final state."""
-    source, model_at = StateSource(view.store, view.index), functools.lru_cache(1)(view.model)
+    source, model_at = StateSource(view), functools.lru_cache(1)(view.model)
 
     def clusters_of(row: np.void, point: int) -> _Columns:
         model = model_at(point)
         state = source.state(model, int(row["replicate"]), int(row["steps"]), source.columns(row))
-        return cluster_columns([find_clusters(model, state)])
+        return cluster_columns([find_clusters(model, state)], view.store.metadata.opinion_shape)
 
-    return _long_table(view, _most_agents(view), clusters_of)
+    return _long_table(view, _most_opinions(view), clusters_of)
 
 
 def _series_table(view: View) -> Iterator[pd.DataFrame]:
     """Yield parts of the table with a line for each recorded step that a run reached."""
-    metadata = view.store.metadata
-    if not (record := metadata.shared.record):
+    if not (record := view.store.metadata.shared.record):
         raise InputError(f"{view.store.path}: has no series; sweep with record, into a new store")
-    steps, names = np.array(record.steps), [rule.name for rule in record.observables]
+    steps = np.array(record.steps)
+    shapes = {rule.name: tuple(view.inner_sizes[rule.name].values()) for rule in record.observables}
 
     def steps_of(row: np.void, point: int) -> _Columns:
-        values, _ = metadata.schema.unpack(row["columns"], view.store.values(row))
-        reached = steps <= row["steps"]
-        recorded = values.reshape(len(names), -1)[:, reached]
-        return {"step": steps[reached], **dict(zip(names, recorded, strict=True))}
+        samples, reached = view.store.samples(row), steps <= row["steps"]
+        series = {name: padded(samples[name], shape, np.nan) for name, shape in shapes.items()}
+        return {name: values[reached] for name, values in ({"step": steps} | series).items()}
 
-    return _long_table(view, len(steps), steps_of)
+    return _long_table(view, max(map(math.prod, shapes.values())), steps_of)
 
 
-def _most_agents(view: View) -> int:
-    """Return the number of agents in the view's largest model."""
-    return int(view.parameters()["n_agents"].max())
+def _summary_table(view: View) -> Iterator[pd.DataFrame]:
+    """Yield the table of each point's shares and means, with their intervals, in one part."""
+    yield summary_table(dataset_without_states(view))
+
+
+def _most_opinions(view: View) -> int:
+    """Return the number of agents in the view's largest model, times the length of an opinion."""
+    return int(view.parameters()["n_agents"].max()) * math.prod(view.store.metadata.opinion_shape)
 
 
 def _long_table(
-    view: View, most_lines: int, lines_of: Callable[[np.void, int], _Columns]
+    view: View, most_values: int, lines_of: Callable[[np.void, int], _Columns]
 ) -> Iterator[pd.DataFrame]:
     """Yield parts of a table with several lines for each finished run.
 
     `lines_of(row, point)` gives a run's columns. Before those come its name, replicate, varied
-    parameters and label. `most_lines`, the most that a run has, only sets the size of the parts.
+    parameters and label. `most_values`, the most that a run has in one of its columns, only sets
+    the size of the parts.
     """
     grid = view.store.metadata.grid
     varied = {n: v for n, v in view.parameters().items() if n in (*grid.dimensions, *grid.coupled)}
-    for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // most_lines)):
+    for rows, points in view.in_order(max(1, _LINES_AT_A_TIME // most_values)):
         rows, points = rows[done := rows["status"] == DONE], points[done]
         if not len(rows):
             continue
         of_runs = list(map(lines_of, rows, points.tolist()))
-        lines = {name: np.concatenate([one[name] for one in of_runs]) for name in of_runs[0]}
+        lines = flat_columns({n: np.concatenate([one[n] for one in of_runs]) for n in of_runs[0]})
         runs = _naming_columns(rows)
         runs |= {f"lattice_{n}" if n in lines else n: v[points] for n, v in varied.items()}
         runs["label"] = dict(outcome_columns(rows))["label"].values
@@ -232,12 +273,14 @@ def _write_netcdf(view: View, path: Path) -> None:
     path.write_bytes(empty.to_netcdf(engine="h5netcdf"))
     with _DeferredErrorFile(path, "r+") as raw, h5netcdf.File(raw, "a") as file:
         file.attrs["coordinates"] = " ".join(coordinates)
-        if "row" in sizes:
-            file.dimensions["row"] = sizes["row"]
+        for name, size in ChainMap(sizes, *view.inner_sizes.values()).items():
+            if name not in file.dimensions:
+                file.dimensions[name] = size
         for block, columns in parts:
             for name, values in columns.items():
                 if name not in file.variables:
-                    _create_variable(file, name, (*sizes, "step")[: values.ndim], values.dtype)
+                    dimensions = (*sizes, *view.inner_sizes.get(name, ()))
+                    _create_variable(file, name, dimensions, values.dtype)
                     if name in view.meanings:
                         file[name].attrs["long_name"] = view.meanings[name]
                 if values.size:

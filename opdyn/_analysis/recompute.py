@@ -8,7 +8,8 @@ import numpy as np
 from opdyn._errors import InputError, RuleError, RunError
 from opdyn._model.point import Point
 from opdyn._rules.plain import reading_files_allowed
-from opdyn._store.rows import Values, row_checksums, state_crc, state_to_values
+from opdyn._store.rows import row_checksums, state_crc, state_to_values
+from opdyn._store.schema import Values
 
 
 def recomputed_state(point: Point, row: np.void) -> Values:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from opdyn._analysis.quantities import (
     STATE_DIMENSIONS,
+    check_box,
     check_runs,
     note_runs_without_value,
     parameters,
@@ -21,21 +22,19 @@ from opdyn._analysis.quantities import (
 from opdyn._analysis.recompute import recomputed_state
 from opdyn._errors import InputError
 from opdyn._measures.clusters import Clusters, find_clusters
-from opdyn._model.limits import MAX_RUNS
 from opdyn._model.model import Model, model_from
 from opdyn._model.point import Point
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.starts import as_end_of_run
-from opdyn._store.log import Index
-from opdyn._store.rows import COLUMNS, Values, column_name, has_state, values_to_state
-from opdyn._store.store import Store, missing_rules, stored_point
+from opdyn._store.arrays import Shape, padded
+from opdyn._store.rows import has_state, values_to_state
+from opdyn._store.schema import COLUMNS, LINK_COLUMNS, TRAIT_PREFIX, Values
+from opdyn._store.store import missing_rules, stored_point
+from opdyn._store.view import View
 
 _log = logging.getLogger(__name__)
-
-_LINK_COLUMNS = [name for name, column in COLUMNS.items() if column.extent == "link"]
-_TRAIT_PREFIX = column_name("")
 
 
 def final_state(run: xr.Dataset) -> State:
@@ -99,11 +98,7 @@ def apply(function: Callable[[Model, State], Any], runs: xr.Dataset) -> xr.DataA
     [[30, 30], [60, 60]]
     """
     steps = runs["steps"]
-    if steps.size > 2 * MAX_RUNS:
-        raise InputError(
-            f"these runs lie in a box of {steps.size:,} places, which is too large to fill; "
-            "select some points or replicates, as in runs.sel(replicate=[0])"
-        )
+    check_box(runs)
     runs = runs if "replicate" in runs.dims else runs.expand_dims("replicate")
     grid = runs["steps"].transpose(..., "replicate")
     results = np.full(grid.shape, np.nan, object)
@@ -132,7 +127,7 @@ def clusters(runs: xr.Dataset, resolution: float | None = None) -> pd.DataFrame:
     pandas.DataFrame
         A row for each cluster, with its `position`, `size`, `share` and `width`. Before those come
         the run's name, replicate, parameters and label. The parameter `width` is called
-        `lattice_width` here.
+        `lattice_width` here. Vectors give `position_0`, `position_1` and so on.
 
     Examples
     --------
@@ -162,14 +157,25 @@ def clusters(runs: xr.Dataset, resolution: float | None = None) -> pd.DataFrame:
 
     names = ["run", "replicate", *(n for n in parameters(numbers) if n != "step"), "label"]
     table = periods_as_numbers(pd.DataFrame({name: for_each_cluster(name) for name in names}))
-    return table.rename(columns={"width": "lattice_width"}).assign(**cluster_columns(in_order))
+    columns = cluster_columns(in_order, max((one.position.shape[1:] for one in found), default=()))
+    return table.rename(columns={"width": "lattice_width"}).assign(**columns)
 
 
-def cluster_columns(of_runs: list[Clusters]) -> dict[str, np.ndarray]:
-    """Join the clusters of several runs into the columns of one table."""
+def cluster_columns(of_runs: list[Clusters], opinion_shape: Shape) -> dict[str, np.ndarray]:
+    """Join the clusters of several runs into columns, with positions padded to `opinion_shape`."""
+    positions = [padded(one.position, (len(one.size), *opinion_shape), np.nan) for one in of_runs]
+    columns = {"position": np.concatenate(positions or [np.zeros(0)])}
+    for name in ("size", "share", "width"):
+        columns[name] = np.concatenate([getattr(one, name) for one in of_runs] or [np.zeros(0)])
+    return flat_columns(columns)
+
+
+def flat_columns(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Split each array that has several values in a line into NAME_0, NAME_1 and so on."""
     return {
-        name: np.concatenate([getattr(one, name) for one in of_runs] or [np.zeros(0)])
-        for name in ("position", "size", "share", "width")
+        "_".join(map(str, (name, *index))): values[:, *index]
+        for name, values in columns.items()
+        for index in np.ndindex(values.shape[1:])
     }
 
 
@@ -196,8 +202,8 @@ class StateSource:
     `rules` are those of the user's that may run, where a state must be computed again.
     """
 
-    def __init__(self, store: Store, index: Index, rules: Iterable[FrozenRule] = ()) -> None:
-        self.store, self._index, self._rules = store, index, tuple(rules)
+    def __init__(self, view: View, rules: Iterable[FrozenRule] = ()) -> None:
+        self.store, self._view, self._rules = view.store, view, tuple(rules)
         self._points: dict[int, Point] = {}
         self._has_warned = False
 
@@ -215,8 +221,7 @@ class StateSource:
 
     def row(self, model: Model, replicate: int) -> np.void:
         """Return the store's row for one run."""
-        entry = self._index.find(model._key, np.array([replicate]))
-        return self._index.take(entry)[0]
+        return self._view.rows[self._view.index.find(model._key, np.array([replicate]))][0]
 
     def point(self, key: int) -> Point:
         """Return the stored point with this key, with those of the user's rules that may run."""
@@ -235,8 +240,8 @@ class StateSource:
         if lacking := missing_rules(point := self.point(int(row["point"]))):
             raise InputError(
                 f"{self.store.path}: kept only verdicts, and its states need your rule "
-                f"{lacking[0]}; in Python, give open_results rules='FILE.py', "
-                "or sweep again with keep: states"
+                f"{lacking[0]}; give --rules FILE.py to `opdyn plot`, or rules='FILE.py' to "
+                "open_results, or sweep again with keep: states"
             )
         if not self._has_warned:
             _log.warning(f"{self.store.path}: kept only verdicts, so states are computed again")
@@ -266,10 +271,10 @@ def _final_states(runs: xr.Dataset) -> Iterator[tuple[tuple[int, ...], Model, St
         for text, at_point in itertools.groupby(map(tuple, places), models.__getitem__):
             model = _parse_model(text, runs)
             for place in at_point:
-                padded = {name: values[place] for name, values in columns.items()}
+                of_run = {name: values[place] for name, values in columns.items()}
                 in_runs = tuple(k + side.start for k, side in zip(place, chunk, strict=True))
                 replicate = replicates[place[-1]]
-                state = _unpadded_state(runs, model, replicate, int(steps[place]), padded)
+                state = _unpadded_state(runs, model, replicate, int(steps[place]), of_run)
                 yield in_runs, model, state
 
 
@@ -281,9 +286,9 @@ def _state_chunks(runs: xr.Dataset, dimensions: Iterable[Hashable]) -> Iterator[
 
 
 def _parse_model(text: str, runs: xr.Dataset) -> Model:
-    """Build a model from its JSON, with any network that it names taken from the runs' store."""
+    """Build a model from its JSON, with its network and rules taken from the runs' store."""
     source = StateSource.of(runs)
-    with within(Scope(stored_graph=source.store.network) if source else Scope()):
+    with within(source.store.scope() if source else Scope()):
         return model_from(json.loads(text))
 
 
@@ -298,20 +303,20 @@ def _state_columns(runs: xr.Dataset) -> list[str]:
     # The user may have added variables of their own along `agent`.
     if source := StateSource.of(runs):
         return [name for name in long if name in source.store.metadata.schema.columns]
-    return [name for name in long if name in COLUMNS or name.startswith(_TRAIT_PREFIX)]
+    return [name for name in long if name in COLUMNS or name.startswith(TRAIT_PREFIX)]
 
 
-def _without_padding(name: str, values: np.ndarray) -> np.ndarray:
+def _without_padding(name: str, values: np.ndarray, model: Model) -> np.ndarray:
     """Return one run's column of a state without the -1 or NaN that pads it in a Dataset."""
-    is_whole = name in COLUMNS and COLUMNS[name].fill == -1
-    return values[values >= 0 if is_whole else np.isfinite(values)]
+    column = COLUMNS.get(name)
+    return values[values >= 0 if column and column.fill == -1 else np.isfinite(values)]
 
 
 def _unpadded_state(
-    runs: xr.Dataset, model: Model, replicate: int, steps: int, padded: Values
+    runs: xr.Dataset, model: Model, replicate: int, steps: int, in_dataset: Values
 ) -> State:
     """Build one run's state from the Dataset's padded columns, or compute it if it was dropped."""
-    filled = {name: _without_padding(name, values) for name, values in padded.items()}
+    filled = {name: _without_padding(name, values, model) for name, values in in_dataset.items()}
     columns = {name: values for name, values in filled.items() if len(values)}
     source = StateSource.of(runs)
     if "opinion" not in columns:
@@ -319,7 +324,7 @@ def _unpadded_state(
             raise InputError("runs: these have no final states; select from open_results(STORE)")
         columns = source.columns(source.row(model, replicate))
     if model.acquaintances:  # a network with no links is still a network
-        columns = dict.fromkeys(_LINK_COLUMNS, np.zeros(0)) | columns
+        columns = dict.fromkeys(LINK_COLUMNS, np.zeros(0)) | columns
     return source.state(model, replicate, steps, columns) if source else values_to_state(columns)
 
 

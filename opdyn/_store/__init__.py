@@ -3,6 +3,7 @@
 files      where a store's files are, and its small JSON documents
 lock       one writer at a time, and a store's status
 arrays     Zarr chunks, and arrays that only grow
+schema     which columns and measures a store has, and where a run's values lie in them
 rows       a run as a row of numbers and values in long columns
 log        the log of all rows, and the index of those that count
 metadata   the points of a store, and what they share

@@ -20,6 +20,7 @@ from opdyn._store.files import (
     ZARR_JSON,
     file_crc,
     read_document,
+    read_file,
     read_zarr_json,
     write_document,
 )
@@ -66,7 +67,7 @@ class OwnFiles:
             return any(folder.iterdir())
         unknown = [f for f in chunks if not self.has(f"{name}/{f.name}", file_crc(f))]
         was_replaced = is_altered and len(unknown) == len(chunks)
-        return was_replaced or any(is_whole_chunk(file.read_bytes()) for file in unknown)
+        return was_replaced or any(is_whole_chunk(read_file(file)) for file in unknown)
 
     def add(self, coming: Checksums) -> None:
         """Record files that are about to be written, forget those that are gone, and save."""

@@ -18,7 +18,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
-from opdyn._store.files import StorePath
+from opdyn._store.files import StorePath, read_file
 
 CHUNK_NAMING = {"name": "default", "configuration": {"separator": "."}}
 _BLOSC = Blosc("lz4", 5, Blosc.SHUFFLE)
@@ -95,12 +95,22 @@ def chunk_files(folder: StorePath) -> list[StorePath]:
     ]
 
 
+def padded(values: np.ndarray, shape: Shape, fill: Any) -> np.ndarray:
+    """Return an array of this shape with `values` in its first corner, and `fill` elsewhere.
+
+    Values with fewer dimensions lie at position 0 of the last ones.
+    """
+    if values.shape == shape:
+        return values
+    corner = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
+    whole = np.full(shape, fill, values.dtype)
+    whole[tuple(map(slice, corner.shape))] = corner
+    return whole
+
+
 def encode_chunk(values: np.ndarray, shape: Shape, fill: Any) -> bytes:
     """Return the bytes of a chunk that has `values` in its first corner, and `fill` elsewhere."""
-    if values.shape != shape:
-        values, corner = np.full(shape, fill, values.dtype), values
-        values[tuple(map(slice, corner.shape))] = corner
-    flat = values.ravel()
+    flat = padded(values, shape, fill).ravel()
     compressed = _BLOSC.encode(VLenUTF8().encode(flat) if flat.dtype == object else flat)
     return compressed + _crc32c(compressed)
 
@@ -228,7 +238,7 @@ class GrowingArray:
     def _load(self, k: int) -> np.ndarray:
         """Read chunk `k`, or a blank if it is absent or damaged. Note damage in `unreadable`."""
         try:
-            chunk = (self.folder / self._name(k)).read_bytes()
+            chunk = read_file(self.folder / self._name(k))
         except (FileNotFoundError, NotADirectoryError):
             return self._blank()
         values = decode_chunk(chunk, self._shape, self._dtype)

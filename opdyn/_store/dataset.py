@@ -93,7 +93,8 @@ def _draft_arrays(view: View, coordinates: dict[str, Variable], draft: Path) -> 
     arrays = {name: _write_array(draft / name, variable) for name, variable in coordinates.items()}
     arrays |= _write_run_arrays(view, draft)
     for name, values in view.store.metadata.start_arrays.items():
-        dimensions = ("start_link", "end") if values.ndim == 2 else ("start_agent",)
+        of_agents = ("start_agent", f"{name}_index")[: values.ndim]
+        dimensions = ("start_link", "end") if name == "start_links" else of_agents
         arrays[name] = _write_array(draft / name, Variable(dimensions, values))
     meanings = {name: {"long_name": meaning} for name, meaning in view.meanings.items()}
     return {name: array | {"attributes": meanings.get(name, {})} for name, array in arrays.items()}
@@ -165,15 +166,14 @@ def _write_run_arrays(view: View, draft: Path) -> Listing:
 
     It takes one tile of the box at a time, so that memory does not grow with the runs.
     """
-    record, layout, arrays = view.store.metadata.shared.record, view.layout, {}
+    layout, arrays = view.layout, {}
     size = _VALUES_PER_SPARSE_CHUNK if layout.is_sparse else _VALUES_PER_CHUNK
-    tile, parts = layout.tiling(max(1, size // len(record.steps)) if record else size)
+    tile, parts = layout.tiling(max(1, size // view.samples_a_run))
     for part in parts or [tuple(slice(0, side) for side in tile)]:
         rows, within = view.within(part)
         for name, (values, _, missing) in itertools.chain(view.columns(rows), view.positions(rows)):
-            series = values.shape[1:]
-            dimensions = (*view.dimensions, "step") if series else view.dimensions
-            shape, chunk = layout.shape + series, tile + series
+            dimensions, inner = view.dimensions_of(name), values.shape[1:]
+            shape, chunk = layout.shape + inner, tile + inner
             arrays[name] = array_metadata(dimensions, shape, chunk, values.dtype, missing)
             dense = SparseArray(within, values, missing)[()]
             _write_chunk(draft / name, dense, part, chunk, missing)

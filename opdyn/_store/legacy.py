@@ -28,9 +28,10 @@ _log = logging.getLogger(__name__)
 
 
 def with_later_fields(study: dict[str, Any]) -> dict[str, Any]:
-    """Return the content of a `study.json`, with the fields that format 1 lacks."""
-    later = {"rules": {}, "traits": (), "measures": (), "checked": {}, "drops_states": False}
-    return later | study
+    """Return the content of a `study.json`, with the fields that earlier formats lack."""
+    of_format_2 = {"rules": {}, "traits": (), "measures": (), "checked": {}, "drops_states": False}
+    of_format_3 = {"average": None, "edited_at": {}, "store_id": ""}
+    return of_format_2 | of_format_3 | study
 
 
 def checked_code(metadata: StudyMetadata, parts: str) -> str:
@@ -48,7 +49,7 @@ def outdated_points(store: Store, index: Index) -> dict[int, list[str]]:
     measures = tuple(metadata.rules[name] for name in metadata.schema.measures)
     for key, cell in metadata.cells.items():
         if key in index.finished_points:
-            model = store.model(cell, metadata.rules.values())
+            model = store.model(cell)
             point = replace(metadata.shared, model=model, measures=measures)
             if corrections := corrections_since(metadata.dynamics_version, point):
                 outdated[key] = corrections

@@ -8,8 +8,10 @@ import functools
 import importlib.metadata
 import platform
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -17,10 +19,11 @@ import numpy as np
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError, Mismatch
 from opdyn._model.grid import CASE, Cell, Grid
-from opdyn._model.identity import digest, feature_names
+from opdyn._model.identity import RULE_CODE, digest, feature_names
 from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.point import Point, Record, Stop
+from opdyn._model.schedules import SCHEDULES
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import start_as_json, start_digest, start_from_json
 from opdyn._model.study import Study
@@ -28,7 +31,8 @@ from opdyn._model.verdict import OUTCOME_MEANINGS
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.files import LOG, ZARR_JSON
 from opdyn._store.log import Index
-from opdyn._store.rows import EXTENTS, Schema
+from opdyn._store.rows import EXTENTS
+from opdyn._store.schema import Samples, Schema, Values
 from opdyn._version import DYNAMICS_VERSION, VERSION
 
 # The variables that any dataset may have, beside parameters, measures and final states.
@@ -44,6 +48,7 @@ MEANINGS = {
     "replicate": "the number of a run at its point",
     "step": "the recorded steps",
 }
+ROUNDS_MEANING = "the run's length in rounds, in which each agent has one turn on average"
 _LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "zarr", "xarray", "distributed")
 _LONGEST_NAME = 255  # bytes, in the name of a folder
 
@@ -60,27 +65,44 @@ class StudyMetadata:
     history: list[dict[str, Any]]  # the software of each writer
     checked: dict[str, str]  # for each set of parts, the last code known to give its runs
     drops_states: bool  # whether some run may lack its state
+    # For each final measure that has been edited, where its new values begin among the samples.
+    edited_at: dict[str, int]
+    store_id: str  # random, so that it tells the store from another that takes its place
 
     @classmethod
     def of(cls, study: Study) -> Self:
         """Return the metadata of a new store for this study."""
         points = list(study.points.values())
         traits = (name for point in points for name in point.model.traits)
+        shared = replace(points[0], model=Model(), measures=())
         return cls(
             grid=study.grid,
-            shared=replace(points[0], model=Model(), measures=()),
-            schema=Schema().with_more(traits, (rule.name for rule in points[0].measures)),
+            shared=shared,
+            schema=_schema_for(shared, traits, (rule.name for rule in points[0].measures)),
             rules={rule.name: rule for point in reversed(points) for rule in point.rules},
             dynamics_version=DYNAMICS_VERSION,
             history=[_describe_software()],
             checked={parts_of(point.model): dynamics_digest() for point in points},
             drops_states=not study.keeps_states,
+            edited_at={},
+            store_id="",
         )
 
     @functools.cached_property
     def cells(self) -> dict[int, Cell]:
         """One cell of the grid for each point, by the point's key."""
         return {cell.key: cell for cell in self.grid.cells}
+
+    @functools.cached_property
+    def opinion_dimensions(self) -> dict[int, int]:
+        """The length of an opinion at each point where opinions are vectors, by the point's key."""
+        lengths = {key: cell.value("opinions.dimensions") for key, cell in self.cells.items()}
+        return {key: length for key, length in lengths.items() if length}
+
+    @functools.cached_property
+    def opinion_shape(self) -> tuple[int, ...]:
+        """The shape of the longest opinion at any point, which is () if none is a vector."""
+        return max(((length,) for length in self.opinion_dimensions.values()), default=())
 
     @property
     def networks(self) -> set[str]:
@@ -95,25 +117,63 @@ class StudyMetadata:
         arrays |= {} if self.shared.links is None else {"links": self.shared.links}
         return {f"start_{name}": array for name, array in arrays.items()}
 
-    def final_name(self, measure: str) -> str:
-        """Return the dataset's name for a final measure: final_NAME if a series has NAME."""
-        is_recorded = measure in (rule.name for rule in self.shared.rules)
-        return f"final_{measure}" if is_recorded else measure
+    def for_new_store(self) -> Self:
+        """Return this metadata with an id of its own, and without another store's past edits."""
+        return replace(self, store_id=uuid.uuid4().hex, edited_at={})
+
+    def is_parameter(self, key: str) -> bool:
+        """Return whether some point has a value for a key of the model, or the sweep varies it.
+
+        Where a user's rule is named like the key, that value holds the rule's parameters instead.
+        """
+        return key in self.grid.axes + self.grid.coupled or any(
+            key in cell.parameters and key not in cell.parameters.get(RULE_CODE, ())
+            for cell in self.grid.cells
+        )
+
+    def free_name(self, name: str) -> str:
+        """Return a name for something of opdyn's, with underscores added if a measure has it."""
+        return self.free_name(f"{name}_") if name in self.schema.variables else name
+
+    def index_name(self, name: str) -> str:
+        """Return the name of the dimension along which a measure's or an opinion's entries lie."""
+        return self.free_name(f"{name}_index")
+
+    def steps_per_round(self, key: int) -> int:
+        """Return the steps in a round at a point. It builds no `Model`, which is far slower."""
+        value = self.cells[key].value
+        schedule = "pairwise" if value("interaction") == "deffuant" else value("schedule")
+        return SCHEDULES[schedule]().steps_per_round(value("n_agents"))
+
+    def has_measure(self, rows: np.ndarray | np.void, name: str) -> np.ndarray:
+        """Return, for each row, whether its run has a final measure as that is now written."""
+        is_stored = rows["columns"] & self.schema.measure_bit(name) != 0
+        return is_stored & (rows["first_sample"] >= self.edited_at.get(name, 0))
+
+    def samples(self, row: np.void, values: Values) -> Samples:
+        """Return the samples among a finished run's values, but for measures edited since."""
+        flat, outdated = values.get("samples", np.zeros(0)), self.outdated_variables(row)
+        samples = self.schema.unpack_samples(int(row["columns"]), flat)
+        return {name: values for name, values in samples.items() if name not in outdated}
+
+    def outdated_variables(self, row: np.void) -> set[str]:
+        """Return the variables whose values in a run are from before their measure was edited."""
+        outdated = (name for name in self.edited_at if not self.has_measure(row, name))
+        return set(map(self.schema.final_name, outdated))
 
     def extended(self, new: "StudyMetadata", done: Index | None) -> "StudyMetadata":
         """Return this metadata joined with `new`, or raise if their runs would be unlike.
 
-        A rule may have been edited if none of the runs in `done` has used it. Its old points are
-        then dropped. If `done` is None, every rule counts as used.
+        A final measure may have been edited, and its stored values then count no more. So may a
+        rule that none of the runs in `done` has used, and its old points are then dropped. If
+        `done` is None, no rule may differ.
         """
-        if (version := max(self.dynamics_version, new.dynamics_version)) > DYNAMICS_VERSION:
-            raise InputError(
-                f"has runs of dynamics_version {version}, newer than this release's "
-                f"{DYNAMICS_VERSION}; upgrade opdyn"
-            )
         edited = self._edited_rules(new, done)
+        remeasured = sorted(edited & set(self.schema.measures))
+        edited_at = dict.fromkeys(remeasured, done.ends["sample"]) if done is not None else {}
+        dropped = {name.lower() for name in edited.difference(remeasured)}
         self._check_shared_settings(new)
-        kept = tuple(cell for cell in self.grid.cells if not edited & cell.parameters.keys())
+        kept = tuple(cell for cell in self.grid.cells if not dropped & cell.parameters.keys())
         last = {**self.history[-1], "time": ""}
         writers = [w for w in new.history if w not in self.history and {**w, "time": ""} != last]
         return replace(
@@ -121,11 +181,21 @@ class StudyMetadata:
             grid=replace(self.grid, cells=kept).joined(new.grid),
             schema=self.schema.with_more(new.schema.traits, new.schema.measures),
             rules=self.rules | new.rules,
-            dynamics_version=version,
+            dynamics_version=max(self.dynamics_version, new.dynamics_version),
             history=self.history + writers,
             checked=self.checked | new.checked,
             drops_states=self.drops_states or new.drops_states,
+            edited_at=self.edited_at | edited_at,
+            store_id=self.store_id,
         )
+
+    def check_not_newer(self, path: Path) -> None:
+        """Refuse to add to, or merge, the store at `path` if a newer release has made its runs."""
+        if self.dynamics_version > DYNAMICS_VERSION:
+            raise InputError(
+                f"{path}: has runs of dynamics_version {self.dynamics_version}, newer than this "
+                f"release's {DYNAMICS_VERSION}; upgrade opdyn"
+            )
 
     def check_same_runs(self, other: "StudyMetadata") -> None:
         """Raise Mismatch unless a run at one point is the same in both stores, rules apart.
@@ -143,7 +213,8 @@ class StudyMetadata:
         Each variable is a folder, so on some file systems upper and lower case are the same.
         """
         fold = str.casefold if ignore_case else str
-        taken = (*MEANINGS, *Schema().columns, *EXTENTS[:2], *DEFAULTS, CASE, LOG, ZARR_JSON)
+        keys = (name for name in DEFAULTS if self.is_parameter(name))
+        taken = (*MEANINGS, *Schema().columns, *EXTENTS[:2], *keys, CASE, LOG, ZARR_JSON)
         owners = dict.fromkeys(taken, "opdyn itself")
         for name, owner in self._users_names():
             if len(name.encode()) > _LONGEST_NAME:
@@ -162,6 +233,8 @@ class StudyMetadata:
             "history": self.history,
             "checked": self.checked,
             "drops_states": self.drops_states,
+            "edited_at": self.edited_at,
+            "store_id": self.store_id,
             "seed": shared.seed,
             "stop": shared.stop.model_dump(),
             "record": shared.record and shared.record.model_dump(),
@@ -189,12 +262,14 @@ class StudyMetadata:
         return cls(
             grid=Grid(tuple(data["axes"]), tuple(data["coupled"]), cells),
             shared=shared,
-            schema=Schema(tuple(data["traits"]), tuple(data["measures"])),
+            schema=_schema_for(shared, data["traits"], data["measures"]),
             rules={rule.name: rule for rule in shared.rules} | rules,
             dynamics_version=data["dynamics_version"],
             history=data["history"],
             checked=data["checked"],
             drops_states=data["drops_states"],
+            edited_at=data["edited_at"],
+            store_id=data["store_id"],
         )
 
     def _users_names(self) -> Iterator[tuple[str, str]]:
@@ -208,10 +283,12 @@ class StudyMetadata:
         for name in dict.fromkeys((*self.grid.axes, *self.grid.coupled, *dotted)):
             if name not in DEFAULTS:
                 yield name, f"the parameter {name}"
-        for rule in self.shared.record.observables if self.shared.record else ():
-            yield rule.name, f"the recorded measure {rule.name}"
+        for name in self.schema.recorded:
+            yield name, f"the recorded measure {name}"
+        for name in self.schema.averaged:
+            yield f"average_{name}", f"the average of {name}"
         for name in self.schema.measures:
-            yield self.final_name(name), f"the measure {name}"
+            yield self.schema.final_name(name), f"the measure {name}"
 
     def _shared_settings(self) -> dict[str, Any]:
         """Return what all runs in a store must have in common, in words for a message."""
@@ -245,40 +322,49 @@ class StudyMetadata:
                 raise Mismatch(name, ours, theirs[name])
 
     def _edited_rules(self, new: "StudyMetadata", done: Index | None) -> set[str]:
-        """Return the lower-case names of rules that differ in `new`. Raise Mismatch if one is used.
+        """Return the names of the rules that differ in `new`.
 
-        Used means by a finished run in `done`. If that is None, every rule counts as used.
+        Raise Mismatch if a run in `done` would have to be simulated again for one of them, or if
+        `done` is None.
         """
         edited = set()
         for name in self.rules.keys() & new.rules.keys():
             old, now = self.rules[name], new.rules[name]
             if old.digest == now.digest and (old == now or old.kind != "measure"):
                 continue
-            if done is not None and not self._is_used(old, done):
-                edited.add(name.lower())
+            if done is not None and not self._shapes_runs(old, done):
+                edited.add(name)
             elif old.digest == now.digest:
                 cure = "change it back, or use a new store"
                 asked = f"{old.kind} {old} is in the store, but {now} is asked for; {cure}"
                 raise Mismatch(old.kind, old, now, asked)
             else:
-                cure = "rename it" if name in self.schema.measures else "use a new store"
                 raise Mismatch(
                     f"the code of {old.kind} {name}",
                     old.digest,
                     now.digest,
                     f"the code of {old.kind} {name}, or of a helper or constant that it uses, "
-                    f"has changed since the stored runs were made; change it back, or {cure}",
+                    f"has changed since the stored runs were made; change it back, "
+                    "or use a new store",
                 )
         return edited
 
-    def _is_used(self, rule: FrozenRule, done: Index) -> bool:
-        """Return whether any finished run in `done` was made or measured with a rule."""
+    def _shapes_runs(self, rule: FrozenRule, done: Index) -> bool:
+        """Return whether a rule was called along the way in any finished run in `done`."""
         if rule.name in (shared.name for shared in self.shared.rules):
             return bool(done.finished_points)
         if rule.name in self.schema.measures:
-            return bool(done.columns & self.schema.measure_bit(rule.name))
+            return False
         keys = [cell.key for cell in self.grid.cells if rule.name.lower() in cell.parameters]
         return not done.finished_points.isdisjoint(keys)
+
+
+def _schema_for(shared: Point, traits: Iterable[str], measures: Iterable[str]) -> Schema:
+    """Return the schema for these traits and final measures, and the series of `shared`."""
+    return Schema(
+        recorded=tuple(rule.name for rule in shared.observables),
+        n_steps=len(shared.record.steps) if shared.record else 0,
+    ).with_more(traits, measures)
 
 
 def parts_of(model: Model) -> str:

@@ -1,22 +1,30 @@
 """A run as numbers: one row that describes it, and its values in the store's long columns.
 
-The columns are those that every store can have, and then one for each of its traits. Workers pack
-their runs in this form, so that the one writer has little left to do.
+Workers pack their runs in this form, so that the one writer has little left to do.
+
+If opinions are vectors, the column `opinion` has all agents' first components, then their second
+ones, and so on. The run takes as much room in the other columns of agents, which are padded.
 """
 
-import functools
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._errors import InputError
 from opdyn._model.point import Result
-from opdyn._model.state import STORED_COLUMNS, State, stored_columns, trait_column
+from opdyn._model.state import STORED_COLUMNS, State
 from opdyn._model.verdict import OUTCOME_FIELDS, encode_outcome
-from opdyn._store.arrays import encode_chunk
+from opdyn._store.arrays import encode_chunk, padded
+from opdyn._store.schema import (
+    COLUMNS,
+    LINK_COLUMNS,
+    TRAIT_PREFIX,
+    Column,
+    Schema,
+    Values,
+    column_name,
+)
 
 VALUES_PER_CHUNK = 1 << 18
 
@@ -33,123 +41,32 @@ _STARTS = [(f"first_{extent}", "i8") for extent in EXTENTS]
 _SIZES = [(f"{extent}s", "i4") for extent in EXTENTS]
 ROW = np.dtype(_RUN + OUTCOME_FIELDS + _CONTENTS + _STARTS + _SIZES)
 
-Values = dict[str, np.ndarray]  # of one run or several, by column
-
-
-class Column(NamedTuple):
-    """One of the long arrays in which the values of all runs lie end to end."""
-
-    extent: str
-    dtype: str
-    meaning: str
-
-    @property
-    def fill(self) -> float:
-        """A value that no state has, so that an absent chunk cannot pass for data."""
-        return np.nan if self.dtype == "float64" else -1
-
-
-def _agent_columns(traits: Iterable[str]) -> dict[str, Column]:
-    """Return the columns for all that an agent with these traits has, from the state's schema."""
-    return {
-        column_name(name): Column("agent", column.dtype, f"{column.meaning}, at a run's end")
-        for name, column in stored_columns(traits).items()
-    }
-
-
-@functools.cache  # it is asked for every run
-def column_name(name: str) -> str:
-    """Return the name of the column that holds one of a state's arrays, such as a trait."""
-    return (STORED_COLUMNS.get(name) or trait_column(name)).stored_as or name
-
-
-# A row has a bit for each of these in this order, then one for each trait and each measure. Stored
-# rows depend on that, so a further kind of column must come after a store's traits.
-COLUMNS = _agent_columns(()) | {
-    "link_from": Column("link", "int32", "one agent of a final acquaintance"),
-    "link_to": Column("link", "int32", "the other agent of a final acquaintance"),
-    "samples": Column("sample", "float64", "recorded values by name and step, then measures"),
-}
-_STATE_BIT = 1 << list(COLUMNS).index("opinion")
-_FIRST_MEASURE_BIT, _BITS = 32, 63
+_STATE_BIT = Schema().bits["opinion"]
 _STATE_NAMES = {column_name(name): name for name in STORED_COLUMNS}
-_TRAIT_PREFIX = column_name("")
-
-
-@dataclass(frozen=True)
-class Schema:
-    """The traits and measures of one store. Both lists only grow, since rows hold their bits."""
-
-    traits: tuple[str, ...] = ()
-    measures: tuple[str, ...] = ()
-
-    @functools.cached_property
-    def columns(self) -> dict[str, Column]:
-        """All columns that a run in this store can have, in the order of their bits."""
-        return COLUMNS | _agent_columns(self.traits)
-
-    @functools.cached_property
-    def bits(self) -> dict[str, int]:
-        """The bit that says that a run has a column, by the column's name."""
-        return {name: 1 << position for position, name in enumerate(self.columns)}
-
-    def measure_bit(self, name: str) -> int:
-        """Return the bit that says that a run has a measure."""
-        return 1 << _FIRST_MEASURE_BIT + self.measures.index(name)
-
-    def present(self, bits: int) -> dict[str, Column]:
-        """Return the columns whose bits are set in `bits`."""
-        return {name: column for name, column in self.columns.items() if bits & self.bits[name]}
-
-    def with_more(self, traits: Iterable[str], measures: Iterable[str]) -> "Schema":
-        """Return this schema with these names added. Raise InputError if a row has too few bits."""
-        all_traits = tuple(dict.fromkeys((*self.traits, *traits)))
-        all_measures = tuple(dict.fromkeys((*self.measures, *measures)))
-        for kind, names, room in (
-            ("traits", all_traits, _FIRST_MEASURE_BIT - len(COLUMNS)),
-            ("measures", all_measures, _BITS - _FIRST_MEASURE_BIT),
-        ):
-            if len(names) > room:
-                raise InputError(f"a store holds at most {room} {kind}; use fewer, or a new store")
-        return Schema(all_traits, all_measures)
-
-    def pack(
-        self, state: Values, series: np.ndarray, measures: Mapping[str, float]
-    ) -> tuple[int, Values]:
-        """Return a run's bits, and its state, series and measures as values in column order."""
-        samples = np.append(series, [measures[name] for name in self.measures if name in measures])
-        given = {**state, "samples": samples if len(samples) else None}
-        values = {name: array for name in self.columns if (array := given.get(name)) is not None}
-        column_bits = sum(map(self.bits.__getitem__, values))
-        return column_bits + sum(map(self.measure_bit, measures)), values
-
-    def unpack(self, bits: int, values: Values) -> tuple[np.ndarray, dict[str, float]]:
-        """Return the recorded series, flattened, and the measures among a run's values."""
-        names = [name for name in self.measures if bits & self.measure_bit(name)]
-        samples = values.get("samples", np.zeros(0))
-        series, measured = np.split(samples, [len(samples) - len(names)])
-        return series, dict(zip(names, measured.tolist(), strict=True))
 
 
 def state_to_values(state: State) -> Values:
-    """Return the arrays of a state under the names of their columns."""
+    """Return the arrays of a state under the names, and in the types, of their columns."""
     arrays = state.arrays()
     links = arrays.pop("links", None)
     values = {column_name(name): array for name, array in arrays.items()}
     if links is not None:
-        values["link_from"], values["link_to"] = np.ascontiguousarray(links.T)
-    return values
+        values |= zip(LINK_COLUMNS, links.T, strict=True)
+    return {
+        name: np.ascontiguousarray(array, COLUMNS[name].dtype if name in COLUMNS else None)
+        for name, array in values.items()
+    }
 
 
 def values_to_state(values: Values) -> State:
     """Return the state among a run's values."""
     arrays = {
-        _STATE_NAMES.get(name) or name.removeprefix(_TRAIT_PREFIX): array
+        _STATE_NAMES.get(name) or name.removeprefix(TRAIT_PREFIX): array
         for name, array in values.items()
         if name not in COLUMNS or COLUMNS[name].extent == "agent"
     }
-    if "link_from" in values:
-        arrays["links"] = np.column_stack([values["link_from"], values["link_to"]])
+    if LINK_COLUMNS.keys() <= values.keys():
+        arrays["links"] = np.column_stack([values[name] for name in LINK_COLUMNS])
     return State._from_arrays(arrays)
 
 
@@ -189,6 +106,12 @@ def point_spans(rows: np.ndarray) -> Iterator[tuple[int, slice]]:
             yield int(rows["point"][start]), slice(start, end)
 
 
+def by_point(rows: np.ndarray, value_at: Callable[[int], Any], dtype: type) -> np.ndarray:
+    """Return a value for each row, from a function that is called once with each point's key."""
+    keys, which = np.unique(rows["point"], return_inverse=True)
+    return np.array([value_at(key) for key in keys.tolist()], dtype)[which]
+
+
 class Packed(NamedTuple):
     """A batch of runs that is ready to be appended to a store.
 
@@ -219,15 +142,15 @@ class Packer:
 
     def add(self, point: int, replicate: int, result: Result, keep_state: bool) -> None:
         """Add a finished run. Of a state that is not kept, only the checksum is stored."""
-        series = np.ravel([values for name, values in result.series.items() if name != "step"])
         state = state_to_values(result.state)
-        bits, values = self._schema.pack(state if keep_state else {}, series, result.measures)
+        samples = self._schema.as_samples(result.series, result.measures)
+        bits, values = self._schema.pack(state if keep_state else {}, samples)
         run = (point, replicate, DONE, 0, *encode_outcome(result))
         self.add_values(run, bits, values, 0 if keep_state else state_crc(state))
 
     def add_values(self, run: tuple[int, ...], bits: int, values: Values, dropped: int) -> None:
         """Add a run from its `run_fields`, what `Schema.pack` gave, and a dropped state's CRC."""
-        sizes = (len(values.get(name, ())) for name in ("opinion", "link_from", "samples"))
+        sizes = (np.size(values.get(name, ())) for name in ("opinion", "link_from", "samples"))
         self._rows.append((*run, bits, dropped << 32 | values_crc(values), 0, 0, 0, *sizes))
         self._values.append(values)
 
@@ -254,14 +177,16 @@ def concatenate_values(
     sizes: Mapping[str, Sequence[int] | np.ndarray],
     columns: dict[str, Column],
 ) -> Values:
-    """Join several runs' values end to end, and fill in a column that only some of them have.
+    """Join several runs' values end to end, and pad a column that a run lacks or does not fill.
 
-    `sizes` has, for each extent, the number of values in each part.
+    `sizes` has, for each extent, the room that each part takes.
     """
     return {
         name: np.concatenate(
             [
-                part[name] if name in part else np.full(size, column.fill, column.dtype)
+                padded(part[name].ravel("F"), (size,), column.fill)
+                if name in part
+                else np.full(size, column.fill, column.dtype)
                 for part, size in zip(parts, sizes[column.extent], strict=True)
             ]
         )

@@ -34,6 +34,7 @@ from opdyn._store.files import (
     new_head,
     open_root,
     read_document,
+    read_file,
     read_zarr_json,
 )
 from opdyn._store.legacy import with_later_fields
@@ -43,12 +44,12 @@ from opdyn._store.rows import (
     DONE,
     VALUES_PER_CHUNK,
     VOID,
-    Values,
     has_state,
     row_checksums,
     state_crc,
     values_crc,
 )
+from opdyn._store.schema import Samples, Values
 
 
 class Store:
@@ -83,14 +84,20 @@ class Store:
 
     def model(self, cell: Cell, rules: Iterable[FrozenRule] = ()) -> Model:
         """Return the model of a stored point. It can run if the user's rules are among `rules`."""
-        with within(Scope(rules=by_lower_name(rules), stored_graph=self.network)):
+        with within(self.scope(rules)):
             return model_from(cell.parameters)
+
+    def scope(self, rules: Iterable[FrozenRule] = ()) -> Scope:
+        """Return the scope of the store's networks and rules, of which only `rules` may run."""
+        known = by_lower_name((*self.metadata.rules.values(), *rules))
+        return Scope(rules=known, stored_graph=self.network)
 
     def network(self, digest: str) -> Graph:
         """Return the user's network that has this digest."""
         graph = self._networks.get(digest) or _read_network(self.folder, digest)
         if graph is None:
-            raise RunError(f"{self.path}: has lost a network; run its sweep again to mend it")
+            loss = RunError(f"{self.path}: has lost a network; run its sweep again to mend it")
+            raise self._replaced_error() or loss
         return self._networks.setdefault(digest, graph)
 
     def index(self) -> Index:
@@ -113,6 +120,16 @@ class Store:
         values = {name: self._read_column(row, name) for name, bit in bits.items() if present & bit}
         return values if values_crc(values) == row_checksums(row)[1] else None
 
+    def samples(self, row: np.void) -> Samples:
+        """Return a finished run's series, averages and measures, but for those edited since."""
+        return self.metadata.samples(row, self.values(row))
+
+    def array_lengths(self, row: np.void) -> dict[str, int]:
+        """Return the length of each array among a run's `samples`, without reading its state."""
+        flat, outdated = self._read_column(row, "samples"), self.metadata.outdated_variables(row)
+        lengths = self.metadata.schema.array_lengths(int(row["columns"]), flat)
+        return {name: length for name, length in lengths.items() if name not in outdated}
+
     def state_crc(self, row: np.void) -> int:
         """Return the checksum of a run's final state, whether that was kept or not."""
         return state_crc(self.values(row)) if has_state(row) else row_checksums(row)[0]
@@ -123,10 +140,15 @@ class Store:
         return errors[number] if number < len(errors) else "an error that was not kept"
 
     def _read_column(self, row: np.void, name: str) -> np.ndarray:
-        """Return one run's part of a column, unchecked."""
-        extent = self.metadata.schema.columns[name].extent
-        first = int(row[f"first_{extent}"])
-        return self.arrays[name].read(first, first + int(row[f"{extent}s"]))
+        """Return one run's part of a column, unchecked, in the shape that its state gives it."""
+        column = self.metadata.schema.columns[name]
+        first = int(row[f"first_{column.extent}"])
+        values = self.arrays[name].read(first, first + int(row[f"{column.extent}s"]))
+        dimensions = self.metadata.opinion_dimensions.get(int(row["point"]))
+        if column.extent != "agent" or not dimensions:
+            return values
+        components = values.reshape(dimensions, -1)
+        return np.ascontiguousarray(components.T) if column.has_opinion_shape else components[0]
 
     def damage_error(self) -> RunError:
         """Return the error for a failed read, which may also mean that the store is elsewhere."""
@@ -135,7 +157,17 @@ class Store:
                 f"{self.path}: cannot be found from {socket.gethostname()}; if that is a worker "
                 'of your Dask Client, read here instead, with .compute(scheduler="threads")'
             )
-        return damage_error(self.path)
+        return self._replaced_error() or damage_error(self.path)
+
+    def _replaced_error(self) -> RunError | None:
+        """Return the error for a reader whose store has made way for another, or else None."""
+        study = read_document(self.folder, STUDY)
+        if study is None or with_later_fields(study)["store_id"] == self.metadata.store_id:
+            return None
+        return RunError(
+            f"{self.path}: was replaced by another store after these runs were opened; call "
+            "open_results again, on this path for the new runs, or on the old store's new name"
+        )
 
 
 def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Point:
@@ -183,7 +215,7 @@ def write_network(root: Path, graph: Graph) -> None:
 def _read_network(root: StorePath, digest: str) -> Graph | None:
     """Return the stored network with this digest, or None if it is absent or damaged."""
     try:
-        with np.load(io.BytesIO((root / _network_file(digest)).read_bytes())) as arrays:
+        with np.load(io.BytesIO(read_file(root / _network_file(digest)))) as arrays:
             graph = Graph.from_arrays(arrays)
     except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
@@ -267,7 +299,7 @@ def _means_the_same(root: StorePath, name: str, expected_crc: int | None) -> boo
 def _is_rewritten_group(folder: StorePath, metadata: dict[str, Any]) -> bool:
     """Return whether Zarr has rewritten a group's metadata, and that agrees with its arrays."""
     ours = (json.dumps(metadata).encode(), json.dumps(metadata, indent=1).encode())
-    if (folder / ZARR_JSON).read_bytes() in ours:
+    if read_file(folder / ZARR_JSON) in ours:
         return False  # it is laid out as we write it, and so it is damaged
     listing = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
     return metadata["zarr_format"] == 3 and all(

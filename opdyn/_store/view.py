@@ -10,6 +10,7 @@ import itertools
 import json
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,12 +20,15 @@ from opdyn._model.grid import CASE, Grid, is_number
 from opdyn._model.identity import PAPER_PARAMETERS
 from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.verdict import OutcomeColumn, outcome_columns
-from opdyn._store.metadata import MEANINGS
-from opdyn._store.rows import DONE, FAILED, has_state
+from opdyn._store.arrays import padded
+from opdyn._store.metadata import MEANINGS, ROUNDS_MEANING
+from opdyn._store.rows import DONE, FAILED, by_point, has_state
+from opdyn._store.schema import Column
 from opdyn._store.store import Store
 
 _SMALL_BOX = 1_000_000  # places
 _MOST_PLACES_AN_ENTRY = 4
+_OPINION_KEYS = ("opinions.values", "opinions.dimensions")
 
 Block = tuple[slice, ...]
 
@@ -171,11 +175,54 @@ class View:
     def meanings(self) -> dict[str, str]:
         """The `long_name` of each variable that has one."""
         metadata = self.store.metadata
-        measures = {
-            n: rule.meaning or n for n, rule in metadata.rules.items() if rule.kind == "measure"
+        meanings = MEANINGS | {metadata.free_name("rounds"): ROUNDS_MEANING}
+        for variable, name in metadata.schema.variables.items():
+            meaning = metadata.rules[name].meaning or name
+            is_mean = variable not in (name, metadata.schema.final_name(name))
+            meanings[variable] = f"mean over time: {meaning}" if is_mean else meaning
+        return meanings
+
+    @functools.cached_property
+    def inner_sizes(self) -> dict[str, dict[str, int]]:
+        """For each series, average and measure, its dimensions within one run, and their lengths.
+
+        Those are `step` for a series, and then an index if the measure returns arrays. The index
+        is as long as the longest of them in the store.
+        """
+        metadata, longest = self.store.metadata, Counter[str]()
+        schema = metadata.schema
+        for rows in self.index.blocks() if schema.variables else ():
+            with_arrays = rows[rows["samples"] > schema.count_numbers(rows["columns"])]
+            for row in np.sort(with_arrays, order="first_sample"):
+                for variable, length in self.store.array_lengths(row).items():
+                    name = schema.variables[variable]
+                    longest[name] = max(longest[name], length)
+        return {
+            variable: ({"step": schema.n_steps} if variable in schema.recorded else {})
+            | ({metadata.index_name(name): longest[name]} if longest[name] else {})
+            for variable, name in schema.variables.items()
         }
-        finals = {metadata.final_name(name): measures[name] for name in metadata.schema.measures}
-        return MEANINGS | measures | finals
+
+    @property
+    def samples_a_run(self) -> int:
+        """The number of values that one run has in all series, averages and measures, or 1."""
+        return sum(math.prod(sizes.values()) for sizes in self.inner_sizes.values()) or 1
+
+    def state_sizes(self, column: Column) -> dict[str, int]:
+        """Return the dimensions that a column of final states has in one run, at their longest."""
+        metadata = self.store.metadata
+        lengths = metadata.opinion_dimensions
+        counts = self.rows[f"{column.extent}s"]
+        if column.extent == "agent" and lengths:
+            counts = counts // by_point(self.rows, lambda key: lengths.get(key, 1), int)
+        sizes = {column.extent: int(counts.max())}
+        if column.has_opinion_shape and lengths:
+            (sizes[metadata.index_name("opinion")],) = metadata.opinion_shape
+        return sizes
+
+    def dimensions_of(self, name: str) -> tuple[str, ...]:
+        """Return the dimensions of a variable that `columns` or `positions` yields."""
+        return (*self.dimensions, *self.inner_sizes.get(name, ()))
 
     def in_order(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the rows in the box's order, `size` at a time, with their entries in `points`.
@@ -243,8 +290,10 @@ class View:
             for name, default in DEFAULTS.items()
             if any(cell.parameters.get(name, default) != default for cell in cells)
         }
-        used = (name for name in DEFAULTS if name in always | (changed - {"density"}))
-        dotted = (name for cell in cells for name in cell.dotted_names())
+        shown = always | set(filter(self.store.metadata.is_parameter, changed - {"density"}))
+        used = (name for name in DEFAULTS if name in shown)
+        dotted = [name for name in _OPINION_KEYS if any(cell.value(name) for cell in cells)]
+        dotted += (name for cell in cells for name in cell.dotted_names())
         names = dict.fromkeys((*grid.axes, *grid.coupled, *used, *dotted))
         found = {name: _parameter_array([cell.value(name) for cell in cells]) for name in names}
         if grid.coupled:
@@ -260,16 +309,19 @@ class View:
         return np.array([point_name(cell.key) for cell in self._cells], object)
 
     def columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """Yield these runs' outcomes, errors and measures by name. A series has two dimensions."""
-        failed = rows["status"] == FAILED
+        """Yield these runs' outcomes, errors and measures by name, with their `inner_sizes`."""
+        metadata, failed = self.store.metadata, rows["status"] == FAILED
         for name, column in outcome_columns(rows):
             column.values[failed] = column.failed
             yield name, column
+            if name == "steps":
+                rounds = column.values / by_point(rows, metadata.steps_per_round, float)
+                yield metadata.free_name("rounds"), OutcomeColumn(rounds)
         if self.has_failures:
             errors = np.full(len(rows), "", object)
             errors[failed] = [self.store.error(row) for row in rows[failed]]
             yield "error", OutcomeColumn(errors, missing="")
-        yield from self._measure_columns(rows)
+        yield from self._sample_columns(rows)
 
     def positions(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
         """Yield where these runs' final states lie in the long columns, with -1 for no state."""
@@ -280,10 +332,10 @@ class View:
         for name, field in fields.items():
             yield name, OutcomeColumn(np.where(has_state(rows), rows[field], -1), missing=-1)
 
-    def by_run(self, values: np.ndarray, missing: Any) -> Variable:
-        """Return a variable over the box of runs, from a value or a series for each of `rows`."""
-        dimensions = (*self.dimensions, "step") if values.ndim == 2 else self.dimensions
-        return _dense_unless_sparse(dimensions, SparseArray(self.layout, values, missing))
+    def by_run(self, name: str, column: OutcomeColumn) -> Variable:
+        """Return a variable over the box of runs, from its column for all of `rows`."""
+        values = SparseArray(self.layout, column.values, column.missing)
+        return _dense_unless_sparse(self.dimensions_of(name), values)
 
     def _by_point(self, values: np.ndarray) -> Variable:
         """Return a variable over the box of points, from a value for each entry of `points`."""
@@ -292,23 +344,18 @@ class View:
         fill = {"O": "none", "f": np.nan, "i": -1, "b": False}[values.dtype.kind]
         return _dense_unless_sparse(self.dimensions[:-1], SparseArray(self.points, values, fill))
 
-    def _measure_columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
-        """Yield the recorded series of these runs, and then the measures of their final states."""
-        metadata = self.store.metadata
-        record, schema = metadata.shared.record, metadata.schema
-        recorded, steps = (record.observables, record.steps) if record else ((), ())
-        series = np.full((len(rows), len(recorded), len(steps)), np.nan)
-        finals = {name: np.full(len(rows), np.nan) for name in schema.measures}
+    def _sample_columns(self, rows: np.ndarray) -> Iterator[tuple[str, OutcomeColumn]]:
+        """Yield the series, averages and final measures of these runs, padded with NaN."""
+        columns = {
+            name: np.full((len(rows), *sizes.values()), np.nan)
+            for name, sizes in self.inner_sizes.items()
+        }
         sampled = np.flatnonzero(rows["samples"] * (rows["status"] == DONE))
         as_stored = np.lexsort([rows["first_sample"][sampled], rows["first_agent"][sampled]])
         for k in sampled[as_stored]:
-            series[k].flat, measured = schema.unpack(rows["columns"][k], self.store.values(rows[k]))
-            for name, value in measured.items():
-                finals[name][k] = value
-        for position, rule in enumerate(recorded):
-            yield rule.name, OutcomeColumn(series[:, position])
-        for name, values in finals.items():
-            yield metadata.final_name(name), OutcomeColumn(values)
+            for name, values in self.store.samples(rows[k]).items():
+                columns[name][k] = padded(values, columns[name].shape[1:], np.nan)
+        return ((name, OutcomeColumn(values)) for name, values in columns.items())
 
     def _lay_out_runs(self) -> Layout:
         """Return the layout of the index's entries in a box as long as the last replicate needs."""

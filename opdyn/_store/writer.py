@@ -33,11 +33,11 @@ from opdyn._store.rows import (
     ROW,
     VALUES_PER_CHUNK,
     Packed,
-    Values,
     concatenate_values,
     row_checksums,
     values_crc,
 )
+from opdyn._store.schema import Samples, Values
 from opdyn._store.store import Inspection, Store
 from opdyn._version import FORMAT_VERSION
 
@@ -59,9 +59,10 @@ def locked_store(path: Path, metadata: StudyMetadata) -> Iterator[Store]:
         raise InputError(f"{path}: {error.strerror}; choose a place where you can write") from None
     with _disk_errors(path), sole_writer(path):
         if is_new := not is_store(path):
-            write_document(path, STUDY, metadata.as_json())
+            write_document(path, STUDY, metadata.for_new_store().as_json())
             write_document(path, HEAD, new_head())
         store = Store(path)
+        store.metadata.check_not_newer(path)
         try:
             yield store
         except InputError:
@@ -107,6 +108,8 @@ class Writer:
         check_up_to_date(store, inspection.index)
         metadata.check_names(ignore_case=(store.path / LOG.upper()).exists())
         self._store, self._ends = store, dict(inspection.index.ends)
+        # If the log has lost its last rows, new values must still lie beyond an edit.
+        self._ends["sample"] = max([self._ends["sample"], *metadata.edited_at.values()])
         own = OwnFiles(store.path, store.head["published"])
         # The names of columns that the user has given to arrays, which stay until we need them.
         in_use = {*metadata.schema.present(inspection.index.columns), "samples"}
@@ -130,21 +133,20 @@ class Writer:
         rows["error"][rows["status"] == FAILED] = numbers
         self._commit(files, rows, head | Head(errors=errors))
 
-    def add_measures(self, runs: list[tuple[np.void, Values, dict[str, float]]]) -> None:
-        """Commit further measures for stored runs, each given with its row and its values.
+    def replace_samples(self, runs: list[tuple[np.void, Values, Samples]]) -> None:
+        """Commit new samples for stored runs, each given with its row and its stored values.
 
         A run gets a new row, which points to its old state and to new samples.
         """
-        schema, samples = self._store.metadata.schema, []
+        schema, packed = self._store.metadata.schema, []
         rows = np.array([row for row, _, _ in runs], ROW)
-        for row, (_, old, measures) in zip(rows, runs, strict=True):
-            series, known = schema.unpack(int(row["columns"]), old)
-            row["columns"], new = schema.pack(old, series, known | measures)
+        for row, (_, old, samples) in zip(rows, runs, strict=True):
+            row["columns"], new = schema.pack(old, samples)
             row["crc"] = row_checksums(row)[0] << 32 | values_crc(new)
             row["samples"] = len(new["samples"])
-            samples.append(new["samples"])
+            packed.append(new["samples"])
         rows["first_sample"] = np.cumsum(rows["samples"]) - rows["samples"]
-        batch = Packed(rows, {"samples": np.concatenate(samples)}, {}, [])
+        batch = Packed(rows, {"samples": np.concatenate(packed)}, {}, [])
         self._commit(self._place_values([batch], ("sample",)), rows, Head())
 
     def write_dataset(self) -> None:

@@ -1,4 +1,4 @@
-"""Adding to stored runs what a sweep now asks for: more measures, or a state that was dropped."""
+"""Adding to stored runs what a sweep now asks for: new or edited measures, or a dropped state."""
 
 import functools
 import logging
@@ -9,7 +9,8 @@ from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.log import ROWS_AT_A_TIME, Index
-from opdyn._store.rows import DONE, Packer, Values, has_state, point_spans, run_fields
+from opdyn._store.rows import DONE, Packer, has_state, point_spans, run_fields
+from opdyn._store.schema import Samples, Values
 from opdyn._store.store import Store, missing_rules, stored_point
 from opdyn._store.view import run_name
 from opdyn._store.writer import Writer
@@ -56,19 +57,20 @@ class Backfill(Workload[list[Addition]]):
         """Write the new measures and states to the store, and add the crashes to `errors`."""
         self.errors += map(self._describe, crashes)
         restored, any_restored = Packer(self._schema), False
-        measured = list[tuple[np.void, Values, dict[str, float]]]()
+        measured = list[tuple[np.void, Values, Samples]]()
         for pieces, additions in finished:
             runs = [self._with_workers.pop((point.key, k)) for point, k in each_run(pieces)]
             for run, (state, measures) in zip(runs, additions, strict=True):
+                known = self._store.metadata.samples(run.row, run.values)
+                samples = known | self._schema.as_samples({}, measures)
                 if state is None:
-                    measured.append((run.row, run.values, measures))
+                    measured.append((run.row, run.values, samples))
                 else:
-                    series, known = self._schema.unpack(int(run.row["columns"]), run.values)
-                    bits, values = self._schema.pack(state, series, known | measures)
+                    bits, values = self._schema.pack(state, samples)
                     restored.add_values(run_fields(run.row), bits, values, 0)
                     any_restored = True
         if measured:
-            self._writer.add_measures(measured)
+            self._writer.replace_samples(measured)
         if any_restored:
             self._writer.append([restored.pack()])
 
@@ -98,8 +100,9 @@ class Backfill(Workload[list[Addition]]):
 
     def _are_incomplete(self, rows: np.ndarray) -> np.ndarray:
         """Mark the runs that lack a measure or a wanted state, and can be given it."""
-        wanted = sum(self._schema.measure_bit(rule.name) for rule in self._study.shared.measures)
-        unmeasured = (rows["status"] == DONE) & (rows["columns"] & wanted != wanted)
+        has_measure, wanted = self._store.metadata.has_measure, self._study.shared.measures
+        has_all = np.all([has_measure(rows, rule.name) for rule in wanted], axis=0)
+        unmeasured = (rows["status"] == DONE) & ~has_all
         # A point that has left the sweep file may have taken its rules along.
         stateless = np.unique(rows["point"][unmeasured & ~has_state(rows)]).tolist()
         cannot_run = [key for key in stateless if missing_rules(self._point_of(key))]
@@ -128,9 +131,9 @@ class Backfill(Workload[list[Addition]]):
         ]
 
     def _lacking_measures(self, row: np.void) -> list[FrozenRule]:
-        """Return the study's measures that a stored run does not have."""
-        bit, measures = self._schema.measure_bit, self._study.shared.measures
-        return [rule for rule in measures if not row["columns"] & bit(rule.name)]
+        """Return the study's measures that a stored run lacks, or has from before an edit."""
+        has_measure, wanted = self._store.metadata.has_measure, self._study.shared.measures
+        return [rule for rule in wanted if not has_measure(row, rule.name)]
 
     def _describe(self, crash: Crash) -> str:
         """Drop a crashed run from `_with_workers`, and name it with what was computed for it."""

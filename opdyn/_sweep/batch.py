@@ -12,6 +12,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,9 +21,10 @@ from opdyn._analysis.recompute import recomputed_state
 from opdyn._digests import dynamics_digest
 from opdyn._errors import RuleError, RunError
 from opdyn._model.graph import Graph
-from opdyn._model.point import Piece, Point
+from opdyn._model.point import Piece, Point, Stop
 from opdyn._rules.frozen import FrozenRule
-from opdyn._store.rows import Packed, Packer, Schema, Values, has_state, values_to_state
+from opdyn._store.rows import Packed, Packer, has_state, values_to_state
+from opdyn._store.schema import Schema, Values
 
 _MAX_ERROR_LENGTH = 300
 _DIGEST = dynamics_digest()  # now, before the files can change under a long-lived worker
@@ -151,7 +153,7 @@ class Addition(NamedTuple):
     """What a worker computed for an `IncompleteRun`."""
 
     state: Values | None
-    measures: dict[str, float]
+    measures: Mapping[str, float | np.ndarray]
 
 
 def complete_runs(stored: Mapping[tuple[int, int], IncompleteRun], runs: Runs) -> list[Addition]:
@@ -209,6 +211,11 @@ def _code_load_counter() -> Callable[[], int]:
     listener = CompilerListener()
     event.register("numba:compiler_lock", listener)  # held while its cache is read, too
     return lambda: listener.events + len(sys.modules)
+
+
+def with_steps(point: Point, steps: int) -> Point:
+    """Return a point whose runs take exactly this many steps, and ask no stopping rule."""
+    return replace(point, stop=Stop(steps=steps))
 
 
 class OutOfTime(Exception):

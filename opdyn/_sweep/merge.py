@@ -28,12 +28,11 @@ from opdyn._store.rows import (
     ROW,
     Packed,
     Packer,
-    Schema,
-    Values,
     has_state,
     row_checksums,
     run_fields,
 )
+from opdyn._store.schema import Samples, Schema, Values
 from opdyn._store.store import Store, inspect_store, write_network
 from opdyn._store.view import run_name
 from opdyn._store.writer import Writer, check_store_path, locked_store
@@ -109,6 +108,7 @@ def merge_stores(paths: Iterable[Path], into: Path) -> dict[str, Any]:
         raise InputError("name the stores to merge, like part-*.zarr")
     indexes = [source.index() for source in sources]
     for source, index in zip(sources, indexes, strict=True):
+        source.metadata.check_not_newer(source.path)
         check_up_to_date(source, index)
         if missing := source.head["progress"]["missing"]:
             _log.warning(f"{source.path}: its sweep has {missing:,} runs still to compute")
@@ -289,7 +289,9 @@ class _MergePlan:
         Raises InputError if the two are not the same run.
         """
         schemas = [store.metadata.schema for store in self._stores]
-        schema_numbers = np.array([schemas.index(schema) for schema in schemas])
+        # Like rows mean like contents in stores with one schema, unless a measure was edited there.
+        is_edited = [bool(store.metadata.edited_at) for store in self._stores]
+        schema_numbers = np.where(is_edited, np.nan, [schemas.index(one) for one in schemas])
         fields, adds = [*_OUTCOME, "columns", "crc"], np.zeros(len(others), bool)
         for block in _in_blocks(np.arange(len(others))):
             (j, ours), (k, theirs) = self._rows(mains[block]), self._rows(others[block])
@@ -327,8 +329,8 @@ def _check_same_run(main: StoredRun, other: StoredRun) -> None:
 def _contents(run: StoredRun) -> set[str]:
     """Return the names of the measures that a stored run has, and "its state" if that is kept."""
     store, row = run
-    schema = store.metadata.schema
-    measures = {name for name in schema.measures if row["columns"] & schema.measure_bit(name)}
+    metadata = store.metadata
+    measures = {name for name in metadata.schema.measures if metadata.has_measure(row, name)}
     return measures | ({"its state"} if has_state(row) else set())
 
 
@@ -355,16 +357,15 @@ def _repack(source: Store, rows: np.ndarray, schema: Schema) -> Iterator[Packed]
 def _add_run(packer: Packer, schema: Schema, copies: list[StoredRun]) -> int:
     """Pack one finished run with all that its copies hold, and return the number of its values."""
     state: Values = {}
-    measures: dict[str, float] = {}
+    samples: Samples = {}
     for store, row in reversed(copies):  # so that the first copy has the last word
         values = store.values(row)
-        series, own = store.metadata.schema.unpack(int(row["columns"]), values)
         state |= values
-        measures |= own
-    bits, values = schema.pack(state, series, measures)
+        samples |= store.metadata.samples(row, values)
+    bits, values = schema.pack(state, samples)
     dropped = 0 if "opinion" in state else row_checksums(row)[0]
     packer.add_values(run_fields(row), bits, values, dropped)
-    return sum(map(len, values.values()))
+    return sum(array.size for array in values.values())
 
 
 def _in_blocks(array: np.ndarray) -> Iterator[np.ndarray]:

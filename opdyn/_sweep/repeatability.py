@@ -10,21 +10,20 @@ This module chooses the runs. `replay.py` computes them, and is imported late, a
 import functools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError
 from opdyn._model.identity import feature_names
-from opdyn._model.point import Piece, Point, Stop
+from opdyn._model.point import Piece, Point
 from opdyn._model.study import Study
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.log import Index
 from opdyn._store.metadata import parts_of
 from opdyn._store.store import Store, missing_rules, stored_point
 from opdyn._store.view import run_name
-from opdyn._sweep.batch import Runs, Stopwatch, Task
+from opdyn._sweep.batch import Runs, Stopwatch, Task, with_steps
 from opdyn._sweep.cost import expected_bytes, expected_seconds
 from opdyn._sweep.dispatch import Crash, Dispatcher, Finished, Workload
 from opdyn._sweep.plan import BatchQueue
@@ -55,7 +54,7 @@ def check_stored_runs(study: Study, store: Store, index: Index) -> None:
     for group in groups:
         stopwatch, seconds_left = Stopwatch(), _SECONDS_TO_REPEAT / len(groups)
         for number, (point, row) in enumerate(_runs_to_repeat(index, group)):
-            if number and _seconds_for(point, int(row["steps"])) > seconds_left:
+            if number and expected_seconds(with_steps(point, int(row["steps"]))) > seconds_left:
                 continue
             if difference := difference_from_store(store, row, rules):
                 raise InputError(
@@ -89,7 +88,8 @@ def check_new_runs(study: Study, points: Iterable[Point], dispatcher: Dispatcher
     chosen = []
     for group in _by_rules(points):
         cheapest, *others = _spread(group, _POINTS_TO_TRY)
-        chosen += [cheapest, *(p for p in others if _seconds_for(p, 1) < _SECONDS_TO_TRY)]
+        quick = (p for p in others if expected_seconds(with_steps(p, 1)) < _SECONDS_TO_TRY)
+        chosen += [cheapest, *quick]
     if chosen:
         dispatcher.run(_Trials(chosen, study.part.start if study.part else 0), study.graphs)
 
@@ -201,11 +201,6 @@ def _finished_rows(index: Index, key: int) -> np.ndarray:
     span = index.span(key)
     finished = span.start + np.flatnonzero(~index.failed[span])
     return index.take(finished[:_CANDIDATES_A_POINT])
-
-
-def _seconds_for(point: Point, steps: int) -> float:
-    """Guess the time for a run of this many steps at a point."""
-    return expected_seconds(replace(point, stop=Stop(steps=steps)))
 
 
 def _spread(points: list[Point], count: int) -> list[Point]:

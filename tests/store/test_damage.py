@@ -125,3 +125,19 @@ def test_a_folder_of_other_files_is_left_alone(sweep, small, tmp_path):
     with pytest.raises(opdyn.InputError, match="not an opdyn store"):
         sweep(small, tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_runs_whose_store_was_replaced_say_so(sweep, small, store):
+    old = sweep(small, runs=2)
+    store.rename(store.with_name("old.zarr"))
+    sweep(small | {"seed": 4}, runs=2)
+    with pytest.raises(opdyn.RunError, match="was replaced by another store"):
+        opdyn.final_state(old.isel(threshold=0, replicate=1))
+
+
+def test_dropped_states_outlast_their_store(sweep, small, store):
+    old = sweep(small | {"keep": "verdicts"}, runs=2).sel(threshold=0.25, replicate=1)
+    store.rename(store.with_name("old.zarr"))
+    sweep(small | {"seed": 4}, runs=3)
+    alone = opdyn.run(opdyn.Model(**small["model"], threshold=0.25), 3, 1)
+    assert opdyn.final_state(old) == alone.state

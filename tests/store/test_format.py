@@ -56,7 +56,16 @@ def test_there_are_frozen_stores():
 def test_a_released_store_opens_whole(frozen, cli):
     assert cli("verify", "store.zarr")[0] == 0
     assert cli("export", "store.zarr", "--to", "now.csv")[0] == 0
-    assert exported(frozen / "now.csv") == exported(frozen / "export.csv")
+    now, then = exported(frozen / "now.csv"), exported(frozen / "export.csv")
+    if "rounds" not in dict(then[0]):  # the only column that has been added since
+        now = [[cell for cell in row if cell[0] != "rounds"] for row in now]
+    assert now == then
+
+
+def test_a_released_store_has_the_rounds_of_its_models(frozen):
+    runs = opdyn.open_results(frozen / "store.zarr")
+    steps_a_round = opdyn.apply(lambda model, state: model.parts.steps_per_round, runs)
+    np.testing.assert_array_equal(runs["rounds"], runs["steps"] / steps_a_round)
 
 
 def test_released_runs_keep_their_bits(frozen):
