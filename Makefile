@@ -1,13 +1,15 @@
-# Each target makes its own environment in .venv. They need only Python 3.11 to 3.13.
+# Each target makes its own environment in .venv. They need only Python 3.11 or later.
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
 figures: .venv/installed  ## all nine figures and the report, at the quick scale
 	$(BIN)/snakemake --cores $(CORES)
+	@cat results/summary.txt
 
 paper: .venv/installed  ## the same, with 1,000 runs a point
 	$(BIN)/snakemake --cores $(CORES) --config scale=paper
+	@cat results/summary.txt
 
 beyond: .venv/installed  ## the questions that the paper leaves open
 	$(BIN)/snakemake --cores $(CORES) beyond
@@ -39,8 +41,7 @@ site: .venv/installed  ## the manual, in build/site; a broken link is an error
 	$(BIN)/sphinx-build -q --fail-on-warning -c docs/site . build/site
 
 pictures: .venv/installed  ## draw the manual's own pictures again
-	$(BIN)/python docs/site/draw_stopping.py
-	$(BIN)/python docs/site/draw_examples.py
+	for script in docs/site/draw_*.py; do $(BIN)/python $$script || exit; done
 
 schema: .venv/installed  ## renew the schema of sweep files
 	$(BIN)/python -c 'import json; from opdyn._model.sweep_file import json_schema; print(json.dumps(json_schema(), indent=1))' > config/sweep.schema.json

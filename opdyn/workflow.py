@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = ["installed_snakefile", "load", "module_config", "read_project", "run_job"]
 
 _WORKING_COPY = "working_copy"  # the key by which a working copy tells the rules where it is
+_WITH_PAPER = "with_paper"  # and whether it has the paper's sweeps
 _JOB_SCRIPT = "workflow/scripts/job.py"
 
 # Each project as JSON, by its folder of results, since `module` can import the workflow twice.
@@ -38,9 +39,11 @@ def installed_snakefile() -> str:
     return str(INSTALLED / "workflow/Snakefile")
 
 
-def module_config(workflow: "Workflow", config: Mapping[str, object]) -> dict[str, object]:
-    """Return a working copy's `config` with its folder added, for the rules that it loads."""
-    return {**config, _WORKING_COPY: str(_folder_of_snakefile(workflow))}
+def module_config(
+    workflow: "Workflow", config: Mapping[str, object], with_paper: bool = True
+) -> dict[str, object]:
+    """Return a working copy's `config` with its folder and kind, for the rules that it loads."""
+    return {**config, _WORKING_COPY: str(_folder_of_snakefile(workflow)), _WITH_PAPER: with_paper}
 
 
 def read_project(workflow: "Workflow", config: Mapping[str, object]) -> Project:
@@ -51,12 +54,13 @@ def read_project(workflow: "Workflow", config: Mapping[str, object]) -> Project:
     """
     settings = dict(config)
     folder = str(settings.pop(_WORKING_COPY, None) or _folder_of_rules(workflow))
+    with_paper = bool(settings.pop(_WITH_PAPER, True))
     results = Path(workflow.modifier.modify_path(f"{RESULTS}/"))
     # Relative, so that a moved project stays up to date, unless a module's prefix would go before.
     folder = os.path.relpath(folder) if results == RESULTS else os.path.abspath(folder)
     try:
         check_system()
-        project = Project(Path(folder), settings, results)
+        project = Project(Path(folder), settings, results, with_paper=with_paper)
         project.check()
     except InputError as error:
         _refuse(str(error))

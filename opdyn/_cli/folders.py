@@ -84,7 +84,7 @@ def init(options: Namespace) -> Answer:
     """Make a working copy of the workflow, or bring an older one up to date."""
     from opdyn._paper.working_copy import make_working_copy
 
-    changes = make_working_copy(options.folder)
+    changes = make_working_copy(options.folder, options.empty)
     lines = []
     if changes.was_outdated:
         lines.append("This copy now loads the installed rules. Your sweeps and results are kept.")
@@ -92,7 +92,10 @@ def init(options: Namespace) -> Answer:
         f"{file}: has edits of yours, but is no longer read; carry them into workflow/Snakefile"
         for file in changes.unused_edits
     ]
-    lines.append("To make the figures:")
+    if changes.is_empty:
+        lines.append("Your sweeps and rules are in config/. To draw them, into results/figures/:")
+    else:
+        lines.append("To make the paper's figures, and the report results/report.html:")
     if options.folder != Path():
         lines.append(f"  cd {shlex.quote(str(options.folder))}")
     lines.append("  snakemake --cores 2")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from opdyn._model.axes import Range, Sample, dotted_axes
-from opdyn._model.fields import AnyCase, FieldError, Real, Whole, keys_set, keyword, under
+from opdyn._model.fields import AnyCase, FieldError, Real, Spec, Whole, keys_set, keyword, under
 from opdyn._model.grid import leaves
 from opdyn._model.keys import LETTERS, NETWORK_KEYS, with_value
 from opdyn._model.limits import MAX_RUNS
@@ -35,6 +36,40 @@ def _initial_state(given: Any) -> Any:
 
 
 _Initial = Annotated[Any, PlainValidator(_initial_state, json_schema_input_type=Path)]
+
+
+class Plot(Spec):
+    """A figure that the workflow draws of a sweep. Its keys are the choices of `opdyn.plot`."""
+
+    name: str = ""
+    """The name of its files. The default is made of the other choices."""
+    x: str | None = None
+    """A parameter, or step or round."""
+    y: str | None = None
+    """A class, a measure, clusters, opinion, or a map's second parameter."""
+    by: str | None = None
+    """A parameter, each of whose values gets a line or a panel."""
+    color: str | None = None
+    """The class or measure that a map shows."""
+    where: dict[str, Any] | None = None
+    """The one value to keep of some parameters, or of label, replicate or run."""
+    view: str | None = None
+    """How to draw one run."""
+    footnote: bool = True
+    """Whether the grey note on runs and intervals is drawn."""
+
+    @model_validator(mode="after")
+    def _has_a_file_name(self) -> Self:
+        """Fill in `name`, with an underscore for whatever would be awkward in a file's name."""
+        where = (f"{name}={value}" for name, value in (self.where or {}).items())
+        words = filter(None, (self.color, self.y, self.x, self.by, self.view, *where))
+        self._fill_in(name=re.sub(r"[^\w.=-]+", "_", self.name or "-".join(words) or "overview"))
+        return self
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The arguments for `opdyn.plot`."""
+        return self.model_dump(exclude={"name"}, exclude_defaults=True)
 
 
 class SweepFile(Stop):
@@ -66,6 +101,8 @@ class SweepFile(Stop):
     """With verdicts, final states are not stored, and are computed again when asked for."""
     rules: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
     """A Python file of your own rules, or several. Reading this sweep file runs that code."""
+    plots: tuple[Plot, ...] = ()
+    """Figures for the workflow to draw, beside its overview of the sweep."""
 
     @model_validator(mode="before")
     @classmethod
@@ -122,6 +159,16 @@ class SweepFile(Stop):
                     (*place, name), "is the same for a whole sweep; move it to the top of the file"
                 )
         return section
+
+    @field_validator("plots")
+    @classmethod
+    def _have_distinct_names(cls, plots: tuple[Plot, ...]) -> tuple[Plot, ...]:
+        """Refuse a figure whose files would overwrite those of an earlier one."""
+        names = [plot.name.lower() for plot in plots]
+        for k, name in enumerate(names):
+            if name in names[:k]:
+                raise FieldError((k,), f"two figures are called {name}; give one another name")
+        return plots
 
     @model_validator(mode="after")
     def _sample_as_cases(self) -> Self:

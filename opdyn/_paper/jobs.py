@@ -14,9 +14,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from opdyn._errors import RunError
+from opdyn._errors import InputError, RunError
 from opdyn._files.outputs import replacing
-from opdyn._paper.project import Project, file_of, inputs_of
+from opdyn._paper.project import Project, file_of
 from opdyn._paper.recipes import EVIDENCE, FIELD_EVIDENCE, PAPER, PAPER_SWEEPS, CloseUp, Input
 
 if TYPE_CHECKING:
@@ -33,16 +33,16 @@ _SCHEMATICS = ("fig1", "fig9")
 def sweep(project: Project, name: str, threads: str, manifest: str) -> None:
     """Compute the runs that a sweep's store lacks, and write a manifest of what it then holds.
 
-    A sweep of the paper copies runs from the others' stores where it can. A failure raises a
-    RunError, and no manifest is written.
+    A store that no longer fits is moved aside. A sweep of the paper copies runs from the others'
+    stores where it can. A failure raises a RunError, and no manifest is written.
     """
     from opdyn._sweep.sweep import sweep_study
 
-    store = project.store(name)
+    store, open_pool = project.store(name), _choose_pool(project, int(threads))
     # Figures share points. None waits for another, but each copies what is there already.
-    others = [project.store(other) for other in PAPER_SWEEPS if other != name]
-    reuse_from = others if name in PAPER_SWEEPS else []
-    done = sweep_study(project.study(name), store, _choose_pool(project, int(threads)), reuse_from)
+    others = [project.store(other) for other in project.paper_sweeps if other != name]
+    reusable = others if name in project.paper_sweeps else []
+    done = sweep_study(project.study(name), store, open_pool, reusable, replace=True)
     if done.failure:
         raise RunError(done.failure)
     about = {"store": str(store), "stores_lost": project.lost_stores.get(name, 0)}
@@ -70,11 +70,13 @@ def closeup(project: Project, name: str, sweep: str, threads: str, output: str) 
 def figure(project: Project, name: str, png: str, pdf: str, csv: str) -> None:
     """Draw a figure from its inputs, and save it with the numbers that it shows."""
     from opdyn._analysis.export import write_table
-    from opdyn._analysis.plots.choices import overview
     from opdyn._analysis.plots.style import save_figure
 
-    draw = overview if name in project.own_sweeps else _function_that_draws(name)
-    drawing = draw(*(_open(project, source) for source in inputs_of(name)))
+    if name in project.own_figures:
+        drawing = _draw_own_figure(project, name)
+    else:
+        inputs = (_open(project, source) for source in project.inputs_of(name))
+        drawing = _function_that_draws(name)(*inputs)
     save_figure(drawing.figure, Path(png))
     drawing.figure.set_layout_engine(None)  # it is laid out now, which took half of the time
     save_figure(drawing.figure, Path(pdf))
@@ -90,9 +92,14 @@ def table(project: Project, name: str, csv: str) -> None:
 
 
 def report(
-    project: Project, html: str, claims_csv: str, counts_csv: str, provenance_json: str
+    project: Project,
+    html: str,
+    claims_csv: str,
+    counts_csv: str,
+    provenance_json: str,
+    summary_txt: str,
 ) -> None:
-    """Test the paper's claims, and write the report, verdicts, class counts and provenance.
+    """Test the paper's claims, and write the report, verdicts, counts, provenance and a summary.
 
     The scale is recorded as "paper" only without `--config runs`, and if each point has as many
     runs as the most that its file asks for.
@@ -115,6 +122,9 @@ def report(
     _write_text(html, render(figures, claims, made_from))
     _write_text(counts_csv, class_counts(sweeps).to_csv(index=False, lineterminator="\n"))
     _write_text(provenance_json, json.dumps(made_from, indent=1) + "\n")
+    heading = f"From {made_from['runs']:,} runs, at the {made_from['scale']} scale."
+    where = f"The report is {html}, and the figures are in {pictures}/."
+    _write_text(summary_txt, f"{heading}\n{_findings(claims)}\n{where}\n")
 
 
 def field_claims(project: Project, csv: str) -> None:
@@ -144,6 +154,17 @@ def _choose_pool(project: Project, threads: int) -> "OpenPool":
     return choose_pool(threads, settings.scheduler, settings.cluster)
 
 
+def _draw_own_figure(project: Project, name: str) -> "Drawing":
+    """Draw a figure of a user's sweep as its file asks. A refusal names that file."""
+    from opdyn._analysis.plot import draw
+
+    sweep, plot = project.own_figures[name]
+    try:
+        return draw(_open(project, sweep), **plot.choices)
+    except InputError as error:
+        raise InputError(f"{project.sweep_file(sweep)}: plots: {plot.name}: {error}") from None
+
+
 def _function_that_draws(figure: str) -> Callable[..., "Drawing"]:
     """Find a figure's function: `figures.fig5` for fig5, or `beyond.widths` for beyond/widths."""
     module, _, function = figure.rpartition("/")
@@ -163,6 +184,18 @@ def _judge_claims(file: Path, evidence: Mapping[str, "xr.Dataset"], csv: str) ->
     return verdicts
 
 
+def _findings(verdicts: "pd.DataFrame") -> str:
+    """Write how many claims have each verdict, with a line for each claim that differs."""
+    from opdyn._paper.verdicts import DIFFERS, REPRODUCED, TOO_FEW
+
+    lines = [f"Of the paper's {len(verdicts)} claims:"]
+    for verdict in (REPRODUCED, TOO_FEW, DIFFERS):
+        lines.append(f"{(verdicts['verdict'] == verdict).sum():>4} {verdict}")
+    differing = verdicts[verdicts["verdict"] == DIFFERS]
+    lines += [f"       Figure {row.figure}: {row.claim}" for row in differing.itertuples()]
+    return "\n".join(lines)
+
+
 def _open(project: Project, source: Input) -> "xr.Dataset":
     """Open a saved close-up, or the stored runs of a sweep with their states."""
     import xarray as xr
@@ -173,7 +206,7 @@ def _open(project: Project, source: Input) -> "xr.Dataset":
         return xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
     from opdyn._analysis.dataset import dataset_with_states
 
-    return dataset_with_states(_view(project, source))
+    return dataset_with_states(_view(project, source), project.study(source).rules)
 
 
 def _view(project: Project, sweep: str) -> "View":

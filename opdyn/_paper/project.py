@@ -4,23 +4,26 @@ The rules in workflow/ ask a `Project` for their inputs, their resources, and th
 make a job due. The jobs themselves are in `jobs`.
 """
 
+import functools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Protocol
+from typing import Annotated, Any, Literal, NamedTuple, Protocol
 
 from pydantic import Field
 
 from opdyn._digests import dynamics_digest, job_digest
 from opdyn._errors import InputError
+from opdyn._files.settings import settings_from
 from opdyn._files.studies import files_named_in, read_study
 from opdyn._model.fields import AnyCase, Spec, Whole, under
 from opdyn._model.identity import digest
 from opdyn._model.limits import MAX_RUNS
 from opdyn._model.study import Study
+from opdyn._model.sweep_file import Plot, SweepFile
 from opdyn._paper.recipes import (
     BEYOND,
     EVIDENCE,
@@ -43,6 +46,11 @@ RESULTS = Path("results")  # as the rules write it; a module's `prefix` may go b
 _ALL_CORES = 1024  # Snakemake lowers it to the cores that it was given
 _SECONDS_A_CORE = 15  # of work; about ten times what a worker takes to start
 _AN_HOUR = 3600
+# A user's sweep with one of these names can have no rule of its own name.
+RULE_NAMES = {
+    *("all", "default", "sweep", "figure", "table"),
+    *("beyond", "field", "closeup", "explorer", "claims", "field_claims"),
+}
 
 
 class Settings(Spec):
@@ -60,9 +68,17 @@ class Wildcards(Protocol):
     sweep: str
 
 
+class OwnFigure(NamedTuple):
+    """A figure of one of the user's sweeps."""
+
+    sweep: str
+    plot: Plot
+
+
 class Project:
     """A working copy of the workflow, or a clone, with the settings of one call of Snakemake.
 
+    Unless it is `with_paper`, all its sweeps are the user's own, whatever their names.
     `lost_stores` counts how often each sweep's store has gone. `check` fills it in.
     """
 
@@ -72,6 +88,7 @@ class Project:
         config: Mapping[str, Any],
         results: Path = RESULTS,
         lost_stores: Mapping[str, int] | None = None,
+        with_paper: bool = True,
     ) -> None:
         with under("--config"):
             self.settings = Settings(**config)
@@ -79,14 +96,18 @@ class Project:
             raise InputError("--config: scheduler does not go with cluster; keep one of them")
         check_path(folder.absolute())
         self.folder, self.results, self.lost_stores = folder, results, dict(lost_stores or {})
+        self.with_paper = with_paper
         self._studies: dict[str, Study] = {}
-        self._sweep_files = _find_sweep_files(folder / "config")
+        self._recipes = RECIPES if with_paper else {}
+        self.paper_sweeps = PAPER_SWEEPS if with_paper else ()
+        taken = self._recipes.keys() - set(PAPER_SWEEPS)
+        self._sweep_files = _find_sweep_files(folder / "config", taken)
 
         self.sweeps = list(self._sweep_files)
-        self.own_sweeps = [name for name in self.sweeps if name not in PAPER_SWEEPS]
+        self.own_sweeps = [name for name in self.sweeps if name not in self.paper_sweeps]
+        self.own_targets = [name for name in self.own_sweeps if name not in RULE_NAMES]
         self.paper_figures, self.beyond_figures = list(PAPER), list(BEYOND)
         self.field_figures = list(FIELD)
-        self.figures = [*RECIPES, *self.own_sweeps]
 
         self.claims_file = self.find("data/claims.yaml")
         self.field_claims_file = self.find("data/field_claims.yaml")
@@ -100,7 +121,7 @@ class Project:
         """
         check_path(self.claims_file)  # it may be the installed one
         inputs = [*(one for recipe in RECIPES.values() for one in recipe), *FIELD_EVIDENCE.values()]
-        ours = [sweep for sweep in map(sweep_of, inputs) if self._sweep_file(sweep).exists()]
+        ours = [sweep for sweep in map(sweep_of, inputs) if self.sweep_file(sweep).exists()]
         for sweep in dict.fromkeys([*self.sweeps, *ours]):
             for file in self.sweep_files(sweep):
                 check_path(Path(file))
@@ -110,29 +131,63 @@ class Project:
     def to_json(self) -> str:
         """Return all that `from_json` needs to make this project again in a job's process."""
         config = self.settings.model_dump(mode="json", exclude_none=True)
-        return json.dumps([str(self.folder), config, str(self.results), self.lost_stores])
+        folder, results = str(self.folder), str(self.results)
+        return json.dumps([folder, config, results, self.lost_stores, self.with_paper])
 
     @classmethod
     def from_json(cls, text: str) -> "Project":
         """Make the project that `to_json` described."""
-        folder, config, results, lost_stores = json.loads(text)
-        return cls(Path(folder), config, Path(results), lost_stores)
+        folder, config, results, lost_stores, with_paper = json.loads(text)
+        return cls(Path(folder), config, Path(results), lost_stores, with_paper)
 
     # Sweeps
 
     def study_as_written(self, sweep: str) -> Study:
         """Return a sweep's points and runs as its file has them, or as `--config runs` asks."""
         if sweep not in self._studies:
-            self._studies[sweep] = read_study(self._sweep_file(sweep), self.settings.runs)
+            self._studies[sweep] = read_study(self.sweep_file(sweep), self.settings.runs)
         return self._studies[sweep]
 
     def study(self, sweep: str) -> Study:
         """Return the points and runs to compute: at the quick scale, fewer of the paper's runs."""
         study = self.study_as_written(sweep)
-        if sweep not in PAPER_SWEEPS or self.settings.scale == "paper" or self.settings.runs:
+        if sweep not in self.paper_sweeps or self.settings.scale == "paper" or self.settings.runs:
             return study
         quick = {key: quick_runs(sweep, point.model) for key, point in study.points.items()}
         return replace(study, runs={key: min(n, quick[key]) for key, n in study.runs.items()})
+
+    # Figures
+
+    @functools.cached_property
+    def own_figures(self) -> dict[str, OwnFigure]:
+        """The figures of the user's sweeps: the overview SWEEP, and SWEEP/NAME for each plot."""
+        figures = {}
+        for sweep in self.own_sweeps:
+            with settings_from(self.sweep_file(sweep), SweepFile.model_fields) as fields:
+                plots = SweepFile(plots=fields.get("plots", ())).plots
+            figures[sweep] = OwnFigure(sweep, Plot())
+            figures |= {f"{sweep}/{plot.name}": OwnFigure(sweep, plot) for plot in plots}
+        return figures
+
+    def inputs_of(self, figure: str) -> tuple[Input, ...]:
+        """Return the sweeps and close-ups that a figure is drawn from."""
+        own = self.own_figures.get(figure)
+        return (own.sweep,) if own else self._recipes[figure]
+
+    def choices(self, figure: str) -> dict[str, Any]:
+        """Return the arguments for `opdyn.plot` that a sweep file gives a figure, if any."""
+        own = self.own_figures.get(figure)
+        return own.plot.choices if own else {}
+
+    def caption(self, figure: str) -> str:
+        """Return the text under a figure in the reports."""
+        if own := self.own_figures.get(figure):
+            return f"From the runs of the sweep {own.sweep}."
+        return self.find(f"workflow/report/{figure}.rst").read_text("utf-8")
+
+    def figure_pattern(self) -> str:
+        """Return a wildcard constraint that matches the names of the figures, and no other."""
+        return "|".join(map(re.escape, [*self._recipes, *self.own_figures]))
 
     # Files
 
@@ -148,10 +203,27 @@ class Project:
         """
         return self.results / f"stores/{sweep}.zarr"
 
+    def sweep_file(self, sweep: str) -> Path:
+        """Return the path of a sweep's file, which may also lie in a folder of config/."""
+        return self._sweep_files.get(sweep, self.folder / f"config/{sweep}.yaml")
+
     def sweep_files(self, sweep: str) -> list[str]:
         """List a sweep's file, and the files of states and links that it names."""
-        file = self._sweep_file(sweep)
+        file = self.sweep_file(sweep)
         return [str(path) for path in (file, *files_named_in(file))]
+
+    def own_results(self, sweeps: Collection[str]) -> list[str]:
+        """List the manifest, the table and the figures of each of these sweeps of the user's."""
+        figures = (name for name, own in self.own_figures.items() if own.sweep in sweeps)
+        files = (file for sweep in sweeps for file in (file_of(sweep), f"tables/{sweep}.csv"))
+        return [*(f"{RESULTS}/{file}" for file in files), *self.figure_files(figures)]
+
+    def paper_results(self) -> list[str]:
+        """List the paper's figures and its report, or nothing in a project without the paper."""
+        if not self.with_paper:
+            return []
+        manifests = (f"{RESULTS}/{file_of(sweep)}" for sweep in PAPER_SWEEPS)
+        return [*self.figure_files(PAPER), *manifests, f"{RESULTS}/report.html"]
 
     def figure_files(self, figures: Iterable[str]) -> list[str]:
         """List the PDF, the PNG and the CSV of each figure."""
@@ -160,7 +232,7 @@ class Project:
 
     def figure_inputs(self, figure: str) -> list[str]:
         """List the manifests of the sweeps, and the close-ups, that a figure is drawn from."""
-        return [str(RESULTS / file_of(source)) for source in inputs_of(figure)]
+        return [str(RESULTS / file_of(source)) for source in self.inputs_of(figure)]
 
     def claims_inputs(self) -> list[str]:
         """List the manifests and close-ups on which the paper's claims are tested."""
@@ -169,16 +241,6 @@ class Project:
     def field_claims_inputs(self) -> list[str]:
         """List the manifests of the sweeps on which the field's published values are tested."""
         return [str(RESULTS / file_of(source)) for source in FIELD_EVIDENCE.values()]
-
-    def caption(self, figure: str) -> str:
-        """Return the text under a figure in the reports."""
-        if figure in self.own_sweeps:
-            return "The classes in this sweep."
-        return self.find(f"workflow/report/{figure}.rst").read_text("utf-8")
-
-    def figure_pattern(self) -> str:
-        """Return a wildcard constraint that matches the names of the figures, and no other."""
-        return "|".join(map(re.escape, self.figures))
 
     # Versions. Each is a rule's `params`, so Snakemake runs a job again when its version changes.
 
@@ -192,7 +254,7 @@ class Project:
 
     def figure_sweep_versions(self, figure: str) -> list[str]:
         """List the version of each sweep that a figure is drawn from."""
-        return [self.sweep_version(sweep_of(source)) for source in inputs_of(figure)]
+        return [self.sweep_version(sweep_of(source)) for source in self.inputs_of(figure)]
 
     def field_sweep_versions(self) -> list[str]:
         """List the version of each sweep on which the field's published values are tested."""
@@ -237,10 +299,6 @@ class Project:
         is_short = _is_close_up(job) and getattr(job, "name", None) != "bands"
         return 1 if is_short else self._sweep_seconds(job.sweep)
 
-    def _sweep_file(self, sweep: str) -> Path:
-        """Return the path of a sweep's file, which may also lie in a folder of config/."""
-        return self._sweep_files.get(sweep, self.folder / f"config/{sweep}.yaml")
-
     def _count_lost_stores(self, sweep: str) -> int:
         """Count how often a sweep's store has gone: as its manifest says, and once more if now.
 
@@ -251,11 +309,6 @@ class Project:
         except (OSError, ValueError):
             return 0
         return before + (read_document(self.store(sweep), HEAD) is None)
-
-
-def inputs_of(figure: str) -> tuple[Input, ...]:
-    """Return what a figure is drawn from. A user's own figure is named after its one sweep."""
-    return RECIPES.get(figure, (figure,))
 
 
 def file_of(source: Input) -> str:
@@ -270,14 +323,14 @@ def _is_close_up(job: Wildcards) -> bool:
     return hasattr(job, "name")
 
 
-def _find_sweep_files(folder: Path) -> dict[str, Path]:
+def _find_sweep_files(folder: Path, taken: Collection[str]) -> dict[str, Path]:
     """Return the YAML files directly in `folder`, except `config`, by the names of their sweeps.
 
-    Refuses a name that occurs twice, or that one of the paper's figures has but none of its sweeps.
+    Refuses a name that occurs twice, or that is `taken`.
     """
     files = {}
     for file in sorted([*folder.glob("[!.]*.yaml"), *folder.glob("[!.]*.yml")]):
-        if file.stem in files or file.stem in PAPER.keys() - set(PAPER_SWEEPS):
+        if file.stem in files or file.stem in taken:
             raise InputError(f"{file}: that name is taken; rename the file")
         if file.stem != "config":  # by Snakemake's custom, a file for --configfile
             files[file.stem] = file

@@ -1,24 +1,27 @@
 """Working copies of the workflow: making one, and bringing one of an older release up to date.
 
 A working copy holds only what its user may want to change: sweep files and profiles. Its
-Snakefile loads the rules of the installed opdyn as a Snakemake module.
+Snakefile loads the rules of the installed opdyn as a Snakemake module. An empty one has none of the
+paper's sweeps, and starts with the files in workflow/empty/.
 """
 
 import hashlib
-import itertools
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from opdyn._errors import InputError
 from opdyn._files.outputs import replacing
+from opdyn._sweep.store_paths import old_name
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries its own copy of the workflow. In a checkout, it lies beside the package.
 INSTALLED = _PACKAGE / "_template" if (_PACKAGE / "_template").is_dir() else _PACKAGE.parent
 
-_COPIED_FOLDERS = ("config", "profiles", "data/reference")
+_EMPTY = INSTALLED / "workflow/empty"
+_EMPTY_MARK = b"with_paper=False"  # in the Snakefile of an empty copy
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
+_ANY_CALL = b"opdyn.workflow"
 # Releases 1.0.0 and 1.1.0 copied their rules, and every such copy makes this call.
 _OLD_CALL = b"opdyn.workflow.load("
 _OLD_RULE_FOLDERS = ("workflow/rules/", "workflow/scripts/")
@@ -31,21 +34,29 @@ class Changes:
     """What `make_working_copy` did to a folder."""
 
     written: list[Path] = field(default_factory=list)
+    is_empty: bool = False
     was_outdated: bool = False
     unused_edits: list[Path] = field(default_factory=list)
     """Old rules that the user had edited. They are kept, but Snakemake no longer reads them."""
 
 
-def make_working_copy(folder: Path) -> Changes:
+def make_working_copy(folder: Path, empty: bool = False) -> Changes:
     """Give `folder` the files of a working copy that it lacks, and replace any outdated rules.
 
     No file that the user edited or added is overwritten or deleted, but an edited Snakefile with
-    outdated rules is renamed to FILE.old.
+    outdated rules is renamed to FILE.old. A copy that was made `empty` stays without the paper.
     """
     check_path(folder.absolute())
-    contents = _new_files()
-    _check_room(folder, contents)
-    changes = Changes(was_outdated=any(_has_old_rules(folder / name) for name in _SNAKEFILES))
+    snakefiles = {n: (folder / n).read_bytes() for n in _SNAKEFILES if (folder / n).is_file()}
+    text = b"".join(snakefiles.values())
+    changes = Changes(is_empty=empty or _EMPTY_MARK in text, was_outdated=_OLD_CALL in text)
+    if empty and _ANY_CALL in text and _EMPTY_MARK not in text:
+        raise InputError(
+            f"--empty: {folder} has the paper's workflow already; "
+            "add your sweep file to its config/, or choose another folder"
+        )
+    contents = _new_files(folder, changes.is_empty)
+    _check_room(folder, contents, snakefiles)
     unedited = _retire_old_rules(folder, contents, changes) if changes.was_outdated else set()
     for name, content in contents.items():
         file = folder / name
@@ -65,18 +76,31 @@ def check_path(path: Path) -> None:
         )
 
 
-def _new_files() -> dict[str, bytes]:
-    """Return the content of each file of a new working copy, by its path in the copy."""
-    found = (path for name in _COPIED_FOLDERS for path in sorted((INSTALLED / name).rglob("*")))
-    files = [path for path in found if path.is_file() and "__pycache__" not in path.parts]
-    sources = {file.relative_to(INSTALLED).as_posix(): file for file in files}
+def _new_files(folder: Path, is_empty: bool) -> dict[str, bytes]:
+    """Return the content of each file that a working copy should have, by its path in the copy.
+
+    An empty copy gets the first sweep and its rule only while it has no sweep file.
+    """
+    if is_empty:
+        files = _files_in(INSTALLED, "profiles/**/*", "config/sweep.schema.json")
+        if not any(folder.glob("config/*.y*ml")):
+            files |= _files_in(_EMPTY, "config/*")
+    else:
+        files = _files_in(INSTALLED, "config/**/*", "profiles/**/*", "data/reference/**/*")
     # Last, so that an old copy still looks old if its upgrade is interrupted.
-    sources["Snakefile"] = INSTALLED / "Snakefile"
-    sources["workflow/Snakefile"] = Path(__file__).with_suffix(".smk")
-    return {name: source.read_bytes() for name, source in sources.items()}
+    files["Snakefile"] = (INSTALLED / "Snakefile").read_bytes()
+    own = _EMPTY / "workflow/Snakefile" if is_empty else Path(__file__).with_suffix(".smk")
+    return files | {"workflow/Snakefile": own.read_bytes()}
 
 
-def _check_room(folder: Path, contents: dict[str, bytes]) -> None:
+def _files_in(root: Path, *patterns: str) -> dict[str, bytes]:
+    """Return the content of each file that matches a pattern, by its path from `root`."""
+    found = (path for pattern in patterns for path in sorted(root.glob(pattern)))
+    files = (path for path in found if path.is_file() and "__pycache__" not in path.parts)
+    return {file.relative_to(root).as_posix(): file.read_bytes() for file in files}
+
+
+def _check_room(folder: Path, contents: dict[str, bytes], snakefiles: dict[str, bytes]) -> None:
     """Refuse a folder that holds another workflow, or has something else where a file must go."""
     cure = "move it away, or choose another folder"
     for file in (folder / name for name in contents):
@@ -85,16 +109,10 @@ def _check_room(folder: Path, contents: dict[str, bytes]) -> None:
         for parent in file.parents:
             if parent.is_file():
                 raise InputError(f"{parent}: is a file; {cure}")
-    present = {n: (folder / n).read_bytes() for n in _SNAKEFILES if (folder / n).exists()}
-    if not any(b"opdyn.workflow" in text for text in present.values()):
-        for name, text in present.items():
+    if not any(_ANY_CALL in text for text in snakefiles.values()):
+        for name, text in snakefiles.items():
             if text != contents[name]:
                 raise InputError(f"{folder / name}: belongs to another workflow; {cure}")
-
-
-def _has_old_rules(snakefile: Path) -> bool:
-    """Tell whether a Snakefile exists and comes from a release that copied its rules."""
-    return snakefile.is_file() and _OLD_CALL in snakefile.read_bytes()
 
 
 def _retire_old_rules(folder: Path, contents: dict[str, bytes], changes: Changes) -> set[str]:
@@ -111,8 +129,8 @@ def _retire_old_rules(folder: Path, contents: dict[str, bytes], changes: Changes
         if name in unedited:
             if name not in contents:
                 file.unlink()
-        elif name in _SNAKEFILES and _has_old_rules(file):
-            changes.unused_edits.append(file.rename(_free_name(file)))
+        elif name in _SNAKEFILES and _OLD_CALL in file.read_bytes():
+            changes.unused_edits.append(file.rename(old_name(file)))
         elif name.startswith(_OLD_RULE_FOLDERS):
             changes.unused_edits.append(file)
     for parent in sorted({(folder / name).parent for name in unedited}, reverse=True):
@@ -133,9 +151,3 @@ def _released_digests() -> dict[str, set[str]]:
 def _digest(file: Path) -> str:
     """Return the start of a file's SHA-256, whichever line ends a checkout gave it."""
     return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
-
-
-def _free_name(file: Path) -> Path:
-    """Return the first of FILE.old, FILE.old2, FILE.old3 and so on that does not exist."""
-    names = (file.with_name(f"{file.name}.old{k if k > 1 else ''}") for k in itertools.count(1))
-    return next(name for name in names if not name.exists() and not name.is_symlink())

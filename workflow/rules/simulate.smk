@@ -20,24 +20,3 @@ rule sweep:
         version=lambda wildcards: project.sweep_version(wildcards.sweep),
     shell:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} sweep {wildcards.sweep:q} {threads} {output:q}'
-
-
-# Replays a few stored runs, for the panels that show single states.
-rule closeup:
-    input:
-        "results/sweeps/{sweep}.json",
-        project.claims_file,
-        project.rare_runs_file,
-    output:
-        "results/closeups/{name,[a-z_]+}/{sweep}.nc",
-    log:
-        "results/logs/closeup/{name}/{sweep}.log",
-    priority: project.priority
-    conda:
-        project.conda_file
-    threads: project.threads
-    params:
-        version=project.code_version("closeup"),
-        runs=lambda wildcards: project.sweep_version(wildcards.sweep),
-    shell:
-        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {threads} {output:q}'
