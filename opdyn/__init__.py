@@ -17,7 +17,7 @@ from opdyn._version import VERSION as __version__
 if TYPE_CHECKING:
     from opdyn._analysis.crossing import crossing
     from opdyn._analysis.dataset import open_results
-    from opdyn._analysis.plot import plot
+    from opdyn._analysis.plot import animate, plot
     from opdyn._analysis.states import apply, clusters, final_state
     from opdyn._analysis.statistics import shares, survival
     from opdyn._model.model import Model
@@ -40,6 +40,7 @@ __all__ = [
     "__version__",
     "action",
     "advance",
+    "animate",
     "apply",
     "classify",
     "clusters",
@@ -63,7 +64,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "_analysis.crossing": ("crossing",),
     "_analysis.dataset": ("open_results",),
-    "_analysis.plot": ("plot",),
+    "_analysis.plot": ("animate", "plot"),
     "_analysis.states": ("apply", "clusters", "final_state"),
     "_analysis.statistics": ("shares", "survival"),
     "_model.model": ("Model",),

@@ -49,7 +49,7 @@ _AN_HOUR = 3600
 # A user's sweep with one of these names can have no rule of its own name.
 RULE_NAMES = {
     *("all", "default", "sweep", "figure", "table"),
-    *("beyond", "field", "closeup", "explorer", "claims", "field_claims"),
+    *("beyond", "field", "closeup", "claims", "field_claims"),
 }
 
 

@@ -32,7 +32,7 @@ def test_a_saved_run_classifies_as_it_ended(cli, tmp_path):
     ran = answer(cli, "run", *flags, "--steps", "50", "--save", "end.csv", "--plot", "end.png")
     verdict = {"label": "period 1/2", "kind": "periodic", "groups": None}
     verdict |= {"period_x": "-1/2", "period_y": "0", "bands": 1}
-    assert ran == verdict | {"steps": 50, "stopped_by": "horizon"}
+    assert ran == verdict | {"steps": 50, "rounds": 50, "stopped_by": "horizon"}
     assert answer(cli, "classify", "end.csv", *flags[:2]) == verdict | {"steps": 0}
     assert Image.open(tmp_path / "end.png").width > 1000
 
