@@ -57,15 +57,16 @@ def test_a_released_store_opens_whole(frozen, cli):
     assert cli("verify", "store.zarr")[0] == 0
     assert cli("export", "store.zarr", "--to", "now.csv")[0] == 0
     now, then = exported(frozen / "now.csv"), exported(frozen / "export.csv")
-    if "rounds" not in dict(then[0]):  # the only column that has been added since
-        now = [[cell for cell in row if cell[0] != "rounds"] for row in now]
-    assert now == then
+    added = {"rounds", "rounds_"} - dict(then[0]).keys()
+    assert [[cell for cell in row if cell[0] not in added] for row in now] == then
 
 
 def test_a_released_store_has_the_rounds_of_its_models(frozen):
     runs = opdyn.open_results(frozen / "store.zarr")
     steps_a_round = opdyn.apply(lambda model, state: model.parts.steps_per_round, runs)
-    np.testing.assert_array_equal(runs["rounds"], runs["steps"] / steps_a_round)
+    np.testing.assert_array_equal(
+        runs.get("rounds_", runs["rounds"]), runs["steps"] / steps_a_round
+    )
 
 
 def test_released_runs_keep_their_bits(frozen):
@@ -109,6 +110,19 @@ def test_a_released_store_whose_default_has_changed_is_refused_by_name(sweep, tm
     shutil.unpack_archive(FROZEN[0].with_name("format-1-variants.zip"), tmp_path)
     with pytest.raises(opdyn.InputError, match=r"zealots\.pick is first in the store"):
         sweep(tmp_path / "sweep.yaml", tmp_path / "store.zarr")
+
+
+def test_rules_whose_names_opdyn_has_since_taken_keep_them(sweep, tmp_path):
+    shutil.unpack_archive(FROZEN[0].with_name("format-2-names.zip"), tmp_path)
+    runs = sweep(tmp_path / "sweep.yaml", tmp_path / "store.zarr", runs=3)
+    for opened in (runs, xr.open_zarr(tmp_path / "store.zarr")):
+        np.testing.assert_array_equal(opened["rounds"], runs["opinion"].max("agent"))
+        np.testing.assert_allclose(opened["average"], runs["opinion"].mean("agent"))
+        assert (opened["final_histogram"] == (runs["opinion"] < 0.4).sum("agent")).all()
+        assert (opened["rounds_"] == opened["steps"]).all()
+        assert (opened["steps"] == 7).all()
+        assert opened["start"].values.tolist() == ["update", "update", "voter"]
+        assert "update" not in opened.variables
 
 
 def test_a_newer_format_is_refused(sweep, small, store, cli):
