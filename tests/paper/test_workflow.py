@@ -65,6 +65,14 @@ def test_one_command_makes_every_figure_and_the_report(folder):
     assert len(pd.read_csv(folder / "results/tables/my own.csv")) == 8
 
 
+def test_the_summary_says_what_the_report_found_and_where_it_is(folder):
+    summary = (folder / "results/summary.txt").read_text()
+    claims = pd.read_csv(folder / "results/claims.csv")
+    for verdict, count in claims["verdict"].value_counts().items():
+        assert f" {count} {verdict}\n" in summary
+    assert "The report is results/report.html" in summary
+
+
 def stored(folder, sweep):
     """A row a run, read without opdyn."""
     runs = xr.open_zarr(folder / f"results/stores/{sweep}.zarr")
