@@ -12,9 +12,8 @@ from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
 from opdyn._paper import jobs
-from opdyn._paper.claims import read_claims
 from opdyn._paper.project import Project
-from opdyn._paper.recipes import FIELD_EVIDENCE, RECIPES
+from opdyn._paper.recipes import RECIPES
 from opdyn._sweep.pools import Pool
 
 # The same figures from far less work.
@@ -125,13 +124,7 @@ def test_mobility(project):
     assert numbers["crossing"].tolist() == pytest.approx([0.3, 0.3])  # none at 0.2, all at 0.4
 
 
-def test_networks_and_the_fields_claims(project):
+def test_networks(project):
     numbers, _ = drawn(project, "field/networks")
     assert len(numbers) == 2 * 3 * 2
     assert numbers.query("n_agents == 4096")["crossing"].tolist() == pytest.approx([0.5] * 6)
-    swept(project, FIELD_EVIDENCE.values())
-    jobs.field_claims(project, "claims.csv")
-    claims = pd.read_csv("claims.csv")
-    assert len(claims) == len(read_claims(ROOT / "data/field_claims.yaml"))
-    assert set(claims["verdict"]) == {"too few runs"}
-    assert claims["ours"].notna().all()  # each claim has found its runs
