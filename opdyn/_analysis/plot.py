@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -21,7 +20,7 @@ from opdyn._analysis.plots.choices import (
     picture_of_crossings,
     picture_of_runs,
 )
-from opdyn._analysis.plots.data import notes_on_crossings, notes_on_runs
+from opdyn._analysis.plots.data import agents_table, notes_on_crossings, notes_on_runs
 from opdyn._analysis.plots.histories import write_film
 from opdyn._analysis.plots.overlays import Plot, draw_on_axes
 from opdyn._analysis.plots.panels import draw_on_new_figure
@@ -121,7 +120,7 @@ def draw(
     choices = Choices(x, y, by, color)
     if view := _view_of_one_run(runs, choices, where or {}, view):
         run = _single_run(runs, where)
-        return Drawing(run.draw(view, choices.time_unit, ax), _table_of_agents(run.state))
+        return Drawing(run.draw(view, choices.time_unit, ax), agents_table(run.state))
     data = as_dataset(runs) if isinstance(runs, Result) else runs
     if isinstance(data, xr.Dataset) and "crossing" in data and "along" in data.attrs:
         data = select(data, where or {})
@@ -229,18 +228,10 @@ def _single_run(runs: object, where: Mapping[str, Any] | None) -> SingleRun:
     return SingleRun.of_stored(run, describe_choice(run, runs) if left else "")
 
 
-def _table_of_agents(state: State) -> pd.DataFrame:
-    """Return a line for each agent of a state, with a column for each component of a vector."""
-    columns = {}
-    for name, values in state._columns().items():
-        names = [name] if values.ndim == 1 else [f"{name}_{k}" for k in range(values.shape[1])]
-        columns |= dict(zip(names, values.reshape(len(state), -1).T, strict=True))
-    return pd.DataFrame(columns).rename_axis("agent").reset_index()
-
-
 def _fixed_values(data: xr.Dataset, where: Mapping[str, Any]) -> dict[str, str]:
     """Describe by name each parameter with one value, and each condition on single runs."""
     values = {name: data[name].values.item() for name in parameters(data) if data[name].size == 1}
-    values.pop("density" if "n_agents" in values else "", None)  # it would only repeat that
+    if {"density", "n_agents"} <= values.keys():  # either says it all
+        del values["n_agents" if "density" in where else "density"]
     values |= {name: where[name] for name in OF_EACH_RUN if name in where}
     return {name: f"{axis_name(name)} = {value_label(value)}" for name, value in values.items()}

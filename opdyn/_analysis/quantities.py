@@ -29,7 +29,7 @@ from opdyn._model.verdict import (
 STATE_DIMENSIONS = ("agent", "link")
 ENTRY = "entry"  # the dimension of a quantity that has an array for each run
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
-_OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "rounds", "stopped_by"}
+_OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
 _RANGES = {  # of the built-in measures that are not counts
     **dict.fromkeys(("largest_share", "global_order", "local_order", "three_groups"), (0, 1)),
@@ -179,7 +179,13 @@ def numeric_variables(runs: xr.Dataset) -> list[str]:
 
 def measure_variables(runs: xr.Dataset) -> list[str]:
     """List the numeric variables that are no part of every run's outcome."""
-    return [name for name in numeric_variables(runs) if name not in OUTCOME_MEANINGS]
+    of_outcomes = (*OUTCOME_MEANINGS, rounds_name(runs))
+    return [name for name in numeric_variables(runs) if name not in of_outcomes]
+
+
+def rounds_name(runs: xr.Dataset) -> str:
+    """Return the name of the runs' lengths in rounds, which gives way to a user's measure."""
+    return "rounds_" if "rounds_" in runs else "rounds"
 
 
 def note_runs_without_value(values: xr.DataArray, runs: xr.Dataset) -> None:

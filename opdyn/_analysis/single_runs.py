@@ -138,5 +138,5 @@ def as_dataset(result: Result) -> xr.Dataset:
     run = xr.Dataset(outcome | lengths, {"step": series.pop("step")} if series else {})
     for along, measured in (((), result.measures), (("step",), series)):
         for name, values in measured.items():
-            run[name] = (*along, f"{name}_entry")[: np.ndim(values)], values
+            run[name] = (*along, f"{name}_index")[: np.ndim(values)], values
     return run.expand_dims("replicate")

@@ -13,7 +13,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opdyn._analysis.intervals import Estimates
-from opdyn._analysis.plots.data import Roles, numbers_table, runs_text, share_marks, undecided_text
+from opdyn._analysis.plots.data import (
+    Roles,
+    agents_table,
+    numbers_table,
+    runs_text,
+    share_marks,
+    stacked,
+    undecided_text,
+)
 from opdyn._analysis.plots.lines import ClassBars, line_with_band, share_lines
 from opdyn._analysis.plots.states import Scene, side_view, space_view
 from opdyn._analysis.plots.style import (
@@ -30,6 +38,7 @@ from opdyn._analysis.plots.style import (
 )
 from opdyn._analysis.statistics import label_shares, mean_with_interval
 from opdyn._analysis.statistics import shares as count_shares
+from opdyn._model.model import Model
 from opdyn._model.verdict import UNDECIDED, label_order
 from opdyn._paper.panels import Panel, by_row, from_dataset, model_and_state, to_table
 
@@ -57,7 +66,7 @@ def fig2(snapshots: xr.Dataset) -> Drawing:
             axes.set_title(f"$t$ = {panel.step:,}", loc="center")
             if ring:
                 axes.label_outer()
-    return Drawing(figure, to_table(panels))
+    return Drawing(figure, stacked([to_table(panels), *_agents_in(panels)]))
 
 
 @styled
@@ -65,8 +74,8 @@ def fig3(runs: xr.Dataset, ends: xr.Dataset) -> Drawing:
     """Draw Figure 3: one initial condition on a ring has many ends."""
     figure = new_figure(5.4)
     top, bottom = figure.subfigures(2, 1, height_ratios=[1.35, 1])
-    views = top.subplots(2, 4)
-    for axes, letter, panel in zip(views.flat, "abcdefg", from_dataset(ends), strict=False):
+    views, panels = top.subplots(2, 4), from_dataset(ends)
+    for axes, letter, panel in zip(views.flat, "abcdefg", panels, strict=False):
         side_view(axes, Scene.of(panel.model), panel.state, 1.5)
         _remark_on_run(axes, panel)
         axes.set_title(f"({letter}) {panel.label}")
@@ -74,15 +83,15 @@ def fig3(runs: xr.Dataset, ends: xr.Dataset) -> Drawing:
     views[-1, -1].set_axis_off()
 
     shares, axes = _shares_up_to_period_5(runs), bottom.subplots()
-    names = [f"initial condition {draw}" for draw in shares["initial_draw"].values]
+    names = [str(draw) for draw in shares["initial_draw"].values]
     names[0] += ", as in (a)"
     marks = share_marks(shares.assign_coords(initial_draw=names))
     ClassBars(marks, Roles("initial_draw")).draw_only_panel(axes)
-    axes.set(xlabel="", ylim=(0, marks.table["high"].max() + 3))
+    axes.set(xlabel="initial condition", ylim=(0, marks.table["high"].max() + 3))
     axes.set_title("(h) the ends of four initial conditions")
     bottom.legend(*_legend_entries([axes]), loc="outside right center")
     footnote(figure, f"{runs_text(shares['runs'])}; {undecided_text(shares)}; 95% intervals")
-    return Drawing(figure, numbers_table(shares))
+    return Drawing(figure, stacked([numbers_table(shares), *_agents_in(panels)]))
 
 
 @styled
@@ -94,7 +103,7 @@ def fig4(examples: xr.Dataset) -> Drawing:
         space_view(
             axes, Scene.of(panel.model), panel.state, 0.6 if panel.model.n_agents > 2000 else 2
         )
-    return Drawing(figure, to_table(panels))
+    return Drawing(figure, stacked([to_table(panels), *_agents_in(panels)]))
 
 
 @styled
@@ -111,8 +120,9 @@ def fig5(runs: xr.Dataset) -> Drawing:
     bottom.set_ylim(-2, min(102, 100 * float(torus["high"].max()) + 4))
     bottom.legend(loc="upper left", bbox_to_anchor=(1, 1))
     footnote(figure, f"{runs_text(shares['runs'])}; {undecided_text(shares)}; 95% intervals")
+    groups["dashed_line"] = np.floor(1 / (groups["threshold"] + 1e-9))
     tables = [numbers_table(groups, panel="a"), numbers_table(torus, panel="b")]
-    return Drawing(figure, pd.concat(tables))
+    return Drawing(figure, stacked(tables))
 
 
 def _group_lines(axes: Axes, groups: xr.Dataset) -> None:
@@ -140,7 +150,7 @@ def fig6(examples: xr.Dataset) -> Drawing:
     for axes, panel in _class_rows(figure, panels, "$d$ = {0.threshold:g}"):
         side_view(axes, Scene.of(panel.model), panel.state, 2)
         axes.label_outer()
-    return Drawing(figure, to_table(panels))
+    return Drawing(figure, stacked([to_table(panels), *_agents_in(panels)]))
 
 
 @styled
@@ -167,7 +177,7 @@ def fig7(
         *_legend_entries(panels), loc="outside lower center", ncols=5, title="bands: 95% intervals"
     )
     tables = [numbers_table(shares, panel=letter) for letter, _, shares, _ in contents]
-    return Drawing(figure, pd.concat(tables))
+    return Drawing(figure, stacked(tables))
 
 
 def _labels_by_direction(runs: xr.Dataset) -> xr.DataArray:
@@ -187,10 +197,18 @@ def fig8(bands: xr.Dataset, three_groups: xr.Dataset) -> Drawing:
         "with drift": mean_with_interval(bands["sigma"]),
         "without drift": mean_with_interval(bands["sigma_still"]),
     }
+    tables = [numbers_table(width, sigma=name) for name, width in widths.items()]
     for case, letter in zip(range(bands.sizes["case"]), "abcdefg", strict=False):
         band = bands.isel(case=case)
-        _band_view(views[case], band, letter, [width.isel(case=case) for width in widths.values()])
-        _band_histogram(insets[case], band)
+        model, state = model_and_state(band)
+        state = state if band["sigma"].count() else None  # no run kept its period
+        side_view(views[case], Scene.of(model), state, 1.2)
+        _label_band(views[case], model, letter, [w.isel(case=case) for w in widths.values()])
+        if state:
+            bins = _band_histogram(insets[case], band)
+            tables += [bins.assign(panel=letter), agents_table(state, panel=letter)]
+        else:
+            insets[case].set_axis_off()
     (transient,) = from_dataset(three_groups)
     _three_groups_view(views[-1], insets[-1], transient)
     for axes in grid[::2, 1:].flat:
@@ -204,15 +222,12 @@ def fig8(bands: xr.Dataset, three_groups: xr.Dataset) -> Drawing:
         f"\n{runs_text(runs)}, of which {kept} of {int(runs.sum())} kept their period and "
         f"{int((bands['label'] == UNDECIDED).sum())} were undecided; \u00b1 gives 95% intervals",
     )
-    tables = [numbers_table(width, sigma=name) for name, width in widths.items()]
-    return Drawing(figure, pd.concat([*tables, to_table([transient])]))
+    return Drawing(figure, stacked([*tables, to_table([transient]), *_agents_in([transient])]))
 
 
-def _band_view(axes: Axes, band: xr.Dataset, letter: str, widths: list[xr.Dataset]) -> None:
-    """Draw one band from the side, under its widths with and without its drift."""
-    model, state = model_and_state(band)
-    kept = bool(band["sigma"].count())
-    side_view(axes, Scene.of(model), state if kept else None, 1.2)
+def _label_band(axes: Axes, model: Model, letter: str, widths: list[xr.Dataset]) -> None:
+    """Write above a band its widths with and without its drift, and mark the sampled site."""
+    kept = bool(widths[0]["runs"])
     lines = [f"({letter}) period {model.initial_period}, $g$ = {model.convergence:g}"]
     for symbol, width in zip((r"\sigma", r"\sigma_0"), widths, strict=True):
         value, half = float(width["mean"]), float(width["high"] - width["mean"])
@@ -223,21 +238,23 @@ def _band_view(axes: Axes, band: xr.Dataset, letter: str, widths: list[xr.Datase
     axes.plot(model.width // 2, -0.03, "^", color=INK, clip_on=False)
 
 
-def _band_histogram(axes: Axes, band: xr.Dataset) -> None:
-    """Draw the opinions sampled at one site of a band, with the fitted wrapped Gaussian."""
-    sigmas = band["sigma"].dropna("replicate").values
-    if not len(sigmas):
-        axes.set_axis_off()
-        return
-    sigma = sigmas[0]  # of the run that is shown
+def _band_histogram(axes: Axes, band: xr.Dataset) -> pd.DataFrame:
+    """Draw the opinions sampled at one site of a band, with the fitted wrapped Gaussian.
+
+    Returns a row for each bin, with its densities and the width of the fit.
+    """
+    sigma = band["sigma"].dropna("replicate").values[0]  # of the run that is shown
     reach = min(0.5, 4 * sigma)
     bins, offsets = np.linspace(-reach, reach, 26), np.linspace(-reach, reach, 200)
-    axes.hist(band["shown"].dropna("sample"), bins, density=True, color=SERIES[5], alpha=0.7)
-    axes.hist(band["shown_still"].dropna("sample"), bins, density=True, histtype="step", color=GREY)
+    drifting, still = (band[name].dropna("sample") for name in ("shown", "shown_still"))
+    filled, *_ = axes.hist(drifting, bins, density=True, color=SERIES[5], alpha=0.7)
+    outlined, *_ = axes.hist(still, bins, density=True, histtype="step", color=GREY)
     wrapped = sum(np.exp(-0.5 * ((offsets + turn) / sigma) ** 2) for turn in range(-2, 3))
     axes.plot(offsets, wrapped / (sigma * np.sqrt(2 * np.pi)), color=INK)
     tick = float(f"{0.7 * reach:.1g}")
     _keep_only_x_axis(axes, [-tick, 0, tick], r"$\phi$ less its centre")
+    densities = {"with_drift": filled, "without_drift": outlined, "fitted_sigma": sigma}
+    return pd.DataFrame({"bin_from": bins[:-1], "bin_to": bins[1:], **densities})
 
 
 def _three_groups_view(axes: Axes, below: Axes, panel: Panel) -> None:
@@ -331,6 +348,12 @@ def _remark_on_run(axes: Axes, panel: Panel) -> None:
 def _shares_up_to_period_5(runs: xr.Dataset) -> xr.Dataset:
     """Return the shares of the classes, with all periods above 5 along x counted as one class."""
     return label_shares(runs["label"].where(~(abs(runs["period_x"]) > 5), "periods above 5"))
+
+
+def _agents_in(panels: list[Panel]) -> list[pd.DataFrame]:
+    """Return a table of the dots in each panel that has some, which names the run and its step."""
+    shown = [panel for panel in panels if panel.state]
+    return [agents_table(p.state, row=p.row, label=p.label, run=p.run, step=p.step) for p in shown]
 
 
 def _legend_entries(panels: Iterable[Axes]) -> tuple[list[Artist], list[str]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._errors import InputError, RuleError, RunError
-from opdyn._model.point import Ending, Point, Result, Stop
+from opdyn._model.point import Ending, Point, Result
 from opdyn._model.verdict import ENDINGS, Verdict, distinct_verdicts
 from opdyn._rules.frozen import FrozenRule
 from opdyn._rules.plain import Impure
@@ -19,7 +19,7 @@ from opdyn._simulation.starts import as_end_of_run
 from opdyn._store.rows import DONE, has_state, state_crc, state_to_values, values_to_state
 from opdyn._store.store import Store, stored_point
 from opdyn._store.view import View, point_name
-from opdyn._sweep.batch import OutOfTime, TimeLimit
+from opdyn._sweep.batch import OutOfTime, TimeLimit, with_steps
 
 
 class Fingerprint(NamedTuple):
@@ -30,7 +30,7 @@ class Fingerprint(NamedTuple):
     verdict: Verdict
     stopped_by: Ending
     series: Mapping[str, np.ndarray]
-    measures: Mapping[str, float]
+    measures: Mapping[str, float | np.ndarray]
 
     @classmethod
     def of_result(cls, result: Result) -> "Fingerprint":
@@ -42,10 +42,7 @@ class Fingerprint(NamedTuple):
     @classmethod
     def of_row(cls, store: Store, row: np.void) -> "Fingerprint":
         """Read the fingerprint of a stored run. Raise RunError if its values are damaged."""
-        record = store.metadata.shared.record
-        samples, measures = store.metadata.schema.unpack(int(row["columns"]), store.values(row))
-        names = [rule.name for rule in record.observables] if record else []
-        series = dict(zip(names, np.array_split(samples, len(names) or 1), strict=False))
+        series, measures = store.metadata.schema.as_in_result(store.samples(row))
         (verdict,), _ = distinct_verdicts(np.array([row]))
         end = int(row["steps"]), verdict, ENDINGS[row["ending"]]
         return cls(store.state_crc(row), *end, series, measures)
@@ -62,7 +59,8 @@ class Fingerprint(NamedTuple):
             name
             for ours, theirs in ((self.series, other.series), (self.measures, other.measures))
             for name in ours.keys() & theirs.keys()
-            if not np.allclose(ours[name], theirs[name], 1e-9, 1e-12, equal_nan=True)
+            if np.shape(ours[name]) != np.shape(theirs[name])
+            or not np.allclose(ours[name], theirs[name], 1e-9, 1e-12, equal_nan=True)
         }
 
 
@@ -137,10 +135,10 @@ def _run_to_stored_step(point: Point, replicate: int, steps: int) -> tuple[Resul
     except InputError as error:
         if _own_stop(point):
             raise
-        return run_point(_with_steps(point, steps), replicate), f"refused ({error})"
+        return run_point(with_steps(point, steps), replicate), f"refused ({error})"
     todays_end = Fingerprint.of_result(result).end
     if result.steps != steps and not _own_stop(point):
-        result = run_point(_with_steps(point, steps), replicate)
+        result = run_point(with_steps(point, steps), replicate)
     return result, todays_end
 
 
@@ -177,8 +175,7 @@ def difference_from_store(store: Store, row: np.void, rules: Iterable[FrozenRule
 def difference_from_itself(point: Point, replicate: int, seconds: float) -> str | None:
     """Compute a run twice, cut to about `seconds`, and say which rule makes the two differ."""
     # A short run may end before the first recorded step.
-    recorded = point.record.observables if point.record else ()
-    point = replace(point, measures=tuple(_users((*point.measures, *recorded))))
+    point = replace(point, measures=tuple(_own_measures(point)))
     time_limit = TimeLimit(seconds)
     try:
         first = run_point(point, replicate, time_limit)
@@ -200,7 +197,7 @@ def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) 
     """
     ends_alike = (now.steps, now.stopped_by) == (before.steps, before.stopped_by)
     if (stop := _own_stop(point)) and not ends_alike:
-        now = Fingerprint.of_result(run_point(_with_steps(point, before.steps), replicate))
+        now = Fingerprint.of_result(run_point(with_steps(point, before.steps), replicate))
         if now.state == before.state:
             return f"stop {stop.name} ends it at another step"
     if now.state != before.state:
@@ -209,13 +206,13 @@ def _blame(point: Point, replicate: int, before: Fingerprint, now: Fingerprint) 
             rules = [point.model.start]
         return f"{_names(rules)} gives another final state" if rules else None
     unlike = now.unlike_measures(before)
-    rules = [rule for rule in _users(point.rules) if rule.kind == "measure" and rule.name in unlike]
+    rules = [rule for rule in _own_measures(point) if {rule.name, f"average_{rule.name}"} & unlike]
     return f"{_names(rules)} gives another value" if rules else None
 
 
 def _start_varies(point: Point, replicate: int) -> bool:
     """Draw a run's first state twice, and say whether the two differ."""
-    at_start = replace(_with_steps(point, 0), record=None, measures=())
+    at_start = replace(with_steps(point, 0), record=None, measures=())
     return run_point(at_start, replicate).state != run_point(at_start, replicate).state
 
 
@@ -237,17 +234,17 @@ def _cut_short(point: Point, steps: int) -> Point:
     """Return a point whose runs take this many steps, unless a stop of the user's ends them."""
     if _own_stop(point):
         return replace(point, stop=point.stop.with_limit(steps))
-    return _with_steps(point, steps)
-
-
-def _with_steps(point: Point, steps: int) -> Point:
-    """Return a point whose runs take exactly this many steps, and ask no stopping rule."""
-    return replace(point, stop=Stop(steps=steps))
+    return with_steps(point, steps)
 
 
 def _own_stop(point: Point) -> FrozenRule | None:
     """Return the user's rule that ends a point's runs, if there is one."""
     return point.stop.until if isinstance(point.stop.until, FrozenRule) else None
+
+
+def _own_measures(point: Point) -> list[FrozenRule]:
+    """Return the user's measures that a point takes at its end, records or averages."""
+    return _users(rule for rule in point.rules if rule.kind == "measure")
 
 
 def _users(rules: Iterable[FrozenRule]) -> list[FrozenRule]:

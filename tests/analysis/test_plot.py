@@ -128,7 +128,9 @@ def test_a_cell_is_divided_by_its_shares_and_a_chance_lead_is_marked():
     runs = made_up_runs({"threshold": [0.1, 0.2, 0.3], "convergence": [0.5, 1]})
     axes = opdyn.plot(runs, x="threshold", y="convergence").axes[0]
     layers, rings = axes.collections[0], axes.collections[-1].get_offsets().tolist()
-    written = {text.get_position(): int(text.get_text()) for text in axes.texts}
+    written = {
+        (t.get_position()[0], round(2 * t.get_position()[1]) / 2): t.get_text() for t in axes.texts
+    }
     boxes = [path.get_extents() for path in layers.get_paths()]
     assert len(written) + len(rings) == 6 and written and rings
     for d, g in itertools.product([0.1, 0.2, 0.3], [0.5, 1]):
@@ -139,7 +141,7 @@ def test_a_cell_is_divided_by_its_shares_and_a_chance_lead_is_marked():
         assert sorted(heights) == pytest.approx(sorted(0.5 * counts / 20))
         second, most = sorted([0, *counts])[-2:]
         if scipy.stats.binomtest(most, most + second).pvalue < 0.05:
-            assert written[d, g] == 5 * most
+            assert written[d, g] == f"{5 * most}%"
         else:
             assert [d, g] in rings
 

@@ -17,10 +17,12 @@ from opdyn._analysis.quantities import (
     Quantity,
     case_parameters,
     parameters,
+    rounds_name,
     varied_parameters,
 )
 from opdyn._analysis.statistics import shares
 from opdyn._model.grid import CASE
+from opdyn._model.state import State
 from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 MAX_LINES = 8  # that a legend tells apart
@@ -84,8 +86,8 @@ def quantity_marks(runs: xr.Dataset, quantity: Quantity, time_unit: str | None =
     has_value = quantity.values.notnull()
     found["undecided"] = ((runs["label"] == UNDECIDED) & has_value).sum("replicate")
     found["finished"] = runs["steps"].count("replicate")
-    if "step" in found.dims and "rounds" in runs:
-        a_round = (runs["steps"] / runs["rounds"]).max("replicate").round().fillna(1)
+    if "step" in found.dims and rounds_name(runs) in runs:
+        a_round = (runs["steps"] / runs[rounds_name(runs)]).max("replicate").round().fillna(1)
         if time_unit == "round" or (time_unit is None and (a_round > 1).any()):
             found["round"] = found["step"] / a_round
     if quantity.is_share:
@@ -129,6 +131,29 @@ def numbers_table(numbers: xr.Dataset, **constants: object) -> pd.DataFrame:
     table = _flattened(numbers.drop_vars(["model", "point"], errors="ignore"))
     table = table.drop(columns=["row", CASE], errors="ignore")
     return pd.concat([pd.DataFrame(constants, table.index), table], axis=1)
+
+
+def agents_table(state: State, **constants: object) -> pd.DataFrame:
+    """Return a row for each agent of a state that is drawn, with `constants` as its first columns.
+
+    It has the agent's place, if any, and its opinion, with a column for each component of a vector.
+    """
+    columns = {"agent": np.arange(len(state))}
+    if state.x is not None:
+        columns |= {"x": state.x, "y": state.y}
+    if state.opinion.ndim == 1:
+        columns["opinion"] = state.opinion
+    else:
+        columns |= {f"opinion_{k}": values for k, values in enumerate(state.opinion.T)}
+    return pd.DataFrame(constants | columns)
+
+
+def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Put tables one below another. Whole numbers stay whole, also in a column that some lack."""
+    whole = (
+        table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64")) for table in tables
+    )
+    return pd.concat(whole, ignore_index=True)
 
 
 def _flattened(data: xr.Dataset) -> pd.DataFrame:

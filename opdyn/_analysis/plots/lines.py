@@ -24,6 +24,7 @@ from opdyn._analysis.plots.data import (
     Roles,
     is_text,
     numbers_table,
+    stacked,
 )
 from opdyn._analysis.plots.panels import INTERVALS, ColourBar, Picture
 from opdyn._analysis.plots.style import (
@@ -46,7 +47,6 @@ _MAX_MARKED = 40  # values on a line; more get a band in place of markers and ba
 _MAX_TRACES = 200
 _MAX_CLASSES = 10
 _OTHERS = "other classes"
-_SURVIVAL = "winding unchanged (%)"
 _PERCENT_LIMITS = (-2, 102)
 _DASHES = [{}, *({"linestyle": dashes, "markerfacecolor": "white"} for dashes in ("--", ":", "-."))]
 _RAMP = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
@@ -100,7 +100,7 @@ def survival_lines(axes: Axes, curves: dict[str, xr.Dataset]) -> None:
         time, low, high = curve["time"], 100 * curve["low"], 100 * curve["high"]
         axes.fill_between(time, low, high, step="post", color=colour, alpha=0.16, linewidth=0)
         axes.step(time, 100 * curve["survival"], where="post", color=colour, label=name)
-    axes.set(xlabel="step", ylabel=_SURVIVAL, ylim=_PERCENT_LIMITS)
+    axes.set(xlabel="step", ylabel="winding unchanged (%)", ylim=_PERCENT_LIMITS)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -179,7 +179,9 @@ class Lines(Picture):
         style = {"color": SERIES[turn], "marker": MARKERS[(turn + lap) % MAX_LINES]}
         x, offset = self.x_of(line), k - (count - 1) / 2
         if self.x.is_text:
-            x, offset = x + 0.5 * offset / count, 0
+            x, offset = x + 0.5 * offset / count + 0.08 * before / count, 0
+        else:
+            offset += before
         if self.in_time and self.roles.scattered:
             self._draw_series_of_cases(axes, line, style["color"])
         elif self.in_time:
@@ -277,10 +279,7 @@ class Lifetimes(Picture):
     def numbers(self) -> pd.DataFrame:
         """Return a line for each time on each curve."""
         curves = (curve[["survival", "low", "high"]] for curve in self._curves.values())
-        tables = (
-            numbers_table(100 * c.rename(survival="mean"), quantity=_SURVIVAL) for c in curves
-        )
-        return pd.concat(tables)
+        return stacked(numbers_table(curve, quantity="survival") for curve in curves)
 
     @functools.cached_property
     def _curves(self) -> dict[str, xr.Dataset]:
@@ -338,16 +337,17 @@ class ClassLines(ClassShares):
     def draw_panel(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
         """Draw each class's line around the points at which the class occurs."""
         self.x.apply_to(axes.xaxis, max_ticks)
+        dashes = _DASHES[len(self.earlier) % len(_DASHES)]  # since a class always has its colour
         for label, style in self.styles.items():
             line = table[table["label"] == label].sort_values(self.roles.x)
             drawn = _near_occurrences(line["count"].to_numpy())
             shown = _only_where(drawn, Estimates.from_columns(line))
-            dashes = _DASHES[len(self.earlier) % len(_DASHES)]  # a class always has its colour
             handle = line_with_intervals(
                 axes, self.x_of(line), shown, label=label, **style | dashes
             )
             if self.marks.table["count"][self.marks.table["label"] == label].any():
                 self.legend[label] = handle
+        self.legend[""] = Line2D([], [], color=GREY, marker="o", **dashes)
         self.notes.append(INTERVALS)
         axes.set(ylabel=SHARE, ylim=_PERCENT_LIMITS)
 

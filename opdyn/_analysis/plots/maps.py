@@ -11,7 +11,6 @@ from matplotlib.colors import (
     LogNorm,
     Normalize,
     PowerNorm,
-    to_rgb,
     to_rgba_array,
 )
 from matplotlib.figure import FigureBase
@@ -22,7 +21,7 @@ from opdyn._analysis.intervals import is_clear_lead
 from opdyn._analysis.plots.data import Marks, Roles
 from opdyn._analysis.plots.lines import ClassShares, leading_classes
 from opdyn._analysis.plots.panels import ColourBar, Picture
-from opdyn._analysis.plots.style import INK, SERIES, SHARE, class_style, distinct_class_styles
+from opdyn._analysis.plots.style import INK, SERIES, SHARE, distinct_class_styles
 from opdyn._analysis.quantities import ENTRY
 from opdyn._model.verdict import UNDECIDED, label_order
 
@@ -93,8 +92,8 @@ class MeanMap(_Map):
 class ClassMap(_Map, ClassShares):
     """A map in which each cell is divided among the classes, in proportion to their shares.
 
-    Painting only the commonest class would turn the luck of a few runs into crisp phases. Dots
-    cannot be divided, so they do show the commonest class.
+    Painting only the commonest class would turn the luck of a few runs into crisp phases. Cells
+    that are too small to divide mix the colours instead. Dots do show the commonest class.
     """
 
     def __init__(self, marks: Marks, roles: Roles) -> None:
@@ -114,61 +113,64 @@ class ClassMap(_Map, ClassShares):
 
         Large cells also get the share of the class that is. Sets `title`.
         """
-        leaders = self._leaders[self._leaders["point"].isin(table["point"])]
-        fits = self.is_grid and self.x.least_gap() * max_ticks > 0.36 and self.y.least_gap() > 0.06
-        if self.is_grid:
-            self.title = "each cell is divided by the shares of its classes"
-            self._divide_cells(axes, table, max_ticks)
-        else:
+        panel = table[self.roles.panels].iloc[0]
+        leaders = self._leaders[(self._leaders[self.roles.panels] == panel).all(axis=1)]
+        fits = self.is_grid and self.x.least_gap() * max_ticks > 0.5 and self.y.least_gap() > 0.1
+        if not self.is_grid:
             self.title = "the commonest class"
-            colours = [self.styles[label]["color"] for label in leaders["label"]]
-            self.paint(axes, leaders, to_rgba_array(colours), max_ticks)
+            self.paint(axes, leaders, self._colours_of(leaders), max_ticks)
+        elif len(self.x.values) > 3 * max_ticks or len(self.y.values) > 2 * max_ticks:
+            self.title = "the classes' colours, mixed by their shares"
+            self._mix_cells(axes, table, max_ticks)
+        else:
+            self.title = "each cell is divided among the classes by their shares"
+            self._divide_cells(axes, table, leaders[leaders["is_clear"] & fits], max_ticks)
         if self.roles.panels:
             self.notes.insert(0, self.title)
-        if fits and leaders["is_clear"].any():
-            self._write_shares(axes, leaders[leaders["is_clear"]])
         if len(unclear := leaders[~leaders["is_clear"]]):
             size = float(np.clip(25 * max_ticks**2 / len(leaders), 0.3, 12 if self.is_grid else 4))
             edge = {"edgecolors": INK, "linewidths": 0.4 if fits else 0}
             axes.scatter(self.x_of(unclear), self.y_of(unclear), size, "white", **edge)
             ring = {"marker": "o", "color": INK, "markerfacecolor": "white", "markeredgewidth": 0.4}
             self.legend["no clear lead"] = Line2D([], [], linestyle="none", **ring)
-            self.notes.append(
-                "no clear lead: the two commonest classes are level within chance (95%)"
-            )
+            self.notes.append("no clear lead: the commonest class may be so by chance")
 
-    def _divide_cells(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
-        """Set up both axes, and fill each cell from below with a layer for each class."""
+    def _colours_of(self, table: pd.DataFrame) -> np.ndarray:
+        """Return the RGBA colour of each mark's class."""
+        return to_rgba_array([self.styles[label]["color"] for label in table["label"]])
+
+    def _mix_cells(self, axes: Axes, table: pd.DataFrame, max_ticks: int) -> None:
+        """Paint each cell in the mean colour of its runs' classes."""
+        table = table[table["count"] > 0]
+        parts = pd.DataFrame(self._colours_of(table) * table[["mean"]].to_numpy() / 100)
+        mixed = parts.groupby([self.x_of(table), self.y_of(table)], sort=False).sum().clip(0, 1)
+        cells = table.drop_duplicates([self.roles.x, self.roles.y])
+        self.paint(axes, cells, mixed.to_numpy(), max_ticks)
+
+    def _divide_cells(
+        self, axes: Axes, table: pd.DataFrame, written: pd.DataFrame, max_ticks: int
+    ) -> None:
+        """Give each cell a layer for each class, and write the shares of the marks `written`."""
         self.x.apply_to(axes.xaxis, max_ticks)
         self.y.apply_to(axes.yaxis, max_ticks)
         table = table[table["count"] > 0]
-        table = table.sort_values("label", key=lambda labels: labels.map(list(self.styles).index))
-        tops = table.groupby([self.roles.x, self.roles.y], observed=True)["mean"].cumsum()
-        layer = (tops - table["mean"]).to_numpy() / 100, tops.to_numpy() / 100
-        left, right = (self.x.within_cells(self.x_of(table), side) for side in (0, 1))
-        bottom, top = (self.y.within_cells(self.y_of(table), side) for side in layer)
+        x, y, shares = self.x_of(table), self.y_of(table), table["mean"].to_numpy() / 100
+        tops = pd.Series(shares).groupby([x, y]).cumsum().to_numpy()
+        left, right = (self.x.within_cells(x, side) for side in (0, 1))
+        bottom, middle, top = (self.y.within_cells(y, tops - shares * k) for k in (1, 0.5, 0))
         corners = np.array([[left, right, right, left], [bottom, bottom, top, top]]).T
-        colours = [self.styles[label]["color"] for label in table["label"]]
-        style = {"linewidths": 0, "antialiased": False, "rasterized": len(table) > 2000}
-        axes.add_collection(PolyCollection(corners, facecolors=colours, **style))
+        colours = self._colours_of(table)
+        layers = PolyCollection(corners, facecolors=colours, linewidths=0, antialiased=False)
+        axes.add_collection(layers)
+        names = ["point", "label"]
+        for k in np.flatnonzero(table.set_index(names).index.isin(written.set_index(names).index)):
+            ink = "white" if colours[k, :3] @ _LUMINANCE < 0.55 else "black"
+            text = f"{100 * shares[k]:.0f}%"
+            axes.text(x[k], middle[k], text, ha="center", va="center", size=6, color=ink)
         x, y = self.x.cell_edges(), self.y.cell_edges()
-        if max(len(x), len(y)) <= 4 * max_ticks:
-            axes.vlines(x[1:-1], y[0], y[-1], color="white", linewidth=1.2)
-            axes.hlines(y[1:-1], x[0], x[-1], color="white", linewidth=1.2)
+        axes.vlines(x[1:-1], y[0], y[-1], color="white", linewidth=1.5)
+        axes.hlines(y[1:-1], x[0], x[-1], color="white", linewidth=1.5)
         axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-
-    def _write_shares(self, axes: Axes, leaders: pd.DataFrame) -> None:
-        """Write in each cell the share of its commonest class, on a patch of that colour."""
-        for x, y, mark in zip(
-            self.x_of(leaders), self.y_of(leaders), leaders.itertuples(), strict=True
-        ):
-            colour = self.styles.get(mark.label, class_style(mark.label))["color"]
-            ink = "white" if to_rgb(colour) @ _LUMINANCE < 0.55 else "black"
-            box = {"facecolor": colour, "linewidth": 0, "pad": 0.8}
-            axes.text(
-                x, y, f"{mark.mean:.0f}", ha="center", va="center", size=6, color=ink, bbox=box
-            )
-        self.notes.append("numbers: the share of the commonest class (%)")
 
 
 class PhaseDiagram(ClassMap):

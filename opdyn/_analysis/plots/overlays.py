@@ -97,14 +97,16 @@ def _renew_legend(axes: Axes, plots: list[Plot], names: list[str]) -> None:
     ours: dict[str, Artist] = {}
     for name, (picture, *_) in zip(names, plots, strict=True):
         for entry, handle in picture.legend.items():
-            if len(plots) > 1 and picture.legend_title and UNDECIDED not in entry:
-                entry = f"{picture.legend_title} = {entry}"
-            text = entry if UNDECIDED in entry else ", ".join(filter(None, [name, entry]))
+            text = entry or name  # a class has one entry for all plots
+            if picture.legend_title and UNDECIDED not in entry and name:
+                text = f"{name}, {picture.legend_title} = {entry}"
             handle.set_label("" if text in ours else text)
             ours.setdefault(text, handle)
             if isinstance(handle, Line2D) and not handle.axes:
                 axes.add_line(handle)
+    ours = dict(sorted(ours.items(), key=lambda entry: entry[0] in names))  # classes come first
     handles, labels = axes.get_legend_handles_labels()
-    title = plots[0].picture.legend_title if len(plots) == 1 else None
+    theirs = {text: one for text, one in zip(labels, handles, strict=True) if text not in ours}
+    title = plots[0].picture.legend_title if not names[0] else None
     has_colour_bar = any(plot.picture.colour_bar for plot in plots)
-    place_legend([axes], dict(zip(labels, handles, strict=True)) | ours, title, has_colour_bar)
+    place_legend([axes], ours | theirs, title, has_colour_bar)

@@ -18,7 +18,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
-from opdyn._analysis.plots.data import Marks, Roles, is_text
+from opdyn._analysis.plots.data import Marks, Roles, is_text, stacked
 from opdyn._analysis.plots.style import (
     PAGE_WIDTH,
     Drawing,
@@ -159,7 +159,8 @@ class Panel(NamedTuple):
 class Picture(ABC):
     """A table of marks, drawn as panels that share their scales, legend and colour bar.
 
-    Drawing adds to `legend`, and to the `notes` for the footnote.
+    Drawing adds to `legend`, and to the `notes` for the footnote. The legend's entry without a name
+    stands for the whole picture, and shows only on axes that have others too.
     """
 
     height = 3.2  # inches, of a lone panel
@@ -274,9 +275,16 @@ class Picture(ABC):
         self._add_colour_bar([axes])
 
     def numbers(self) -> pd.DataFrame:
-        """Return the marks of all panels that are drawn, after a column that says what they are."""
+        """Return the marks of all panels that are drawn, after a column that names the quantity.
+
+        A share goes from 0 to 1, as in `opdyn.shares`.
+        """
         table = pd.concat(panel.table for panel in self.panels).drop(columns="row", errors="ignore")
-        table.insert(0, "quantity", self.marks.meaning.replace("\n", " "), allow_duplicates=True)
+        table = table.astype({name: object for name in table if is_text(table[name])})
+        if self.marks.is_share:
+            table[["mean", "low", "high"]] /= 100
+            table = table.rename(columns={"mean": "share"})
+        table.insert(0, "quantity", self.marks.name or "class")
         return table.rename(columns=self.marks.renamed)
 
     def _grid_shape(self) -> tuple[int, int]:
@@ -336,7 +344,7 @@ def draw_on_new_figure(pictures: Sequence[Picture], notes: list[str] | None) -> 
         picture.draw(part)
     if notes is not None:
         footnote(figure, footnote_text(pictures, notes, PAGE_WIDTH))
-    return Drawing(figure, pd.concat([one.numbers() for one in pictures], ignore_index=True))
+    return Drawing(figure, stacked(picture.numbers() for picture in pictures))
 
 
 def footnote_text(pictures: Sequence[Picture], notes: list[str], inches: float) -> str:
