@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import opdyn
 from opdyn._analysis.plots.choices import overview
 from opdyn._analysis.plots.style import save_figure
+from opdyn._analysis.summary import summary_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 THRESHOLDS = [0.1, 0.11, 0.2, 0.4]
@@ -269,3 +270,83 @@ def test_the_command_takes_the_same_choices(sweep, small, store, cli, tmp_path):
         status, _, errors = cli("plot", store, *flags, "--to", "bad.png")
         assert (status, errors.count("\n")) == (2, 1)
         assert f"{flags[0]}: " in errors
+
+
+def test_plots_on_one_axes_get_their_own_colours_and_a_legend(grid):
+    axes = Figure().subplots()
+    axes.plot([0.1, 0.4], [4, 1], label="theory")
+    opdyn.plot(grid, y="n_clusters", where={"network.kind": "grid"}, ax=axes)
+    opdyn.plot(grid.isel({"network.kind": 1}), y="n_clusters", ax=axes)
+    opdyn.plot(grid, y="steps", where={"network.kind": "grid"}, ax=axes, label="mine")
+    names = ["n clusters, network.kind = grid", r"n clusters, network.kind = \$a_\$b", "mine"]
+    assert legend(axes) == [*names, "theory", "with undecided runs"]
+    assert len({line.get_color() for line in axes.get_legend().get_lines()[:3]}) == 3
+    assert set(axes.get_legend_handles_labels()[1]) == set(legend(axes))
+    assert len(axes.texts) == 1 and axes.get_ylim()[1] > 100
+    axes.clear()
+    opdyn.plot(grid, y="steps", where={"network.kind": "grid"}, ax=axes, footnote=False)
+    assert legend(axes) == ["with undecided runs"] and not axes.texts[0].get_text()
+
+
+def test_plots_on_one_axes_put_a_name_at_the_same_place():
+    axes = Figure().subplots()
+    for names in (["a", "b"], ["c", "a"]):
+        opdyn.plot(made_up_runs({"schedule": names}), y="n_clusters", ax=axes)
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b", "c"]
+    assert lines_in(axes, "s")[0].get_xdata().round().tolist() == [2, 0]
+
+
+def test_python_and_the_command_write_the_same_picture(sweep, small, store, cli, tmp_path):
+    figure = opdyn.plot(sweep(small | {"runs": 2, "steps": 5}), y="steps", footnote=False)
+    figure.savefig(tmp_path / "python.png")
+    assert cli("plot", store, "--y", "steps", "--no-footnote", "--to", "command.png")[0] == 0
+    assert (tmp_path / "python.png").read_bytes() == (tmp_path / "command.png").read_bytes()
+    assert not note(figure)
+
+
+def test_a_label_leaves_the_other_runs_out_of_a_mean(grid):
+    runs = grid.isel({"network.kind": 0}).assign(steps=lambda runs: runs.steps + runs.replicate)
+    figure = opdyn.plot(runs, y="steps", where={"label": "flat 3"})
+    expected = runs["steps"].where(runs["label"] == "flat 3").mean("replicate")
+    np.testing.assert_allclose(lines_in(figure.axes[0], "o")[0].get_ydata(), expected)
+    assert "only runs with label flat 3" in note(figure)
+
+
+def test_a_series_is_drawn_against_rounds_of_each_points_own_length():
+    runs = made_up_runs({"n_agents": [10, 50]}, steps=[0, 50, 100])
+    runs["rounds"] = runs["steps"] / runs["n_agents"]
+    for x, unit, ends in ((None, "round", [10, 2]), ("step", "step", [100, 100])):
+        axes = opdyn.plot(runs, x=x, y="n_groups").axes[0]
+        assert axes.get_xlabel() == unit
+        assert [lines_in(axes, marker)[0].get_xdata()[-1] for marker in "os"] == ends
+
+
+def with_array(runs, length):
+    values = np.random.default_rng(1).random((*runs["steps"].shape, length))
+    return runs.assign(profile=((*runs["steps"].dims, "profile_index"), values))
+
+
+def test_a_long_array_is_a_map_and_a_short_one_has_lines():
+    runs = with_array(made_up_runs({"threshold": THRESHOLDS}), 12)
+    means = runs["profile"].mean("replicate").values
+    axes, bar = opdyn.plot(runs, y="profile").axes
+    colours = bar._colorbar.mappable.to_rgba(means.T)
+    np.testing.assert_allclose(axes.collections[0].get_array(), colours)
+    [first] = lines_in(opdyn.plot(runs, y="profile", by="threshold").axes[0], "o")
+    np.testing.assert_allclose(first.get_ydata(), means[0])
+    [second] = lines_in(opdyn.plot(runs.isel(profile_index=[0, 1]), y="profile").axes[0], "s")
+    np.testing.assert_allclose(second.get_xydata(), np.c_[THRESHOLDS, means[:, 1]])
+
+
+def test_the_summary_and_a_figures_table_have_the_numbers_that_are_drawn():
+    runs = with_array(made_up_runs({"threshold": THRESHOLDS}), 3)
+    summary, drawn = summary_table(runs), overview(runs).numbers
+    for name, scale in (("flat 2", 100), ("n_clusters", 1)):
+        axes, rows = opdyn.plot(runs, y=name).axes[0], summary[summary["quantity"] == name]
+        np.testing.assert_allclose(axes.lines[0].get_ydata(), scale * rows["value"])
+        bars = np.array(axes.collections[0].get_segments())[..., 1]
+        np.testing.assert_allclose(bars, scale * rows[["low", "high"]])
+    means = runs["profile"].mean("replicate").values.ravel()
+    np.testing.assert_allclose(summary.query("quantity == 'profile'")["value"], means)
+    profile = drawn.query("quantity == 'profile'").sort_values(["threshold", "entry"])
+    np.testing.assert_allclose(profile["mean"], means)
