@@ -285,7 +285,7 @@ def test_plots_on_one_axes_get_their_own_colours_and_a_legend(grid):
     assert len(axes.texts) == 1 and axes.get_ylim()[1] > 100
     axes.clear()
     opdyn.plot(grid, y="steps", where={"network.kind": "grid"}, ax=axes, footnote=False)
-    assert legend(axes) == ["with undecided runs"] and not axes.texts[0].get_text()
+    assert axes.get_legend() is None and not axes.texts[0].get_text()
 
 
 def test_plots_on_one_axes_put_a_name_at_the_same_place():
