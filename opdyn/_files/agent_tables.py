@@ -10,7 +10,7 @@ import pandas as pd
 
 from opdyn._errors import InputError
 from opdyn._files import tables
-from opdyn._files.tables import cells_at, matches, refuse, to_numbers
+from opdyn._files.tables import Table, checked_numbers, matches, refuse, to_numbers
 from opdyn._model.graph import NodeName
 from opdyn._model.limits import MAX_AGENTS
 from opdyn._model.state import COLUMNS, STORED_COLUMNS
@@ -27,45 +27,57 @@ _NAMES = ("name", "label", "node", "nodeid")
 
 
 class AgentTable:
-    """The agents of one run and step in a table. `arrays` are the state's, by their names."""
+    """The agents of one run and step in a table. `arrays` are the state's, by their names.
+
+    If NetLogo's places lie about a centre, `corner` has the lowest x and y, which have become 0.
+    """
 
     def __init__(
         self, text: str, traits: Collection[str], source: str, separator: str | None = None
     ) -> None:
         """Read the last step in `text`, with columns for `traits`. Notices call it `source`."""
         table = _split_agents(text, separator)
-        known = _find_columns(list(table.columns), traits)
-        self._others = table.iloc[:, [k for k in range(table.shape[1]) if k not in known.values()]]
-        self._others = self._last_step(source)
-        self._check_agents_come_once()
-        self.lines = self._others.index
-        columns = {name: table.iloc[:, k].loc[self.lines] for name, k in known.items()}
-        self.is_from_netlogo = "x" in known and table.columns[known["x"]].lower() in _NETLOGO
-        self.arrays = {}
-        if "acquaintances" in columns:
-            self.arrays["links"] = _read_acquaintances(columns.pop("acquaintances"))
-        if "x" not in columns and (places := self._other(*_PLACES)) is not None:
-            self.arrays["x"], self.arrays["y"] = _read_places(places)
-        for name, cells in columns.items():
-            self.arrays[name] = tables.checked_numbers(cells, name)
-            if name in ("x", "y") and self.is_from_netlogo:  # turtles stand anywhere on a patch
-                self.arrays[name] = np.floor(self.arrays[name] + 0.5)
-            elif name in ("x", "y"):
-                problem = f"{name} {{}} could be read in two ways; use digits only"
-                refuse(cells, tables.could_be_thousands(cells), problem)
+        known = _find_columns(table.header, traits)
+        # The state's own columns lose their names, since a trait called `time` is no step.
+        others = ["known" if k in known.values() else name for k, name in enumerate(table.header)]
+        self._table = _last_step(Table(table.rows, others), source)
+        _check_agents_come_once(self._table)
+        self.lines = self._table.rows.index
+        columns = {name: self._table[k] for name, k in known.items()}
+        if "x" not in columns and (places := self._table.get(*_PLACES)) is not None:
+            columns["x"], columns["y"] = _split_places(places)
+        links = columns.pop("acquaintances", None)
+        self.arrays = arrays = {name: checked_numbers(c, name) for name, c in columns.items()}
+        if links is not None:
+            arrays["links"] = _read_acquaintances(links)
+        for vector in {"opinion", "first_opinion"} - known.keys():
+            if parts := [name for name in known if re.fullmatch(rf"{vector}_\d+", name)]:
+                arrays[vector] = np.column_stack([arrays.pop(name) for name in parts])
+        is_from_netlogo = "x" in known and table.header[known["x"]].lower() in _NETLOGO
+        for name in {"x", "y"} & known.keys():
+            if is_from_netlogo:  # turtles stand anywhere on a patch
+                arrays[name] = np.floor(arrays[name] + 0.5)
+            else:
+                refuse(
+                    columns[name], tables.could_be_thousands(columns[name]), tables.USE_DIGITS_ONLY
+                )
+        lowest = {name: arrays[name].min() for name in "xy" if is_from_netlogo and name in known}
+        self.corner = lowest if min(lowest.values(), default=0) < 0 else {}
+        arrays |= {name: arrays[name] - place for name, place in self.corner.items()}
 
     def names(self, nodes: Sequence[NodeName] | None) -> list[str] | None:
         """Return the agents' names, or None if the rows are in the order of the agents' numbers.
 
         `nodes` are those of the user's network, if any. A column that lists them is preferred.
         """
+        table = self._table
         if nodes is None:
-            cells = self._other("name")
+            cells = table.get("name")
             return _as_names(cells) if cells is not None and cells.is_unique else None
-        named = [cells for kind in (_NAMES, _IDS) if (cells := self._other(*kind)) is not None]
+        named = [cells for kind in (_NAMES, _IDS) if (cells := table.get(*kind)) is not None]
         are_words = not any(isinstance(node, int) for node in nodes)
         # Any column can be known by its words, but numbers must be called ids, or be the index.
-        rest = [c for name, c in self._others.items() if are_words or (name == "" and not named)]
+        rest = [table[k] for k, name in enumerate(table.header) if are_words or not (name or named)]
         for names in map(_as_names, named + rest):
             if set(names) == set(map(str, nodes)):
                 return names
@@ -73,98 +85,57 @@ class AgentTable:
         has_own_numbers = not are_words and list(nodes) != list(range(len(nodes)))
         return next((_as_names(c) for c in named if has_own_numbers or not _counts_rows(c)), None)
 
-    def _other(self, *names: str) -> pd.Series | None:
-        """Return the first column of these names among those that are not the state's."""
-        k = tables.find_column(self._others, *names)
-        return None if k is None else self._others.iloc[:, k]
 
-    def _last_step(self, source: str) -> pd.DataFrame:
-        """Return the rows of the last step, with a warning, if there are several, and else all.
+def _split_agents(text: str, separator: str | None) -> Table:
+    """Return the table below the row that names the opinions. Refuse rows with extra values.
 
-        There are several if a column of times varies and ids repeat, or without ids the times do.
-        Times that are not numbers, or steps with unequal numbers of rows, are refused.
-        """
-        steps, ids = self._other(*_TIMES), self._other(*_IDS, *_NAMES)
-        if steps is None or steps.nunique() == 1 or (steps if ids is None else ids).is_unique:
-            return self._others
-        times, found = to_numbers(steps), f"column {steps.name} has {steps.nunique():,} values"
-        if np.isnan(times).any() or steps.value_counts().nunique() > 1:
-            raise InputError(f"{found}, with no clear last step; keep one, or rename the column")
-        last = self._others[times == times.max()]
-        _log.warning(
-            f"{source}: {found}; took the {len(last):,} agents of the last, {times.max():.12g}"
-        )
-        return last
-
-    def _check_agents_come_once(self) -> None:
-        """Refuse a table that has an agent's id twice, or has no ids and holds several runs."""
-        if (ids := self._other(*_IDS)) is not None and ids.is_unique:
-            return
-        cure = "keep the rows of one run and step, or rename the column"
-        for runs in map(self._other, _RUNS):
-            if runs is not None and 1 < runs.nunique() < len(runs):
-                raise InputError(f"column {runs.name} has {runs.nunique():,} runs; {cure}")
-        if ids is not None:
-            raise InputError(f"column {ids.name} names an agent twice; {cure}")
-
-
-def _split_agents(text: str, separator: str | None) -> pd.DataFrame:
-    """Return the table below the header. Refuse it if empty, or if a row has extra values.
-
-    Without a `separator`, one is guessed. R's names of rows become a column with an empty name.
+    Without a `separator`, it is the text's own.
     """
     # NumPy writes its header as a comment.
-    if comment := re.search(r"(?im)^#.*\b(opinion|phi)\b.*\n[-\d.]", text[: tables.OPENING]):
-        text = text[: comment.start()] + text[comment.start() + 1 :]
+    text = re.sub(r"(?i)\A((?:#.*\n|\n)*)#(?=.*\b(opinion(_0)?|phi)\b.*\n[-\d.])", r"\1", text)
     rows = tables.split_rows(text, MAX_AGENTS, separator)
-    k = _find_header(rows)
-    header, body = rows.iloc[k], rows.iloc[k + 1 :]
-    if body.empty:
-        raise InputError("has no agents; add a row for each")
-    if len(header) == 1 and separator is None:  # then a comma is a decimal mark
+    top = rows.iloc[: tables.MAX_TITLE_ROWS].tolist()
+    found = [k for k, row in enumerate(top) if {"opinion", "opinion_0"} & set(map(_meaning, row))]
+    if not found:
+        have = f", only {', '.join(top[0]):.80}" if top else ""
+        cure = "start with a header like x,y,opinion, or for vectors opinion_0,opinion_1"
+        raise InputError(f"has no column opinion{have}; {cure}")
+    has_numbers = [any(map(tables.is_number, row)) for row in top[1:]] + [False]
+    k = next((k for k in found if has_numbers[k] and len(top[k + 1]) >= len(top[k])), found[-1])
+    table, width = Table(rows.iloc[k + 1 :], top[k]), len(top[k])
+    refuse(rows.iloc[k:], table.rows.empty, "has no agents below {}; add a row for each")
+    if width == 1 and separator is None:  # then a comma is a decimal mark
         return _split_agents(text, " ")
-    k = list(map(_meaning, header)).index("opinion")
-    is_cut = matches(cells_at(body, k), "[01]") & matches(cells_at(body, k + 1), r"\d+")  # as 0,25
-    is_from_r = f'\n"{body.iloc[0][0]}"' in text  # which quotes the names of rows
-    if tables.has_row_names(body, header) and (is_from_r or not is_cut.all()):
-        return tables.to_table(body, ["", *header])
+    k = next((k for k, name in enumerate(table.header) if _meaning(name) == "opinion"), width - 1)
+    is_cut = matches(table[k], "[01]") & matches(table[k + 1], r"\d+")  # as 0,25 would be
+    if f'"{table.header[-1]}"' in text[: tables.OPENING] or not is_cut.all():
+        width = len((table := table.with_row_names()).header)
     refuse(
-        body,
-        (body.list.len() > len(header)) & (is_cut | (cells_at(body, len(header)) != "")),
-        f"{{}} has more values than the {len(header)} in the header; "
+        table.rows,
+        (table.rows.list.len() > width) & (is_cut | (table[width] != "")),
+        f"{{}} has more values than the {width} in the header; "
         "name every column, and if decimals have commas, separate with semicolons",
     )
-    return tables.to_table(body, header).iloc[:, : len(header)]
+    return table
 
 
-def _find_header(rows: pd.Series) -> int:
-    """Return the position of the row that names the opinions, if possible just above numbers.
-
-    Refuses a table that has none among its first 100 rows.
-    """
-    top = rows.iloc[: tables.MAX_TITLE_ROWS].tolist()
-    if not (found := [k for k, row in enumerate(top) if "opinion" in map(_meaning, row)]):
-        have = f", only {', '.join(top[0]):.80}" if top else ""
-        raise InputError(f"has no column opinion{have}; start with a header like x,y,opinion")
-    has_numbers = [any(map(tables.is_number, row)) for row in top[1:]] + [False]
-    fitting = (k for k in found if has_numbers[k] and len(top[k + 1]) >= len(top[k]))
-    return next(fitting, top.index(top[found[-1]]))
-
-
-def _find_columns(header: list[str], traits: Collection[str]) -> dict[str, int]:
-    """Map the state's columns to their positions in the header.
+def _find_columns(header: Sequence[str], traits: Collection[str]) -> dict[str, int]:
+    """Map the state's columns to their positions in the header. A vector has one for each part.
 
     Refuses two columns of one meaning, y without x, and a name that is nearly a missing column's.
     """
-    columns, known = {}, [*STORED_COLUMNS, "acquaintances", *traits]
+    meanings, columns = list(map(_meaning, header)), {}
+    known = [*STORED_COLUMNS, "acquaintances", *traits]
+    if "opinion" not in meanings:
+        parts = sum(bool(re.fullmatch(r"opinion_\d+", meaning)) for meaning in meanings)
+        known += [f"{first}opinion_{k}" for first in ("", "first_") for k in range(parts)]
     for name in (*known, "first_opinion"):
-        found = [k for k, cell in enumerate(header) if _meaning(cell) == name.lower()]
+        found = [k for k, meaning in enumerate(meanings) if meaning == name.lower()]
         for spelling in (name, f"{name}cor") if name in ("x", "y") else ():
             found = [k for k in found if header[k] == spelling] or found  # X may be the width
         if len(found) > 1:
-            raise InputError(
-                f"columns {' and '.join(header[k] for k in found)} both mean {name}; keep one"
-            )
+            both = " and ".join(header[k] for k in found)
+            raise InputError(f"columns {both} both mean {name}; keep one")
         if found:
             columns[name] = found[0]
     if "y" in columns and "x" not in columns:
@@ -175,13 +146,40 @@ def _find_columns(header: list[str], traits: Collection[str]) -> dict[str, int]:
     return columns
 
 
-def _read_places(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Return x and y from cells like (3, 0), as Mesa and Agents.jl write a place."""
+def _last_step(table: Table, source: str) -> Table:
+    """Return the rows of the last step, with a warning, if there are several, and else all.
+
+    There are several if a column of times varies and ids repeat, or without ids the times do.
+    Times that are not numbers, or steps with unequal numbers of rows, are refused.
+    """
+    steps, ids = table.get(*_TIMES), table.get(*_IDS, *_NAMES)
+    if steps is None or steps.nunique() == 1 or (steps if ids is None else ids).is_unique:
+        return table
+    times, found = to_numbers(steps), f"column {steps.name} has {steps.nunique():,} values"
+    if np.isnan(times).any() or steps.value_counts().nunique() > 1:
+        raise InputError(f"{found}, with no clear last step; keep one, or rename the column")
+    rows = table.rows[times == (last := times.max())]
+    _log.warning(f"{source}: {found}; took the {len(rows):,} agents of the last, {last:.12g}")
+    return Table(rows, table.header)
+
+
+def _check_agents_come_once(table: Table) -> None:
+    """Refuse a table that has an agent's id twice, or has no ids and holds several runs."""
+    if (ids := table.get(*_IDS)) is not None and ids.is_unique:
+        return
+    cure = "keep the rows of one run and step, or rename the column"
+    for runs in map(table.get, _RUNS):
+        if runs is not None and 1 < runs.nunique() < len(runs):
+            raise InputError(f"column {runs.name} has {runs.nunique():,} runs; {cure}")
+    if ids is not None:
+        raise InputError(f"column {ids.name} names an agent twice; {cure}")
+
+
+def _split_places(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return the cells of x and y from cells like (3, 0), as Mesa and Agents.jl write a place."""
     pairs = cells.str.replace(r"np\.\w+|[()\[\],;]", " ", regex=True).str.strip().str.split()
-    x, y = (to_numbers(cells_at(pairs, k)) for k in (0, 1))
-    is_bad = (pairs.list.len() != 2).to_numpy(bool) | np.isnan(x + y)
-    refuse(cells, is_bad, f"{cells.name} is {{}}, which is no place; give one like (3, 0)")
-    return x, y
+    refuse(cells, pairs.list.len() != 2, f"{cells.name} is {{}}; give a place like (3, 0)")
+    return Table(pairs)[0], Table(pairs)[1]
 
 
 def _read_acquaintances(cells: pd.Series) -> np.ndarray:

@@ -1,20 +1,19 @@
-"""Reading a network's file: which format it has, and telling the user what was read."""
+"""Reading a network's file: which format it has, and which reader that takes."""
 
 import io
-import logging
 import re
 import warnings
 from pathlib import Path
 
 from opdyn._errors import InputError
 from opdyn._files.link_tables import read_link_table
-from opdyn._files.tables import OPENING, release_memory
+from opdyn._files.tables import OPENING
 from opdyn._files.text import about, decode, read_bytes
 from opdyn._model.graph import Graph
 from opdyn._model.limits import MAX_TABLE_FILE_BYTES
-from opdyn._model.network_input import TABLE_KEYS, NetworkFile, RawNetwork, build_graph, describe
+from opdyn._model.network_input import TABLE_KEYS, NetworkFile, RawNetwork, build_graph
 
-_log = logging.getLogger(__name__)
+_READ_FROM_BYTES = ("graphml", "gexf", "npy", "npz")
 _ENCODING_CURE = "unpack it or save it as UTF-8, or set its encoding, like encoding: cp1252"
 # Each format's suffixes, and a pattern for its first line. Those that we read have the names
 # that the key `format` takes, but for letter case.
@@ -47,25 +46,17 @@ def read_network(
     Without `agents` there is one for each node. With `plain`, links lose weights and directions.
     """
     with about(path):
-        raw = _read_raw(path, keys)
-        release_memory()
+        data, suffix = read_bytes(path, MAX_TABLE_FILE_BYTES)
+        if (name := keys.format or _find_format(data.getvalue(), suffix, keys)) != "table":
+            raw = _read_named(name, data, keys)
+        else:
+            stated = keys.with_defaults(layout="neighbours" if suffix == ".adjlist" else None)
+            raw = read_link_table(decode(data, keys.encoding, _ENCODING_CURE), stated)
         if plain:
             if raw.weights is not None and (raw.weights != 1).any():
                 raw.remarks.append("ignored its weights")
             keys = keys.model_copy(update={"directed": False, "weighted": False})
-        graph = build_graph(raw, keys, agents)
-    _log.warning(f"{path}: {describe(graph, raw)}")
-    return graph
-
-
-def _read_raw(path: Path, keys: NetworkFile) -> RawNetwork:
-    """Read a file with the reader of its format, or as a table if it has no named format."""
-    data, suffix = read_bytes(path, MAX_TABLE_FILE_BYTES)
-    if (name := keys.format or _find_format(data.getvalue(), suffix, keys)) != "table":
-        return _read_named(name, data, keys)
-    if suffix == ".adjlist":
-        keys = keys.with_defaults(layout="neighbours")
-    return read_link_table(decode(data, keys.encoding, _ENCODING_CURE), keys)
+        return build_graph(raw, keys, agents, path)
 
 
 def _find_format(data: bytes, suffix: str, keys: NetworkFile) -> str:
@@ -87,21 +78,20 @@ def _read_named(name: str, data: io.BytesIO, keys: NetworkFile) -> RawNetwork:
 
     Refuses a format that has no reader, and keys that apply only to tables.
     """
-    from opdyn._files.graph_formats import READERS  # NetworkX is slow to import
+    from opdyn._files import graph_formats  # NetworkX is slow to import
 
-    if name.lower() not in READERS:
+    if not (read := getattr(graph_formats, f"read_{name.lower()}", None)):
         raise InputError(
             f"opdyn does not read the {name} format; load it in Python and pass the graph, "
             "or save it as GraphML or CSV. If it is a plain table of links, set format: table"
         )
     if key := next((key for key in TABLE_KEYS if getattr(keys, key) is not None), None):
         raise InputError(f"has the format {name}, on which {key} has no effect; remove it")
-    read, takes_text = READERS[name.lower()]
+    takes_bytes = name.lower() in _READ_FROM_BYTES
+    content = data.getvalue() if takes_bytes else decode(data, keys.encoding, _ENCODING_CURE)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return read(
-                decode(data, keys.encoding, _ENCODING_CURE) if takes_text else data.getvalue()
-            )
+            return read(content)
     except InputError:
         raise
     except Exception as error:  # libraries raise whatever a damaged file leads them into

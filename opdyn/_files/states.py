@@ -71,16 +71,14 @@ class StateFile:
             else:
                 text = source.to_csv(quoting=csv.QUOTE_ALL, lineterminator="\n")
             self._agents = AgentTable(text, traits, self.name, None if is_path else ",")
-            self._arrays = self._agents.arrays
-            self._places = {name: self._arrays[name] for name in "xy" if name in self._arrays}
-            corner = {name: values.min() for name, values in self._places.items()}
-            self.is_centred = self._agents.is_from_netlogo and bool(min(corner.values()) < 0)
-            self.state = self._counted_from(corner if self.is_centred else {})
+            self.state = State._from_arrays(self._agents.arrays)
+        self.is_centred = bool(self._agents.corner)
 
     def check_fits(self, model: Model) -> None:
         """Refuse places and values that the model does not allow."""
         with self._errors_by_line():
-            if self._places.keys() == {"x"} and model.parts.space.is_lattice and model.height > 1:
+            lacks_y = self._agents.arrays.keys() & {"x", "y"} == {"x"}
+            if lacks_y and model.parts.space.is_lattice and model.height > 1:
                 raise InputError("has no column y; add it, or set height to 1")
             model.parts.check_fits(self.state)
 
@@ -91,7 +89,7 @@ class StateFile:
         the agents come in the order of the first. NetLogo's centred places move onto the lattice.
         """
         self.check_fits(model)
-        if not self._places and model.parts.space.has_walkers:
+        if self.state.x is None and model.parts.space.has_walkers:
             _log.warning(f"{self.name}: has no columns x and y, so agents get random places")
         state = self._centred_on(model) if self.is_centred else self.state
         nodes = (graphs[0].names or range(graphs[0].nodes)) if graphs else None
@@ -107,19 +105,14 @@ class StateFile:
 
         A warning says which of the table's places became site (0, 0).
         """
-        sizes = {"x": model.width, "y": model.height}
-        corner = {
-            name: np.clip(-(sizes[name] // 2), places.max() - sizes[name] + 1, places.min())
-            for name, places in self._places.items()
-        }
-        shown = ", ".join(f"{place:g}" for place in corner.values())
-        _log.warning(f"{self.name}: its place ({shown}) is site (0, 0)")
-        return self._counted_from(corner)
-
-    def _counted_from(self, corner: dict[str, float]) -> State:
-        """Make the state in which the table's place `corner` is site (0, 0)."""
-        places = {name: values - corner.get(name, 0) for name, values in self._places.items()}
-        return State._from_arrays(self._arrays | places)
+        sizes, places, corner = {"x": model.width, "y": model.height}, {}, []
+        for name, lowest in self._agents.corner.items():
+            sites = getattr(self.state, name)
+            shift = np.clip(lowest + sizes[name] // 2, 0, sizes[name] - 1 - sites.max())
+            places[name] = sites + shift
+            corner.append(f"{lowest - shift:g}")
+        _log.warning(f"{self.name}: its place ({', '.join(corner)}) is site (0, 0)")
+        return replace(self.state, **places)
 
     @contextlib.contextmanager
     def _errors_by_line(self) -> Iterator[None]:
@@ -143,20 +136,21 @@ def check_state_output(path: Path) -> None:
 def write_state(state: State, path: Path, first_opinions: bool = False) -> None:
     """Save a state as CSV, or with tabs as .tsv. `first_opinions` asks for their column too."""
     columns: dict[str, list[Any]] = {"name": list(map(str, state.names))} if state.names else {}
-    columns |= {name: array.tolist() for name, array in state.arrays().items()}
-    if first_opinions and state.first_opinion is not None:
-        columns["first_opinion"] = state.first_opinion.tolist()
+    for name, values in state._columns().items():
+        if name == "first_opinion" and not first_opinions:
+            continue
+        parts = {f"{name}_{k}": part for k, part in enumerate(values.T)} if values.ndim > 1 else {}
+        columns |= {title: part.tolist() for title, part in (parts or {name: values}).items()}
     if state.links is not None:
         known: list[list[str]] = [[] for _ in range(len(state))]
-        for one, other in columns.pop("links"):
+        for one, other in state.links.tolist():
             known[one].append(str(other))
             known[other].append(str(one))
         columns["acquaintances"] = [" ".join(others) for others in known]
+    # Without quotes, a row whose name begins with # would be read as a comment.
+    is_plain = not any(name.startswith(("#", "%", "//")) for name in columns.get("name", ()))
+    quoting: Any = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
     with replacing(path) as draft, draft.open("w", newline="") as file:
         separator = "\t" if draft.suffix == ".tsv" else ","
-        file.write(separator.join(columns) + "\n")
-        # Without quotes, a row whose name begins with # would be read as a comment.
-        is_plain = not any(name.startswith(("#", "%", "//")) for name in columns.get("name", ()))
-        quoting: Any = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
         writer = csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting)
-        writer.writerows(zip(*columns.values(), strict=True))
+        writer.writerows([columns, *zip(*columns.values(), strict=True)])

@@ -1,22 +1,17 @@
 """From a file's name to its bytes and its text, unpacked and within a limit of size."""
 
-import bz2
 import contextlib
-import gzip
 import io
 import json
-import lzma
 import re
-import tarfile
 import unicodedata
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from opdyn._errors import InputError
 
-_OPENERS: dict[str, Any] = {".gz": gzip.open, ".tgz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_COMPRESSIONS, _ARCHIVES = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz"}, (".zip", ".tar")
 _NOT_DATA = re.compile(r"\.|readme|licen[cs]e|meta\.|ent\.", re.IGNORECASE)
 # Full-width forms, the spaces and minus of typeset text, and marks that have no width.
 _PLAIN_CHARACTERS = {k: chr(k - 0xFEE0) for k in range(0xFF01, 0xFF5F)}
@@ -33,16 +28,16 @@ def about(source: Path | str) -> Iterator[None]:
 
 
 def read_bytes(path: Path, max_bytes: int) -> tuple[io.BytesIO, str]:
-    """Return a file's content, unpacked as its name says, and that content's suffix."""
-    name = Path(path.name.lower().replace(".tgz", ".tar.tgz"))
+    """Return a file's content, unpacked as its name says, and that content's suffix.
+
+    Raises InputError as soon as the file, or what has been unpacked of it, is over `max_bytes`.
+    """
+    name = Path(path.name.lower().replace(".tgz", ".tar.gz"))
     try:
         check_bytes(path.stat().st_size, max_bytes)
-        with _OPENERS.get(name.suffix, open)(path, "rb") as file:
-            data = _read_within(file, max_bytes)
-        name = Path(name.stem) if name.suffix in _OPENERS else name
-        if name.suffix in (".zip", ".tar"):
-            file, name = _open_member(data, name)
-            data = _read_within(file, max_bytes)
+        data = _read_within(path.open("rb"), max_bytes)
+        if name.suffix in (*_COMPRESSIONS, *_ARCHIVES):
+            data, name = _unpack(data, name, max_bytes)
     except InputError:
         raise
     except Exception as error:  # each kind of packing has errors of its own
@@ -80,30 +75,26 @@ def check_bytes(size: int, max_bytes: int) -> None:
 
 
 def _read_within(file: IO[bytes], max_bytes: int) -> io.BytesIO:
-    """Copy a file into memory, and raise InputError as soon as it is over `max_bytes`."""
-    data = io.BytesIO()
-    while data.write(file.read(1 << 20)):
-        check_bytes(data.tell(), max_bytes)
-    data.seek(0)
-    return data
+    """Copy a file into memory and close it. Refuse it if it goes on beyond `max_bytes`."""
+    with file:
+        check_bytes(len(data := file.read(max_bytes + 1)), max_bytes)
+    return io.BytesIO(data)
 
 
-def _open_member(data: IO[bytes], name: Path) -> tuple[IO[bytes], Path]:
-    """Open the one file of data in a zip or tar archive, and return it with its name.
+def _unpack(data: io.BytesIO, name: Path, max_bytes: int) -> tuple[io.BytesIO, Path]:
+    """Return the content and the name of the file within a compressed file or an archive.
 
-    Hidden files, readmes, licences and metadata do not count, and `out.*` or `<archive>.mtx` is
-    preferred. Raises InputError unless that leaves exactly one.
+    An archive must hold one file, beside any hidden files, readmes, licences and metadata.
     """
-    if name.suffix == ".zip":
-        archive = zipfile.ZipFile(data)
-        members = [member for member in archive.namelist() if not member.endswith("/")]
-        open_member: Any = archive.open
-    else:
-        tar = tarfile.TarFile(fileobj=data)
-        members, open_member = [member.name for member in tar if member.isfile()], tar.extractfile
-    members = [member for member in members if not _NOT_DATA.match(Path(member).name)]
-    usual = ("out.", f"{name.stem}.mtx")  # as KONECT and SuiteSparse name the network
-    chosen = [member for member in members if Path(member).name.lower().startswith(usual)]
-    if len(chosen := chosen or members) != 1:
-        raise InputError(f"holds {', '.join(chosen) or 'no data':.200}; unpack it, and name one")
-    return open_member(chosen[0]), Path(chosen[0])
+    import fsspec  # slow to import
+
+    if compression := _COMPRESSIONS.get(name.suffix):
+        data = _read_within(fsspec.compression.compr[compression](data), max_bytes)
+        name = Path(name.stem)
+    if name.suffix not in _ARCHIVES:
+        return data, name
+    archive = fsspec.filesystem(name.suffix[1:], fo=data)
+    files = [file for file in archive.find("") if not _NOT_DATA.match(Path(file).name)]
+    if len(files) != 1:
+        raise InputError(f"holds {', '.join(files) or 'no data':.200}; unpack it, and name one")
+    return _read_within(archive.open(files[0]), max_bytes), Path(files[0])

@@ -124,65 +124,44 @@ class RawNetwork:
     weights: np.ndarray | None = None
     directed: bool | None = None  # None if the source does not say
     nodes: int = 0  # if the source says, since `names` may lack the nodes without a link
-    node_data: Sequence[Mapping[str, Any]] = ()  # each node's attributes, if the source has any
-    link_data: Sequence[Mapping[str, Any]] = ()
+    node_data: Sequence[dict[str, Any]] = ()  # each node's attributes, if the source has any
+    link_data: Sequence[dict[str, Any]] = ()
     graph_data: Mapping[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # for the user, on how it was read
 
-    def with_directions(self, one_way: np.ndarray) -> Self:
-        """Return the network in which links go both ways, but for those marked in `one_way`."""
-        if not one_way.any():
-            return replace(self, directed=False)
-        back = np.flatnonzero(~one_way & (self.ends[:, 0] != self.ends[:, 1]))
-        ends = np.concatenate([self.ends, self.ends[back, ::-1]])
-        weights = None if self.weights is None else np.append(self.weights, self.weights[back])
-        return replace(self, ends=ends, weights=weights, directed=True)
+    def set_directions(self, one_way: np.ndarray) -> None:
+        """Let the links marked in `one_way` go one way, and all others both ways."""
+        self.directed = bool(one_way.any())
+        back = ~one_way & self.directed & (self.ends[:, 0] != self.ends[:, 1])
+        self.ends = np.concatenate([self.ends, self.ends[back, ::-1]])
+        if self.weights is not None:
+            self.weights = np.append(self.weights, self.weights[back])
 
-    def named_by_labels(self) -> Self:
-        """Return the network with nodes called by their `name`, or else `label`, if all differ.
-
-        The attribute that is used is dropped.
-        """
+    def name_by_labels(self) -> None:
+        """Make the attribute `name`, or else `label`, the nodes' names if each has its own."""
         for key in ("name", "label"):
-            labels = [str(data[key]) for data in self.node_data if data.get(key) is not None]
-            if len(set(labels)) == len(self.names):
-                rest = [{k: v for k, v in data.items() if k != key} for data in self.node_data]
-                return replace(self, names=node_names(labels), node_data=rest)
-        return self
+            labels = {str(data[key]) for data in self.node_data if data.get(key) is not None}
+            if len(labels) == len(self.names):
+                self.names = node_names([str(data.pop(key)) for data in self.node_data])
+                return
 
 
 def check_size(nodes: int = 0, links: int = 0) -> None:
     """Refuse a network with more nodes or links than the limits allow."""
     if nodes > MAX_AGENTS or links > MAX_LINKS:
-        raise InputError(
-            f"is over the limit of {MAX_AGENTS:,} nodes or {MAX_LINKS:,} links; "
-            "use a smaller network"
-        )
+        limit = f"{MAX_AGENTS:,} nodes or {MAX_LINKS:,} links"
+        raise InputError(f"is over the limit of {limit}; use a smaller network")
 
 
 def convert_graph(keys: NetworkFile, agents: int | None = None) -> Graph:
     """Turn the NetworkX graph or matrix under the key `graph` into a `Graph`; log any remarks."""
-    given, is_text = keys.graph, False
-    if hasattr(given, "adjacency"):
-        raw, is_text = from_networkx(given), all(isinstance(node, str) for node in given)
-    elif isinstance(given, np.ndarray) or hasattr(given, "tocoo"):
-        raw = from_matrix(given)
-    else:
-        raise InputError(
-            f"this {type(given).__name__} is not a network; "
-            "give a kind, a file, a NetworkX graph, or a square NumPy or SciPy matrix"
-        )
-    graph = build_graph(raw, keys, agents)
-    if raw.remarks:
-        _log.warning(f"the graph: {describe(graph, raw)}")
-    return replace(graph, names_are_text=is_text)
-
-
-def describe(graph: Graph, raw: RawNetwork) -> str:
-    """Say how many nodes and links of which kind were read, and add the remarks."""
-    kind = "directed " * graph.directed + "weighted " * (graph.weights is not None)
-    counts = f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
-    return "; ".join([counts, *raw.remarks])
+    if isinstance(given := keys.graph, np.ndarray) or hasattr(given, "tocoo"):
+        return build_graph(from_matrix(given), keys, agents)
+    if not is_graph_object(given):
+        cure = "give a kind, a file, a NetworkX graph, or a square NumPy or SciPy matrix"
+        raise InputError(f"this {type(given).__name__} is not a network; {cure}")
+    graph = build_graph(from_networkx(given), keys, agents)
+    return replace(graph, names_are_text=all(isinstance(node, str) for node in given))
 
 
 def from_networkx(graph: Any) -> RawNetwork:
@@ -203,20 +182,16 @@ def from_networkx(graph: Any) -> RawNetwork:
 
 def from_matrix(matrix: Any) -> RawNetwork:
     """Take the links of a dense or sparse matrix, in which row i lists those whom node i hears."""
-    from scipy.sparse import coo_array  # slow to import
+    from scipy.sparse import find  # slow to import
 
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        shape = " x ".join(map(str, matrix.shape))
+    if matrix.shape != 2 * matrix.shape[:1] or not matrix.shape or matrix.dtype.kind not in "biuf":
+        found = f"{' x '.join(map(str, matrix.shape))} matrix of {matrix.dtype.name}"
         raise InputError(
-            f"is a {shape} matrix; give a square one, or pairs of nodes in a text file"
+            f"is a {found}; give a square one of real numbers, or pairs in a text file"
         )
-    if matrix.dtype.kind not in "biuf":
-        raise InputError(f"is a matrix of {matrix.dtype.name}; give real numbers")
     check_size(nodes=matrix.shape[0])
-    entries = coo_array(matrix.astype(float)).tocsr().tocoo()  # which adds up repeated entries
-    entries.eliminate_zeros()
-    rows, columns = entries.coords
-    raw = RawNetwork(range(matrix.shape[0]), np.column_stack([rows, columns]), entries.data, True)
+    rows, columns, weights = find(matrix.astype(float))  # which adds up repeated entries
+    raw = RawNetwork(range(matrix.shape[0]), np.column_stack([rows, columns]), weights, True)
     if (rows < columns).any() != (rows > columns).any():
         raw.remarks.append("if it is half of a symmetric matrix, set directed: false")
     return raw
@@ -255,94 +230,93 @@ def _jsonable(value: Any) -> Any:
     return float(value) if isinstance(value, numbers.Real) else str(value)
 
 
-def build_graph(raw: RawNetwork, keys: NetworkFile, agents: int | None = None) -> Graph:
+def build_graph(
+    raw: RawNetwork, keys: NetworkFile, agents: int | None = None, file: Path | None = None
+) -> Graph:
     """Number the nodes, merge repeated links and take loops for own weights, as the keys say.
 
-    Without `agents` there is one for each node. What the user should know joins `raw.remarks`.
+    Without `agents` there is one for each node. What was read from a `file` is always logged, and
+    what was read from an object only if there are remarks on it.
     """
     if not raw.names:
         raise InputError("has no nodes; give a network with at least one")
     if keys.directed and raw.directed is False:
         raise InputError("says that it is undirected; remove directed")
-    nodes, agent_of = _number_nodes(raw, agents, keys)
     check_size(links=len(raw.ends) // (2 if raw.directed else 1))
+    nodes, agent_of = _number_nodes(raw, keys, agents)
     names = None
     if list(raw.names) != agent_of.tolist():
         named = dict(zip(agent_of.tolist(), raw.names, strict=True))
         names = tuple(named.get(k, f"agent {k}") for k in range(nodes))
-    directed = bool(raw.directed or keys.directed)
-    ends = agent_of[raw.ends]
-    graph = Graph(nodes, ends, _checked_weights(raw, keys.weighted), directed, names)
+    weights, ends = _checked_weights(raw, keys.weighted), agent_of[raw.ends]
+    graph = Graph(nodes, ends, weights, bool(raw.directed or keys.directed), names)
     graph = _merge_repeats(graph, keys.repeats, raw.remarks)
-    if directed and not keys.directed:
+    if graph.directed and not keys.directed:
         graph = _drop_needless_direction(graph, keys, raw.remarks)
     graph = _take_loops(graph, raw.remarks)
     check_size(links=len(graph.links))
+    if file or raw.remarks:
+        kind = "directed " * graph.directed + "weighted " * (graph.weights is not None)
+        read = f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
+        _log.warning("; ".join([f"{file or 'the graph'}: {read}", *raw.remarks]))
     of_nodes = _by_attribute(raw.node_data, agent_of, np.arange(nodes)) if raw.node_data else {}
-    both = (ends.T, graph.links.T)
-    codes = (link_codes(nodes, one, other, graph.directed) for one, other in both)
+    codes = (link_codes(nodes, *pairs.T, graph.directed) for pairs in (ends, graph.links))
     of_links = _by_attribute(raw.link_data, *codes) if any(raw.link_data) else {}
     of_graph = _jsonable(raw.graph_data)
     return replace(graph, attributes=of_nodes, link_attributes=of_links, graph_attributes=of_graph)
 
 
-def _number_nodes(raw: RawNetwork, agents: int | None, keys: NetworkFile) -> tuple[int, np.ndarray]:
+def _number_nodes(raw: RawNetwork, keys: NetworkFile, agents: int | None) -> tuple[int, np.ndarray]:
     """Return the number of agents, and the agent that each of the network's nodes becomes.
 
     Numbers that fit the agents stay, less 1 if they count from 1, and else are renumbered in order.
-    Other names take the agents that are left. Remarks on this may be added to `raw.remarks`.
+    Other names take the agents that are left. A remark on this may be added to `raw.remarks`.
     """
-    counted_from, remarks = keys.counted_from, []
-    is_number = np.array([isinstance(name, int) and name >= 0 for name in raw.names], bool)
-    given = [name for name in raw.names if isinstance(name, int) and name >= 0]
-    lowest, highest = min(given, default=0), max(given, default=-1)
+    is_number = np.array([isinstance(name, int) and name >= 0 for name in raw.names])
+    given = np.fromiter(raw.names, object)[is_number]
+    lowest, highest, first = min(given, default=0), max(given, default=-1), keys.counted_from
     needed = max(len(raw.names), raw.nodes)
-    nodes = agents or max(needed, 0 if counted_from is None else highest + 1 - counted_from)
+    check_size(nodes := agents or max(needed, 0 if first is None else highest + 1 - first))
     if needed > nodes:
         raise InputError(f"has {needed:,} nodes, but there are {nodes:,} agents; raise n_agents")
-    check_size(nodes=nodes)
-    first = int(lowest > 0 and highest == nodes) if counted_from is None else counted_from
-    agent_of = np.empty(len(raw.names), np.int32)
-    if not given or (first <= lowest and highest - first < nodes):
-        agent_of[is_number] = np.array(given) - first
-        if first:
-            remarks.append("its nodes count from 1, so node 1 is agent 0")
-        elif lowest == 1 and counted_from is None and is_number.all():
-            remarks.append("agent 0 has no link; if it counts from 1, set counted_from: 1")
-    elif counted_from is None:
-        agent_of[is_number] = np.array(given, object if highest >> 63 else int).argsort().argsort()
-        remarks.append(f"renumbered nodes {lowest} to {highest} from 0, in order")
+    first = int(lowest > 0 and highest == nodes) if first is None else first
+    if not len(given) or first <= lowest <= highest < first + nodes:
+        numbered, remark = given - first, "its nodes count from 1, so node 1 is agent 0" * first
+        if lowest - first == 1 and keys.counted_from is None and is_number.all():
+            remark = "agent 0 has no link; if it counts from 1, set counted_from: 1"
+    elif keys.counted_from is None:
+        numbered = given.argsort().argsort()
+        remark = f"renumbered nodes {lowest} to {highest} from 0, in order"
     else:
         raise InputError(
             f"has nodes {lowest} to {highest}, which are not among {nodes:,} agents counted "
-            f"from {counted_from}; remove counted_from, or raise n_agents"
+            f"from {first}; remove counted_from, or raise n_agents"
         )
-    is_free = np.ones(nodes, bool)
-    is_free[agent_of[is_number]] = False
-    agent_of[~is_number] = np.flatnonzero(is_free)[: len(raw.names) - len(given)]
-    if keys.file or (np.diff(agent_of) < 0).any():  # else agents simply follow the graph's order
-        raw.remarks += remarks
+    agent_of = np.empty(len(raw.names), np.int32)
+    agent_of[is_number] = numbered
+    agent_of[~is_number] = np.delete(np.arange(nodes), agent_of[is_number])[: (~is_number).sum()]
+    if remark and (keys.file or (np.diff(agent_of) < 0).any()):  # else a graph's order is kept
+        raw.remarks.append(remark)
     return nodes, agent_of
 
 
-def _checked_weights(raw: RawNetwork, weighted: bool | None) -> np.ndarray | None:
-    """Return the weights, or None if there are none or `weighted` is false.
+def _checked_weights(raw: RawNetwork, weighted: bool | None) -> np.ndarray:
+    """Return the weights, which are all 1 if there are none or `weighted` is false.
 
     A negative, infinite or NaN weight is refused, and so is `weighted: true` without weights.
     """
-    weights = raw.weights
-    if weights is None and weighted:
+    if raw.weights is None and weighted:
         raise InputError("has no weights; give its links some, or remove weighted")
-    if weights is None or weighted is False:
-        return None
-    if not (valid := (weights >= 0) & (weights < np.inf)).all():
+    if raw.weights is None or weighted is False:
+        return np.broadcast_to(1.0, len(raw.ends))
+    if not (valid := (raw.weights >= 0) & (raw.weights < np.inf)).all():
         k = valid.argmin()
         one, other = (raw.names[end] for end in raw.ends[k])
         raise InputError(
-            f"the link from {one!r:.30} to {other!r:.30} has weight {weights[k]:g}, which is "
+            f"the link from {one!r:.30} to {other!r:.30} has weight {raw.weights[k]:g}, which is "
             "negative or no number; mend or remove such links, or set weighted: false"
         )
-    return weights
+    return raw.weights
 
 
 def _merge_repeats(graph: Graph, repeats: str | None, remarks: list[str]) -> Graph:
@@ -351,33 +325,26 @@ def _merge_repeats(graph: Graph, repeats: str | None, remarks: list[str]) -> Gra
     A link that repeats with different weights is refused, unless `repeats` says what to do. What
     was dropped or added up is appended to `remarks`.
     """
-    one, other = graph.links.T
-    codes, weights = link_codes(graph.nodes, one, other, graph.directed), graph.weights
-    if weights is not None and (is_void := (weights == 0) & (one != other)).any():
+    (one, other), weights = graph.links.T, np.asarray(graph.weights)
+    codes = link_codes(graph.nodes, one, other, graph.directed)
+    order = codes.argsort(kind="stable")
+    if (is_void := (weights == 0) & (one != other)).any():
         remarks.append(f"dropped links of weight 0: {is_void.sum():,}")
-        codes, weights = codes[~is_void], weights[~is_void]
-    if weights is None:
-        codes.sort()
-    else:
-        weights = weights[order := codes.argsort(kind="stable")]
-        codes = codes[order]
+        order = order[~is_void[order]]
+    codes, weights = codes[order], weights[order]
     is_first = np.diff(codes, prepend=-1) != 0
+    if not repeats and (differs := ~is_first[1:] & (weights[1:] != weights[:-1])).any():
+        k = differs.argmax()
+        one, other = ((graph.names or range(graph.nodes))[end] for end in graph.links[order[k]])
+        raise InputError(
+            f"the link between {one!r:.30} and {other!r:.30} repeats with the weights "
+            f"{weights[k]:g} and {weights[k + 1]:g}; set repeats: sum or repeats: first"
+            + ("" if graph.directed else ", or directed: true if links have a direction")
+        )
     if repeated := len(codes) - is_first.sum():
         done = "added up" if repeats == "sum" else "dropped"
         remarks.append(f"{done} links that repeat another: {repeated:,}")
-    if repeats == "sum":
-        weights = np.bincount(is_first.cumsum() - 1, weights).astype(float)
-    elif weights is not None:
-        if not repeats and (differs := ~is_first[1:] & (weights[1:] != weights[:-1])).any():
-            k = differs.argmax()
-            ends = divmod(int(codes[k]), graph.nodes)
-            first, second = (graph.names[end] if graph.names else end for end in ends)
-            raise InputError(
-                f"the link between {first!r:.30} and {second!r:.30} repeats with the weights "
-                f"{weights[k]:g} and {weights[k + 1]:g}; set repeats: sum or repeats: first"
-                + ("" if graph.directed else ", or directed: true if links have a direction")
-            )
-        weights = weights[is_first]
+    weights = np.bincount(is_first.cumsum() - 1, weights) if repeats == "sum" else weights[is_first]
     return replace(graph, links=links_from_codes(graph.nodes, codes[is_first]), weights=weights)
 
 
@@ -387,8 +354,7 @@ def _drop_needless_direction(graph: Graph, keys: NetworkFile, remarks: list[str]
     Otherwise do so only under `directed: false`, and append that to `remarks`.
     """
     back = _merge_repeats(replace(graph, links=graph.links[:, ::-1]), None, [])
-    same_weights = graph.weights is None or bool((graph.weights == back.weights).all())
-    if same_weights and np.array_equal(graph.links, back.links):
+    if np.array_equal(graph.links, back.links) and np.all(graph.weights == back.weights):
         return _merge_repeats(replace(graph, directed=False), "first", [])
     if keys.directed is None:
         return graph
@@ -400,23 +366,17 @@ def _take_loops(graph: Graph, remarks: list[str]) -> Graph:
     """Return the graph with its loops turned into `own_weights`, and count them in `remarks`.
 
     A node without a loop has the own weight 1. But where each node's weights add up to 1, as in a
-    DeGroot matrix, they leave it 0.
+    DeGroot matrix, they leave it 0. Weights that are all 1 become None.
     """
-    one, other = graph.links.T
-    weights, own = graph.weights, None
+    (one, other), weights = graph.links.T, np.asarray(graph.weights)
     is_loop = one == other
-    if is_loop.any() or (weights is not None and (weights != 1).any()):
-        each = np.ones(len(one)) if weights is None else weights
-        sums = np.bincount(one, each, graph.nodes)
-        if not graph.directed:
-            sums += np.bincount(other[~is_loop], each[~is_loop], graph.nodes)
-        are_shares = np.allclose(sums[sums > 0], 1, atol=_ROUNDING)
-        own = np.where(are_shares & (sums > 0), 0.0, 1.0)
-        own[one[is_loop]] = each[is_loop]
-        own = None if (own == 1).all() else own
+    sums = np.bincount(one, weights, graph.nodes)
+    sums = sums + np.bincount(other, weights * ~(is_loop | graph.directed), graph.nodes)
+    are_shares = np.allclose(sums[sums > 0], 1, atol=_ROUNDING) and (is_loop | (weights != 1)).any()
+    own = np.where(are_shares & (sums > 0), 0.0, 1.0)
+    own[one[is_loop]] = weights[is_loop]
+    of_links, own_weights = (None if (w == 1).all() else w for w in (weights[~is_loop], own))
     if is_loop.any():
-        done = "dropped" if own is None else "took as own weights the"
+        done = "dropped" if own_weights is None else "took as own weights the"
         remarks.append(f"{done} links from a node to itself: {is_loop.sum():,}")
-        weights = each[~is_loop]
-    weights = None if weights is None or (weights == 1).all() else weights
-    return replace(graph, links=graph.links[~is_loop], weights=weights, own_weights=own)
+    return replace(graph, links=graph.links[~is_loop], weights=of_links, own_weights=own_weights)
