@@ -4,7 +4,6 @@ Built-in rules take the same path as users'. `python_semantics` keeps the meanin
 Numba's errors are reworded for people who have never seen Numba: the file, the line and the cause.
 """
 
-import functools
 import inspect
 import re
 import warnings
@@ -22,8 +21,7 @@ from opdyn._engine.checked_calls import CHANGES_A_CONSTANT, REFUSED
 from opdyn._engine.python_semantics import Origin, jit_like_python
 from opdyn._engine.rng import RNG_METHODS, rng_type
 from opdyn._errors import InputError, suggestion
-from opdyn._rules.built_in import built_in
-from opdyn._rules.capture import capture
+from opdyn._rules.built_in import built_in_code
 from opdyn._rules.code import Definition, Rebuilt, RuleCode
 from opdyn._rules.frozen import FrozenRule
 from opdyn._rules.rule import ARGUMENTS
@@ -107,7 +105,7 @@ def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> Comp
     Raises InputError for a store's rule that the user has not asked to run, and where `_jit` does.
     """
     rule.check_runnable()
-    code, parameters = rule.code or _built_in_code(rule.name), tuple(rule.parameters.values())
+    code, parameters = rule.code or built_in_code(rule.name), tuple(rule.parameters.values())
     see, agent = agent_view(traits, scale, rule.kind != "influence")
     key = rule.kind, rule.name, code, "".join(type(value).__name__[0] for value in parameters)
     if key not in _jitted:
@@ -120,12 +118,6 @@ def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> Comp
 
 # What `_jit` has returned. Stages are cached by their functions, so each rule must have just one.
 _jitted: dict[tuple[str, str, RuleCode, str], tuple[Any, bool]] = {}
-
-
-@functools.cache
-def _built_in_code(name: str) -> RuleCode:
-    """Capture a built-in rule, so that it can be compiled like a user's."""
-    return capture(built_in(name))
 
 
 def _jit(rule: FrozenRule, code: RuleCode, parameter_types: str) -> tuple[Any, bool]:

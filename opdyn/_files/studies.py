@@ -128,7 +128,10 @@ def _expand_with_files(file: SweepFile, folder: Path) -> Study:
         study = expand(file, fitted)
     if links is None:
         return study
-    points = {key: replace(point, links=links.links) for key, point in study.points.items()}
+    points = {
+        key: replace(point, links=links.links, link_names=links.names)
+        for key, point in study.points.items()
+    }
     return replace(study, points=points)
 
 

@@ -15,6 +15,7 @@ from opdyn._model.network_input import is_graph_object
 
 WHOLE_PARAMETERS = (
     *("n_agents", "width", "height", "radius", "initial_draw", "acquaintances.degree"),
+    *("opinions.values", "opinions.dimensions"),
     *(f"{n}.{k}" for n in NETWORK_KEYS for k in ("nodes", "width", "height", "blocks")),
 )
 _NUMBER = r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?"
@@ -23,7 +24,13 @@ _RANGE_OF_ANOTHER_LANGUAGE = re.compile(
     r"|(\w+\.)?(a?range|linspace|logspace|geomspace|seq|c)\(.*",
     re.IGNORECASE,
 )
-_LIST_VALUED = ("uniform", "normal", "columns", "graph")  # their lists are one value each
+_LIST_VALUED = (
+    "uniform",
+    "normal",
+    "power_law",
+    "columns",
+    "graph",
+)  # their lists are one value each
 _SAMPLE_DIGITS = 9  # few enough that no maths library's last digit renames a point
 
 

@@ -180,7 +180,9 @@ class Grid:
         if not {"n_agents", "density"} <= differences.keys():
             differences.pop("n_agents", None)
         for name in list(differences):
-            is_derived = name == "opinions" or name.endswith(".pick")
+            is_derived = name.startswith(("opinions", "traits", "schedule")) or name.endswith(
+                ".pick"
+            )
             is_free = name in ("density", "network.name", "roam.name")
             if is_free or (is_derived and _follows_space(name, settings)):
                 del differences[name]
@@ -221,12 +223,17 @@ def is_number(value: Any) -> bool:
 
 
 def _follows_space(name: str, settings: list[dict[str, Any]]) -> bool:
-    """Tell whether a setting has one value among cells alike in space, schedule and start."""
-    kinds = ("network.kind", "roam.kind", "schedule", "start", "acquaintances.start")
+    """Tell whether a setting has one value among cells alike in all that can set its default.
+
+    That is the update rule, and for opinions and picks also the space, schedule and start.
+    """
+    kinds = ["update"]
+    if not name.startswith(("traits", "schedule")):
+        kinds += ["network.kind", "roam.kind", "schedule", "start", "acquaintances.start"]
     values = defaultdict(set)
     for flat in settings:
-        if name in flat:
-            values[tuple(map(flat.get, kinds))].add(flat[name])
+        if name in flat or not name.endswith(".pick"):
+            values[tuple(map(flat.get, kinds))].add(flat.get(name))
     return all(len(found) == 1 for found in values.values())
 
 

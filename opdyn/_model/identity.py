@@ -66,6 +66,8 @@ def stored_parameters(model: "Model") -> dict[str, Any]:
         for name, field in type(model).model_fields.items()
         if name in ALWAYS_STORED or getattr(model, name) != field.default
     }
+    if model.update:  # whose default is another
+        fields["schedule"] = model.schedule
     population = model.parts.population
     for name, share in fields["population"].items():
         if isinstance(share.get("pick"), str):
@@ -118,9 +120,10 @@ def stream_identity(model: "Model") -> dict[str, Any]:
 def feature_names(model: "Model") -> frozenset[str]:
     """Return the words for what sets the code of a model's runs apart from the paper's model's."""
     fields = model._identity
-    words = ("lattice", "opinions", "interaction", "schedule")
+    words, opinions = ("lattice", "interaction", "schedule"), model.parts.opinions
     keys = ("noise", "radius", "acquaintances", "mobility", "traits", "initial_period", "roam")
     names = {fields[name] for name in words if name in fields} | (fields.keys() & set(keys))
+    names |= {opinions.name, *(f"{count} dimensions" for count in opinions.shape)}
     names |= {network.kind for network in (model.network, model.roam) if network}
     names |= {"unlike agents"} if model.parts.population.is_mixed else set()
     return frozenset(names - {"torus", "circle"} | {rule.name for rule in model.parts.rules})

@@ -70,7 +70,7 @@ def _why_idle(name: str, point: Point, stated: list[str]) -> str | None:
         undrawn = has_links or known.start == "empty"
         if key == "degree" and known.degree and undrawn and not known.rewiring:
             return "has no effect, since no link is drawn or rewired"
-    if section == "traits" and not any(rule.digest for rule in point.rules):
+    if section == "traits" and not (model.update or any(rule.digest for rule in point.rules)):
         return "has no effect, since no rule of yours is there to read it"
     if section == "population" and key.endswith(".share"):
         return _why_share_is_idle(model, key.removesuffix(".share"))

@@ -76,6 +76,8 @@ def with_value(fields: Any, path: list[str], value: Any) -> Any:
     name, inner = path[0], fields.get(path[0])
     if name in NETWORK_KEYS and len(path) > 1 and inner is not None and type(inner) is not dict:
         inner = _network_as_keys(inner, path[1])
+    if name == "opinions" and len(path) > 1 and isinstance(inner, str):
+        inner = {"kind": inner}
     return fields | {name: with_value(inner, path[1:], value)}
 
 

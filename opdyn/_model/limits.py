@@ -2,6 +2,9 @@
 
 MAX_AGENTS = 20_000_000
 MAX_SITES = 100_000_000
+MAX_VALUES = 2**31 - 1  # of a discrete opinion
+MAX_DIMENSIONS = 1000
+MAX_COMPONENTS = 200_000_000  # agents x dimensions
 MAX_LINKS = 50_000_000
 MAX_POINTS = 100_000
 MAX_RUNS = 10_000_000  # in one sweep

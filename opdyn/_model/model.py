@@ -30,13 +30,14 @@ from opdyn._model.identity import (
 from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.limits import MAX_AGENTS, MAX_MOBILITY, MAX_SEED
 from opdyn._model.network import GivenNetwork, Network, network_from
-from opdyn._model.opinions import OPINION_SPACES
+from opdyn._model.opinions import OpinionSetting
 from opdyn._model.parts import Parts
 from opdyn._model.population import Acquaintances, Probability, Share, Trait
 from opdyn._model.rules import Chosen, check_names, with_rules_chosen
 from opdyn._model.schedules import SCHEDULES
 from opdyn._model.spaces import SPACES
 from opdyn._model.state import State, stored_columns
+from opdyn._rules.frozen import FrozenRule
 
 EMPTY_NETWORK = "is empty; name a kind or a file, or remove it to stay on the lattice"
 
@@ -54,6 +55,7 @@ def _period(value: Any) -> str:
 
 Seed = Annotated[Whole, Field(ge=0, le=MAX_SEED)]
 _Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | float)]
+_Schedule = Annotated[str, one_of(lambda: SCHEDULES)]
 _Lattice = Annotated[str, one_of(lambda: [word for space in SPACES for word in space.lattices])]
 
 
@@ -91,8 +93,9 @@ class Model(Spec):
     """g: how far an agent moves toward the mean of what it hears."""
     lattice: _Lattice = "torus"
     """A torus wraps; a rectangle has walls."""
-    opinions: Annotated[str, one_of(lambda: OPINION_SPACES)] = "circle"
-    """On a circle, 0 and 1 are the same opinion. On a network, the default is line."""
+    opinions: OpinionSetting = "circle"
+    """circle (where 0 is 1), line, real or discrete, or a kind with its values and dimensions.
+    The default is the update rule's, or else circle on a lattice and line on a network."""
     interaction: Annotated[Literal["local", "deffuant"], AnyCase] = "local"
     """With deffuant, one random pair meets at each step and the lattice plays no part."""
 
@@ -114,11 +117,14 @@ class Model(Spec):
     """Agents stay on the nodes of this network, and meet their neighbours."""
     roam: Network | None = None
     """Agents walk over the nodes of this network, in place of the lattice."""
-    schedule: Annotated[str, one_of(lambda: SCHEDULES)] = "synchronous"
-    """Who updates in a step: all, a pair, or one agent who hears all its neighbours."""
+    schedule: _Schedule = "synchronous"
+    """Who updates in a step: all, a pair, or one agent who hears all its neighbours.
+    The default is synchronous, or with an update rule sequential."""
     mobility: Annotated[Real, Field(ge=0, le=MAX_MOBILITY)] = 1.0
     """The mean number of moves that an agent makes in a step."""
 
+    update: Chosen | None = None
+    """A rule for one agent's whole turn, such as voter, in place of bounded confidence."""
     influence: Chosen | None = None
     """A rule for how one agent pulls another, in place of bounded confidence."""
     actions: tuple[Chosen, ...] = ()
@@ -222,18 +228,36 @@ class Model(Spec):
 
     @model_validator(mode="after")
     def _derive_defaults(self) -> Self:
-        """Check the model by building its parts, and set `n_agents`, `density` and `opinions`.
+        """Check the model by building its parts, and set the defaults that depend on them.
 
         A user's rule that is named like a parameter is refused.
         """
+        if self.update:
+            self._take_defaults_from(self.update)
         parts = self.parts
         in_use = (name for name, default in DEFAULTS.items() if getattr(self, name) != default)
         check_names(parts.rules, taken=(*NOT_RULE_NAMES, *in_use))
         n_agents = parts.space.n_agents
-        self._fill_in(
-            n_agents=n_agents, density=real(n_agents / self.sites), opinions=parts.opinions.name
-        )
+        density, opinions = real(n_agents / self.sites), parts.opinions.as_setting()
+        self._fill_in(n_agents=n_agents, density=density, opinions=opinions)
         return self
+
+    def _take_defaults_from(self, rule: FrozenRule) -> None:
+        """Fill in the schedule and the traits that an update rule brings, unless they are given."""
+        schedule = rule.options.schedule or "sequential"
+        with under("update", rule.name):
+            usual = _RuleDefaults(schedule=schedule, traits=rule.options.traits or {})
+        self._fill_in(traits=dict(sorted((usual.traits | self.traits).items())))
+        if "schedule" not in self.model_fields_set:
+            is_deffuant = self.interaction == "deffuant"
+            self._fill_in(schedule="pairwise" if is_deffuant else usual.schedule)
+
+
+class _RuleDefaults(Spec):
+    """The arguments of `@opdyn.update` that are checked like a model's keys."""
+
+    schedule: _Schedule
+    traits: dict[str, Trait]
 
 
 DEFAULTS = {name: as_json(field.default) for name, field in Model.model_fields.items()}

@@ -11,13 +11,16 @@ from dataclasses import dataclass
 from keyword import iskeyword
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from opdyn._errors import InputError, suggestion
-from opdyn._model.fields import FieldError
+from opdyn._model.fields import FieldError, under
 from opdyn._model.graph import Graph
-from opdyn._model.limits import MAX_STEPS
+from opdyn._model.limits import MAX_COMPONENTS, MAX_STEPS
 from opdyn._model.network import GivenNetwork
-from opdyn._model.opinions import OPINION_SPACES, OpinionSpace
+from opdyn._model.opinions import Opinions, OpinionSpace, as_opinions, opinion_space
 from opdyn._model.population import Pick, Population, Share, stated_values
+from opdyn._model.requirements import check_requirements
 from opdyn._model.schedules import SCHEDULES, Pairwise, Schedule
 from opdyn._model.spaces import Space, Walkers, space_of
 from opdyn._model.state import RESERVED_NAMES, State, require_of_agents
@@ -37,7 +40,8 @@ class Parts:
     schedule: Schedule
     population: Population
     noise: float
-    influence: FrozenRule | None  # None for the paper's, the built-in `bounded_confidence`
+    update: FrozenRule | None
+    influence: FrozenRule | None  # with neither, it is the built-in `bounded_confidence`
     actions: tuple[FrozenRule, ...]
     movement: FrozenRule | None
     start: FrozenRule | None
@@ -46,15 +50,15 @@ class Parts:
     def of(cls, model: "Model") -> Self:
         """Build the parts from a model's flat keys, and refuse keys that do not go together."""
         space = space_of(model)
-        stated = "opinions" in model.model_fields_set
-        opinions = OPINION_SPACES[model.opinions if stated else space.default_opinions]
-        schedule = _schedule_of(model, space)
+        opinions, schedule = _opinions_of(model, space), _schedule_of(model, space)
         # Where agents' numbers mean nothing, the first ones are as good as a random sample.
         numbers_matter = space.numbers_matter or schedule.goes_by_number or model.start
         population = _population_of(model, space, opinions, "random" if numbers_matter else "first")
-        rules = model.influence, model.actions, model.movement, model.start
+        rules = model.update, model.influence, model.actions, model.movement, model.start
         parts = cls(space, opinions, schedule, population, model.noise, *rules)
-        if model.initial_period is not None and not parts.can_wind:
+        if model.update:
+            _check_update(model.update, parts)
+        if model.initial_period is not None and (not parts.can_wind or opinions.dimensions):
             cure = "remove it, or use those"
             raise FieldError(("initial_period",), f"needs a torus and a circle; {cure}")
         if model.initial_period is not None and model.start:
@@ -68,12 +72,28 @@ class Parts:
     @functools.cached_property
     def compiled_rules(self) -> tuple[FrozenRule, ...]:
         """The rules that run inside the compiled loop, in the order in which they act."""
-        return tuple(filter(None, (self.influence, *self.actions, self.movement)))
+        return tuple(filter(None, (self.update, self.influence, *self.actions, self.movement)))
 
     @functools.cached_property
     def rules(self) -> tuple[FrozenRule, ...]:
         """All rules of the model: the compiled ones, and then its start."""
         return (*self.compiled_rules, self.start) if self.start else self.compiled_rules
+
+    @property
+    def is_fixed_point(self) -> bool:
+        """Whether opinions are ticks, as the tuned kernels, the proof and Ree's classes need."""
+        return self.opinions.is_fixed_point
+
+    @functools.cached_property
+    def written(self) -> frozenset[str]:
+        """The names of the agents' columns that the update rule can assign."""
+        changes = ("opinion", *self.update.changes) if self.update else ()
+        return frozenset({"opinion", *self.population.laws}.intersection(changes))
+
+    @property
+    def rewires(self) -> bool:
+        """Whether the update rule can move the network's links."""
+        return self.update is not None and "links" in self.update.changes
 
     @property
     def threshold(self) -> float:
@@ -124,7 +144,7 @@ class Parts:
         of the run can bring its own thresholds and links. `graph` is the run's network, if known.
         """
         movement, space, graph = self.movement, self.space, graph or self.given_graph
-        only_averages = not (self.influence or self.actions or self.noise)
+        only_averages = self.is_fixed_point and not (self.influence or self.actions or self.noise)
         mixes = movement is None or (movement.name in MIXING and not movement.digest)
         columns = {**(graph.start if graph else {}), **(state.arrays() if state else {})}
         if not (only_averages and mixes and self.population.are_alike(columns)):
@@ -141,16 +161,20 @@ class Parts:
         return not (known and (has_links or known.degree))
 
     def check_fits(self, state: State) -> None:
-        """Refuse a state with places, thresholds, links or traits that the model does not allow.
+        """Refuse a state with places, opinions, thresholds, links or traits that do not fit.
 
         The number of agents is not checked.
         """
         self.space.check_places(state)
+        self.check_opinions(state.opinion)
+        if state.first_opinion is not None:
+            self.check_opinions(state.first_opinion, "first_opinion")
         if state.threshold is not None:
             valid = self.opinions.allows_threshold(state.threshold)
             require_of_agents(valid, "threshold", state.threshold, self.opinions.threshold_range)
         has_acquaintances = isinstance(self.space, Walkers) and self.space.acquaintances
-        if state.links is not None and not has_acquaintances:
+        takes_links = self.update and self.space.agents_are_nodes and self.has_plain_links
+        if state.links is not None and not (has_acquaintances or takes_links):
             raise InputError(
                 "the agents have links; set acquaintances in the model, or remove them"
             )
@@ -158,6 +182,23 @@ class Parts:
             raise InputError(
                 f"the agents have the trait {unknown[0]}; list it under the model's traits"
             )
+
+    def check_opinions(self, opinion: np.ndarray, name: str = "opinion") -> None:
+        """Refuse an array of opinions of the wrong shape, or with one outside the opinion space."""
+        opinions = self.opinions
+        if opinion.shape[1:] != opinions.shape:
+            have = f"vectors of {opinion.shape[1]}" if opinion.ndim > 1 else "single numbers"
+            raise InputError(
+                f"the agents' opinions are {have}, but the model's opinions.dimensions is "
+                f"{opinions.dimensions or 'not set'}; make them agree"
+            )
+        require_of_agents(opinions.contains(opinion), name, opinion, opinions.range_in_words)
+
+    @property
+    def has_plain_links(self) -> bool:
+        """Whether the network, if there is one, has no direction and no weights."""
+        graph = self.given_graph
+        return graph is None or not (graph.directed or graph.weights is not None)
 
     @functools.cached_property
     def steps_per_round(self) -> int:
@@ -177,13 +218,50 @@ class Parts:
     @functools.cached_property
     def limit(self) -> int:
         """The step at which a run gives up, unless `max_steps` says otherwise."""
+        if self.update:  # voters on a square lattice agree after some N ln N rounds
+            to_agree = self.space.n_agents * math.log(self.space.n_agents) / self.space.meeting_rate
+            return self._in_steps(self.space.limit(self.meeting_time) + 20 * to_agree)
         if self.space.meets_everyone and not self.schedule.is_synchronous:
-            return self._in_steps(20 * self.meeting_time / self.threshold)
+            return self._in_steps(20 * self.meeting_time / min(self.threshold or 1, 1))
         return self._in_steps(self.space.limit(self.meeting_time))
 
     def _in_steps(self, rounds: float) -> int:
         """Convert rounds to steps, rounded up and at most `MAX_STEPS`."""
         return math.ceil(round(min(self.steps_per_round * rounds, MAX_STEPS), 3))
+
+
+def _opinions_of(model: "Model", space: Space) -> OpinionSpace:
+    """Build a model's opinion space. What it does not state comes from its rule, or its space."""
+    stated = as_opinions(model.opinions if "opinions" in model.model_fields_set else {})
+    usual = Opinions(kind=space.default_opinions)
+    if model.update and model.update.options.opinions is not None:
+        with under("update", model.update.name, "opinions"):
+            own = as_opinions(model.update.options.opinions)
+        usual = own if own.kind or own.values else own.model_copy(update={"kind": usual.kind})
+    opinions = opinion_space(stated, usual, model.update is not None)
+    if space.n_agents * (opinions.dimensions or 1) > MAX_COMPONENTS:
+        problem = f"gives over {MAX_COMPONENTS:,} numbers in all; lower it, or n_agents"
+        raise FieldError(("opinions", "dimensions"), problem)
+    return opinions
+
+
+def _check_update(rule: FrozenRule, parts: Parts) -> None:
+    """Refuse an update rule in a model where it makes no sense."""
+    if parts.influence:
+        raise FieldError(("influence",), "update is an agent's whole turn; keep one of them")
+    check_requirements(rule, rule.options.requires or {}, parts.opinions)
+    if not parts.rewires:
+        return
+    moves = f"update {rule.name} moves links"
+    if not parts.space.agents_are_nodes:
+        cure = "give a network that is not complete, like {kind: random, degree: 4}"
+        raise FieldError(("network",), f"{moves}, and there are none to move; {cure}")
+    if not parts.has_plain_links:
+        cure = "add directed: false and weighted: false to the network"
+        raise FieldError(("network",), f"{moves}, which can have no direction or weight; {cure}")
+    if parts.schedule.is_synchronous:
+        cure = "under synchronous a rule may change only me; use sequential"
+        raise FieldError(("schedule",), f"{moves}, but {cure}")
 
 
 def _schedule_of(model: "Model", space: Space) -> Schedule:
@@ -233,6 +311,9 @@ def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace
     """
     if not re.fullmatch(r"\w[\w -]{0,40}", name):  # it may come to name an array's folder
         raise FieldError(("population", name), "use a short name of letters and digits")
+    if share.opinion is not None and not opinions.contains(share.opinion):
+        problem = f"{share.opinion:g} is not allowed; it must be {opinions.range_in_words}"
+        raise FieldError(("population", name, "opinion"), problem)
     if share.threshold is not None:
         _check_threshold(share.threshold, opinions, ("population", name, "threshold"))
     if unknown := sorted(

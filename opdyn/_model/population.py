@@ -28,12 +28,19 @@ class Distribution(Spec):
     """[lowest, highest]"""
     normal: tuple[Real, Real] | None = None
     """[mean, standard deviation], cut off where the parameter's range ends"""
+    power_law: tuple[Real, Real, Real] | None = None
+    """[exponent, lowest, highest], for a density proportional to x ** -exponent"""
 
     @model_validator(mode="after")
     def _is_one_valid_law(self) -> Self:
-        """Require either `uniform` with ordered bounds, or `normal` with no negative deviation."""
-        if (self.uniform is None) == (self.normal is None):
-            raise ValueError("give either uniform: [lowest, highest] or normal: [mean, deviation]")
+        """Require just one law, with ordered bounds or with no negative deviation."""
+        if sum(law is not None for _, law in self) != 1:
+            raise ValueError(
+                "give either uniform: [lowest, highest] or normal: [mean, deviation] "
+                "or power_law: [exponent, lowest, highest]"
+            )
+        if self.power_law and not 0 < self.power_law[1] <= self.power_law[2]:
+            raise FieldError(("power_law",), "needs 0 < lowest <= highest, after the exponent")
         if self.uniform and self.uniform[0] > self.uniform[1]:
             raise FieldError(("uniform",), "the bounds are reversed; put the lowest first")
         if self.normal and self.normal[1] < 0:
@@ -43,6 +50,8 @@ class Distribution(Spec):
     @property
     def stated_values(self) -> tuple[float, ...]:
         """The values that must themselves be in the parameter's range: the bounds, or the mean."""
+        if self.power_law:
+            return self.power_law[1:]
         return self.normal[:1] if self.normal else self.uniform or ()
 
     @property
@@ -52,7 +61,15 @@ class Distribution(Spec):
 
     def draw(self, uniforms: np.ndarray, low: float, high: float) -> np.ndarray:
         """Turn uniform random numbers into draws from this law, cut off at `low` and `high`."""
-        if self.normal and self.normal[1] < _FLAT * (high - low):
+        if self.power_law:
+            exponent, first, last = self.power_law
+            ratio = last / first
+            if exponent == 1:
+                values = first * ratio**uniforms
+            else:
+                power = 1 - exponent
+                values = first * (1 + uniforms * (ratio**power - 1)) ** (1 / power)
+        elif self.normal and self.normal[1] < _FLAT * (high - low):
             from scipy.special import ndtr, ndtri  # slow to import, and seldom needed
 
             mean, deviation = self.normal
@@ -70,7 +87,9 @@ class Distribution(Spec):
         0.001 wide, some must have over 5 decimals. An empty array passes.
         """
         mean, deviation = self.normal or (0, 0)
-        low, high = self.uniform or (mean - 8 * deviation, mean + 8 * deviation)
+        low, high = (
+            (mean - 8 * deviation, mean + 8 * deviation) if self.normal else self.stated_values
+        )
         looks_typed = (values == values.round(DIGITS - 4)).all() and high - low > 1e-3
         in_range = ((values >= low - _SAME) & (values <= high + _SAME)).all()
         return not len(values) or bool(in_range and not looks_typed)
@@ -118,8 +137,8 @@ class Share(Spec):
     threshold: Real | None = None
     convergence: Probability | None = None
     """0 makes zealots."""
-    opinion: Probability | None = None
-    """The opinion that they all start with."""
+    opinion: Real | None = None
+    """The opinion that they all start with. A vector has it in each component."""
     pick: Annotated[Any, PlainValidator(_pick_or_trait, json_schema_input_type=Pick)] | None = None
     """Which agents they are: at random (the default), the best linked, or the lowest numbers."""
 
@@ -178,6 +197,12 @@ class Population:
     def is_mixed(self) -> bool:
         """Whether it has named shares, or draws thresholds or convergences."""
         return bool(self.shares) or self.varies("threshold") or self.varies("convergence")
+
+    @property
+    def has_opposed_zealots(self) -> bool:
+        """Whether named shares have zealots who do not all start with one stated opinion."""
+        held = {share.opinion for share in self.shares.values() if share.convergence == 0}
+        return len(held) > 1 or None in held
 
     def are_alike(self, given: Mapping[str, np.ndarray]) -> bool:
         """Tell whether all have the model's threshold and convergence, given a state's columns."""
@@ -274,7 +299,8 @@ class Population:
         for column, value in self.shares[share].columns.items():
             if column == "opinion" and column in given:
                 held = np.stack([given[column], given.get("first_opinion", given[column])])
-                differ[column] = abs(self.opinions.difference(held, value)).min(axis=0) > _SAME
+                gaps = abs(self.opinions.difference(held, value)).reshape(2, self.size, -1)
+                differ[column] = gaps.max(axis=2).min(axis=0) > _SAME
             elif column in given:
                 differ[column] = abs(given[column] - value) > _SAME
         return differ

@@ -12,21 +12,26 @@ from pydantic import PlainSerializer, PlainValidator
 
 from opdyn._errors import InputError, suggestion
 from opdyn._model.fields import FieldError, keyword, real, under, whole
-from opdyn._model.identity import NOT_RULE_NAMES, RULE_CODE
+from opdyn._model.identity import NOT_RULE_NAMES, RULE_CODE, digest
 from opdyn._model.scope import current_scope
-from opdyn._rules.built_in import BUILT_IN, built_in
+from opdyn._rules.built_in import BUILT_IN, built_in, built_in_code
 from opdyn._rules.capture import capture
 from opdyn._rules.frozen import FrozenRule, meaning_of
-from opdyn._rules.rule import COMPILED, Rule, unknown_parameter
+from opdyn._rules.rule import COMPILED, Options, Rule, unknown_parameter
 
 # Each key of a model that names rules, and their kind.
 RULE_KEYS = {
+    "update": "update",
     "influence": "influence",
     "actions": "action",
     "movement": "movement",
     "start": "start",
 }
-UNUSED_RULE = "is a rule that is not used; name it under influence, actions, movement or start"
+UNUSED_RULE = (
+    "is a rule that is not used; name it under update, influence, actions, movement or start"
+)
+# The values of `until`. A user's stop may be named like one of the later two, and then wins.
+PAPER_GOALS, EXACT_GOALS = ("decided", "settled", "changed", "converged"), ("consensus", "frozen")
 _DEFAULT_INFLUENCE = "bounded_confidence"
 
 # The type of a field that `choose` has filled.
@@ -62,8 +67,8 @@ def with_rules_chosen(given: Mapping[str, Any], keys: Collection[str]) -> dict[s
             return rule
         return with_parameters(rule, fields.pop(name, {}))
 
-    for key in given.keys() & RULE_KEYS.keys():
-        rules = tuple(map(completed, _chosen_under(key, given)))
+    for key, chosen in _chosen_by_key(given).items():
+        rules = tuple(map(completed, chosen))
         fields[key] = rules if key == "actions" else next(iter(rules), None)
     fields.pop(RULE_CODE, None)
     if unused := sorted(filter(is_rule, fields.keys() - set(keys))):
@@ -73,8 +78,24 @@ def with_rules_chosen(given: Mapping[str, Any], keys: Collection[str]) -> dict[s
 
 def chosen_names(given: Mapping[str, Any]) -> set[str]:
     """Return in lower case the names of the rules that a model's keys choose."""
-    keys = given.keys() & RULE_KEYS.keys()
-    return {rule.name.lower() for key in keys for rule in _chosen_under(key, given)}
+    return {rule.name.lower() for rules in _chosen_by_key(given).values() for rule in rules}
+
+
+def goal_or_stop(given: Any) -> str | FrozenRule:
+    """Validate a value of `until`: one of the built-in goals, or a stop rule."""
+    if isinstance(given, str):
+        is_own = _kind_of(current_scope().rules.get(word := keyword(given))) == "stop"
+        if word in PAPER_GOALS or (word in EXACT_GOALS and not is_own):
+            return word
+    try:
+        rule = choose(given, "stop")
+    except InputError as error:
+        if not str(error).startswith("unknown stop"):
+            raise
+        goals = ", ".join(PAPER_GOALS + EXACT_GOALS)
+        raise InputError(f"{error}; built in are {goals}") from None
+    check_names([rule], taken=PAPER_GOALS)
+    return rule
 
 
 def choose(given: Any, kind: str) -> FrozenRule:
@@ -122,10 +143,27 @@ def freeze(rule: Rule) -> FrozenRule:
     frozen = FrozenRule(
         rule._kind, rule._name, defaults, meaning_of(rule), code.digest if code else "", code
     )
+    if rule._kind == "update":
+        frozen = replace(frozen, changes=(code or built_in_code(rule._name)).changes())
     try:
-        return with_parameters(frozen, rule._parameters)
+        return with_parameters(_with_options(frozen, rule._options), rule._parameters)
     except FieldError as error:
         raise InputError(f"{rule._place}: {error}") from None
+
+
+def _with_options(rule: FrozenRule, options: Options) -> FrozenRule:
+    """Give a rule its decorator's options. Those that say how runs end enter a user's digest."""
+    if options.until is not None and options.rounds is not None:
+        raise FieldError(("rounds",), "fixes a run's length; remove it, or until")
+    with under("until"):
+        until = None if options.until is None else goal_or_stop(options.until)
+    if options.rounds is not None and not (type(options.rounds) is int and options.rounds > 0):
+        raise FieldError(("rounds",), f"{options.rounds!r:.40} is not allowed; give a count")
+    rule = replace(rule, options=options._replace(until=until))
+    if not (rule.digest and (until or options.rounds or options.lasting)):
+        return rule
+    end = [str(until), getattr(until, "digest", ""), options.rounds, bool(options.lasting)]
+    return replace(rule, digest=f"{digest([rule.digest, *end]):016x}")
 
 
 def with_parameters(rule: FrozenRule, given: Any) -> FrozenRule:
@@ -166,6 +204,20 @@ def number_or_text(value: Any) -> Any:
         return value
 
 
+def _chosen_by_key(given: Mapping[str, Any]) -> dict[str, tuple[FrozenRule, ...]]:
+    """Return the rules that each of a model's keys names.
+
+    If a rule of another kind is called `update`, that key has its parameters, and names no rule.
+    """
+    chosen = {
+        key: _chosen_under(key, given) for key in given.keys() & RULE_KEYS.keys() - {"update"}
+    }
+    is_taken = any(rule.name.lower() == "update" for rules in chosen.values() for rule in rules)
+    if "update" in given and not (is_taken and isinstance(given["update"], Mapping)):
+        chosen["update"] = _chosen_under("update", given)
+    return chosen
+
+
 def _chosen_under(key: str, given: Mapping[str, Any]) -> tuple[FrozenRule, ...]:
     """Return the rules that one of a model's keys names. The default influence counts as none."""
     kind, value = RULE_KEYS[key], given[key]
@@ -200,12 +252,16 @@ def _look_up(name: str, kind: str) -> Rule | FrozenRule:
     if word in own or word in BUILT_IN:
         return own.get(word) or built_in(word)
     every = {name: built_in(name) for name in BUILT_IN} | own
-    kinds = {n: r.kind if isinstance(r, FrozenRule) else r._kind for n, r in every.items()}
-    known = [name for name in every if kinds[name] == kind]
+    known = [name for name, rule in every.items() if _kind_of(rule) == kind]
     cures = [suggestion(word, known)] if known else []
     if not own or not known:
         cures.append("for one of your own, name its file under rules")
     raise InputError(f"unknown {kind} {name!r:.60}; {'; '.join(cures)}")
+
+
+def _kind_of(rule: Rule | FrozenRule | None) -> str | None:
+    """Return the kind of a rule, whether it is frozen or not."""
+    return rule._kind if isinstance(rule, Rule) else rule and rule.kind
 
 
 def _is_built_in(rule: Rule) -> bool:

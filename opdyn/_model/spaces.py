@@ -199,7 +199,9 @@ class OnNetwork(Space):
         return 2 * self.network.link_count(self.n_agents) / self.n_agents
 
     def fixed_links(self, state: State) -> np.ndarray:
-        """Return the links of the model's own network, or of the one drawn for the state."""
+        """Return the state's links, or else those of the model's network or the state's draw."""
+        if state.links is not None:
+            return state.links
         given = self.network.graph if isinstance(self.network, GivenNetwork) else None
         if graph := given or state._network:
             return graph.links

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import networkx
     from numpy.typing import ArrayLike
 
+    from opdyn._model.model import Model
+
 
 class Column(NamedTuple):
     """One thing that each agent has. Rules can read them all."""
@@ -28,31 +30,37 @@ class Column(NamedTuple):
     meaning: str
     stored_as: str | None = None  # its array in a store; None if it is no part of a final state
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    writable: bool = False  # whether a rule may give it a new value
+    writable: bool = False  # whether an update rule may assign it
     has_opinion_shape: bool = False  # else it is one number, whatever an opinion is
     after_influence: bool = False  # so only actions and movement can read it
     aliases: tuple[str, ...] = ()  # the paper's letters, and other spellings in state files
 
 
-_SITES, _UNIT = (0, 2**31 - 1), (0, 1)
+_SITES = (0, 2**31 - 1)
 _OWN = "agent_"  # in a store, it sets an agent's own value apart from the model's
 
 COLUMNS = {
     column.name: column
     for column in (
-        Column("x", "int32", "place along x", "x", _SITES, writable=True),
-        Column("y", "int32", "place along y", "y", _SITES, writable=True),
+        Column("x", "int32", "place along x", "x", _SITES),
+        Column("y", "int32", "place along y", "y", _SITES),
         Column(
-            *("opinion", "float64", "opinion", "opinion", _UNIT),
+            *("opinion", "float64", "opinion", "opinion"),
             writable=True,
             has_opinion_shape=True,
             aliases=("opinions", "phi"),
         ),
-        Column("threshold", "float64", "own threshold", f"{_OWN}threshold", _UNIT, aliases=("d",)),
         Column(
-            "convergence", "float64", "own convergence", f"{_OWN}convergence", _UNIT, aliases=("g",)
+            *("threshold", "float64", "own threshold", f"{_OWN}threshold", (0, np.inf)),
+            writable=True,
+            aliases=("d",),
         ),
-        Column("first_opinion", "float64", "first opinion", None, _UNIT, has_opinion_shape=True),
+        Column(
+            *("convergence", "float64", "own convergence", f"{_OWN}convergence", (0, 1)),
+            writable=True,
+            aliases=("g",),
+        ),
+        Column("first_opinion", "float64", "first opinion", has_opinion_shape=True),
         Column("number", "int32", "position among the agents, from 0", aliases=("n",)),
         Column("met", "int32", "others met in this step", after_influence=True),
         Column("heard", "int32", "others heard in this step", after_influence=True),
@@ -69,7 +77,7 @@ RESERVED_NAMES = frozenset(
 
 def trait_column(name: str) -> Column:
     """Return the column of one of the user's traits."""
-    return Column(name, "float64", f"the trait {name}", _OWN + name)
+    return Column(name, "float64", f"the trait {name}", _OWN + name, writable=True)
 
 
 def stored_columns(traits: Iterable[str]) -> dict[str, Column]:
@@ -117,11 +125,12 @@ class State:
     x, y : array_like of int, optional
         Sites, counted from 0. They are None on a network. A start without them gets random ones.
     opinion : array_like of float
-        Opinions, from 0 to 1.
+        A number for each agent, or for vector opinions a row. In the states of a discrete model's
+        runs they are integers.
     threshold, convergence : array_like of float, optional
         Each agent's own value, in place of the model's.
     links : array_like of int, optional
-        Pairs of acquaintances, by the agents' numbers.
+        Pairs of acquaintances, or the links of a network that changes, by the agents' numbers.
     traits : dict of array_like, optional
         Each agent's values of the model's traits.
     first_opinion : array_like of float, optional
@@ -150,6 +159,7 @@ class State:
     _network_draw: NetworkDraw | None = field(default=None, kw_only=True)
     # It is no argument, so a copy that `dataclasses.replace` has changed belongs to no run.
     _position: RunPosition | None = field(default=None, init=False)
+    _model: "Model | None" = field(default=None, init=False)  # of that run
 
     if TYPE_CHECKING:  # it takes lists too, though it holds arrays
 
@@ -177,10 +187,7 @@ class State:
         for name in RESERVED_NAMES.intersection(self.traits):
             raise InputError(f"traits: agents already have {name}; use another name")
         columns = {name: _as_numbers(name, values) for name, values in self._columns().items()}
-        n_agents = columns["opinion"].size
-        shapes = {name: values.shape for name, values in columns.items()}
-        if set(shapes.values()) != {(n_agents,)} or not n_agents:
-            raise InputError(f"a state needs one value an agent in each array, not shapes {shapes}")
+        n_agents = _count_agents(columns)
         if "x" in columns:
             columns.setdefault("y", np.zeros(n_agents))
         checked = {name: _checked(name, values) for name, values in columns.items()}
@@ -278,15 +285,22 @@ class State:
 
     def _digest(self) -> str:
         """Return a hash of `arrays`. Stores hold it, so it never changes."""
-        parts = (name.encode() + array.tobytes() for name, array in self.arrays().items())
+        arrays = self.arrays() | {"opinion": self.opinion.astype(np.float64, copy=False)}
+        parts = [name.encode() + array.tobytes() for name, array in arrays.items()]
+        parts += [str(count).encode() for count in self.opinion.shape[1:]]
         return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def require_of_agents(valid: np.ndarray, name: str, values: np.ndarray, demand: str) -> None:
     """Raise an `AgentError` for the first agent whose value of the column `name` is not valid."""
     if not valid.all():
-        agent = int(np.argmin(valid))
-        raise AgentError(agent, f"{name} is {values[agent]:g}, but it must be {demand}")
+        place = np.unravel_index(np.argmin(valid), valid.shape)
+        raise AgentError(int(place[0]), f"{name} is {values[place]:g}, but it must be {demand}")
+
+
+def with_links(graph: Graph, links: np.ndarray) -> Graph:
+    """Return a plain graph's nodes with other links, which must be as `Graph.tidy` gives them."""
+    return replace(graph, links=links, link_attributes={})
 
 
 def in_order_of(graph: Graph, state: State) -> State:
@@ -359,6 +373,16 @@ def _as_numbers(name: str, values: Any) -> np.ndarray:
         raise InputError(f"{name}: give an array of numbers") from None
 
 
+def _count_agents(columns: Mapping[str, np.ndarray]) -> int:
+    """Return the number of agents. Refuse columns without one number, or one opinion, for each."""
+    shapes, opinion = {name: values.shape for name, values in columns.items()}, columns["opinion"]
+    is_opinion = {name: name in COLUMNS and COLUMNS[name].has_opinion_shape for name in columns}
+    wanted = {name: opinion.shape if is_opinion[name] else opinion.shape[:1] for name in columns}
+    if shapes != wanted or opinion.ndim not in (1, 2) or not opinion.size:
+        raise InputError(f"a state needs one value an agent in each array, not shapes {shapes}")
+    return len(opinion)
+
+
 def _checked(name: str, values: np.ndarray) -> np.ndarray:
     """Check one column against the schema, and return it read-only in its own type."""
     column = COLUMNS.get(name) or trait_column(name)
@@ -367,8 +391,10 @@ def _checked(name: str, values: np.ndarray) -> np.ndarray:
     if column.dtype == "int32":
         valid &= values == np.floor(values)
         demand = "a whole number, counted from 0"
+    elif np.isfinite(high):
+        demand = f"between {low} and {high}"
     else:
-        demand = f"between {low} and {high}" if np.isfinite(high) else "a finite number"
+        demand = "a finite number" + f", {low} or more" * bool(np.isfinite(low))
     require_of_agents(valid, name, values, demand)
     values = values.astype(column.dtype, copy=False)
     values.flags.writeable = False

@@ -1,12 +1,17 @@
 """The rules that come with opdyn, written as users write theirs.
 
 `bounded_confidence` is the paper's rule, and the definition that the tuned kernels are tested
-against. To add a rule, write it here. The built-in measures are in `opdyn._measures.built_in`.
+against. To add a rule, write it here. The update rules are in `models`, their stops in `ends`, and
+the measures in `opdyn._measures.built_in`.
 """
 
+import functools
 import importlib
 from typing import Any
 
+from opdyn._rules import ends, models
+from opdyn._rules.capture import capture
+from opdyn._rules.code import RuleCode
 from opdyn._rules.rule import Rule, action, influence, movement
 
 
@@ -48,10 +53,20 @@ _MEASURES = (
 )
 
 # The name of each built-in rule, and the module that defines it.
-BUILT_IN = {name: __name__ for name, value in list(globals().items()) if isinstance(value, Rule)}
+BUILT_IN = {
+    name: value._function.__module__
+    for name, value in (globals() | vars(models) | vars(ends)).items()
+    if isinstance(value, Rule)
+}
 BUILT_IN |= dict.fromkeys(_MEASURES, "opdyn._measures.built_in")
 
 
 def built_in(name: str) -> Rule:
     """Return the built-in rule of this name, which must be in `BUILT_IN`."""
     return getattr(importlib.import_module(BUILT_IN[name]), name)
+
+
+@functools.cache
+def built_in_code(name: str) -> RuleCode:
+    """Capture a built-in rule, so that it can be inspected and compiled like a user's."""
+    return capture(built_in(name))

@@ -22,7 +22,7 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._rules.packages import is_installed, package_digest
-from opdyn._rules.source import executed_part, jump_targets
+from opdyn._rules.source import attribute_names, executed_part, jump_targets
 
 THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
@@ -106,6 +106,13 @@ class RuleCode(NamedTuple):
     def mentions(self, name: str) -> bool:
         """Say whether the rule or a helper uses a global name, or an attribute, of this name."""
         return any(name in one.attributes for one in self.definitions)
+
+    def changes(self) -> tuple[str, ...]:
+        """Name the attributes that the rule or a helper assigns, and `links` if they move any."""
+        functions = [one.code() for one in self.definitions]
+        assigned = {name for one in functions for name in attribute_names(one, assigned=True)}
+        read = {name for one in functions for name in attribute_names(one, assigned=False)}
+        return tuple(sorted(assigned | ({"links"} if read & {"link", "unlink"} else set())))
 
     def as_json(self) -> list[dict[str, Any]]:
         """Return the definitions as a store keeps them."""

@@ -9,7 +9,7 @@ from opdyn._errors import InputError, RuleError
 from opdyn._rules.built_in import built_in
 from opdyn._rules.code import RuleCode
 from opdyn._rules.plain import Impure, plain_rule
-from opdyn._rules.rule import Rule, as_call
+from opdyn._rules.rule import Options, Rule, as_call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +23,8 @@ class FrozenRule:
     digest: str = ""  # of a user's code; empty for a built-in rule
     code: RuleCode | None = None  # None for a built-in rule, and one that a dataset only names
     may_run: bool = True  # not if it comes from a store, until the user says so
+    options: Options = Options()  # noqa: RUF009 (a tuple cannot change); a stop in it is frozen
+    changes: tuple[str, ...] = ()  # what an update rule assigns, and `links` if it moves any
 
     def __repr__(self) -> str:
         return as_call(self.name, self.parameters)
@@ -55,7 +57,13 @@ class FrozenRule:
     def as_json(self) -> dict[str, Any]:
         """Return the rule, without its name, as a store keeps it."""
         fields = {name: getattr(self, name) for name in ("kind", "parameters", "meaning", "digest")}
-        return fields | {"code": self.code and self.code.as_json()}
+        fields["code"] = self.code and self.code.as_json()
+        # A model's parameters hold the other options, and `requires` changes no run.
+        until, rounds, lasting = self.options.until, self.options.rounds, self.options.lasting
+        if isinstance(until, FrozenRule):
+            until = [until.name, until.as_json()]
+        extras = {"until": until, "rounds": rounds, "lasting": lasting, "changes": [*self.changes]}
+        return fields | {name: value for name, value in extras.items() if value}
 
     @classmethod
     def from_json(
@@ -68,11 +76,23 @@ class FrozenRule:
         versions = {".".join(version.split(".")[:2]) for version in pythons}
         python = versions.pop() if len(versions) == 1 else ""
         code = data["code"] and RuleCode.from_json(data["code"], data["digest"], python)
-        return replace(cls(name=name, **data), code=code, may_run=False)
+        until = data.get("until")
+        if isinstance(until, list):
+            until = cls.from_json(*until, pythons)
+        options = Options(until=until, rounds=data.get("rounds"), lasting="lasting" in data)
+        described = (data[key] for key in ("parameters", "meaning", "digest"))
+        changes = tuple(data.get("changes", ()))
+        return cls(data["kind"], name, *described, code, False, options, changes)
 
     def fault(self, problem: str) -> RuleError:
         """Make the error that names this rule and what it did wrong."""
         return RuleError(f"{self.kind} {self.name} {problem}")
+
+    @property
+    def default_until(self) -> "str | FrozenRule | None":
+        """The end that an update rule's decorator names. A stop rule may run if this one may."""
+        until = self.options.until
+        return replace(until, may_run=self.may_run) if isinstance(until, FrozenRule) else until
 
     @property
     def is_runnable(self) -> bool:

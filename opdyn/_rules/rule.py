@@ -3,14 +3,15 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple, overload
 
 from opdyn._errors import InputError, suggestion
 
 # Each kind of rule, with the arguments that opdyn passes to it.
 ARGUMENTS = {
+    "update": ("me", "others", "world", "rng"),
     "influence": ("me", "other", "delta"),
     "movement": ("me", "rng"),
     "action": ("me", "rng", "step"),
@@ -18,9 +19,21 @@ ARGUMENTS = {
     "start": ("model", "rng"),
     "stop": ("model", "state", "step"),
 }
-COMPILED = ("influence", "movement", "action")  # the other kinds run as ordinary Python
+COMPILED = ("update", "influence", "movement", "action")  # the others run as ordinary Python
 
 _collectors: list[list["Rule"]] = []
+
+
+class Options(NamedTuple):
+    """The arguments of a rule's decorator. `update` and `stop` say what they mean."""
+
+    opinions: Any = None
+    traits: Mapping[str, Any] | None = None
+    schedule: str | None = None
+    until: Any = None
+    rounds: int | None = None
+    requires: Mapping[str, Sequence[Any]] | None = None
+    lasting: bool = False
 
 
 class Rule:
@@ -30,15 +43,22 @@ class Rule:
     _function: Any  # a function, which mypy would take for a method
     _name: str
     _parameters: dict[str, Any]
+    _options: Options
 
-    def __init__(self, kind: str, function: Any, chosen: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        kind: str,
+        function: Any,
+        chosen: dict[str, Any] | None = None,
+        options: Options = Options(),  # noqa: B008 (a tuple cannot change)
+    ) -> None:
         """`chosen` has values in place of the function's defaults, and is None in a decorator."""
         function = getattr(function, "py_func", function)  # one that its author gave to Numba
         if not isinstance(function, FunctionType) or function.__name__ == "<lambda>":
             raise InputError(f"@opdyn.{kind} goes on the line above a def, without brackets")
         functools.update_wrapper(self, function)
         self._kind, self._function, self._name = kind, function, function.__name__
-        self._parameters = _default_parameters(self) | (chosen or {})
+        self._parameters, self._options = _default_parameters(self) | (chosen or {}), options
         if chosen is None:
             for made in _collectors:
                 made.append(self)
@@ -68,7 +88,7 @@ class Rule:
         if unknown := sorted(parameters.keys() - self._parameters.keys()):
             name = unknown[0]
             raise InputError(f"{self._name}.{name}: {unknown_parameter(name, self._parameters)}")
-        return Rule(self._kind, self._function, self._parameters | parameters)
+        return Rule(self._kind, self._function, self._parameters | parameters, self._options)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """Call the function as Python, with the rule's parameters for arguments not given."""
@@ -83,6 +103,63 @@ class Rule:
         """The file and line at which the rule is defined, for messages."""
         code = self._function.__code__
         return f"{code.co_filename}, line {code.co_firstlineno}"
+
+
+Decorator = Callable[[Callable[..., Any]], Rule]
+
+
+@overload
+def update(function: Callable[..., Any], /) -> Rule: ...
+@overload
+def update(
+    *,
+    opinions: str | Mapping[str, Any] | None = None,
+    traits: Mapping[str, Any] | None = None,
+    schedule: str | None = None,
+    until: str | Rule | None = None,
+    rounds: int | None = None,
+    requires: Mapping[str, Sequence[Any]] | None = None,
+) -> Decorator: ...
+def update(function: Callable[..., Any] | None = None, /, **options: Any) -> Rule | Decorator:
+    """Make a function one agent's whole turn, in place of an influence.
+
+    The function may assign opinions, thresholds, convergences and traits, and move links. It is
+    compiled. The decorator works bare, or with defaults for the models that use the rule.
+
+    Parameters
+    ----------
+    function : callable
+        Takes ``(me, others, world, rng)``, and returns nothing. ``others`` are those whom ``me``
+        meets now. ``world`` has ``agents``, ``neighbours``, ``step``, ``difference``, ``distance``,
+        ``linked``, ``link`` and ``unlink``. ``rng`` has ``random``, ``normal``, ``integers``,
+        ``choice`` and ``sample``.
+        Further arguments, each with a default, are the rule's parameters.
+    opinions, traits, schedule : optional
+        Defaults for these parameters of a `Model`. The default schedule is ``sequential``.
+    until : str or stop rule, optional
+        How runs end by default: ``consensus``, ``frozen``, or a stop rule.
+    rounds : int, optional
+        The default length of a run, in Monte Carlo steps, if there is no `until`. It is 1,000.
+    requires : dict, optional
+        For a parameter, or for ``opinions.kind``, ``opinions.values`` or ``opinions.dimensions``,
+        a tuple ``(lowest, highest)`` or a list of choices. A model with other values is refused.
+
+    Returns
+    -------
+    Rule
+        The rule, for a model's ``update``. It can still be called as a function.
+
+    Examples
+    --------
+    >>> import opdyn
+    >>> @opdyn.update(opinions="discrete", until="consensus")
+    ... def copy(me, others, world, rng, chance=0.5):
+    ...     if len(others) > 0 and rng.random() < chance:
+    ...         me.opinion = rng.choice(others).opinion
+    >>> opdyn.Model(update=copy, network="complete").schedule
+    'sequential'
+    """
+    return _decorated("update", function, options, Options._fields[:-1])
 
 
 def influence(function: Callable[..., Any]) -> Rule:
@@ -177,14 +254,14 @@ def action(function: Callable[..., Any]) -> Rule:
 
 
 def measure(function: Callable[..., Any]) -> Rule:
-    """Make a function a measure, which describes a state by one number.
+    """Make a function a measure, which describes a state by a number or an array of them.
 
     The rule runs as ordinary Python, and its answer must follow from its arguments alone.
 
     Parameters
     ----------
     function : callable
-        Takes ``(model, state)`` and returns a number.
+        Takes ``(model, state)`` and returns a number, or an array of one dimension.
         Further arguments, each with a default, are the rule's parameters.
 
     Returns
@@ -235,7 +312,11 @@ def start(function: Callable[..., Any]) -> Rule:
     return Rule("start", function)
 
 
-def stop(function: Callable[..., Any]) -> Rule:
+@overload
+def stop(function: Callable[..., Any], /) -> Rule: ...
+@overload
+def stop(*, lasting: bool = False) -> Decorator: ...
+def stop(function: Callable[..., Any] | None = None, /, **options: Any) -> Rule | Decorator:
     """Make a function the rule that says when a run ends.
 
     The rule runs as ordinary Python, and its answer must follow from its arguments alone. It is
@@ -246,6 +327,9 @@ def stop(function: Callable[..., Any]) -> Rule:
     function : callable
         Takes ``(model, state, step)`` and returns True to end the run.
         Further arguments, each with a default, are the rule's parameters.
+    lasting : bool, default False
+        Says that the answer stays True once it is True. The rule is then asked far less often,
+        and the very first step at which it holds is found by bisection.
 
     Returns
     -------
@@ -261,7 +345,17 @@ def stop(function: Callable[..., Any]) -> Rule:
     >>> opdyn.run(opdyn.Model(width=20, height=3), until=after).steps
     3
     """
-    return Rule("stop", function)
+    return _decorated("stop", function, options, ("lasting",))
+
+
+def _decorated(
+    kind: str, function: Any, options: dict[str, Any], known: Sequence[str]
+) -> Rule | Decorator:
+    """Make a function a rule with these options, or without one return a decorator that does."""
+    for name in sorted(options.keys() - set(known)):
+        raise InputError(f"@opdyn.{kind} has no argument {name}; {suggestion(name, known)}")
+    decorator = functools.partial(Rule, kind, options=Options(**options))
+    return decorator if function is None else decorator(function)
 
 
 @contextlib.contextmanager

@@ -85,6 +85,13 @@ def jump_targets(code: CodeType) -> list[int]:
     return targets
 
 
+def attribute_names(code: CodeType, assigned: bool) -> set[str]:
+    """Return the names of the attributes that a function assigns, or else of those it reads."""
+    kinds = ("STORE_ATTR",) if assigned else _READS_ATTRIBUTE
+    steps = (step for part in nested_code(code) for step in _instructions(part))
+    return {step.argval for step in steps if step.opname in kinds}
+
+
 def has_loop(code: CodeType) -> bool:
     """Say whether a function, or one defined inside it, has a loop."""
     steps = (step for part in nested_code(code) for step in _instructions(part))

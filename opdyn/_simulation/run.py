@@ -1,12 +1,14 @@
 """One run: `opdyn.run` and its relatives, and `run_point`, which they share with sweeps."""
 
+import bisect
 import functools
 import logging
+import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +19,16 @@ from opdyn._model.fields import Spec
 from opdyn._model.identity import digest, feature_names
 from opdyn._model.idle_settings import notices_for_run
 from opdyn._model.model import Model, Seed, for_start, with_agents
-from opdyn._model.point import Measures, Point, Record, Result, Stop, check_one_start, check_point
+from opdyn._model.point import (
+    Average,
+    Measures,
+    Point,
+    Record,
+    Result,
+    Stop,
+    check_one_start,
+    check_point,
+)
 from opdyn._model.state import State, in_order_of
 from opdyn._model.verdict import Verdict
 from opdyn._rules.frozen import FrozenRule
@@ -30,6 +41,7 @@ if TYPE_CHECKING:
 
 StateLike: TypeAlias = "State | str | os.PathLike[str] | DataFrame"
 
+Value: TypeAlias = float | np.ndarray  # of a measure
 _notify_once = functools.cache(logging.getLogger(__name__).warning)  # runs come in loops
 
 
@@ -40,11 +52,13 @@ def run(
     *,
     initial: "StateLike | None" = None,
     steps: int | None = None,
+    rounds: int | None = None,
     until: str | Rule | None = None,
     max_steps: int | None = None,
     tolerance: float | None = None,
     record: Mapping[str, Any] | None = None,
     measure: Sequence[str | Rule] = (),
+    average: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run a model once, until its class is known.
 
@@ -61,8 +75,11 @@ def run(
         The state to start from, in place of a random one.
     steps : int, optional
         Take exactly this many steps.
+    rounds : int, optional
+        Take exactly this many Monte Carlo steps, in which each agent has one turn on average.
     until : str or stop rule, optional
-        ``decided`` (the default), ``settled``, ``changed``, ``converged``, or your own rule.
+        ``decided``, ``settled``, ``changed``, ``converged``, ``consensus``, ``frozen``, or your own
+        rule. The default is ``decided``, which for an update rule is that rule's own end.
     max_steps : int, optional
         Give up at this step, undecided. Under ``until="changed"`` the class is then as it stands.
     tolerance : float, optional
@@ -71,6 +88,9 @@ def run(
         The ``observables`` to measure along the way, and the ``steps`` at which to do so.
     measure : list, optional
         Measures of the final state, by name or as rules.
+    average : dict, optional
+        The ``observables`` to average over time, after a ``burn_in`` of so many rounds, with a
+        sample ``every`` so many rounds.
 
     Returns
     -------
@@ -84,8 +104,9 @@ def run(
     >>> result.verdict.label, result.stopped_by
     ('flat 1', 'proof')
     """
-    stop = Stop(until=cast(Any, until), steps=steps, max_steps=max_steps, tolerance=tolerance)
-    point, replicate = single_run(model, seed, replicate, initial, stop, record, measure)
+    lengths = {"steps": steps, "rounds": rounds, "max_steps": max_steps, "tolerance": tolerance}
+    stop = Stop(**{"until": until, **lengths})
+    point, replicate = single_run(model, seed, replicate, initial, stop, record, measure, average)
     for notice in notices_for_run(point):
         _notify_once(notice)
     return _finish(Simulation(point, replicate), point, resumable=True)
@@ -220,6 +241,7 @@ class _RunRequest(Spec):
     replicate: Seed | None
     record: Record | None = None
     measure: Measures = ()
+    average: Average | None = None
 
 
 def single_run(
@@ -230,12 +252,14 @@ def single_run(
     stop: Stop,
     record: Any = None,
     measure: Any = (),
+    average: Any = None,
 ) -> tuple[Point, int]:
     """Check the arguments of a single run, and return its point and its replicate.
 
     Unlike `_point_and_replicate`, refuse an `initial` state beside the model's own start.
     """
-    point, replicate = _point_and_replicate(model, seed, replicate, initial, stop, record, measure)
+    taken = record, measure, average
+    point, replicate = _point_and_replicate(model, seed, replicate, initial, stop, *taken)
     check_one_start(point)
     return point, replicate
 
@@ -248,13 +272,16 @@ def _point_and_replicate(
     stop: Stop,
     record: Any = None,
     measure: Any = (),
+    average: Any = None,
 ) -> tuple[Point, int]:
     """Build and check a single run's point, in which `initial` replaces the model's own start.
 
     The seed and the replicate default to 0, or to those of the run that `initial` came from. For
     any other `initial`, the default seed is a hash of it.
     """
-    request = _RunRequest(seed=seed, replicate=replicate, record=record, measure=measure)
+    request = _RunRequest(
+        seed=seed, replicate=replicate, record=record, measure=measure, average=average
+    )
     seed, replicate = request.seed, request.replicate
     if initial is not None:
         initial = read_state(initial, model)
@@ -269,7 +296,8 @@ def _point_and_replicate(
             seed, replicate = position.seed, position.replicate if replicate is None else replicate
         elif seed is None:  # or else a loop that edits its state would repeat its draws
             seed = digest(initial._digest())
-    point = Point(model, seed or 0, stop, initial, None, request.record, request.measure)
+    taken = request.record, request.measure, request.average
+    point = Point(model, seed or 0, stop, initial, None, *taken)
     check_point(point)
     return point, replicate or 0
 
@@ -284,34 +312,77 @@ def run_point(
 
 
 def _finish(simulation: Simulation, point: Point, resumable: bool = False) -> Result:
-    """Advance a new simulation to its stop, and take the point's series and measures."""
-    model, steps = point.model, point.record.steps if point.record else ()
-    recorded: dict[int, dict[str, float]] = {}
-
-    def record() -> None:
-        recorded[simulation.step] = measure(point.observables, model, simulation.state())
-
-    simulation.watch(steps, record)
+    """Advance a new simulation to its stop, and take the point's series, averages and measures."""
+    model, record, average = point.model, point.record, point.average
+    recorded = _sample(simulation, point.observables, record.steps if record else ())
+    if average:
+        steps = average.sampled_steps(model, point.stop.limit(model))
+        sampled = _sample(simulation, average.observables, steps)
     verdict, ending = run_to_stop(simulation, point.stop)
     state, last = simulation.state(resumable), simulation.step
-    series = {
-        rule.name: np.array([recorded[s][rule.name] if s <= last else np.nan for s in steps])
-        for rule in point.observables
-    }
-    series = {"step": np.array(steps), **series} if point.record else {}
-    return Result(state, verdict, last, ending, series, measure(point.measures, model, state))
+    measures, series = measure(point.measures, model, state), {}
+    if record:
+        taken = recorded.up_to(last, len(record.steps))
+        series = {"step": np.array(record.steps), **taken}
+    if average:
+        for name, values in zip(average.names, sampled.up_to(last).values(), strict=True):
+            measures[name] = _plain(values.mean(axis=0)) if len(values) else math.nan
+    rounds = last / model.parts.steps_per_round
+    return Result(state, verdict, last, ending, series, measures, rounds, point)
 
 
-def measure(rules: Iterable[FrozenRule], model: Model, state: State) -> dict[str, float]:
-    """Apply measures to a state, and return their values by name."""
+class _Samples(NamedTuple):
+    """The values of some measures at those of the `steps` that a run has reached."""
+
+    rules: tuple[FrozenRule, ...]
+    steps: Sequence[int]
+    taken: list[dict[str, Value]]
+
+    def up_to(self, last: int, length: int = 0) -> dict[str, np.ndarray]:
+        """Stack each measure's values up to step `last`, and pad them with NaN to `length`.
+
+        A run may have looked beyond its last step, and then gone back.
+        """
+        kept, stacked = self.taken[: bisect.bisect_right(self.steps, last)], {}
+        for rule in self.rules:
+            values = [one[rule.name] for one in kept]
+            if len(shapes := set(map(np.shape, values))) > 1:
+                raise rule.fault("returned arrays of different lengths in one run; keep to one")
+            padding = [np.full(shapes.pop() if shapes else (), np.nan)] * (length - len(values))
+            stacked[rule.name] = np.array(values + padding)
+        return stacked
+
+
+def _sample(
+    simulation: Simulation, rules: tuple[FrozenRule, ...], steps: Sequence[int]
+) -> _Samples:
+    """Have a simulation take measures at these steps, and return the samples that it will fill."""
+    taken: list[dict[str, Value]] = []
+    model = simulation.model
+    simulation.watch(steps, lambda: taken.append(measure(rules, model, simulation.state())))
+    return _Samples(rules, steps, taken)
+
+
+def measure(rules: Iterable[FrozenRule], model: Model, state: State) -> dict[str, Value]:
+    """Apply measures to a state, and return by name each one's number or array of floats."""
     values = {}
     for rule in rules:
         value = rule(model, state)
-        value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
-        if not isinstance(value, numbers.Real | np.bool_):
-            raise rule.fault(f"returned a {type(value).__name__}; return one number")
-        values[rule.name] = float(value)
+        entries = value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, np.ndarray):
+            is_valid = value.ndim <= 1 and value.size > 0 and value.dtype.kind in "biuf"
+        else:
+            is_valid = all(isinstance(one, numbers.Real | np.bool_) for one in entries or [None])
+        if not is_valid:
+            cure = "return one number, or an array of one dimension"
+            raise rule.fault(f"returned a {type(value).__name__}; {cure}")
+        values[rule.name] = _plain(value)
     return values
+
+
+def _plain(value: Any) -> Value:
+    """Convert a number to a float, and a sequence of numbers to a new array of floats."""
+    return np.array(value, float) if np.ndim(value) else float(value)
 
 
 def check_runnable(points: Iterable[Point]) -> None:
@@ -323,7 +394,7 @@ def check_runnable(points: Iterable[Point]) -> None:
     kinds: dict[object, Point] = {}
     for point in points:
         parts = point.model.parts
-        if parts.compiled_rules or point.stop.until == "converged":
+        if parts.compiled_rules or not parts.is_fixed_point or point.stop.until == "converged":
             types = (type(value) for rule in parts.rules for value in rule.parameters.values())
             kinds.setdefault((feature_names(point.model), *types), point)
     for point in kinds.values():

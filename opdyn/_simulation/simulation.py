@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from opdyn._model.state import RunPosition, State
 from opdyn._simulation.starts import first_step, graph_of, start_of
 
 _FILM_FRAMES = 60
+
+
+class _Look(NamedTuple):
+    """The next step at which an observer is to be called, and its later ones."""
+
+    step: int
+    number: int  # which orders the looks at one step
+    observer: Callable[[], None]
+    later: Iterator[int]
 
 
 class Simulation:
@@ -40,7 +50,7 @@ class Simulation:
         self._step = Step(model, self.start, graph, streams, self._first.step, carryover)
         self._stepper = Stepper(self._step.state, self._step.stage, self._step.plan.most_work)
         self.agents, self.params, _ = self._step.state
-        self._looks: list[tuple[int, int, Callable[[], None]]] = []  # a heap, by step
+        self._looks: list[_Look] = []  # a heap, by step
         self._look_numbers = itertools.count()
 
     @property
@@ -53,16 +63,21 @@ class Simulation:
         self._stepper.compile()
 
     def watch(self, steps: Iterable[int], observer: Callable[[], None]) -> None:
-        """Have `observer` called on first reaching each of these steps. That changes no result."""
-        for step in steps:
-            heapq.heappush(self._looks, (step, next(self._look_numbers), observer))
+        """Have `observer` called on first reaching each of these steps. That changes no result.
+
+        The steps must be in order.
+        """
+        later = iter(steps)
+        if (step := next(later, None)) is not None:
+            heapq.heappush(self._looks, _Look(step, next(self._look_numbers), observer, later))
 
     def advance_to(self, step: int) -> None:
         """Take steps until this one is reached, calling the observers on the way. Never go back."""
-        while self._looks and self._looks[0][0] <= step:
-            watched, _, observer = heapq.heappop(self._looks)
-            self._take_steps(watched)
-            observer()
+        while self._looks and self._looks[0].step <= step:
+            look = heapq.heappop(self._looks)
+            self._take_steps(look.step)
+            look.observer()
+            self.watch(look.later, look.observer)
         self._take_steps(step)
 
     def save(self) -> Callable[[], None]:

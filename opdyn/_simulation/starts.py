@@ -20,7 +20,7 @@ from opdyn._model.model import Model
 from opdyn._model.network import DrawnNetwork, GivenNetwork
 from opdyn._model.point import Point, audience_sizes, check_start_agrees
 from opdyn._model.population import DIGITS, Distribution
-from opdyn._model.state import NetworkDraw, RunPosition, State, in_order_of
+from opdyn._model.state import NetworkDraw, RunPosition, State, in_order_of, with_links
 
 if TYPE_CHECKING:
     from opdyn._engine.streams import Streams
@@ -44,6 +44,8 @@ def start_of(point: Point, replicate: int, graph: Graph | None) -> State:
         columns["links"] = point.links
     elif model.acquaintances and "links" not in columns:
         columns["links"] = draw_acquaintances(model.acquaintances, model.n_agents, streams)
+    elif graph and model.parts.rewires and "links" not in columns:
+        columns["links"] = graph.links
     columns = _drawn_traits(model, streams, but=given) | columns
 
     first = prepared.first_opinion if prepared else None
@@ -56,8 +58,12 @@ def start_of(point: Point, replicate: int, graph: Graph | None) -> State:
     if "opinion" not in given:
         columns["opinion"] = model.parts.opinions.rounded(columns["opinion"])
     start = State._from_arrays(columns)
-    start = start._with(first_opinion=start.opinion if first is None else first)
-    return _on_network(start._with(names=prepared and prepared.names), point, replicate, graph)
+    if nodes and "opinion" in nodes.start:
+        model.parts.check_opinions(start.opinion)
+    first, names = start.opinion if first is None else first, prepared and prepared.names
+    first = model.parts.opinions.conformed(first)
+    start = start._with(first_opinion=first, names=names or point.agent_names)
+    return _in_model(start, point, replicate, graph)
 
 
 def graph_of(point: Point, replicate: int) -> Graph | None:
@@ -90,9 +96,8 @@ def as_end_of_run(state: State, point: Point, replicate: int, steps: int) -> Sta
     graph = graph_of(point, replicate) if model.parts.space.agents_are_nodes else None
     first = start_of(point, replicate, graph).first_opinion if needs_start else None
     position = RunPosition(point.key, point.seed, replicate, first_step(point, replicate) + steps)
-    names = point.ordered_initial.names if point.ordered_initial else None
-    state = state._with(first_opinion=first, names=names, _position=position)
-    return _on_network(state, point, replicate, graph)
+    state = state._with(first_opinion=first, names=point.agent_names, _position=position)
+    return _in_model(state, point, replicate, graph)
 
 
 def first_step(point: Point, replicate: int) -> int:
@@ -119,14 +124,18 @@ def _network_draw(point: Point, replicate: int) -> NetworkDraw | None:
     return NetworkDraw(settings, int(streams.key("network")))
 
 
-def _on_network(state: State, point: Point, replicate: int, graph: Graph | None) -> State:
-    """Return the state with its network's draw, and with the graph if its agents are the nodes.
+def _in_model(state: State, point: Point, replicate: int, graph: Graph | None) -> State:
+    """Return the state with its model, that model's type of opinions, and its network's draw.
 
+    If its agents are the nodes, it also gets the graph, with the state's own links if it has any.
     Agents without names then take those of their nodes.
     """
-    state = state._with(_network_draw=_network_draw(point, replicate))
-    if graph is None or not point.model.parts.space.agents_are_nodes:
+    model, draw = point.model, _network_draw(point, replicate)
+    opinion = model.parts.opinions.conformed(state.opinion)
+    state = state._with(opinion=opinion, _model=model, _network_draw=draw)
+    if graph is None or not model.parts.space.agents_are_nodes:
         return state
+    graph = graph if state.links is None else with_links(graph, state.links)
     return state._with(_network=graph, names=state.names or graph.names)
 
 
@@ -139,21 +148,25 @@ def _random_places_and_opinions(model: Model, streams: "Streams") -> dict[str, n
         period = Fraction(model.initial_period)
         lap = (opinion * period.denominator).astype(int)
         opinion = (lap + x / width) * float(period) % 1
-    return {"x": x, "y": y, "opinion": opinion}
+    opinions = model.parts.opinions
+    if opinions.dimensions:
+        components = streams.uniform("components", model.n_agents * opinions.dimensions)
+        opinion = components.reshape(model.n_agents, -1)
+    return {"x": x, "y": y, "opinion": opinions.from_uniform(opinion)}
 
 
 def _drawn_traits(
     model: Model, streams: "Streams", but: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Draw each trait, and thresholds and convergences if they vary, `but` for the given ones."""
-    population, edge = model.parts.population, 10**-DIGITS
-    ranges = {
-        "threshold": (edge, 0.5 - edge if model.parts.opinions.wraps else 1.0),
-        "convergence": (0.0, 1.0),
-    }
+    """Draw each trait, and thresholds and convergences that vary, `but` for the given ones."""
+    parts, population, edge = model.parts, model.parts.population, 10**-DIGITS
+    widest = 0.5 - edge if parts.opinions.wraps else 1.0
+    thresholds = (edge, widest) if parts.is_fixed_point else (0.0, np.inf)
+    ranges = {"threshold": thresholds, "convergence": (0.0, 1.0)}
     columns = {}
     for name, law in population.laws.items():
-        if name in but or (name in ranges and not population.varies(name)):
+        varies = population.varies(name) or name in parts.written
+        if name in but or (name in ranges and not varies):
             continue
         if isinstance(law, Distribution):
             uniforms = streams.uniform(name if name in ranges else f"trait {name}", model.n_agents)

@@ -43,8 +43,8 @@ def run_to_stop(simulation: Simulation, stop: Stop) -> End:
     """Advance a simulation to the step at which `stop` ends it, or else to its limit."""
     check_stop(simulation, stop)
     limit = stop.limit(simulation.model)
-    if stop.steps is not None:
-        simulation.advance_to(stop.steps)
+    if stop.is_fixed:
+        simulation.advance_to(limit)
         return End(simulation.classify().verdict, "horizon")
     if isinstance(stop.until, FrozenRule):
         end = _until_rule_says(simulation, stop.until, limit)
