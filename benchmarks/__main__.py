@@ -4,13 +4,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, engine, kernel, networks, stand_ins, sweeps, workflow
+from benchmarks import commands, engine, kernel, networks, stand_ins, sweeps, updates, workflow
 
 PARTS = {
     "peers": kernel.against_peers,
     "scaling": kernel.scaling,
     "converging": engine.converging,
     "compiling": engine.compiling,
+    "updates-compiling": updates.compiling,
     "file": networks.large_file,
     "commands": commands.start_up,
     "forecasts": commands.forecasts,
@@ -23,6 +24,8 @@ RACES = {
     "variants": engine.variants,
     "everyone": networks.everyone,
     "networks": networks.scale_free,
+    "updates": updates.turns,
+    "updates-sizes": updates.sizes,
 }
 
 

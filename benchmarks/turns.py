@@ -11,10 +11,16 @@ class Contestant(NamedTuple):
     advance: Callable[[int], object]  # by so many steps
     agents: int
     warm_up: int = 100  # steps: it compiles, and leaves the random start behind
+    restart: Callable[[], object] = lambda: None  # before each timing, and no part of it
 
 
-def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1) -> None:
-    """Print the time per agent-step, and its ratio to the first contestant's, with the range."""
+def race(
+    contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.1
+) -> dict[str, np.ndarray]:
+    """Print the time per agent-step, and its ratio to the first contestant's, with the range.
+
+    Return each contestant's times, one for each turn.
+    """
     steps = [_steps_in(seconds, contestant) for contestant in contestants.values()]
     entries = list(zip(contestants.values(), steps, strict=True))
     times = np.array(
@@ -25,6 +31,7 @@ def race(contestants: dict[str, Contestant], turns: int = 9, seconds: float = 0.
         print(
             f"  {name:<24}{1e9 * np.median(own):10.2f} ns {middle:9.2f} x ({low:.2f} to {high:.2f})"
         )
+    return dict(zip(contestants, times.T, strict=True))
 
 
 def _steps_in(seconds: float, contestant: Contestant) -> int:
@@ -36,6 +43,7 @@ def _steps_in(seconds: float, contestant: Contestant) -> int:
 
 
 def _timed(contestant: Contestant, steps: int) -> float:
+    contestant.restart()
     began = time.perf_counter()
     contestant.advance(steps)
     return time.perf_counter() - began
