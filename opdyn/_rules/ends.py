@@ -93,8 +93,7 @@ def _meetings(model: "Model", state: "State", chosen: np.ndarray) -> Iterator[_M
 
     If any two can meet, one agent stands for all with its opinion and threshold.
     """
-    graph = state._network if model.parts.space.agents_are_nodes else None
-    links = graph.links if graph else model.parts.space.fixed_links(state)
+    graph, links = model.parts.own_nodes, model.parts.space.fixed_links(state)
     if links is not None:
         weight = graph.weights if graph and graph.weights is not None else np.ones(len(links))
         if not (graph and graph.directed):  # in this order, each agent's others come by number

@@ -21,8 +21,8 @@ Rng: TypeAlias = Any
 TWO_VALUES = {"kind": "discrete", "values": 2}
 THREE_VALUES = {"kind": "discrete", "values": 3}
 
-# What rules require of a model: a range is a pair, and a choice is a list.
-CHANCE, NOT_NEGATIVE = (0, 1), (0, math.inf)
+# What rules require of a model: a pair of bounds, a range of whole numbers, or a list of choices.
+CHANCE, NOT_NEGATIVE, COUNT = (0, 1), (0, math.inf), range(1, 10**9 + 1)
 ONE_NUMBER: dict[str, Any] = {"opinions.dimensions": [None]}
 CONTINUOUS = ONE_NUMBER | {"opinions.kind": ["line", "circle", "real"]}
 DISCRETE = ONE_NUMBER | {"opinions.kind": ["discrete"]}
@@ -45,15 +45,11 @@ def voter(me: Agent, others: Agents, world: World, rng: Rng) -> None:
         me.opinion = rng.choice(others).opinion
 
 
-@update(
-    opinions=TWO_VALUES,
-    rounds=1000,
-    requires=DISCRETE | {"q": (1, math.inf), "independence": CHANCE},
-)
+@update(opinions=TWO_VALUES, rounds=1000, requires=DISCRETE | {"q": COUNT, "independence": CHANCE})
 def q_voter(
     me: Agent, others: Agents, world: World, rng: Rng, q: int = 2, independence: float = 0.2
 ) -> None:
-    """Join q neighbours if they agree, or else independently draw an opinion.
+    """Join q random neighbours if they agree, or now and then draw an opinion independently.
 
     An agent with fewer than q neighbours asks them all.
     Nyczka, Sznajd-Weron and Cislo, Phys. Rev. E 86, 011105 (2012).
@@ -79,7 +75,7 @@ def majority_vote(me: Agent, others: Agents, world: World, rng: Rng, error: floa
     me.opinion = int(rng.random() < chance_of_up)
 
 
-@update(opinions=TWO_VALUES, until="frozen", requires=BINARY | {"size": (2, math.inf)})
+@update(opinions=TWO_VALUES, until="frozen", requires=BINARY | {"size": COUNT[1:]})
 def majority_rule(me: Agent, others: Agents, world: World, rng: Rng, size: int = 3) -> None:
     """Form a group with random neighbours, who all take its majority. A coin decides a tie.
 
@@ -173,10 +169,10 @@ def naming_game(me: Agent, others: Agents, world: World, rng: Rng) -> None:
 @update(
     opinions={"kind": "discrete", "values": 10, "dimensions": 5},
     until=ends.cultures_are_frozen,
-    requires={"opinions.kind": ["discrete"], "opinions.dimensions": (1, math.inf)},
+    requires={"opinions.kind": ["discrete"], "opinions.dimensions": COUNT},
 )
 def axelrod(me: Agent, others: Agents, world: World, rng: Rng) -> None:
-    """Copy one feature of a neighbour, with a chance equal to the share that you have in common.
+    """Copy one feature of a neighbour, with a chance equal to the share of common features.
 
     Axelrod, J. Conflict Resolut. 41, 203 (1997).
     """
@@ -304,7 +300,7 @@ def relative_agreement(
     schedule="ordered",
     rounds=1000,
     requires=ONE_NUMBER
-    | {"opinions.kind": ["real"], "contacts": (1, math.inf), "reciprocity": CHANCE, "dt": (0, 1)}
+    | {"opinions.kind": ["real"], "contacts": COUNT, "reciprocity": CHANCE, "dt": (0, 1)}
     | {"coupling": NOT_NEGATIVE, "controversy": NOT_NEGATIVE, "homophily": (0, 20)},
 )
 def activity_driven(
@@ -319,7 +315,7 @@ def activity_driven(
     reciprocity: float = 0.5,
     dt: float = 0.01,
 ) -> None:
-    """Fade toward 0, and when active, push like-minded contacts further to your own side.
+    """Fade toward 0, and when active, push like-minded contacts further to this agent's side.
 
     A round is an Euler step `dt` of dx/dt = -x + coupling * sum(tanh(controversy * x_j)).
     Baumann, Lorenz-Spreen, Sokolov and Starnini, PRL 124, 048301 (2020).
