@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from opdyn._model.point import Result
     from opdyn._model.state import State
     from opdyn._model.verdict import Verdict
-    from opdyn._rules.rule import action, influence, measure, movement, start, stop
+    from opdyn._rules.rule import action, influence, measure, movement, start, stop, update
     from opdyn._simulation.run import LiveRun, advance, classify, run
     from opdyn._sweep.merge import merge
     from opdyn._sweep.sweep import sweep
@@ -58,6 +58,7 @@ __all__ = [
     "stop",
     "survival",
     "sweep",
+    "update",
 ]
 
 # Each module is imported on first use, so that quick commands need neither Numba nor xarray.
@@ -71,7 +72,7 @@ _NAMES_BY_MODULE = {
     "_model.point": ("Result",),
     "_model.state": ("State",),
     "_model.verdict": ("Verdict",),
-    "_rules.rule": ("action", "influence", "measure", "movement", "start", "stop"),
+    "_rules.rule": ("action", "influence", "measure", "movement", "start", "stop", "update"),
     "_simulation.run": ("LiveRun", "advance", "classify", "run"),
     "_sweep.merge": ("merge",),
     "_sweep.sweep": ("sweep",),

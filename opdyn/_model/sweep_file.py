@@ -1,5 +1,6 @@
 """The keys of a sweep file, and their schema for editors."""
 
+import itertools
 import json
 import os
 import re
@@ -16,7 +17,7 @@ from opdyn._model.keys import LETTERS, NETWORK_KEYS, with_value
 from opdyn._model.limits import MAX_RUNS
 from opdyn._model.model import DEFAULTS, EMPTY_NETWORK, Model, Seed
 from opdyn._model.network_input import NetworkSource
-from opdyn._model.point import Measures, Record, Stop
+from opdyn._model.point import Average, Measures, Record, Stop
 from opdyn._model.rules import with_parameters
 from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
@@ -97,6 +98,8 @@ class SweepFile(Stop):
     """Measures to take along the way."""
     measure: Measures = ()
     """Measures to take of each run's final state."""
+    average: Average | None = None
+    """Measures to average over time, after a burn-in."""
     keep: Annotated[Literal["states", "verdicts"], AnyCase] = "states"
     """With verdicts, final states are not stored, and are computed again when asked for."""
     rules: Annotated[Any, WithJsonSchema({"type": ["string", "array"]})] = None
@@ -202,11 +205,13 @@ class SweepFile(Stop):
     def _move_parameters_to_measures_and_stops(self) -> Self:
         """Move the parameters of measures and stops out of `model`, and into those rules.
 
-        A measure with other parameters under `record` than under `measure` is refused.
+        A measure that has other parameters under one key than under another is refused.
         """
         model, given = dict(self.model), dict[str, Any]()
-        recorded = self.record.observables if self.record else ()
-        rules = (self.until, *self.measure, *recorded)
+        over_time = {"record": self.record, "average": self.average}
+        lists = {key: section.observables for key, section in over_time.items() if section}
+        lists["measure"] = self.measure
+        rules = (self.until, *itertools.chain(*lists.values()))
         owners = {rule.name.lower() for rule in rules if isinstance(rule, FrozenRule)}
         for name in [name for name in model if name.partition(".")[0] in owners]:
             given = with_value(given, name.split("."), model.pop(name))
@@ -216,12 +221,12 @@ class SweepFile(Stop):
             with under("model"):
                 return with_parameters(rule, own) if own else rule
 
-        measure, recorded = tuple(map(completed, self.measure)), tuple(map(completed, recorded))
-        for rule in measure:
-            if any(other.name == rule.name and other != rule for other in recorded):
-                raise FieldError(("measure",), f"{rule.name} has other parameters under record")
-        record = self.record and Record(observables=recorded, steps=self.record.steps)
-        self._fill_in(model=model, until=completed(self.until), measure=measure, record=record)
+        lists = {key: tuple(map(completed, measures)) for key, measures in lists.items()}
+        _check_same_parameters(lists)
+        for key, section in over_time.items():
+            if section:
+                self._fill_in(**{key: section.model_copy(update={"observables": lists[key]})})
+        self._fill_in(model=model, until=completed(self.until), measure=lists["measure"])
         return self
 
     def origin_of_case(self, k: int) -> tuple[Any, ...]:
@@ -232,6 +237,16 @@ class SweepFile(Stop):
     def stop(self) -> Stop:
         """The keys that say how runs end."""
         return Stop(**{name: getattr(self, name) for name in Stop.model_fields})
+
+
+def _check_same_parameters(lists: Mapping[str, tuple[FrozenRule, ...]]) -> None:
+    """Refuse a measure that has other parameters in one list than in another, by their keys."""
+    first: dict[str, tuple[str, FrozenRule]] = {}
+    for key, measures in lists.items():
+        for rule in measures:
+            other_key, other = first.setdefault(rule.name, (key, rule))
+            if other != rule:
+                raise FieldError((key,), f"{rule.name} has other parameters under {other_key}")
 
 
 def json_schema() -> dict[str, Any]:

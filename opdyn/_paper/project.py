@@ -247,8 +247,9 @@ class Project:
     def sweep_version(self, sweep: str) -> str:
         """Return a text that changes with the dynamics, the rules, the runs, and a lost store."""
         study = self.study(sweep)
-        rules = [[rule.digest, repr(rule)] for rule in study.shared.rules]
-        shared = repr((study.shared.seed, study.shared.stop, study.shared.record))
+        point = study.shared
+        rules = [[rule.digest, repr(rule)] for rule in point.rules]
+        shared = repr((point.seed, point.stop, point.record, point.average))
         wanted = digest([list(study.runs.items()), rules, shared])
         return f"{dynamics_digest()}-{wanted:x}-{self.lost_stores.get(sweep, 0)}"
 

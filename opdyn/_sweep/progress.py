@@ -76,7 +76,7 @@ def run_progress(point: Point) -> Iterator[Callable[[int], None]]:
     On a terminal, a timer shows a note on compiling if no step comes within `_QUIET_SECONDS`.
     """
     limit = point.stop.limit(point.model)
-    bound = f"at most {limit:,}" if point.stop.steps is None else f"{limit:,}"
+    bound = f"{limit:,}" if isinstance(point.stop.goal(point.model), int) else f"at most {limit:,}"
     compiling = Progress()
     notice = threading.Timer(_QUIET_SECONDS, compiling.show, [0, _STARTING])
     stepping: Progress | None = None
