@@ -2,7 +2,9 @@
 
 There are three kinds of evidence. `proof.py` shows that groups are final, `sheets.py` shows how
 opinions wind round the lattice, and `clusters.py` finds groups in a model that has no proof.
-`docs/model.md` describes the classes.
+
+The paper's classes are those of its own opinions, one number on a circle or a line, under an
+influence. Any other state is classed by its groups of opinion. `docs/model.md` describes both.
 """
 
 from fractions import Fraction
@@ -12,12 +14,14 @@ import numpy as np
 
 from opdyn._engine.agents import to_agent_arrays, to_kernel_parameters
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
-from opdyn._measures.blocks import AGENTS_PER_BLOCK, block_grid
+from opdyn._measures.blocks import block_grids
 from opdyn._measures.clusters import (
     Clusters,
     clusters_by_density,
+    find_groups,
     is_held_apart,
     resolution_in_ticks,
+    resolution_of,
 )
 from opdyn._measures.proof import (
     differences,
@@ -26,14 +30,13 @@ from opdyn._measures.proof import (
     summarise_linked_groups,
 )
 from opdyn._measures.sheets import Sheet, closest_layers, find_patches, find_sheets
+from opdyn._measures.windings import read_windings
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.state import State
 from opdyn._model.verdict import Verdict, unwound_verdict
 
-# Small blocks suit steep sheets, and large ones suit thin or wide sheets.
-_BLOCK_SIZES = tuple(AGENTS_PER_BLOCK * factor for factor in (1, 2, 4, 8))
 _MIN_ON_SHEETS = 0.88  # of the agents
 _CALM_ON_SHEETS = 0.97
 _CALM_STEP = 0.4  # of the reach: the steepest link of a calm sheet
@@ -159,7 +162,31 @@ class Classifier:
 
 def classify_state(model: Model, state: State) -> Verdict:
     """Return the class of a state as it stands."""
-    return Classifier(model, state).classify(to_agent_arrays(model, state)).verdict
+    if model.parts.is_fixed_point:
+        return Classifier(model, state).classify(to_agent_arrays(model, state)).verdict
+    # Under an update rule, domains of opinion could line up by chance and pass for a sheet.
+    may_wind = model.parts.can_wind and not (model.parts.update or model.parts.space.stays_put)
+    windings = read_windings(model, state) if may_wind else []
+    if np.any(windings):
+        return Verdict("periodic", bands=len(windings))
+    groups, resolution = find_groups(model, state), resolution_of(model)
+    verdict = _verdict_on_groups(groups, resolution)
+    is_camp = (groups.size >= _FEWEST_GATHERED) & (groups.width <= resolution)
+    is_tangled = may_wind and not windings and groups.share[is_camp].sum() < 0.5
+    return Verdict() if is_tangled and verdict.kind == "fragmented" else verdict
+
+
+def _verdict_on_groups(groups: Clusters, resolution: float) -> Verdict:
+    """Return consensus if everyone agrees to within the resolution, and else count major groups.
+
+    One that holds at least half of the agents is a majority, and several that do so are a split.
+    """
+    major = groups.size[groups.is_major]
+    if len(groups.size) == 1 and groups.width[0] <= resolution:
+        return Verdict("consensus", 1)
+    if 2 * major.sum() < groups.size.sum():
+        return Verdict("fragmented", len(major))
+    return Verdict("majority" if len(major) == 1 else "split", len(major))
 
 
 def fits_one_sheet_only(params: KernelParameters) -> bool:
@@ -214,10 +241,7 @@ def _classify_by_sheets(agents: AgentArrays, params: KernelParameters) -> Classi
     The verdict is undecided if there is no such size.
     """
     n_agents = len(agents.x)
-    for block_size in _BLOCK_SIZES:
-        columns, rows = block_grid(params.width, params.height, n_agents / block_size)
-        if max(columns, rows) < min(4, max(params.width, params.height)):
-            break  # too coarse to see a winding
+    for columns, rows in block_grids(params.width, params.height, n_agents):
         patches = find_patches(agents, params, columns, rows)
         sheets = find_sheets(patches, params, n_agents)
         if _account_for_agents(sheets, n_agents):

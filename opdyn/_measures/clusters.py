@@ -5,7 +5,10 @@ that a chain of heard opinions joins. Elsewhere the threshold says little, since
 their own, follow other rules, or be scattered by noise. Clusters are then found from the opinions
 alone, by `peaks.py`.
 
-Only agents who stay put need compiled code here, so Numba is imported only for them.
+Opinions that are not fixed-point have the same two cases, by way of `membership.py`. Discrete ones
+are together if they are equal. Among agents who stay put, such a cluster is always connected.
+
+Numba is imported only where it is needed, since reading a sweep file imports this module.
 """
 
 import numbers
@@ -26,9 +29,9 @@ DEFAULT_RESOLUTION = 0.01
 class Clusters(NamedTuple):
     """An entry for each cluster, in order of position."""
 
-    position: np.ndarray  # the mean opinion; NaN for a cluster that goes all round the circle
+    position: np.ndarray  # the mean opinion, a row if a vector; NaN if it goes round the circle
     size: np.ndarray
-    width: np.ndarray  # of the shortest stretch of opinions that holds it
+    width: np.ndarray  # of the shortest stretch of opinions that holds it, or a box's diagonal
 
     @property
     def share(self) -> np.ndarray:
@@ -47,6 +50,8 @@ def find_clusters(model: Model, state: State, resolution: float | None = None) -
     A `resolution` takes the place of the model's own. If either is set, clusters are found from
     the opinions alone, even where the threshold could define them.
     """
+    if not model.parts.is_fixed_point:
+        return _describe_members(model, state, _cluster_membership(model, state, resolution))
     ticks = model.parts.opinions.to_ticks(state.opinion)
     if resolution is not None or not threshold_defines_clusters(model, state):
         return clusters_by_density(model, ticks, state.threshold, resolution)
@@ -54,6 +59,11 @@ def find_clusters(model: Model, state: State, resolution: float | None = None) -
     if links is None:
         return clusters_by_gaps(model, ticks, model.parts.threshold)
     return _clusters_by_links(model, ticks, links)
+
+
+def find_groups(model: Model, state: State) -> Clusters:
+    """Find the groups of like opinions that are not fixed-point, whatever links there are."""
+    return _describe_members(model, state, _group_membership(model, state, None))
 
 
 def threshold_defines_clusters(model: Model, state: State) -> bool:
@@ -135,6 +145,47 @@ def _describe_clusters(model: Model, ticks: np.ndarray, starts: np.ndarray, reac
     return Clusters(position[order] / scale, size[order], width[order] / scale)
 
 
+def _cluster_membership(model: Model, state: State, resolution: float | None) -> np.ndarray:
+    """Return the number of each agent's cluster, for opinions that are not fixed-point."""
+    from opdyn._measures import membership
+
+    parts, opinion = model.parts, state.opinion
+    links = parts.space.fixed_links(state)
+    only_averages = not (parts.update or parts.influence or parts.actions or parts.noise)
+    by_threshold = only_averages and parts.population.are_alike(state.arrays())
+    if by_threshold and resolution is None and model.resolution is None:
+        if links is None:
+            return membership.by_chains(parts.opinions, opinion, parts.threshold)
+        joins = parts.opinions.distance(*opinion[links.T]) <= parts.threshold
+    else:
+        group = _group_membership(model, state, resolution)
+        if links is None:
+            return group
+        joins = np.equal(*group[links.T])
+    return membership.by_links(len(state), links[joins])
+
+
+def _group_membership(model: Model, state: State, resolution: float | None) -> np.ndarray:
+    """Return the number of each agent's group of opinion, for opinions that are not fixed-point."""
+    from opdyn._measures import membership
+
+    opinions, resolution = model.parts.opinions, resolution_of(model, resolution)
+    if opinions.values:
+        return membership.by_equality(state.opinion)
+    return membership.by_resolution(opinions, state.opinion, resolution)
+
+
+def _describe_members(model: Model, state: State, cluster: np.ndarray) -> Clusters:
+    """Measure the clusters of opinions that are not fixed-point, given each agent's `cluster`."""
+    from opdyn._measures.membership import summarise
+
+    opinions = model.parts.opinions
+    mean, size, extent = summarise(opinions, state.opinion, cluster)
+    position = np.where(opinions.wraps & (extent > 0.5), np.nan, mean)
+    order, width = np.lexsort(position.T[::-1]), np.linalg.norm(extent, axis=1)
+    return Clusters(position[order].reshape(-1, *opinions.shape), size[order], width[order])
+
+
 def _peak_limits(
     model: Model, thresholds: np.ndarray | None, resolution: float | None
 ) -> PeakLimits:
@@ -169,7 +220,12 @@ def _reach(model: Model) -> int:
 
 
 def resolution_in_ticks(model: Model, resolution: float | None = None) -> int:
-    """Return the given resolution, or else the model's, or else the default, as 1 tick or more.
+    """Return `resolution_of` a model in ticks, of which there is at least 1."""
+    return max(1, int(model.parts.opinions.to_reach(resolution_of(model, resolution))))
+
+
+def resolution_of(model: Model, resolution: float | None = None) -> float:
+    """Return the given resolution, or else the model's, or else the default.
 
     Raises InputError unless it is a number above 0 and at most 1.
     """
@@ -181,4 +237,4 @@ def resolution_in_ticks(model: Model, resolution: float | None = None) -> int:
             f"resolution: {resolution!r:.40} is not a distance between opinions; "
             f"give a number above 0 and at most 1, such as {DEFAULT_RESOLUTION}"
         )
-    return max(1, int(model.parts.opinions.to_reach(float(resolution))))
+    return float(resolution)

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opdyn._kernel.arrays import AgentArrays, KernelParameters, difference
-from opdyn._kernel.jit import compiled, internal
+from opdyn._kernel.jit import compiled, inline, internal
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.verdict import MAJOR_SHARE
 
-_MIN_AGENTS = 3  # of a patch; fewer are stragglers
-_MAX_SPREAD = 0.36  # of the reach; opinions that spread more are a blur, not a patch
+MIN_AGENTS = 3  # of a patch; fewer are stragglers
+MAX_SPREAD = 0.36  # of the reach; opinions that spread more are a blur, not a patch
 _MAX_STEP = 0.75  # of the reach: the most that linked patches may differ
 _MIN_COVER, _MAX_COVER = 0.8, 1.03  # patches per block and layer, in a whole sheet
 
@@ -33,8 +33,9 @@ class Patches(NamedTuple):
     first: np.ndarray
     block: np.ndarray
     size: np.ndarray
-    mean: np.ndarray  # in ticks
+    mean: np.ndarray  # in ticks; of a vector, the component whose winding is being read
     spread: np.ndarray  # the standard deviation, in ticks
+    vector: np.ndarray  # the mean with a column for each component, by which patches are linked
 
 
 class Sheet(NamedTuple):
@@ -58,7 +59,8 @@ def find_patches(agents: AgentArrays, params: KernelParameters, columns: int, ro
     """
     keys = _sort_keys(agents, params, columns, rows)
     keys.sort()  # NumPy's sort uses vector instructions; Numba's does not
-    return Patches(columns, rows, *_split_into_patches(keys, columns * rows, params.reach))
+    first, block, size, mean, spread = _split_into_patches(keys, columns * rows, params.reach)
+    return Patches(columns, rows, first, block, size, mean, spread, mean.reshape(-1, 1))
 
 
 @compiled
@@ -93,7 +95,7 @@ def _split_into_patches(keys: np.ndarray, blocks: int, reach: int) -> tuple[np.n
 
     One with under 3 agents, or a standard deviation over 0.36 of the reach, is dropped.
     """
-    most = len(keys) // _MIN_AGENTS + 1
+    most = len(keys) // MIN_AGENTS + 1
     first = np.zeros(blocks + 1, np.int64)
     block, size, mean = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
     spread = np.empty(most)
@@ -108,7 +110,7 @@ def _split_into_patches(keys: np.ndarray, blocks: int, reach: int) -> tuple[np.n
             size[count], mean[count], spread[count] = _next_patch(members, at, left, reach // 2)
             at, left = at + size[count], left - size[count]
             block[count] = b
-            count += size[count] >= _MIN_AGENTS and spread[count] <= _MAX_SPREAD * reach
+            count += size[count] >= MIN_AGENTS and spread[count] <= MAX_SPREAD * reach
         first[b + 1] = count
     return first, block[:count], size[:count], mean[:count], spread[:count]
 
@@ -190,9 +192,9 @@ def _explore_sheet(
             if u < 0 or v < 0:
                 continue
             for other in range(patches.first[v * columns + u], patches.first[v * columns + u + 1]):
-                rise = difference(patches.mean[other], patches.mean[patch])
-                if abs(rise) > _MAX_STEP * params.reach:
+                if _distance(patches.vector, patch, other) > _MAX_STEP * params.reach:
                     continue
+                rise = difference(patches.mean[other], patches.mean[patch])
                 steepest = max(steepest, rise)
                 x, y = unrolled[patch, 0] + dx, unrolled[patch, 1] + dy
                 z = unrolled[patch, 2] + rise
@@ -205,6 +207,15 @@ def _explore_sheet(
                     if loop not in loops:
                         loops.append(loop)
     return count, loops, steepest
+
+
+@inline
+def _distance(vectors: np.ndarray, one: int, other: int) -> float:
+    """Return the Euclidean distance between two rows of opinions, in ticks."""
+    squares = 0.0
+    for axis in range(vectors.shape[1]):
+        squares += float(difference(vectors[one, axis], vectors[other, axis])) ** 2
+    return math.sqrt(squares)
 
 
 @internal

@@ -4,6 +4,7 @@ A store holds each run's *outcome* as a few whole numbers. Stores and plans carr
 and ask here what they mean.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from opdyn._model.point import Result
 
 # A store holds positions in these two lists, so add to their ends only.
-Kind = Literal["undecided", "flat", "periodic", "fragmented"]
+Kind = Literal["undecided", "flat", "periodic", "fragmented", "consensus", "majority", "split"]
 Ending = Literal[
     "proof",
     "winding",
@@ -42,15 +43,20 @@ class Verdict:
 
     Parameters
     ----------
-    kind : {"flat", "periodic", "fragmented", "undecided"}
+    kind : {"flat", "periodic", "fragmented", "undecided", "consensus", "majority", "split"}
         A *flat* state has at least half of its agents in groups of over 10% each. A *fragmented*
         one has fewer in such groups. In a *periodic* one, opinion winds round the circle as one
         goes round the torus. A state is *undecided* if none of these can be read.
+
+        Under an update rule, and for real or vector opinions, three kinds take the place of flat.
+        In *consensus* all agents agree. Otherwise, at least half of them are in one group of over
+        10%, a *majority*, or are *split* between several such groups.
     groups : int or None
-        The number of groups of over 10% of the agents, in a flat or a fragmented state.
+        The number of groups of over 10% of the agents, unless the state is periodic or undecided.
     period_x, period_y : Fraction or None
         The turns of the opinion circle for each lap of the lattice, with their sign. They are 0
-        in a flat or a fragmented state, and None in an undecided one.
+        in a flat or a fragmented state of the paper's opinions, and None in an undecided one. For
+        all other opinions they are None, and the measures `winding_x` and `winding_y` give them.
     bands : int or None
         The number of separate sheets, in a periodic state.
 
@@ -71,7 +77,7 @@ class Verdict:
 
     @property
     def label(self) -> str:
-        """The name of the class, such as `flat 2`, `period 1/2`, `fragmented` or `undecided`.
+        """The name of the class, such as `flat 2`, `period 1/2`, `consensus` or `split 3`.
 
         Examples
         --------
@@ -80,9 +86,9 @@ class Verdict:
         >>> opdyn.Verdict("periodic", period_x=Fraction(-1, 2), period_y=Fraction(0), bands=1).label
         'period 1/2'
         """
-        if self.kind == "flat":
-            return f"flat {self.groups}"
-        if self.kind == "periodic":
+        if self.kind in ("flat", "split"):
+            return f"{self.kind} {self.groups}"
+        if self.kind == "periodic" and (self.period_x or self.period_y):
             wound = (abs(period) for period in (self.period_x, self.period_y) if period)
             return "period " + ",".join(_format_period(period, self.bands or 1) for period in wound)
         return self.kind
@@ -116,11 +122,17 @@ def unwound_verdict(groups: int, is_flat: bool) -> Verdict:
     return Verdict("flat" if is_flat else "fragmented", groups, Fraction(0), Fraction(0))
 
 
+def is_class_name(name: str) -> bool:
+    """Tell whether text is a kind of class, or is spelt as a label, like `flat 2`."""
+    counted = r"(flat|split) [1-9]\d*|period \d+(/\d+)?(,\d+(/\d+)?)?"
+    return name in KINDS or re.fullmatch(counted, name) is not None
+
+
 def label_order(label: str) -> tuple[int, int, list[Fraction], str]:
-    """Return a sort key for labels: flat, fragmented, periodic by period, and then all others."""
+    """Return a sort key for labels: from agreement to fragments, then by period, then the rest."""
     word, _, rest = label.partition(" ")
-    classes = ("flat", FRAGMENTED, "period")
-    if word not in classes:
+    classes = ("consensus", "majority", "flat", "split", FRAGMENTED, "period", "periodic")
+    if word not in classes or rest[:1].isalpha():
         return len(classes), 0, [], label
     numbers = [Fraction(part) for part in rest.split(",") if part]
     return classes.index(word), len(numbers), numbers, label
@@ -138,8 +150,8 @@ OUTCOME_FIELDS = [*((name, "i4") for name in _VERDICT_FIELDS), ("steps", "i8"), 
 
 OUTCOME_MEANINGS = {
     "label": "the run's class, or undecided; failed or missing where there is no result",
-    "kind": "flat, fragmented, periodic or undecided; failed or missing where there is no result",
-    "groups": "groups of over 10% of the agents, in a flat or fragmented state",
+    "kind": "the kind of the run's class; failed or missing where there is no result",
+    "groups": "groups of over 10% of the agents, unless the state is periodic or undecided",
     "period_x": "turns of the opinion circle per lap along x, with its sign",
     "period_y": "turns of the opinion circle per lap along y, with its sign",
     "bands": "separate sheets, in a periodic state",
@@ -209,7 +221,8 @@ def _decode_verdict(fields: Iterable[int]) -> Verdict:
     kind = KINDS[number]
     if kind == "undecided":
         return Verdict()
-    period_x, period_y = Fraction(turns_x, laps_x), Fraction(turns_y, laps_y)
+    period_x = Fraction(turns_x, laps_x) if laps_x else None
+    period_y = Fraction(turns_y, laps_y) if laps_y else None
     if kind == "periodic":
         return Verdict(kind, None, period_x, period_y, bands)
     return Verdict(kind, groups, period_x, period_y)

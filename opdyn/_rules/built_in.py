@@ -50,6 +50,8 @@ _MEASURES = (
     *("n_groups", "winding_x", "winding_y", "band_width", "three_groups"),
     *("local_order", "global_order"),
     *("n_clusters", "major_clusters", "largest_share", "effective_clusters", "entropy", "variance"),
+    *("mean_opinion", "magnetization", "abs_magnetization", "histogram"),
+    *("active_links", "n_components"),
 )
 
 # The name of each built-in rule, and the module that defines it.
