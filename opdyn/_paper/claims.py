@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 import scipy  # which imports its slow `stats` only on first use
 import xarray as xr
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from opdyn._analysis.intervals import student_interval, wilson_interval
+from opdyn._errors import InputError, suggestion
 from opdyn._files.settings import settings_from
 from opdyn._model.fields import Real, Spec, Whole
 from opdyn._model.opinions import Circle, Line
-from opdyn._paper.formulas import three_group_spells, three_point_mean
+from opdyn._model.verdict import KINDS, is_class_name
+from opdyn._paper.formulas import binder_cumulants, three_group_spells, three_point_mean
 
 Tables = Mapping[str, pd.DataFrame]  # the runs of each sweep, from `table_of_runs`
 Where = Mapping[str, Any]  # parameters, each with a value or with [lowest, highest]
@@ -33,11 +35,10 @@ _EXACT: dict[str, Callable[[], SupportsFloat]] = {
         abs(three_point_mean(_STRAIGHT) - _STRAIGHT).max().round(12)
     ),
 }
-# The classes that `share` and `among` can name, besides any label.
+# The classes that `share` and `among` can name, besides any label or kind.
 _CLASSES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "any": lambda runs: pd.Series(True, runs.index),
     "flat": lambda runs: _is_level(runs),
-    "periodic": lambda runs: runs["kind"] == "periodic",
     "fractional": lambda runs: (runs["period_x"] % 1 > 0) | (runs["period_y"] % 1 > 0),
     "along x": lambda runs: runs["period_x"].abs() > 0,
     "along y": lambda runs: runs["period_y"].abs() > 0,
@@ -45,7 +46,9 @@ _CLASSES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "three groups": lambda runs: runs["seen"],
     "broken three groups": lambda runs: runs["seen"] & (runs["kind"] != "undecided"),
     "lasting three groups": lambda runs: runs["lifetime"] > 10,
-    "consensus": lambda runs: _is_level(runs) & (runs["n_clusters"] == 1),
+    "consensus": lambda runs: (
+        (runs["kind"] == "consensus") | (_is_level(runs) & (runs["n_clusters"] == 1))
+    ),
     "two clusters": lambda runs: _is_level(runs) & (runs["n_clusters"] == 2),
     "one major cluster": lambda runs: _is_level(runs) & (runs["major_clusters"] == 1),
 }
@@ -63,6 +66,25 @@ class Quantity(Spec):
     among: str = "any"
     besides: str | None = None
     pooled: bool = False  # stays pooled when its claim goes through `each` value
+
+    @field_validator("share", "among", "besides")
+    @classmethod
+    def _is_a_class(cls, name: str | None, field: ValidationInfo) -> str | None:
+        """Refuse a name that no run can have, since its share would silently be 0."""
+        named = {"share": [*_CLASSES, "commonest"], "among": [*_CLASSES], "besides": []}
+        known = named[str(field.field_name)]
+        if name is None or name in known or is_class_name(name):
+            return name
+        cure = suggestion(name, dict.fromkeys([*known, *KINDS, "flat 1", "split 2", "period 1"]))
+        raise ValueError(f"{name!r:.40} is neither a class nor a label; {cure}")
+
+    @field_validator("exact")
+    @classmethod
+    def _is_an_exact_number(cls, name: str | None) -> str | None:
+        """Refuse a name that is not in `_EXACT`."""
+        if name is None or name in _EXACT:
+            return name
+        raise ValueError(f"{name!r:.40} is no exact number; {suggestion(name, _EXACT)}")
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
@@ -102,7 +124,9 @@ class Claim(Spec):
     @property
     def published(self) -> str:
         """The published value, as the report shows it."""
-        return self.paper or f"{self.equals:g}{'' if self.measure.exact else '%'}"
+        if self.paper or self.equals is None:
+            return self.paper or ""
+        return f"{self.equals:g}{'' if self.measure.exact else '%'}"
 
 
 class _ClaimsFile(Spec):
@@ -151,12 +175,32 @@ NO_ESTIMATE = Estimate(math.nan, math.nan, math.nan)
 def table_of_runs(runs: xr.Dataset) -> pd.DataFrame:
     """Return a row for each finished run, undecided ones included, without states or records.
 
-    A record of `three_groups` becomes the columns of `three_group_spells`.
+    A record of `three_groups` becomes the columns of `three_group_spells`, and time averages of
+    `m2` and `m4` become the column `binder`.
     """
     if "three_groups" in runs:
         runs = runs.merge(three_group_spells(runs), compat="override")
+    if "average_m2" in runs and "average_m4" in runs:
+        runs = runs.assign(binder=binder_cumulants(runs))
     runs = runs.drop_dims([d for d in runs.dims if d not in runs["steps"].dims])
     return runs.to_dataframe().reset_index().dropna(subset="steps")
+
+
+def check_names(claim: Claim, tables: Tables) -> None:
+    """Refuse a claim that names a sweep, a parameter or a measure that the tables lack."""
+    for quantity in (claim.measure, claim.minus, claim.over):
+        if quantity is None or quantity.exact:
+            continue
+        place = f"the claim {claim.says!r:.80}"
+        if quantity.of not in tables:
+            cure = suggestion(quantity.of, tables)
+            raise InputError(f"{place}: of: there is no sweep {quantity.of!r:.40}; {cure}")
+        columns = list(tables[quantity.of])
+        own = (quantity.mean, *quantity.at, *quantity.away_from)
+        for name in (*own, claim.varies_with, None if quantity.pooled else claim.each):
+            if name and name not in columns:
+                cure = suggestion(name, columns)
+                raise InputError(f"{place}: the runs of {quantity.of} have no {name}; {cure}")
 
 
 def chosen_runs(quantity: Quantity, tables: Tables, only: Where) -> pd.DataFrame:
@@ -196,7 +240,7 @@ def estimate(quantity: Quantity, tables: Tables, only: Where, level: float) -> E
     if quantity.mean:
         return _mean_over_points(runs, quantity.mean, level)._replace(fewest_runs=fewest)
     if quantity.share == "commonest":
-        labels = runs["label"][runs["label"] != quantity.besides]
+        labels = runs["label"][~_has_label_or_kind(runs, quantity.besides)]
         count = labels.value_counts().values.max(initial=0)
     else:
         count = _in_class(runs, quantity.share or "").sum()
@@ -227,8 +271,13 @@ def _logarithm(value: float) -> float:
 
 
 def _in_class(runs: pd.DataFrame, name: str) -> pd.Series:
-    """Mark the runs that are in one of `_CLASSES`, or that have `name` as their label."""
-    return _CLASSES[name](runs) if name in _CLASSES else runs["label"] == name
+    """Mark the runs that are in one of `_CLASSES`, or else have this label or kind."""
+    return _CLASSES[name](runs) if name in _CLASSES else _has_label_or_kind(runs, name)
+
+
+def _has_label_or_kind(runs: pd.DataFrame, name: str | None) -> pd.Series:
+    """Mark the runs that have this label, or this kind."""
+    return runs["kind" if name in KINDS else "label"] == name
 
 
 def _is_level(runs: pd.DataFrame) -> pd.Series:

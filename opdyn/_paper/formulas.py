@@ -1,4 +1,4 @@
-"""The formulas and fits that only the paper's figures and claims, and the study beyond it, need."""
+"""The formulas and fits that only the workflow's figures and claims need."""
 
 from typing import NamedTuple, TypeVar
 
@@ -60,6 +60,22 @@ def three_group_spells(runs: xr.Dataset) -> xr.Dataset:
     last = steps.where(sighted, 0).max("step").where(seen)
     lifetime = (last - first) / runs["steps"].median("replicate")
     return xr.Dataset({"seen": seen, "first": first, "last": last, "lifetime": lifetime})
+
+
+def binder_cumulants(runs: xr.Dataset) -> xr.DataArray:
+    """Return a value for each run, whose mean at a point is Binder's 1 - <m^4> / (3 <m^2>^2).
+
+    The runs need the time averages of `m2` and `m4`. A short run's own cumulant is biased, so these
+    are the jackknife's pseudo-values, whose scatter also gives the right interval.
+    """
+    moments = runs[["average_m2", "average_m4"]]
+    total, count = moments.sum("replicate"), moments["average_m2"].count("replicate")
+
+    def cumulant(means: xr.Dataset) -> xr.DataArray:
+        return 1 - means["average_m4"] / (3 * means["average_m2"] ** 2)
+
+    of_the_others = cumulant((total - moments) / (count - 1).where(count > 1))
+    return (count * cumulant(total / count) - (count - 1) * of_the_others).rename("binder")
 
 
 class GaussianFit(NamedTuple):

@@ -16,6 +16,7 @@ from opdyn._paper.claims import (
     Quantity,
     Tables,
     Where,
+    check_names,
     chosen_runs,
     estimate,
     percent,
@@ -41,6 +42,8 @@ class Finding(NamedTuple):
 
 def judge(claims: list[Claim], tables: Tables) -> pd.DataFrame:
     """Test each claim, and return a row with its test in words, our estimate and the verdict."""
+    for claim in claims:
+        check_names(claim, tables)
     alpha = FALSE_ALARMS / len(claims)
     return pd.DataFrame(_table_row(claim, _test(claim, tables, alpha)) for claim in claims)
 

@@ -1,8 +1,12 @@
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import ROOT
 
+import opdyn
 from opdyn._paper.claims import Claim, read_claims
+from opdyn._paper.formulas import binder_cumulants
 from opdyn._paper.report import ShownFigure, render
 from opdyn._paper.verdicts import judge
 
@@ -93,3 +97,47 @@ def test_a_fragmented_end_counts_as_flat_and_not_as_periodic():
     ends = runs({"flat 1": 200, "fragmented": 200}, lattice="rectangle", opinions="circle")
     says = "On a rectangle, a circle of opinions straightens to flat"
     assert verdict(says, fig2=ends) == "reproduced"
+
+
+@pytest.mark.parametrize(
+    ("measure", "complaint"),
+    [
+        ("{share: perodic, of: a}", r"share: 'perodic' is neither .* periodic"),
+        ("{share: flat1, of: a}", r"share: 'flat1' is neither .* flat 1"),
+        ("{share: flat, among: commonest, of: a}", "among: 'commonest' is neither"),
+        ("{share: commonest, besides: period one, of: a}", "besides: 'period one' is neither"),
+        ("{exact: difference on a lin}", r"exact: .* difference on a line"),
+    ],
+)
+def test_a_mistyped_class_is_refused_where_it_stands(tmp_path, measure, complaint):
+    file = tmp_path / "claims.yaml"
+    file.write_text(f"claims: [{{figure: 1, says: x, never: true, measure: {measure}}}]")
+    with pytest.raises(opdyn.InputError, match=rf"claims\.yaml.*{complaint}"):
+        read_claims(file)
+
+
+@pytest.mark.parametrize(
+    ("measure", "complaint"),
+    [
+        ({"share": "flat", "of": "fig44"}, r"no sweep 'fig44'.* fig4"),
+        ({"share": "flat", "of": "fig4", "at": {"heigth": 10}}, r"no heigth.* height"),
+        ({"mean": "spacing", "of": "fig4"}, "no spacing"),
+    ],
+)
+def test_a_mistyped_sweep_parameter_or_measure_is_refused(measure, complaint):
+    claim = Claim(figure="4", says="It is flat", measure=measure, above=0)
+    with pytest.raises(opdyn.InputError, match=f"It is flat.*{complaint}"):
+        judge([claim], {"fig4": runs({"flat 1": 40}, height=10)})
+
+
+def test_a_kind_takes_in_all_its_labels():
+    claim = Claim(figure="1", says="", measure={"share": "split", "of": "a"}, above=50)
+    table = judge([claim], {"a": runs({"split 2": 50, "split 3": 25, "consensus": 25})})
+    assert table.loc[0, ["ours", "verdict"]].tolist() == [75, "reproduced"]
+
+
+def test_binders_cumulant_has_no_bias_from_short_runs():
+    """A Gaussian's is 0, though that of runs with three samples each is 0.4 on average."""
+    m = np.random.default_rng(0).normal(size=(2000, 30, 3))
+    moments = {f"average_m{k}": (("case", "replicate"), (m**k).mean(axis=-1)) for k in (2, 4)}
+    assert binder_cumulants(xr.Dataset(moments)).mean() == pytest.approx(0, abs=0.015)
