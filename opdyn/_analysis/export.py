@@ -189,11 +189,10 @@ def _state_columns(view: View, source: StateSource) -> dict[str, Column]:
 
 
 def _agent_names(view: View, point: int) -> np.ndarray | None:
-    """Return as text the agents' names at a point, from its start or its network, or else None."""
+    """Return as text the names of the agents at a point, or None if they have none."""
     model = view.model(point)
-    start = replace(view.store.metadata.shared, model=model).ordered_initial
     graph = model.parts.own_nodes
-    names = (start and start.names) or (graph and graph.names)
+    names = replace(view.store.metadata.shared, model=model).agent_names or (graph and graph.names)
     return np.array([str(name) for name in names], object) if names else None
 
 

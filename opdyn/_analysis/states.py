@@ -309,7 +309,9 @@ def _state_columns(runs: xr.Dataset) -> list[str]:
 def _without_padding(name: str, values: np.ndarray, model: Model) -> np.ndarray:
     """Return one run's column of a state without the -1 or NaN that pads it in a Dataset."""
     column = COLUMNS.get(name)
-    return values[values >= 0 if column and column.fill == -1 else np.isfinite(values)]
+    kept = values[values >= 0 if column and column.fill == -1 else np.isfinite(values)]
+    is_opinion = column and column.has_opinion_shape
+    return kept.reshape(-1, *model.parts.opinions.shape) if is_opinion else kept
 
 
 def _unpadded_state(
@@ -323,7 +325,7 @@ def _unpadded_state(
         if source is None:
             raise InputError("runs: these have no final states; select from open_results(STORE)")
         columns = source.columns(source.row(model, replicate))
-    if model.acquaintances:  # a network with no links is still a network
+    if model.acquaintances or model.parts.rewires:  # a network with no links is still a network
         columns = dict.fromkeys(LINK_COLUMNS, np.zeros(0)) | columns
     return source.state(model, replicate, steps, columns) if source else values_to_state(columns)
 

@@ -18,11 +18,12 @@ import numpy as np
 
 from opdyn._digests import dynamics_digest
 from opdyn._errors import InputError, Mismatch
-from opdyn._model.grid import CASE, Cell, Grid
+from opdyn._model.graph import lists_to_tuples
+from opdyn._model.grid import CASE, Cell, Grid, look_up
 from opdyn._model.identity import RULE_CODE, digest, feature_names
 from opdyn._model.keys import NETWORK_KEYS
 from opdyn._model.model import DEFAULTS, Model
-from opdyn._model.point import Point, Record, Stop
+from opdyn._model.point import Average, Point, Record, Stop
 from opdyn._model.schedules import SCHEDULES
 from opdyn._model.scope import Scope, within
 from opdyn._model.state import start_as_json, start_digest, start_from_json
@@ -96,7 +97,7 @@ class StudyMetadata:
     @functools.cached_property
     def opinion_dimensions(self) -> dict[int, int]:
         """The length of an opinion at each point where opinions are vectors, by the point's key."""
-        lengths = {key: cell.value("opinions.dimensions") for key, cell in self.cells.items()}
+        lengths = {c.key: look_up(c.parameters, "opinions.dimensions") for c in self.grid.cells}
         return {key: length for key, length in lengths.items() if length}
 
     @functools.cached_property
@@ -153,7 +154,7 @@ class StudyMetadata:
     def samples(self, row: np.void, values: Values) -> Samples:
         """Return the samples among a finished run's values, but for measures edited since."""
         flat, outdated = values.get("samples", np.zeros(0)), self.outdated_variables(row)
-        samples = self.schema.unpack_samples(int(row["columns"]), flat)
+        samples = self.schema.unpack(int(row["columns"]), flat)
         return {name: values for name, values in samples.items() if name not in outdated}
 
     def outdated_variables(self, row: np.void) -> set[str]:
@@ -238,8 +239,10 @@ class StudyMetadata:
             "seed": shared.seed,
             "stop": shared.stop.model_dump(),
             "record": shared.record and shared.record.model_dump(),
+            "average": shared.average and shared.average.model_dump(),
             "initial": shared.initial and start_as_json(shared.initial),
             "links": None if shared.links is None else shared.links.tolist(),
+            "link_names": shared.link_names,
             "traits": self.schema.traits,
             "measures": self.schema.measures,
             "rules": {name: rule.as_json() for name, rule in self.rules.items()},
@@ -255,9 +258,11 @@ class StudyMetadata:
         rules = {n: FrozenRule.from_json(n, entry, pythons) for n, entry in data["rules"].items()}
         with within(Scope(rules=by_lower_name(rules.values()))):
             stop, record = Stop(**data["stop"]), data["record"] and Record(**data["record"])
+            average = data["average"] and Average(**data["average"])
         initial = data["initial"] and start_from_json(data["initial"])
         links = None if data["links"] is None else np.array(data["links"], np.int32).reshape(-1, 2)
-        shared = Point(Model(), data["seed"], stop, initial, links, record)
+        names = lists_to_tuples(data["link_names"])
+        shared = Point(Model(), data["seed"], stop, initial, links, record, (), average, names)
         cells = tuple(Cell(**cell) for cell in data["cells"])
         return cls(
             grid=Grid(tuple(data["axes"]), tuple(data["coupled"]), cells),
@@ -293,10 +298,16 @@ class StudyMetadata:
     def _shared_settings(self) -> dict[str, Any]:
         """Return what all runs in a store must have in common, in words for a message."""
         shared = self.shared
-        initial, links, record = shared.initial, shared.links, shared.record
+        initial, links, record, average = (
+            shared.initial,
+            shared.links,
+            shared.record,
+            shared.average,
+        )
         settings = {
             "seed": shared.seed,
             "steps": shared.stop.steps,
+            "rounds": shared.stop.rounds,
             "until": shared.stop.until and str(shared.stop.until),
             "tolerance": shared.stop.tolerance,
             "initial": initial and f"{len(initial)} agents (digest {start_digest(initial)})",
@@ -304,6 +315,9 @@ class StudyMetadata:
             "record.observables": record and [rule.name for rule in record.observables],
             "record.steps": record
             and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
+            "average.observables": average and [rule.name for rule in average.observables],
+            "average.burn_in": average and average.burn_in,
+            "average.every": average and average.every,
         }
         return {name: "not set" if value is None else value for name, value in settings.items()}
 
@@ -360,10 +374,11 @@ class StudyMetadata:
 
 
 def _schema_for(shared: Point, traits: Iterable[str], measures: Iterable[str]) -> Schema:
-    """Return the schema for these traits and final measures, and the series of `shared`."""
+    """Return the schema for these traits and final measures, with what `shared` samples."""
     return Schema(
         recorded=tuple(rule.name for rule in shared.observables),
         n_steps=len(shared.record.steps) if shared.record else 0,
+        averaged=tuple(rule.name for rule in shared.average.observables) if shared.average else (),
     ).with_more(traits, measures)
 
 

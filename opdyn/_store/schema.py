@@ -144,23 +144,16 @@ class Schema:
         """Return a run's bits, and its state and samples as values in the order of the columns."""
         arrays, lengths = [], []
         for name in filter(samples.__contains__, self.variables):
-            array, steps = samples[name], self._steps_of(name)
-            arrays.append(array if array.size else np.full(steps, np.nan))
-            lengths.append(arrays[-1].shape[-1] if arrays[-1].ndim > len(steps) else 0)
-        flat = np.concatenate([*map(np.ravel, arrays), lengths if any(lengths) else ()])
+            arrays.append(array := samples[name])
+            lengths.append(array.shape[-1] if array.ndim > len(self._steps_of(name)) else 0)
+        flat = np.concatenate([*map(np.ravel, arrays), lengths if any(lengths) else []])
         given = {**state, "samples": flat if len(flat) else None}
         values = {name: array for name in self.columns if (array := given.get(name)) is not None}
         measured = (name for name in self.measures if self.final_name(name) in samples)
         bits = sum(map(self.bits.__getitem__, values)) + sum(map(self.measure_bit, measured))
         return bits, values
 
-    def unpack(self, bits: int, values: Values) -> tuple[np.ndarray, dict[str, float]]:
-        """Return the recorded series, flattened, and the measures among a run's values."""
-        samples = self.unpack_samples(bits, values.get("samples", np.zeros(0)))
-        series, measures = self.as_in_result(samples)
-        return np.ravel(list(series.values())), measures
-
-    def unpack_samples(self, bits: int, flat: np.ndarray) -> Samples:
+    def unpack(self, bits: int, flat: np.ndarray) -> Samples:
         """Return a finished run's samples, from its bits and its part of the column `samples`."""
         samples, start = {}, 0
         for name, length in self.array_lengths(bits, flat).items():

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from opdyn._errors import InputError, RunError
 from opdyn._model.graph import Graph
 from opdyn._model.grid import Cell
 from opdyn._model.model import Model, model_from
-from opdyn._model.point import Point, Record, Stop
+from opdyn._model.point import Average, Point, Record, Stop
 from opdyn._model.scope import Scope, within
 from opdyn._rules.frozen import FrozenRule
 from opdyn._store.arrays import GrowingArray, encode_chunk, metadata_crc
@@ -50,6 +50,8 @@ from opdyn._store.rows import (
     values_crc,
 )
 from opdyn._store.schema import Samples, Values
+
+_Sampling = TypeVar("_Sampling", Record, Average)
 
 
 class Store:
@@ -188,15 +190,23 @@ def stored_point(store: Store, key: int, rules: Iterable[FrozenRule] = ()) -> Po
         if name in at_hand or not stored.digest:
             runnable[name] = replace(at_hand.get(name, stored), parameters=stored.parameters)
 
-    stop, record = shared.stop, shared.record
+    stop = shared.stop
     if isinstance(stop.until, FrozenRule):
         stop = Stop(until=runnable.get(stop.until.name, stop.until), max_steps=stop.max_steps)
-    if record:
-        kept = tuple(runnable[rule.name] for rule in record.observables if rule.name in runnable)
-        record = Record(observables=kept, steps=record.steps) if kept else None
+    record = _runnable_part(shared.record, runnable)
+    average = _runnable_part(shared.average, runnable)
     measures = tuple(runnable[name] for name in metadata.schema.measures if name in runnable)
     model = store.model(metadata.cells[key], runnable.values())
-    return replace(shared, model=model, stop=stop, record=record, measures=measures)
+    return replace(
+        shared, model=model, stop=stop, record=record, measures=measures, average=average
+    )
+
+
+def _runnable_part(sampling: _Sampling | None, runnable: dict[str, FrozenRule]) -> _Sampling | None:
+    """Return a `record` or an `average` with only its runnable measures, or None without any."""
+    names = (rule.name for rule in sampling.observables) if sampling else ()
+    kept = tuple(runnable[name] for name in names if name in runnable)
+    return sampling.model_copy(update={"observables": kept}) if sampling and kept else None
 
 
 def missing_rules(point: Point) -> list[str]:

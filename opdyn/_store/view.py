@@ -242,15 +242,17 @@ class View:
         return self.index.take(entries.ravel()[places]), layout
 
     def attributes(self) -> dict[str, Any]:
-        """Return the dataset's attributes: versions, seed, stop, history and the rules' text."""
+        """Return the dataset's attributes: versions, seed, stop, average, history and rules."""
         metadata = self.store.metadata
         texts = [rule.code.text for rule in metadata.rules.values() if rule.code]
+        average = metadata.shared.average
         return {
             "title": "Opinion dynamics of random-walking agents on a lattice",
             "format_version": self.store.head["format_version"],
             "dynamics_version": metadata.dynamics_version,
             "seed": metadata.shared.seed,
             **metadata.shared.stop.model_dump(exclude_none=True),
+            **({"average": average.model_dump_json()} if average else {}),
             "history": json.dumps(metadata.history),
             **({"rules": "\n\n\n".join(texts)} if texts else {}),
         }
