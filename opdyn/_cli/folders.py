@@ -33,7 +33,8 @@ def status(options: Namespace) -> Answer:
 def progress_text(progress: Mapping[str, Any]) -> str:
     """Write a store's counts of runs as a line, followed by a line for each class."""
     runs, classes = progress["runs"], {**progress["classes"]}
-    classes.setdefault("undecided", 0)
+    if any(label.startswith(("flat", "period")) for label in classes):
+        classes.setdefault("undecided", 0)  # runs wait for these classes, so say if none gave up
     lines = [
         f"{runs:,} runs stored, {progress['missing']:,} missing, {progress['failed']:,} failed"
     ]

@@ -42,7 +42,11 @@ def audit(options: Namespace) -> Answer:
 
     study = read_study(options.sweep, options.runs)
     if study.shared.stop.until not in ("decided", "settled", "converged"):
-        raise InputError(f"{options.sweep}: stops on no verdict; remove steps or until")
+        raise InputError(f"{options.sweep}: stops on no verdict; remove its length or until")
+    if any(point.model.parts.update for point in study.points.values()):
+        raise InputError(
+            f"{options.sweep}: runs of an update rule stop on no verdict; remove update"
+        )
     points = audit_points(study, choose_pool(options.workers, options.scheduler, options.cluster))
     lines = ["".join(f"{name:>11}" for name in _AUDIT_COLUMNS) + "  point"]
     for point in points:

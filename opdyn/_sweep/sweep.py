@@ -13,6 +13,7 @@ import numpy as np
 
 from opdyn._errors import InputError, RunError
 from opdyn._files.studies import Source, read_study
+from opdyn._measures.built_in import check_measures
 from opdyn._model.identity import feature_names
 from opdyn._model.limits import MAX_RUNS
 from opdyn._model.point import Piece, Point
@@ -304,9 +305,13 @@ class _MissingRuns(Workload[Packed]):
 
 
 def _check_runnable(study: Study) -> None:
-    """Compile the user's rules and check the stop, so that their errors come before any run."""
+    """Check the measures and the stop, and compile any rules, so that errors precede all runs."""
     points = study.points.values()
-    if study.shared.stop.until == "converged" or any(p.model.parts.rules for p in points):
+    for point in points:
+        check_measures(point.all_measures, point.model)
+    parts = (point.model.parts for point in points)
+    needs_engine = any(one.rules or not one.is_fixed_point for one in parts)
+    if needs_engine or study.shared.stop.until == "converged":
         from opdyn._simulation.run import check_runnable  # other sweeps' clients need no Numba
 
         check_runnable(points)

@@ -147,3 +147,17 @@ def test_a_loop_over_saved_states_does_not_repeat_its_moves(cli, tmp_path):
         answer(cli, "run", *flags, "--initial", f"{k - 1}.csv", "--save", f"{k}.csv")
     first, second = np.diff([pd.read_csv(tmp_path / f"{k}.csv")["x"] for k in range(3)], axis=0)
     assert (first % 50 != second % 50).any()
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "problem"),
+    [
+        ("sweep --store runs.zarr", "measure: [magnetization]", "magnetization needs"),
+        ("audit", "model: {update: voter}", "stop on no verdict"),
+    ],
+)
+def test_a_sweep_without_a_meaning_is_refused_at_once(cli, tmp_path, command, text, problem):
+    (tmp_path / "my.yaml").write_text(text)
+    status, _, errors = cli(*command.split(), "my.yaml")
+    assert status == 2 and problem in errors
+    assert not (tmp_path / "runs.zarr").exists()
