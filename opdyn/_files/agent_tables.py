@@ -10,7 +10,7 @@ import pandas as pd
 
 from opdyn._errors import InputError
 from opdyn._files import tables
-from opdyn._files.tables import Table, checked_numbers, matches, refuse, to_numbers
+from opdyn._files.tables import Table, matches, refuse, to_numbers
 from opdyn._model.graph import NodeName
 from opdyn._model.limits import MAX_AGENTS
 from opdyn._model.state import COLUMNS, STORED_COLUMNS
@@ -43,25 +43,12 @@ class AgentTable:
         self._table = _last_step(Table(table.rows, others), source)
         _check_agents_come_once(self._table)
         self.lines = self._table.rows.index
+        is_from_netlogo = "x" in known and table.header[known["x"]].lower() in _NETLOGO
         columns = {name: self._table[k] for name, k in known.items()}
         if "x" not in columns and (places := self._table.get(*_PLACES)) is not None:
             columns["x"], columns["y"] = _split_places(places)
-        links = columns.pop("acquaintances", None)
-        self.arrays = arrays = {name: checked_numbers(c, name) for name, c in columns.items()}
-        if links is not None:
-            arrays["links"] = _read_acquaintances(links)
-        for vector in {"opinion", "first_opinion"} - known.keys():
-            if parts := [name for name in known if re.fullmatch(rf"{vector}_\d+", name)]:
-                arrays[vector] = np.column_stack([arrays.pop(name) for name in parts])
-        is_from_netlogo = "x" in known and table.header[known["x"]].lower() in _NETLOGO
-        for name in {"x", "y"} & known.keys():
-            if is_from_netlogo:  # turtles stand anywhere on a patch
-                arrays[name] = np.floor(arrays[name] + 0.5)
-            else:
-                refuse(
-                    columns[name], tables.could_be_thousands(columns[name]), tables.USE_DIGITS_ONLY
-                )
-        lowest = {name: arrays[name].min() for name in "xy" if is_from_netlogo and name in known}
+        self.arrays = arrays = _read_columns(columns, is_from_netlogo)
+        lowest = {name: arrays[name].min() for name in "xy" if is_from_netlogo and name in arrays}
         self.corner = lowest if min(lowest.values(), default=0) < 0 else {}
         arrays |= {name: arrays[name] - place for name, place in self.corner.items()}
 
@@ -173,6 +160,21 @@ def _check_agents_come_once(table: Table) -> None:
             raise InputError(f"column {runs.name} has {runs.nunique():,} runs; {cure}")
     if ids is not None:
         raise InputError(f"column {ids.name} names an agent twice; {cure}")
+
+
+def _read_columns(columns: dict[str, pd.Series], is_from_netlogo: bool) -> dict[str, np.ndarray]:
+    """Turn the cells of the state's columns into its arrays, with a vector's parts in one."""
+    links = columns.pop("acquaintances", None)
+    arrays = {name: tables.checked_numbers(cells, name) for name, cells in columns.items()}
+    for name in (name for name in "xy" if name in columns):
+        if is_from_netlogo:  # turtles stand anywhere on a patch
+            arrays[name] = np.floor(arrays[name] + 0.5)
+        else:
+            refuse(columns[name], tables.could_be_thousands(columns[name]), tables.USE_DIGITS_ONLY)
+    for vector in {"opinion", "first_opinion"} - columns.keys():
+        if parts := [name for name in columns if re.fullmatch(rf"{vector}_\d+", name)]:
+            arrays[vector] = np.column_stack([arrays.pop(name) for name in parts])
+    return arrays if links is None else arrays | {"links": _read_acquaintances(links)}
 
 
 def _split_places(cells: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from opdyn._errors import InputError, suggestion
 from opdyn._files import tables
@@ -45,7 +46,7 @@ def read_link_table(text: str, keys: NetworkFile) -> RawNetwork:
     elif re.search(_COLON_LISTS, opening):
         text = re.sub(r"[:,]", " ", text)
     rows = tables.split_rows(text, 2 * MAX_LINKS)
-    del text  # a large file's takes hundreds of megabytes
+    del text  # each form of a large file takes hundreds of megabytes
     if len(rows) <= bool(keys.header):
         raise InputError("has no links; put two agents on each line")
     if keys.layout == "matrix" or (not keys.layout and _is_labelled_matrix(rows)):
@@ -53,35 +54,50 @@ def read_link_table(text: str, keys: NetworkFile) -> RawNetwork:
     if keys.layout == "neighbours":
         raw = _read_neighbours(rows.iloc[int(bool(keys.header)) :])
     else:
-        raw = _read_links(rows, opening, keys)
+        nodes = _counted_nodes(rows, keys)
+        cells, remarks = _cells_of_links(rows, opening, keys, has_counts=nodes > 0)
+        del rows
+        raw = _read_links(**cells)
+        raw.nodes, raw.remarks = nodes, remarks + raw.remarks
     if re.search(r"(?im)^# *directed\b|^% *asym\b", opening):  # SNAP and KONECT
         raw.directed = True
     return raw
 
 
-def _read_links(rows: pd.Series, opening: str, keys: NetworkFile) -> RawNetwork:
-    """Read a link from each row below any header, perhaps with a weight and Gephi's `type`.
+def _cells_of_links(
+    rows: pd.Series, opening: str, keys: NetworkFile, has_counts: bool
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Return the columns that `_read_links` takes, and remarks on the rows and columns left out.
 
     `opening` is the start of the file's text, with its comments.
     """
-    if nodes := _counted_nodes(rows, keys):
+    if has_counts:
         table = Table(rows.iloc[max(1, np.argmax(rows.list.len() > 1)) :])
     else:
         table = _below_header(rows, opening, keys)
     used = [_asked_column(table, name) for name in keys.columns or ()] or _link_columns(table, keys)
-    one, other = table[used[0]], table[used[1]]
+    cells = {"one": table[used[0]], "other": table[used[1]], "kinds": table.get("type")}
     if re.search(r"(?m)^% *bip\b", opening):  # KONECT counts the nodes of each side from 1
-        one, other = "left " + one, "right " + other
-    raw = _read_nodes(pd.concat([one, other]))
-    raw.ends, raw.nodes = raw.ends.reshape(2, -1).T, nodes
-    if len(rows) - len(table.rows) > bool(_find_ends(table.header)):
-        raw.remarks.insert(0, f"its links begin at line {table.rows.index[0]}")
+        cells |= {"one": "left " + cells["one"], "other": "right " + cells["other"]}
+    has_title = len(rows) - len(table.rows) > bool(_find_ends(table.header))
+    remarks = [f"its links begin at line {table.rows.index[0]}"] if has_title else []
     if len(used) > 2 and keys.weighted is not False:
-        cure = "give a number like 1500.5, or set weighted: false"
-        raw.weights = tables.checked_numbers(table[used[2]], "the weight", cure)
+        cells["weights"] = table[used[2]]
     elif not keys.columns and keys.weighted is None:
-        raw.remarks += [f"ignored column {c:.30}" for c in table.header[max(used) + 1 :] if c][:3]
-    if (kinds := table.get("type")) is not None and (one_way := matches(kinds, "directed")).any():
+        remarks += [f"ignored column {name:.30}" for name in table.header[max(used) + 1 :] if name]
+    return cells, remarks[:4]
+
+
+def _read_links(
+    one: pd.Series, other: pd.Series, kinds: pd.Series | None, weights: pd.Series | None = None
+) -> RawNetwork:
+    """Read links from the cells of their ends, of Gephi's column `type` and of their weights."""
+    raw = _read_nodes(pd.concat([one, other]))
+    raw.ends = raw.ends.reshape(2, -1).T
+    if weights is not None:
+        cure = "give a number like 1500.5, or set weighted: false"
+        raw.weights = tables.checked_numbers(weights, "the weight", cure)
+    if kinds is not None and (one_way := matches(kinds, "directed")).any():
         raw.set_directions(one_way)
     return raw
 
@@ -207,8 +223,10 @@ def _read_nodes(cells: pd.Series) -> RawNetwork:
     7 and 7.0 are one node, and node9 comes before node10. Cells like -1, 2.5 or #N/A are refused,
     and names that may be slips are noted in `remarks`.
     """
-    codes, distinct = cells.factorize()
-    numbers = to_numbers(texts := pd.Series(distinct))
+    encoded = pa.table([cells], ["cells"])[0].dictionary_encode().combine_chunks()
+    codes, texts = encoded.indices.to_numpy(), pd.Series(encoded.dictionary, dtype=cells.dtype)
+    numbers = to_numbers(texts)
+    pa.default_memory_pool().release_unused()  # for NumPy, which does not share Arrow's memory
     is_number = np.abs(numbers) < 2**53  # longer numbers stay text, since floats would merge them
     is_gap = matches(texts, _NO_NODE_AMONG_NUMBERS)
     is_bad = is_number & ((numbers < 0) | (numbers != np.floor(numbers)))

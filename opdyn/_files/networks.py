@@ -5,6 +5,8 @@ import re
 import warnings
 from pathlib import Path
 
+import pyarrow
+
 from opdyn._errors import InputError
 from opdyn._files.link_tables import read_link_table
 from opdyn._files.tables import OPENING
@@ -52,6 +54,7 @@ def read_network(
         else:
             stated = keys.with_defaults(layout="neighbours" if suffix == ".adjlist" else None)
             raw = read_link_table(decode(data, keys.encoding, _ENCODING_CURE), stated)
+        pyarrow.default_memory_pool().release_unused()  # so that NumPy can use the cells' memory
         if plain:
             if raw.weights is not None and (raw.weights != 1).any():
                 raw.remarks.append("ignored its weights")
