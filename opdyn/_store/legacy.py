@@ -30,7 +30,12 @@ _log = logging.getLogger(__name__)
 def with_later_fields(study: dict[str, Any]) -> dict[str, Any]:
     """Return the content of a `study.json`, with the fields that earlier formats lack."""
     of_format_2 = {"rules": {}, "traits": (), "measures": (), "checked": {}, "drops_states": False}
-    of_format_3 = {"average": None, "link_names": None, "edited_at": {}, "store_id": ""}
+    of_format_3: dict[str, Any] = {
+        "average": None,
+        "link_names": None,
+        "edited_at": {},
+        "store_id": "",
+    }
     return of_format_2 | of_format_3 | study
 
 

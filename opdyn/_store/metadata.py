@@ -165,9 +165,9 @@ class StudyMetadata:
     def extended(self, new: "StudyMetadata", done: Index | None) -> "StudyMetadata":
         """Return this metadata joined with `new`, or raise if their runs would be unlike.
 
-        A final measure may have been edited, and its stored values then count no more. So may a
-        rule that none of the runs in `done` has used, and its old points are then dropped. If
-        `done` is None, no rule may differ.
+        Two kinds of edit are allowed. If a final measure differs, its stored values count no more.
+        If a rule differs that no run in `done` has used, its old points are dropped. If `done` is
+        None, no rule may differ.
         """
         edited = self._edited_rules(new, done)
         remeasured = sorted(edited & set(self.schema.measures))
@@ -338,15 +338,14 @@ class StudyMetadata:
     def _edited_rules(self, new: "StudyMetadata", done: Index | None) -> set[str]:
         """Return the names of the rules that differ in `new`.
 
-        Raise Mismatch if a run in `done` would have to be simulated again for one of them, or if
-        `done` is None.
+        Raise Mismatch if the runs in `done` forbid one of these edits. None forbids them all.
         """
         edited = set()
         for name in self.rules.keys() & new.rules.keys():
             old, now = self.rules[name], new.rules[name]
             if old.digest == now.digest and (old == now or old.kind != "measure"):
                 continue
-            if done is not None and not self._shapes_runs(old, done):
+            if done is not None and not self._is_binding(old, now, done):
                 edited.add(name)
             elif old.digest == now.digest:
                 cure = "change it back, or use a new store"
@@ -363,12 +362,16 @@ class StudyMetadata:
                 )
         return edited
 
-    def _shapes_runs(self, rule: FrozenRule, done: Index) -> bool:
-        """Return whether a rule was called along the way in any finished run in `done`."""
+    def _is_binding(self, rule: FrozenRule, new: FrozenRule, done: Index) -> bool:
+        """Return whether the finished runs in `done` forbid putting `new` in a stored rule's place.
+
+        They do if one of them called the rule along the way. A final measure can make way only for
+        another measure, which takes over its bit in the rows.
+        """
         if rule.name in (shared.name for shared in self.shared.rules):
             return bool(done.finished_points)
         if rule.name in self.schema.measures:
-            return False
+            return new.kind != "measure"
         keys = [cell.key for cell in self.grid.cells if rule.name.lower() in cell.parameters]
         return not done.finished_points.isdisjoint(keys)
 

@@ -134,20 +134,16 @@ class Schema:
     def as_in_result(self, samples: Samples) -> tuple[Samples, dict[str, float | np.ndarray]]:
         """Return a run's series and measures as a `Result` names them, but without `step`."""
         names = {self.final_name(name): name for name in self.measures}
-        return {name: samples[name] for name in self.recorded}, {
+        measures = {
             names.get(name, name): values if values.ndim else float(values)
             for name, values in samples.items()
             if name not in self.recorded
         }
+        return {name: samples[name] for name in self.recorded}, measures
 
     def pack(self, state: Values, samples: Samples) -> tuple[int, Values]:
         """Return a run's bits, and its state and samples as values in the order of the columns."""
-        arrays, lengths = [], []
-        for name in filter(samples.__contains__, self.variables):
-            arrays.append(array := samples[name])
-            lengths.append(array.shape[-1] if array.ndim > len(self._steps_of(name)) else 0)
-        flat = np.concatenate([*map(np.ravel, arrays), lengths if any(lengths) else []])
-        given = {**state, "samples": flat if len(flat) else None}
+        given = {**state, "samples": self._flattened(samples) if samples else None}
         values = {name: array for name in self.columns if (array := given.get(name)) is not None}
         measured = (name for name in self.measures if self.final_name(name) in samples)
         bits = sum(map(self.bits.__getitem__, values)) + sum(map(self.measure_bit, measured))
@@ -174,6 +170,15 @@ class Schema:
         """Return how many samples runs with these bits have, if no measure gives an array."""
         finals = np.bitwise_count(bits >> _FIRST_MEASURE_BIT).astype(int)
         return len(self.recorded) * self.n_steps + len(self.averaged) + finals
+
+    def _flattened(self, samples: Samples) -> np.ndarray:
+        """Return a run's samples end to end, and then their lengths if any of them is an array."""
+        ordered = {name: samples[name] for name in self.variables if name in samples}
+        lengths = [
+            values.shape[-1] if values.ndim > len(self._steps_of(name)) else 0
+            for name, values in ordered.items()
+        ]
+        return np.concatenate([*map(np.ravel, ordered.values()), lengths if any(lengths) else []])
 
     def _steps_of(self, variable: str) -> Shape:
         """Return the shape of a variable whose measure gives one number: (steps,) for a series."""

@@ -153,11 +153,12 @@ class Store:
         return np.ascontiguousarray(components.T) if column.has_opinion_shape else components[0]
 
     def damage_error(self) -> RunError:
-        """Return the error for a failed read, which may also mean that the store is elsewhere."""
+        """Return the error for a failed read, which may also mean a moved or replaced store."""
         if not (self.folder / LOG).exists():
             return RunError(
-                f"{self.path}: cannot be found from {socket.gethostname()}; if that is a worker "
-                'of your Dask Client, read here instead, with .compute(scheduler="threads")'
+                f"{self.path}: cannot be found from {socket.gethostname()}; if it has been moved, "
+                "open it again. If that host is a worker of your Dask Client, read here instead, "
+                'with .compute(scheduler="threads")'
             )
         return self._replaced_error() or damage_error(self.path)
 

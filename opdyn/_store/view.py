@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._model.grid import CASE, Grid, is_number
+from opdyn._model.grid import CASE, Grid, is_number, look_up
 from opdyn._model.identity import PAPER_PARAMETERS
 from opdyn._model.model import DEFAULTS, Model
 from opdyn._model.verdict import OutcomeColumn, outcome_columns
@@ -294,7 +294,7 @@ class View:
         }
         shown = always | set(filter(self.store.metadata.is_parameter, changed - {"density"}))
         used = (name for name in DEFAULTS if name in shown)
-        dotted = [name for name in _OPINION_KEYS if any(cell.value(name) for cell in cells)]
+        dotted = [name for name in _OPINION_KEYS if any(look_up(c.parameters, name) for c in cells)]
         dotted += (name for cell in cells for name in cell.dotted_names())
         names = dict.fromkeys((*grid.axes, *grid.coupled, *used, *dotted))
         found = {name: _parameter_array([cell.value(name) for cell in cells]) for name in names}
