@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opdyn._analysis.plots.choices import (
+    TIME_UNITS,
     Choices,
     overview,
     picture_of_classes,
@@ -29,9 +30,10 @@ from opdyn._analysis.quantities import check_runs, load_runs, parameters
 from opdyn._analysis.selection import OF_EACH_RUN, describe_choice, first_run, select
 from opdyn._analysis.single_runs import SingleRun, as_dataset, check_view
 from opdyn._analysis.states import clusters
+from opdyn._analysis.summary import with_bin_centres
 from opdyn._errors import InputError
 from opdyn._files.outputs import check_output
-from opdyn._model.point import Point, Result
+from opdyn._model.point import Result
 from opdyn._model.state import State
 
 
@@ -127,7 +129,7 @@ def draw(
         picture, notes = picture_of_crossings(data, choices), notes_on_crossings(data)
     else:
         check_runs(data)
-        data = load_runs(select(data, where or {}))
+        data = with_bin_centres(load_runs(select(data, where or {})))
         if choices.are_empty and ax is None:
             return overview(data, footnote)
         notes = notes_on_runs(data)
@@ -192,7 +194,7 @@ def _view_of_one_run(
     if view is None:
         return None
     check_view(view)
-    if choices.time_unit:
+    if isinstance(choices.x, str) and choices.x in TIME_UNITS:
         choices = choices._replace(x=None)
     for field in (field for field, given in choices._asdict().items() if given is not None):
         raise InputError(f"{field}: does not go with a picture of one run; leave it out")
@@ -215,8 +217,7 @@ def _single_run(runs: object, where: Mapping[str, Any] | None) -> SingleRun:
     if isinstance(runs, State):
         return SingleRun.of_state(runs)
     if isinstance(runs, Result):
-        point: Point | None = getattr(runs, "_point", None)
-        return SingleRun.of_result(runs, point) if point else SingleRun.of_state(runs.state)
+        return SingleRun.of_result(runs)
     check_runs(runs)
     assert isinstance(runs, xr.Dataset)
     left = [str(name) for name, size in runs["steps"].sizes.items() if size > 1]

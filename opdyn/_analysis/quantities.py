@@ -4,6 +4,7 @@ A quantity is the share of a class or a condition, or the mean of a number that 
 `crossing` and `plot` both get theirs from `quantity_of`, which decides which runs count.
 """
 
+import re
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from opdyn._model.verdict import (
 
 STATE_DIMENSIONS = ("agent", "link")
 ENTRY = "entry"  # the dimension of a quantity that has an array for each run
+BIN_CENTRES = "bin_centres"  # an attribute of a histogram's variable, once it is to be drawn
 _NOT_PARAMETERS = ("replicate", "point", "model", "label", *STATE_DIMENSIONS)
 _OF_THE_VERDICT = OUTCOME_MEANINGS.keys() - {"steps", "stopped_by"}
 _SIGNED = ("winding_x", "winding_y", "period_x", "period_y")  # opposite windings would cancel
@@ -128,6 +130,7 @@ class Quantity:
     is_share: bool = False  # then the values are 0 and 1
     is_class: bool = False  # then an undecided run has 0, though it might have come to have 1
     bounds: tuple[float, float] = (-np.inf, np.inf)  # within which its true mean must lie
+    bin_centres: np.ndarray | None = None  # the opinions, if its entries are a histogram's bins
 
     def estimate(self) -> xr.Dataset:
         """Return the `mean` at each point, its 95% interval from `low` to `high`, and `runs`.
@@ -179,11 +182,17 @@ def numeric_variables(runs: xr.Dataset) -> list[str]:
 
 def measure_variables(runs: xr.Dataset) -> list[str]:
     """List the numeric variables that are no part of every run's outcome."""
-    of_outcomes = (*OUTCOME_MEANINGS, rounds_name(runs))
+    of_outcomes = (*OUTCOME_MEANINGS, _rounds_name(runs))
     return [name for name in numeric_variables(runs) if name not in of_outcomes]
 
 
-def rounds_name(runs: xr.Dataset) -> str:
+def steps_per_round(runs: xr.Dataset) -> xr.DataArray:
+    """Return the steps in a round at each point, or 1 if no run there tells that."""
+    rounds = runs.get(_rounds_name(runs), runs["steps"])
+    return (runs["steps"] / rounds).max({"replicate"} & set(rounds.dims)).round().fillna(1)
+
+
+def _rounds_name(runs: xr.Dataset) -> str:
     """Return the name of the runs' lengths in rounds, which gives way to a user's measure."""
     return "rounds_" if "rounds_" in runs else "rounds"
 
@@ -205,12 +214,12 @@ def _of_variable(runs: xr.Dataset, name: str, field: str) -> Quantity:
     """Return the quantity for a numeric variable of the runs. Windings lose their sign."""
     if runs[name].dtype == bool:
         return _of_array(runs, runs[name], name, field)
-    values = _for_each_run(runs, runs[name], field)
-    if name in _SIGNED:
+    values, measure = _for_each_run(runs, runs[name], field), re.sub("^(average|final)_", "", name)
+    if measure in _SIGNED:
         return Quantity(f"|{name}|", abs(values), bounds=(0, np.inf))
     is_count = not ((values < 0) | (values > np.floor(values))).any()
-    unknown = (0 if is_count else -np.inf, np.inf)
-    return Quantity(name, values, bounds=_RANGES.get(name.removeprefix("average_"), unknown))
+    bounds = _RANGES.get(measure, (0 if is_count else -np.inf, np.inf))
+    return Quantity(name, values, bounds=bounds, bin_centres=runs[name].attrs.get(BIN_CENTRES))
 
 
 def _of_array(runs: xr.Dataset, array: xr.DataArray, name: str, field: str) -> Quantity:

@@ -8,7 +8,13 @@ import xarray as xr
 
 from opdyn._analysis.plots.data import SELECTION
 from opdyn._analysis.plots.style import value_label, value_text
-from opdyn._analysis.quantities import check_box, parameter_named, parameters, varied_parameters
+from opdyn._analysis.quantities import (
+    check_box,
+    parameter_named,
+    parameters,
+    steps_per_round,
+    varied_parameters,
+)
 from opdyn._errors import InputError
 from opdyn._model.verdict import KINDS, MISSING_RUN
 
@@ -23,8 +29,11 @@ def select(data: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """
     if not isinstance(where, Mapping):
         raise InputError("where: give a value for each parameter, like {'threshold': 0.3}")
-    for given in sorted(where, key=lambda name: name in OF_EACH_RUN):
+    for given in sorted(where, key=lambda name: name in (*OF_EACH_RUN, "round")):
         others = [name for name in ("replicate", *OF_EACH_RUN) if name in data.variables]
+        if given == "round" and "step" in data.coords:
+            data = _keep_round(data, where[given])
+            continue
         name = parameter_named("where", given, [*parameters(data), *others])
         data = (_keep_runs if name in OF_EACH_RUN else _keep_slice)(data, name, where[given])
     return data
@@ -57,6 +66,17 @@ def _keep_slice(data: xr.Dataset, name: str, wanted: object) -> xr.Dataset:
     return (
         data.isel({values.dims[0]: found[0] if len(found) == 1 else found}) if values.ndim else data
     )
+
+
+def _keep_round(runs: xr.Dataset, wanted: object) -> xr.Dataset:
+    """Keep the recorded step that ends the wanted round, which must be the same at all points."""
+    lengths = np.unique(steps_per_round(runs))
+    if len(lengths) > 1:
+        raise InputError(
+            "where: a round's length varies; select one value of n_agents too, or give a step"
+        )
+    runs = runs.assign_coords(round=runs["step"] / lengths[0])
+    return _keep_slice(runs, "round", wanted).drop_vars("round")
 
 
 def _keep_runs(runs: xr.Dataset, name: str, wanted: object) -> xr.Dataset:

@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opdyn._analysis.plots.histories import TIME_VIEWS, Clock, History
-from opdyn._analysis.plots.states import STATE_VIEWS, Scene, state_figure
+from opdyn._analysis.plots.states import STATE_VIEWS, Scene, state_figure, views_named
 from opdyn._analysis.plots.style import styled
 from opdyn._analysis.states import StateSource, final_state, model_of
+from opdyn._analysis.summary import with_bin_centres
 from opdyn._errors import InputError
+from opdyn._model.graph import Graph
 from opdyn._model.model import Model
 from opdyn._model.point import Point, Result
 from opdyn._model.state import State
@@ -37,11 +39,13 @@ class SingleRun:
     @classmethod
     def of_state(cls, state: State) -> Self:
         """Take a state, with the model and the step of the run that it came from, if any."""
-        return cls(state, getattr(state, "_model", None), state._position and state._position.step)
+        return cls(state, state._model, state._position and state._position.step)
 
     @classmethod
-    def of_result(cls, result: Result, point: Point) -> Self:
-        """Take the result of a run of this point."""
+    def of_result(cls, result: Result) -> Self:
+        """Take the result of a run. Of one that the user made up, only the state counts."""
+        if (point := result._point) is None:
+            return cls.of_state(result.state)
         return cls(result.state, point.model, result.steps, result.verdict.label, lambda: point)
 
     @classmethod
@@ -105,12 +109,18 @@ class SingleRun:
         return figure() if axes else styled(figure)()
 
 
-def check_view(view: object, of_a_film: bool = False) -> None:
-    """Raise an InputError unless `view` is the name of a view. A film's must show one state."""
+def check_view(view: object, of_a_film: bool = False, model: Model | None = None) -> None:
+    """Raise an InputError unless `view` is the name of a view, and one that suits any `model`.
+
+    A film's view must show one state.
+    """
     known = STATE_VIEWS if of_a_film else (*STATE_VIEWS, *TIME_VIEWS)
     if view not in known:
         what = "a view of one state, as a film needs" if of_a_film else "a view"
         raise InputError(f"view: {view!r:.60} is not {what}; choose from {', '.join(known)}")
+    if model and view in STATE_VIEWS:
+        has_links = model.parts.space.network or model.acquaintances
+        views_named(view, Scene.of(model, Graph.tidy(1, np.zeros(0)) if has_links else None))
 
 
 def _stored_point(run: xr.Dataset) -> Point:
@@ -134,9 +144,11 @@ def as_dataset(result: Result) -> xr.Dataset:
     """Return a result's outcome, measures and series, laid out like a sweep of one run."""
     verdict, series = result.verdict, dict(result.series)
     outcome = {"label": verdict.label, "kind": verdict.kind, "stopped_by": result.stopped_by}
-    lengths = {"steps": result.steps, "rounds": getattr(result, "rounds", result.steps)}
+    lengths = {"steps": result.steps, "rounds": result.rounds}
     run = xr.Dataset(outcome | lengths, {"step": series.pop("step")} if series else {})
     for along, measured in (((), result.measures), (("step",), series)):
         for name, values in measured.items():
+            name = f"final_{name}" if not along and name in series else name
             run[name] = (*along, f"{name}_index")[: np.ndim(values)], values
-    return run.expand_dims("replicate")
+    run = run.expand_dims("replicate")
+    return with_bin_centres(run, result._point) if result._point else run

@@ -1,4 +1,9 @@
-"""Summaries over the replicates of each point: shares of classes, means and survival curves."""
+"""Summaries over the replicates of each point: shares of classes, means and survival curves.
+
+They are Datasets. `flattened` and `stacked` turn them into tables.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -118,3 +123,16 @@ def survival(runs: xr.Dataset) -> xr.Dataset:
         median = xr.apply_ufunc(median_lifetime, times, curve, input_core_dims=[[], ["time"]])
         found[name] = median.where(count > 0)
     return found.assign(runs=count, censored=count - changed.sum("replicate")).drop_attrs()
+
+
+def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Put tables one below another. Whole numbers stay whole, also in a column that some lack."""
+    whole = (
+        table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64")) for table in tables
+    )
+    return pd.concat(whole, ignore_index=True)
+
+
+def flattened(data: xr.Dataset) -> pd.DataFrame:
+    """Return a table with a row for each entry of a Dataset, and its coordinates as columns."""
+    return (data if data.dims else data.expand_dims("row")).to_dataframe().reset_index()

@@ -49,7 +49,7 @@ def run(options: Namespace) -> Answer:
     point, replicate = point_from_flags(options)
     for notice in notices_for_run(point):
         _log.warning(notice)
-    _check_outputs(options)
+    _check_outputs(options, point.model)
     with run_progress(point) as show:
         result = run_point(point, replicate, show)
     _write_outputs(options, point, result, default_view="state")
@@ -61,10 +61,8 @@ def point_from_flags(options: Namespace) -> tuple[Point, int]:
     with _reading_flags(options.rules):
         model = _model_from_flags(options)
         stop = Stop(**{name: _flag_value(getattr(options, name)) for name in Stop.model_fields})
-        measures = _flag_value(options.measure)
-        return single_run(
-            model, options.seed, options.replicate, options.initial, stop, None, measures
-        )
+        taken = None, _flag_value(options.measure), _flag_value(options.average)
+        return single_run(model, options.seed, options.replicate, options.initial, stop, *taken)
 
 
 def classify(options: Namespace) -> Answer:
@@ -131,7 +129,7 @@ def _flag_value(text: str | None) -> Any:
     return value_from(text) if text and text.lstrip().startswith("{") else text
 
 
-def _check_outputs(options: Namespace) -> None:
+def _check_outputs(options: Namespace, model: Model | None = None) -> None:
     """Refuse, before the run, a state, picture or film that could not be written after it."""
     if options.save:
         check_state_output(options.save)
@@ -146,7 +144,7 @@ def _check_outputs(options: Namespace) -> None:
         if not (options.plot or options.animate):
             raise InputError("--view: has no effect without a picture; add --plot or --animate")
         with naming_flags():
-            check_view(options.view, of_a_film=bool(options.animate))
+            check_view(options.view, bool(options.animate), model)
 
 
 def _write_outputs(options: Namespace, point: Point, result: Result, default_view: str) -> None:
@@ -159,7 +157,7 @@ def _write_outputs(options: Namespace, point: Point, result: Result, default_vie
     from opdyn._analysis.plots.style import save_figure
     from opdyn._analysis.single_runs import SingleRun
 
-    shown = SingleRun.of_result(result, point)
+    shown = SingleRun.of_result(result)
     if options.plot:
         save_figure(shown.draw(options.view or default_view), options.plot)
     if options.animate:

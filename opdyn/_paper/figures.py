@@ -19,7 +19,6 @@ from opdyn._analysis.plots.data import (
     numbers_table,
     runs_text,
     share_marks,
-    stacked,
     undecided_text,
 )
 from opdyn._analysis.plots.lines import ClassBars, line_with_band, share_lines
@@ -36,7 +35,7 @@ from opdyn._analysis.plots.style import (
     new_figure,
     styled,
 )
-from opdyn._analysis.statistics import label_shares, mean_with_interval
+from opdyn._analysis.statistics import label_shares, mean_with_interval, stacked
 from opdyn._analysis.statistics import shares as count_shares
 from opdyn._model.model import Model
 from opdyn._model.verdict import UNDECIDED, label_order

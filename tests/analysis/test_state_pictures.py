@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from PIL import Image
 
 import opdyn
 from opdyn._analysis.plots.colours import Palette
@@ -58,3 +59,69 @@ def test_an_opinion_that_passes_zero_does_not_cross_the_picture():
     (_, leaving), (_, returning) = agent_lines(np.arange(3), opinions, on_circle=True)
     np.testing.assert_allclose(leaving[:, 1], [0.9, 0.98, 1.05])
     np.testing.assert_allclose(returning, [[1, -0.02], [2, 0.05]])
+
+
+def test_from_above_each_site_has_the_colour_of_its_agent():
+    state = opdyn.State(x=[0, 1, 9], y=[0, 3, 2], opinion=[0.1, 0.5, 0.9])
+    image = opdyn.plot(state, view="above").axes[0].images[0].get_array()
+    assert image.shape == (4, 10, 4)
+    np.testing.assert_allclose(image[state.y, state.x], Palette("line")(state.opinion), atol=1e-6)
+    assert 0 < image[0, 1, 3] < 1 and image[0, 5, 3] == 0
+
+
+def test_snapshots_and_place_against_time_show_the_runs_own_states():
+    model = opdyn.Model(width=12, height=1, opinions="line", threshold=0.5)
+    start = opdyn.State(x=range(12), opinion=np.linspace(0, 1, 12))
+    result = opdyn.run(model, initial=start, steps=20)
+    for axes in opdyn.plot(result, view="snapshots").axes:
+        step = int(axes.get_title("left").removeprefix("step "))
+        state = opdyn.run(model, initial=start, steps=step).state
+        np.testing.assert_array_equal(axes.collections[0].get_offsets().T, [state.x, state.opinion])
+    colours = opdyn.plot(result, view="spacetime").axes[0].collections[0].get_array()
+    assert colours.shape == (12, 21, 4)
+    np.testing.assert_allclose(colours[:, 0], Palette("line")(start.opinion))
+
+
+def test_a_film_goes_from_the_start_to_the_end(tmp_path):
+    result = opdyn.run(opdyn.Model(width=6, height=6), steps=2)
+    opdyn.animate(result, tmp_path / "run.gif", view="above")
+    with Image.open(tmp_path / "run.gif") as film:
+        assert film.n_frames == 3
+
+
+def test_a_results_series_is_drawn():
+    record = {"observables": ["variance"], "steps": [0, 2, 4]}
+    result = opdyn.run(opdyn.Model(width=6, height=6), steps=4, record=record)
+    line = opdyn.plot(result, y="variance").axes[0].lines[0]
+    np.testing.assert_allclose(line.get_xydata().T, [[0, 2, 4], result.series["variance"]])
+
+
+@pytest.mark.parametrize(
+    ("palette", "opinions"),
+    [
+        (Palette("discrete", (-0.5, 2.5)), np.arange(3)),
+        (Palette("discrete", (-0.5, 99.5)), np.arange(100)),
+        (Palette("discrete", (-0.5, 2.5)), np.array(list(np.ndindex(3, 3, 3)))),
+        (Palette("circle"), np.array(list(np.ndindex(8, 8))) / 8),
+        (Palette("line"), np.array(list(np.ndindex(8, 8))) / 7),
+        (Palette("real", (-3, 3)), np.arange(-3, 4)),
+    ],
+)
+def test_unlike_opinions_have_unlike_colours_whoever_else_is_there(palette, opinions):
+    colours = palette(opinions)
+    assert len(np.unique(colours.round(2), axis=0)) == len(opinions)
+    np.testing.assert_array_equal(palette(opinions[-1:]), colours[-1:])
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"view": "top"}, "view: 'top' is not a view; choose from state, above"),
+        ({"view": "above"}, "view: above needs a lattice; choose from histogram, state"),
+        ({"view": "history"}, "a State has no past"),
+        ({"by": "threshold"}, "by: does not go with a picture of one run"),
+    ],
+)
+def test_a_view_that_a_state_lacks_is_refused(choices, message):
+    with pytest.raises(opdyn.InputError, match=message):
+        opdyn.plot(opdyn.State(opinion=[0.1, 0.2]), **choices)

@@ -33,6 +33,7 @@ from opdyn._analysis.quantities import (
 from opdyn._errors import InputError
 from opdyn._model.keys import LETTERS
 
+TIME_UNITS = {"step": "step", "steps": "step", "round": "round", "rounds": "round"}
 _MAX_PANELS_OF_A_MEASURE = 3  # in an overview
 
 
@@ -56,9 +57,9 @@ class Choices(NamedTuple):
 
     @property
     def time_unit(self) -> str | None:
-        """The unit "step" or "round" if x names one of them, also in the plural, and else None."""
-        unit = self.x.removesuffix("s") if isinstance(self.x, str) else None
-        return unit if unit in ("step", "round") else None
+        """The unit of time, step or round, if a choice names one. As y, "steps" is no time."""
+        names = (self.x, self.by, self.y if self.y_name in ("step", "round") else None)
+        return next((TIME_UNITS[n] for n in names if isinstance(n, str) and n in TIME_UNITS), None)
 
 
 def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
@@ -66,7 +67,8 @@ def picture_of_runs(runs: xr.Dataset, choices: Choices) -> Picture:
 
     It is a map if `y` is a parameter or `color` is chosen, and else it has lines.
     """
-    y_is_parameter = LETTERS.get(choices.y_name or "", choices.y_name) in parameters(runs)
+    y_name = LETTERS.get(choices.y_name or "", choices.y_name)
+    y_is_parameter = y_name in (*parameters(runs), "round")
     if choices.color is not None and choices.y is not None and not y_is_parameter:
         raise InputError("color: needs a parameter as y; give one, or leave color out")
     as_map = y_is_parameter or choices.color is not None
@@ -140,11 +142,8 @@ def _checked_roles(
     for field in ("x", "y", "by") if as_map else ("x", "by"):
         if (given := getattr(choices, field)) is not None:
             known = [*parameters(data), *{ENTRY} & set(marks.table)]
-            name = (
-                "step"
-                if field == "x" and choices.time_unit
-                else parameter_named(field, given, known)
-            )
+            is_time = isinstance(given, str) and given in TIME_UNITS
+            name = "step" if is_time else parameter_named(field, given, known)
             if name not in marks.table:
                 raise InputError(f"{field}: only recorded series have a {given}; name one to draw")
             if name in chosen.values():

@@ -18,6 +18,7 @@ from matplotlib.colors import (
     to_rgba_array,
 )
 
+from opdyn._model.limits import MAX_VALUES
 from opdyn._model.opinions import OpinionSpace
 
 _CYCLIC = LinearSegmentedColormap.from_list(
@@ -46,12 +47,22 @@ class Palette:
 
         Real opinions have no bounds, so it spans the `samples`, which are arrays of opinions.
         """
-        if opinions.name == "discrete":
+        if opinions.values:
             return cls("discrete", (-0.5, opinions.values - 0.5))
-        if opinions.name == "real":
-            reach = max((float(abs(sample).max()) for sample in samples), default=0) or 1
-            return cls("real", (-reach, reach))
-        return cls(opinions.name)
+        return cls._of_reals(*samples) if opinions.name == "real" else cls(opinions.name)
+
+    @classmethod
+    def guessed_from(cls, opinion: np.ndarray) -> Self:
+        """Return the first palette that can show some opinions: discrete, of a line, or real."""
+        if (opinion >= 0).all() and (opinion % 1 == 0).all() and opinion.max() < MAX_VALUES:
+            return cls("discrete", (-0.5, max(opinion.max(), 1) + 0.5))
+        return cls("line") if ((opinion >= 0) & (opinion <= 1)).all() else cls._of_reals(opinion)
+
+    @classmethod
+    def _of_reals(cls, *samples: np.ndarray) -> Self:
+        """Return the palette that is centred on 0, and reaches the farthest of some opinions."""
+        reach = max((float(abs(sample).max()) for sample in samples), default=0) or 1
+        return cls("real", (-reach, reach))
 
     @property
     def is_discrete(self) -> bool:

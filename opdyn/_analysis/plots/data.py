@@ -17,19 +17,17 @@ from opdyn._analysis.quantities import (
     Quantity,
     case_parameters,
     parameters,
-    rounds_name,
+    steps_per_round,
     varied_parameters,
 )
-from opdyn._analysis.statistics import shares
+from opdyn._analysis.statistics import flattened, shares
 from opdyn._model.grid import CASE
 from opdyn._model.state import State
 from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 MAX_LINES = 8  # that a legend tells apart
 MAX_NAMED_CASES = 12
-# Attributes of a Dataset that is to be drawn: the variables whose entries are bins of opinion, and
-# remarks on the runs that were left out.
-BINNED, SELECTION = "binned", "selection"
+SELECTION = "selection"  # an attribute of a Dataset, with remarks on the runs that were left out
 
 
 class Marks(NamedTuple):
@@ -86,17 +84,19 @@ def quantity_marks(runs: xr.Dataset, quantity: Quantity, time_unit: str | None =
     has_value = quantity.values.notnull()
     found["undecided"] = ((runs["label"] == UNDECIDED) & has_value).sum("replicate")
     found["finished"] = runs["steps"].count("replicate")
-    if "step" in found.dims and rounds_name(runs) in runs:
-        a_round = (runs["steps"] / runs[rounds_name(runs)]).max("replicate").round().fillna(1)
+    if "step" in found.dims:
+        a_round = steps_per_round(runs)
         if time_unit == "round" or (time_unit is None and (a_round > 1).any()):
             found["round"] = found["step"] / a_round
+    if quantity.bin_centres is not None:
+        found[ENTRY] = quantity.bin_centres
     if quantity.is_share:
         found = found.assign(100 * found[["mean", "low", "high"]])
         marks = _marks(found, f"{name}: {SHARE}" if name else SHARE, is_share=True)
         marks = marks._replace(notes=_notes_on_labels([quantity.name]))
     else:
         marks = _marks(found, name or "mean")
-    renamed = {ENTRY: "opinion"} if quantity.name in runs.attrs.get(BINNED, ()) else {}
+    renamed = {} if quantity.bin_centres is None else {ENTRY: "opinion"}
     if "round" in found:
         marks.table["step"], renamed["step"] = marks.table.pop("round"), "round"
     return marks._replace(renamed=renamed)
@@ -116,9 +116,13 @@ def crossing_marks(found: xr.Dataset) -> Marks:
 def cluster_marks(runs: xr.Dataset, clusters: pd.DataFrame) -> Marks:
     """Return a mark for each cluster in the table that `opdyn.clusters` made of the runs.
 
-    Clusters of one run that have the same position and share get a single mark.
+    Clusters of one run that have the same position and share get a single mark. The position of a
+    vector is its first component.
     """
-    of_runs = _marks(runs[["run"]], "cluster position")
+    of_runs = _marks(
+        runs[["run"]], "cluster position" + ("" if "position" in clusters else r" $\phi_0$")
+    )
+    clusters = clusters.rename(columns={"position_0": "position"})
     dots = clusters[["run", "position", "share", "label"]].drop_duplicates()
     return of_runs._replace(table=of_runs.table.merge(dots, on="run"))
 
@@ -128,7 +132,7 @@ def numbers_table(numbers: xr.Dataset, **constants: object) -> pd.DataFrame:
 
     The coordinates `model`, `point` and `case` are left out.
     """
-    table = _flattened(numbers.drop_vars(["model", "point"], errors="ignore"))
+    table = flattened(numbers.drop_vars(["model", "point"], errors="ignore"))
     table = table.drop(columns=["row", CASE], errors="ignore")
     return pd.concat([pd.DataFrame(constants, table.index), table], axis=1)
 
@@ -148,19 +152,6 @@ def agents_table(state: State, **constants: object) -> pd.DataFrame:
     return pd.DataFrame(constants | columns)
 
 
-def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Put tables one below another. Whole numbers stay whole, also in a column that some lack."""
-    whole = (
-        table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64")) for table in tables
-    )
-    return pd.concat(whole, ignore_index=True)
-
-
-def _flattened(data: xr.Dataset) -> pd.DataFrame:
-    """Return a table with a row for each entry of a Dataset, and its coordinates as columns."""
-    return (data if data.dims else data.expand_dims("row")).to_dataframe().reset_index()
-
-
 def _marks(data: xr.Dataset, meaning: str, is_share: bool = False) -> Marks:
     """Return a mark for each entry of a Dataset, except where no sweep asked for a point.
 
@@ -169,7 +160,7 @@ def _marks(data: xr.Dataset, meaning: str, is_share: bool = False) -> Marks:
     """
     data = data.assign_coords({name: data[name] for name in data.dims if name not in data.coords})
     of_cases = case_parameters(data) if CASE in data.dims else []
-    table = _flattened(data.drop_vars("model", errors="ignore"))
+    table = flattened(data.drop_vars("model", errors="ignore"))
     if "point" in table:  # a grid that grew can have places that no sweep asked for
         table = table[table["point"] != "none"].copy()
     for name in parameters(data):

@@ -24,7 +24,6 @@ from opdyn._analysis.plots.data import (
     Roles,
     is_text,
     numbers_table,
-    stacked,
 )
 from opdyn._analysis.plots.panels import INTERVALS, ColourBar, Picture
 from opdyn._analysis.plots.style import (
@@ -39,7 +38,7 @@ from opdyn._analysis.plots.style import (
     distinct_class_styles,
     value_label,
 )
-from opdyn._analysis.statistics import survival
+from opdyn._analysis.statistics import stacked, survival
 from opdyn._model.grid import CASE
 from opdyn._model.verdict import UNDECIDED
 

@@ -235,7 +235,10 @@ class Bifurcation(Picture):
             ring = {"color": SERIES[4], "linewidth": 0.6, "alpha": 0.6}
             axes.vlines(np.unique(self.x_of(table[is_ring])), 0, 1, **ring)
             self.legend["all round the circle"] = Line2D([], [], **ring)
-        axes.set(ylabel=self.marks.meaning, ylim=(-0.02, 1.02))
+        positions = self.marks.table["position"].fillna(0)
+        low, high = min(0, positions.min()), max(1, positions.max())
+        margin = 0.02 * (high - low)
+        axes.set(ylabel=self.marks.meaning, ylim=(low - margin, high + margin))
         if self.x.is_text:
             axes.set_xlim(-0.5, len(self.x.values) - 0.5)
 

@@ -33,7 +33,7 @@ def grid_of_nodes(model: Model) -> tuple[int, int] | None:
     if not isinstance(space.network, DrawnNetwork) or space.network.kind != "grid":
         return None
     width = space.network.width or math.isqrt(space.nodes)
-    return None if getattr(model.parts, "rewires", False) else (width, space.nodes // width)
+    return None if model.parts.rewires else (width, space.nodes // width)
 
 
 def node_places(model: Model, graph: Graph) -> np.ndarray:

@@ -18,7 +18,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
-from opdyn._analysis.plots.data import Marks, Roles, is_text, stacked
+from opdyn._analysis.plots.data import Marks, Roles, is_text
 from opdyn._analysis.plots.style import (
     PAGE_WIDTH,
     Drawing,
@@ -29,6 +29,7 @@ from opdyn._analysis.plots.style import (
     value_label,
     value_text,
 )
+from opdyn._analysis.statistics import stacked
 from opdyn._errors import InputError
 from opdyn._model.verdict import UNDECIDED
 

@@ -53,7 +53,7 @@ class Scene:
         space, opinions = model.parts.space, model.parts.opinions
         return cls(
             Palette.of(opinions, *(state.opinion for state in states)),
-            getattr(opinions, "dimensions", None) or 1,
+            opinions.dimensions or 1,
             space.grid[:2] if space.is_lattice else grid_of_nodes(model),
             graph or (_graph_of(states[-1]) if states else None),
             space.has_walkers and not space.is_lattice,
@@ -63,12 +63,15 @@ class Scene:
     def guessed_from(cls, state: State) -> Self:
         """Return a scene for a state that comes from no run, and so has no model.
 
-        Its lattice just holds its agents. Opinions lie on a line if they can, and else are real.
+        Its lattice just holds its agents, and its colours suit the values of its opinions.
         """
-        reach, is_line = abs(state.opinion).max(), state.opinion.min() >= 0
-        palette = Palette("line") if is_line and reach <= 1 else Palette("real", (-reach, reach))
         grid = None if state.x is None else (int(state.x.max()) + 1, int(state.y.max()) + 1)
-        return cls(palette, math.prod(state.opinion.shape[1:]), grid, _graph_of(state))
+        return cls(
+            Palette.guessed_from(state.opinion),
+            math.prod(state.opinion.shape[1:]),
+            grid,
+            _graph_of(state),
+        )
 
     @functools.cached_property
     def node_places(self) -> np.ndarray:
