@@ -350,3 +350,15 @@ def test_the_summary_and_a_figures_table_have_the_numbers_that_are_drawn():
     np.testing.assert_allclose(summary.query("quantity == 'profile'")["value"], means)
     profile = drawn.query("quantity == 'profile'").sort_values(["threshold", "entry"])
     np.testing.assert_allclose(profile["mean"], means)
+
+
+def test_a_histogram_is_drawn_against_opinion(sweep):
+    model, vary = {"network": "complete", "n_agents": 30}, {"threshold": [0.1, 0.3]}
+    measure = [{"histogram": {"bins": 10}}]
+    runs = sweep({"runs": 2, "steps": 3, "model": model, "vary": vary, "measure": measure})
+    axes, bar = opdyn.plot(runs, x="threshold", y="histogram").axes
+    cells = axes.collections[0]
+    np.testing.assert_allclose(cells.get_coordinates()[:, 0, 1], np.arange(11) / 10, atol=1e-12)
+    counts = [np.histogram(opinions, 10, (0, 1))[0] for opinions in runs["opinion"].values]
+    colours = bar._colorbar.mappable.to_rgba(np.transpose(counts) / 60)
+    np.testing.assert_allclose(cells.get_array(), colours, atol=0.01)

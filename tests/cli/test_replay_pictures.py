@@ -1,3 +1,6 @@
+import json
+
+import pytest
 from PIL import Image
 
 
@@ -38,3 +41,15 @@ def test_plot_runs_a_users_rule_only_if_it_is_given(cli, sweep, store, tmp_path)
     status, _, errors = cli(*command)
     assert status == 2 and "--rules FILE.py" in errors
     assert cli(*command, "--rules", "rules.py")[0] == cli(*command, "--view", "state")[0] == 0
+
+
+def test_run_prints_rounds_arrays_and_averages(cli):
+    model = ["--network", "complete", "--n-agents", 10, "--schedule", "sequential", "--rounds", 3]
+    taken = ["--measure", "histogram", "--average", "{observables: [mean_opinion]}"]
+    first, *measures = cli("run", *model, *taken)[1].splitlines()
+    assert first.endswith("after 30 steps, or 3 rounds)")
+    printed = {line.split(":")[0]: list(map(float, line.split()[1:])) for line in measures}
+    document = json.loads(cli("run", *model, *taken, "--json")[1])
+    assert document["rounds"] == 3 and len(printed["histogram"]) == 20
+    assert printed["histogram"] == pytest.approx(document["measures"]["histogram"])
+    assert 0 < document["measures"]["average_mean_opinion"] < 1

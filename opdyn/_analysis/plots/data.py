@@ -27,6 +27,7 @@ from opdyn._model.verdict import FRAGMENTED, UNDECIDED
 
 MAX_LINES = 8  # that a legend tells apart
 MAX_NAMED_CASES = 12
+_OF_AGENTS = "share of agents"
 SELECTION = "selection"  # an attribute of a Dataset, with remarks on the runs that were left out
 
 
@@ -49,7 +50,12 @@ class Marks(NamedTuple):
     @property
     def name(self) -> str:
         """The meaning in short, for a legend: of a share, only the class."""
-        return self.meaning.removesuffix(SHARE).removesuffix(": ").replace("\n", " ")
+        return (
+            self.meaning.removesuffix(SHARE)
+            .removesuffix(_OF_AGENTS)
+            .rstrip(": ")
+            .replace("\n", " ")
+        )
 
     def name_of(self, parameter: str) -> str:
         """Return a parameter's name for an axis. Named cases go by the parameters that differ."""
@@ -89,7 +95,7 @@ def quantity_marks(runs: xr.Dataset, quantity: Quantity, time_unit: str | None =
         if time_unit == "round" or (time_unit is None and (a_round > 1).any()):
             found["round"] = found["step"] / a_round
     if quantity.bin_centres is not None:
-        found[ENTRY] = quantity.bin_centres
+        found[ENTRY], name = quantity.bin_centres, f"{name}: {_OF_AGENTS}"
     if quantity.is_share:
         found = found.assign(100 * found[["mean", "low", "high"]])
         marks = _marks(found, f"{name}: {SHARE}" if name else SHARE, is_share=True)

@@ -29,6 +29,7 @@ from opdyn._analysis.plots.style import (
     value_label,
     value_text,
 )
+from opdyn._analysis.quantities import ENTRY
 from opdyn._analysis.statistics import stacked
 from opdyn._errors import InputError
 from opdyn._model.verdict import UNDECIDED
@@ -46,8 +47,9 @@ class Scale:
     The axis is linear or logarithmic, as `_most_even_scale` chooses.
     """
 
-    def __init__(self, values: pd.Series, name: str) -> None:
+    def __init__(self, values: pd.Series, name: str, of_bins: bool = False) -> None:
         self.name, self.is_text = name, is_text(values)
+        self._of_bins = of_bins  # then ticks at the values, which are centres, would look odd
         self.values = values.cat.categories if self.is_text else np.unique(values)
         self.ticks = np.arange(len(self.values)) if self.is_text else self.values
         self._scale = _most_even_scale(self.ticks)
@@ -90,7 +92,7 @@ class Scale:
 
     def _set_number_ticks(self, axis: Axis, max_ticks: int) -> None:
         """Put ticks at the values if they are short and apart, or else at round numbers."""
-        few = len(self.ticks) <= _MAX_TICKED_VALUES
+        few = len(self.ticks) <= _MAX_TICKED_VALUES and not self._of_bins
         axis.set_minor_locator(ticker.FixedLocator(self.ticks) if few else ticker.NullLocator())
         axis.set_minor_formatter(ticker.NullFormatter())
         axis.set_major_formatter(lambda value, _: value_text(float(f"{value:.12g}"), 6))
@@ -196,7 +198,9 @@ class Picture(ABC):
         """Return the scale for a parameter. Without one, the scale has a single, nameless place."""
         if parameter is None:
             return Scale(pd.Series([""], dtype="category"), "")
-        return Scale(self.marks.table[parameter], self.marks.name_of(parameter))
+        values = self.marks.table[parameter]
+        of_bins = parameter == ENTRY and (values % 1).any()
+        return Scale(values, self.marks.name_of(parameter), of_bins)
 
     def x_of(self, table: pd.DataFrame) -> np.ndarray:
         """Return the x coordinate of each mark in a table."""
@@ -213,7 +217,7 @@ class Picture(ABC):
 
     def note_widest_interval(self) -> None:
         """State the widest interval in the footnote, for a picture that cannot show intervals."""
-        table, of = self.marks.table, self.marks.meaning.replace("\n", " ")
+        table, of = self.marks.table, self.marks.name
         if np.isnan(widest := (table["high"] - table["low"]).max()):
             return
         if np.isinf(widest):
