@@ -101,8 +101,9 @@ def plot(
         raise InputError("ax: give one Matplotlib Axes, or leave it out")
     if label is not None and ax is None:
         raise InputError("label: names a plot on your own axes; give ax, or choose a class with y")
-    shown = {"color": color, "where": where, "view": view, "footnote": footnote}
-    return draw(runs, x, y, by, **shown, ax=ax, label=label).figure
+    return draw(
+        runs, x, y, by, color=color, where=where, view=view, ax=ax, label=label, footnote=footnote
+    ).figure
 
 
 def draw(

@@ -5,6 +5,7 @@ Matplotlib and the store are slow to import, so they wait until a command needs 
 
 import contextlib
 import logging
+import math
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -85,7 +86,8 @@ def replay(options: Namespace) -> Answer:
             "give either --run ID or --where NAME=VALUE, such as --where 'label=flat 2'"
         )
     _check_outputs(options)
-    store, name, lines = Store(options.store), options.run, []
+    store, name = Store(options.store), options.run
+    lines: list[str] = []
     if options.where:
         from opdyn._cli.pictures import run_chosen_by_where
 
@@ -175,10 +177,15 @@ def _describe(result: Result, model: Model) -> Answer:
     lines = [f"{verdict.label} ({winding}{_ENDINGS[result.stopped_by]} after {length})"]
     document = verdict.as_dict() | {"steps": result.steps, "rounds": rounds}
     document["stopped_by"] = result.stopped_by
+    if result.measures:
+        document["measures"] = {name: _for_json(value) for name, value in result.measures.items()}
     for name, value in result.measures.items():
         lines.append(f"{name}: " + " ".join(f"{number:.6g}" for number in np.ravel(value)))
-        # JSON has no NaN.
-        document.setdefault("measures", {})[name] = np.where(
-            np.isfinite(value), value, None
-        ).tolist()
     return Answer(document, "\n".join(lines))
+
+
+def _for_json(value: float | np.ndarray) -> object:
+    """Return a measure as a number or a list, with None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, np.ndarray):
+        return list(map(_for_json, value.tolist()))
+    return value if math.isfinite(value) else None

@@ -351,8 +351,11 @@ def _shares_up_to_period_5(runs: xr.Dataset) -> xr.Dataset:
 
 def _agents_in(panels: list[Panel]) -> list[pd.DataFrame]:
     """Return a table of the dots in each panel that has some, which names the run and its step."""
-    shown = [panel for panel in panels if panel.state]
-    return [agents_table(p.state, row=p.row, label=p.label, run=p.run, step=p.step) for p in shown]
+    return [
+        agents_table(one.state, row=one.row, label=one.label, run=one.run, step=one.step)
+        for one in panels
+        if one.state
+    ]
 
 
 def _legend_entries(panels: Iterable[Axes]) -> tuple[list[Artist], list[str]]:

@@ -47,7 +47,10 @@ _MAX_TRACES = 200
 _MAX_CLASSES = 10
 _OTHERS = "other classes"
 _PERCENT_LIMITS = (-2, 102)
-_DASHES = [{}, *({"linestyle": dashes, "markerfacecolor": "white"} for dashes in ("--", ":", "-."))]
+_DASHES: list[Style] = [
+    {},
+    *({"linestyle": dashes, "markerfacecolor": "white"} for dashes in ("--", ":", "-.")),
+]
 _RAMP = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
 

@@ -43,9 +43,9 @@ def draw_on_axes(plot: Plot, axes: Axes) -> None:
     """
     picture = plot.picture
     if len(picture.panels) > 1:
-        names = " and ".join(picture.roles.panels)
+        parameters = " and ".join(picture.roles.panels)
         raise InputError(
-            f"ax: holds one panel, but this needs one for each value of {names}; "
+            f"ax: holds one panel, but this needs one for each value of {parameters}; "
             "select one value with where, or leave ax out"
         )
     footnote = next((one for one in axes.texts if isinstance(one, _Footnote)), None)

@@ -57,7 +57,9 @@ class Scale:
 
     def places(self, values: pd.Series) -> np.ndarray:
         """Return the coordinates on the axis of some of the parameter's values."""
-        return np.asarray(self.values.get_indexer(values) if self.is_text else values, float)
+        return np.asarray(
+            pd.Index(self.values).get_indexer(values) if self.is_text else values, float
+        )
 
     def cell_edges(self) -> np.ndarray:
         """Return the edges of a cell around each value, which reach half way to its neighbours."""
@@ -67,7 +69,7 @@ class Scale:
         wider = np.concatenate([[2 * even[0] - even[1]], even, [2 * even[-1] - even[-2]]])
         return self._transform.inverted().transform((wider[1:] + wider[:-1]) / 2)
 
-    def within_cells(self, places: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    def within_cells(self, places: np.ndarray, fractions: np.ndarray | float) -> np.ndarray:
         """Return the coordinates that lie these fractions of the way across the places' cells."""
         edges, cell = self._transform.transform(self.cell_edges()), self.ticks.searchsorted(places)
         return self._transform.inverted().transform(edges[cell] + fractions * np.diff(edges)[cell])
