@@ -23,7 +23,10 @@ _log = logging.getLogger(__name__)
 _WORDS = {"": None, "~": None, "null": None, "none": None, "true": True, "false": False}
 _SECTIONS = ("model", "vary", "cases")
 # Under these, a rule's name may stand without any parameters.
-_RULE_KEYS = ("influence", "actions", "movement", "start", "measure", "until", "observables")
+_RULE_KEYS = (
+    *("update", "influence", "actions", "movement"),
+    *("start", "measure", "until", "observables"),
+)
 _STRAIGHT_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 _MAX_DEPTH = 30
 _COST_OF_A_VALUE = 8  # beside its characters

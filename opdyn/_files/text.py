@@ -75,16 +75,20 @@ def check_bytes(size: int, max_bytes: int) -> None:
 
 
 def _read_within(file: IO[bytes], max_bytes: int) -> io.BytesIO:
-    """Copy a file into memory and close it. Refuse it if it goes on beyond `max_bytes`."""
+    """Copy a file into memory and close it. Refuse it as soon as it is over `max_bytes`."""
+    data = io.BytesIO()
     with file:
-        check_bytes(len(data := file.read(max_bytes + 1)), max_bytes)
-    return io.BytesIO(data)
+        while data.write(file.read(1 << 20)):
+            check_bytes(data.tell(), max_bytes)
+    data.seek(0)
+    return data
 
 
 def _unpack(data: io.BytesIO, name: Path, max_bytes: int) -> tuple[io.BytesIO, Path]:
     """Return the content and the name of the file within a compressed file or an archive.
 
-    An archive must hold one file, beside any hidden files, readmes, licences and metadata.
+    Hidden files, readmes, licences and metadata do not count, and `out.*` or `<archive>.mtx` is
+    preferred. Raises InputError unless that leaves exactly one.
     """
     import fsspec  # slow to import
 
@@ -95,6 +99,8 @@ def _unpack(data: io.BytesIO, name: Path, max_bytes: int) -> tuple[io.BytesIO, P
         return data, name
     archive = fsspec.filesystem(name.suffix[1:], fo=data)
     files = [file for file in archive.find("") if not _NOT_DATA.match(Path(file).name)]
+    usual = ("out.", f"{name.stem}.mtx")  # as KONECT and SuiteSparse name the network
+    files = [file for file in files if Path(file).name.lower().startswith(usual)] or files
     if len(files) != 1:
         raise InputError(f"holds {', '.join(files) or 'no data':.200}; unpack it, and name one")
     return _read_within(archive.open(files[0]), max_bytes), Path(files[0])

@@ -207,6 +207,54 @@ def test_names_and_first_opinions_are_saved(tmp_path, name):
     assert (loaded, loaded.names, loaded.first_opinion.tolist()) == (state, names, [1, 0, 0.5])
 
 
+VECTORS = {"kind": "real", "dimensions": 2}
+FEATURES = {"kind": "discrete", "values": 3, "dimensions": 11}
+
+
+@pytest.mark.parametrize("name", ["end.csv", "end.tsv"])
+@pytest.mark.parametrize(
+    ("opinions", "opinion", "links"),
+    [
+        ("real", [-1234.567, 1e-300, 2.5], None),
+        ({"kind": "discrete", "values": 3}, [0, 2, 1], [[0, 2]]),
+        ({"kind": "discrete", "values": 3}, [1, 1, 0], []),
+        ({"kind": "real", "dimensions": 1}, [[0.5], [-7], [2]], None),
+        (VECTORS, [[0.1 + 0.2, -3], [4, 5], [6, 7]], [[0, 1], [0, 2]]),
+        (FEATURES, np.arange(33).reshape(3, 11) % 3, None),
+    ],
+)
+def test_every_kind_of_opinion_and_moved_links_are_saved(tmp_path, name, opinions, opinion, links):
+    model = opdyn.Model(update="voter", opinions=opinions, network=nx.path_graph(3))
+    state = opdyn.State(opinion=opinion, links=links, first_opinion=np.array(opinion)[::-1])
+    write_state(state, tmp_path / name, first_opinions=True)
+    frame = pd.read_csv(tmp_path / name, sep=None, engine="python", dtype=str)
+    for loaded in read_state(tmp_path / name, model), read_state(frame, model):
+        assert loaded == state
+        assert loaded.first_opinion.tolist() == state.first_opinion.tolist()
+
+
+def test_a_vectors_columns_may_come_in_any_order(read):
+    content = "name;Opinion_1;opinion_0\nzoe;6;5\nann;2,5;1\nmax;4;3\n"
+    state = read(content, update="voter", opinions=VECTORS, network=FRIENDS)
+    assert state.opinion.tolist() == [[1, 2.5], [3, 4], [5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("content", "opinions", "message"),
+    [
+        ("opinion_1,opinion_2\n0,0\n", VECTORS, "no column opinion.*opinion_0"),
+        ("opinion_0,opinion_2\n0,0\n", VECTORS, "opinion_2; did you mean opinion_1"),
+        ("opinion_0,opinion_1\n0,0\n1,\n", VECTORS, r"opinion_1 is ''.*line 3"),
+        ("opinion_0,opinion_1\n0,0\n", FEATURES, "vectors of 2.*dimensions is 11"),
+        ("opinion\n0\n", VECTORS, "single numbers"),
+        ("opinion\n1\n0.5\n", {"kind": "discrete", "values": 2}, r"opinion is 0.5.*line 3"),
+    ],
+)
+def test_opinions_that_are_not_the_models_are_refused(read, content, opinions, message):
+    with pytest.raises(opdyn.InputError, match=rf"state\.csv: .*{message}"):
+        read(content, update="voter", opinions=opinions, network="complete")
+
+
 def as_mesa(table):
     places = list(zip(table.x.tolist(), table.y.tolist(), strict=True))
     last = table.drop(columns=["x", "y"]).assign(pos=places)
@@ -256,3 +304,11 @@ def test_a_mutated_file_gives_a_state_or_an_input_error(read, layout):
             assert len(read(content))
         except opdyn.InputError as error:
             assert "state.csv" in str(error)
+
+
+def test_a_sweeps_final_states_have_the_names_in_its_links(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target\nzoe,ann\nann,max\n")
+    model = {"n_agents": 3, "acquaintances": {"degree": 0, "rewiring": 0}}
+    spec = {"model": model, "links": tmp_path / "net.csv", "stop": {"steps": 0}}
+    (state,) = opdyn.states(opdyn.sweep(spec, tmp_path / "runs.zarr", workers=1))
+    assert state.names == ("ann", "max", "zoe")
