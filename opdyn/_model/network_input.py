@@ -260,7 +260,7 @@ def build_graph(
         read = f"read {max(len(raw.names), raw.nodes):,} nodes and {len(graph.links):,} {kind}links"
         _log.warning("; ".join([f"{file or 'the graph'}: {read}", *raw.remarks]))
     of_nodes = _by_attribute(raw.node_data, agent_of, np.arange(nodes)) if raw.node_data else {}
-    codes = (link_codes(nodes, *pairs.T, graph.directed) for pairs in (ends, graph.links))
+    codes = (link_codes(nodes, a, b, graph.directed) for a, b in (ends.T, graph.links.T))
     of_links = _by_attribute(raw.link_data, *codes) if any(raw.link_data) else {}
     of_graph = _jsonable(raw.graph_data)
     return replace(graph, attributes=of_nodes, link_attributes=of_links, graph_attributes=of_graph)

@@ -306,9 +306,8 @@ def test_a_mutated_file_gives_a_state_or_an_input_error(read, layout):
             assert "state.csv" in str(error)
 
 
-def test_a_sweeps_final_states_have_the_names_in_its_links(tmp_path):
+def test_final_states_have_the_names_in_a_file_of_links(sweep, tmp_path):
     (tmp_path / "net.csv").write_text("source,target\nzoe,ann\nann,max\n")
     model = {"n_agents": 3, "acquaintances": {"degree": 0, "rewiring": 0}}
-    spec = {"model": model, "links": tmp_path / "net.csv", "stop": {"steps": 0}}
-    (state,) = opdyn.states(opdyn.sweep(spec, tmp_path / "runs.zarr", workers=1))
-    assert state.names == ("ann", "max", "zoe")
+    runs = sweep({"model": model, "links": tmp_path / "net.csv", "runs": 1, "steps": 0})
+    assert opdyn.final_state(runs.squeeze()).names == ("ann", "max", "zoe")
