@@ -150,7 +150,7 @@ def write_state(state: State, path: Path, first_opinions: bool = False) -> None:
     # Without quotes, a row whose name begins with # would be read as a comment.
     is_plain = not any(name.startswith(("#", "%", "//")) for name in columns.get("name", ()))
     quoting: Any = csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_NONNUMERIC
-    with replacing(path) as draft, draft.open("w", newline="") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         separator = "\t" if draft.suffix == ".tsv" else ","
         writer = csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting)
         writer.writerows([columns, *zip(*columns.values(), strict=True)])
