@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
+from opdyn._engine.float_state import opinion_gap
 from opdyn._engine.spaces import (
     Nearby,
     Neighbourhood,
@@ -20,7 +21,6 @@ from opdyn._engine.spaces import (
     moves_between,
 )
 from opdyn._engine.stages import NOBODY, Integer, KernelState, Stage
-from opdyn._kernel.arrays import AgentArrays, difference
 from opdyn._kernel.jit import compiled_in_place, inline, noinline
 from opdyn._kernel.simd import select
 from opdyn._kernel.streams import random_word, uniform
@@ -165,18 +165,18 @@ def rewiring(chance: float, edges: EdgeLists, sites: SiteLists, key: uint64) -> 
 
 
 @inline
-def _rank(agents: AgentArrays, i: Integer, j: Integer) -> int:
+def _rank(state: KernelState, i: Integer, j: Integer) -> int:
     """Return a key that orders agent i's candidates j by distance in opinion, then by number.
 
-    The distance, in ticks and the shorter way round, is in the high 32 bits, and j in the low ones.
+    The distance, as `opinion_gap` gives it, is in the high 32 bits, and j in the low ones.
     """
-    return abs(difference(agents.ticks[j], agents.ticks[i])) << 32 | j
+    return opinion_gap(state, i, j) << 32 | j
 
 
 @inline
 def _keep_best_ranks(state: KernelState, best_rank: np.ndarray, i: Integer, j: Integer) -> None:
     """Record each of two agents as the other's best candidate, if it is the best so far."""
-    of_j = _rank(state.agents, i, j)
+    of_j = _rank(state, i, j)
     of_i = of_j - j + i
     best_rank[i] = select(of_j < best_rank[i], of_j, best_rank[i])
     best_rank[j] = select(of_i < best_rank[j], of_i, best_rank[j])
@@ -197,7 +197,7 @@ def _rewire_all(state: KernelState, data: _Rewiring, step: int) -> None:
     for k in range(count):
         agent = data.in_company[k]
         if _is_looking(data, step, agent):
-            _rewire(state.agents, data, agent, best_rank[agent])
+            _rewire(state, data, agent, best_rank[agent])
         best_rank[agent] = _NO_CANDIDATE
 
 
@@ -206,7 +206,7 @@ def _rewire_one(state: KernelState, data: _Rewiring, step: int, agent: Integer) 
     """Give one agent its turn to rewire."""
     if _is_looking(data, step, agent):
         i = uint32(agent)
-        _rewire(state.agents, data, i, _next_rank(-1, state.agents, data.sites, i))
+        _rewire(state, data, i, _next_rank(-1, state, data.sites, i))
 
 
 @inline
@@ -216,7 +216,7 @@ def _is_looking(data: _Rewiring, step: int, i: Integer) -> bool:
 
 
 @inline
-def _rewire(agents: AgentArrays, data: _Rewiring, i: Integer, rank: int) -> None:
+def _rewire(state: KernelState, data: _Rewiring, i: Integer, rank: int) -> None:
     """Link agent i to the stranger on its site whose opinion is closest, trying from `rank` on.
 
     If there is no room for a new link, i's link to its most distant acquaintance is moved to the
@@ -225,7 +225,7 @@ def _rewire(agents: AgentArrays, data: _Rewiring, i: Integer, rank: int) -> None
     edges = data.edges
     while rank != _NO_CANDIDATE:
         candidate = uint32(rank)
-        edge, distance, is_known = _scan_acquaintances(edges, agents.ticks, i, candidate)
+        edge, distance, is_known = _scan_acquaintances(state, edges, i, candidate)
         if not _has_room(edges) and distance <= rank >> 32:
             break
         if not is_known:
@@ -234,15 +234,15 @@ def _rewire(agents: AgentArrays, data: _Rewiring, i: Integer, rank: int) -> None
             else:
                 _move_link(edges, edge, i, candidate)
             break
-        rank = _next_rank(rank, agents, data.sites, i)
+        rank = _next_rank(rank, state, data.sites, i)
 
 
 @inline
-def _next_rank(last: int, agents: AgentArrays, sites: SiteLists, i: Integer) -> int:
+def _next_rank(last: int, state: KernelState, sites: SiteLists, i: Integer) -> int:
     """Return the lowest rank above `last` among the others on agent i's site, or _NO_CANDIDATE."""
-    lowest, j = _NO_CANDIDATE, sites.first[agents.site[i]]
+    lowest, j = _NO_CANDIDATE, sites.first[state.agents.site[i]]
     while j != NOBODY:
-        rank = _rank(agents, i, uint32(j))
+        rank = _rank(state, i, uint32(j))
         lowest = select((j != i) & (last < rank) & (rank < lowest), rank, lowest)
         j = sites.following[uint32(j)]
     return lowest
@@ -250,16 +250,16 @@ def _next_rank(last: int, agents: AgentArrays, sites: SiteLists, i: Integer) -> 
 
 @inline
 def _scan_acquaintances(
-    edges: EdgeLists, ticks: np.ndarray, i: Integer, j: Integer
+    state: KernelState, edges: EdgeLists, i: Integer, j: Integer
 ) -> tuple[uint32, int, bool]:
     """Return the edge to agent i's most distant acquaintance, that distance, and if i knows j.
 
-    The distance is between opinions, in ticks. It is -1 if i has no acquaintance.
+    The distance is their `opinion_gap`. It is -1 if i has no acquaintance.
     """
     found, highest, is_known, edge = 0, -1, False, edges.following[_list_head(edges, i)]
     while edge != _list_head(edges, i):
         known = edges.target[edge]
-        key = abs(difference(ticks[known], ticks[i])) << 32 | int64(uint32(~known))
+        key = opinion_gap(state, i, known) << 32 | int64(uint32(~known))
         found = select(key > highest, int64(edge), found)
         highest = select(key > highest, key, highest)
         is_known, edge = is_known | (known == j), edges.following[edge]

@@ -8,6 +8,7 @@ costs nothing.
 import collections
 import functools
 import hashlib
+from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 import numba
@@ -44,6 +45,9 @@ class AgentView(NamedTuple):
 
     see: Compiled  # (state, index in the arrays, number) gives the agent
     type: Any  # Numba's type of that agent
+    fields: tuple[str, ...]  # its attributes
+    arguments: Mapping[str, Any] = {}  # Numba's types of the rule's arguments, if not the usual
+    has_vectors: bool = False  # as opinions
 
 
 def to_kernel_parameters(model: Model) -> KernelParameters:
@@ -55,14 +59,19 @@ def to_kernel_parameters(model: Model) -> KernelParameters:
 
 
 def to_agent_arrays(model: Model, state: State) -> AgentArrays:
-    """Copy a state into new arrays for compiled code: opinions in ticks, and places, or else 0."""
+    """Copy a state into new arrays for compiled code: places, and opinions in ticks.
+
+    Both are 0 in a model that has none.
+    """
     space, n_agents = model.parts.space, len(state)
     has_places = state.x is not None and space.has_walkers
     x, y = (padded(place) if has_places else padded_zeros(n_agents) for place in (state.x, state.y))
+    opinions = model.parts.opinions
+    ticks = opinions.to_ticks(state.opinion) if opinions.is_fixed_point else np.zeros(n_agents)
     return AgentArrays(
         x=x,
         y=y,
-        ticks=padded(model.parts.opinions.to_ticks(state.opinion)),
+        ticks=padded(ticks),
         number=padded(np.arange(n_agents)),
         random_bits=padded_zeros(n_agents),
         site=padded(y * space.grid.width + x, np.uint32),
@@ -125,7 +134,7 @@ def agent_view(traits: tuple[str, ...], scale: int, after_influence: bool) -> Ag
         return agent(*(live + (lattice,) + read_counts(state, at) + constant))  # noqa: RUF005
 
     sample = agent(0.0, 0, 0, 0, Lattice(1, 1, True), *[0] * len(counts), *[0.0] * row_length)
-    return AgentView(see, numba.typeof(sample))
+    return AgentView(see, numba.typeof(sample), fields)
 
 
 @intrinsic(prefer_literal=True)

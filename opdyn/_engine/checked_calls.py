@@ -20,7 +20,10 @@ from opdyn._engine.checked_operations import REAL, SEQUENCE, WHOLE, WIDE, wide
 from opdyn._errors import RuleError
 
 REFUSED = "opdyn refuses this: "  # marks our own words among Numba's
-CHANGES_A_CONSTANT = "it changes a constant, so one run would affect the next; change a copy"
+CHANGES_A_CONSTANT = (
+    "it changes a constant, so one run would affect the next; change a copy "
+    "(or in an update rule, write me.opinion[k] = ... in full)"
+)
 
 _BITWISE = (operator.and_, operator.or_, operator.xor)
 ON_INTS = (*_BITWISE, operator.invert, operator.lshift, operator.rshift)  # and on nothing else

@@ -1,4 +1,4 @@
-"""Compiling an influence, an action or a movement, and explaining why one cannot be compiled.
+"""Compiling an update, influence, action or movement, and explaining why one cannot be.
 
 Built-in rules take the same path as users'. `python_semantics` keeps the meaning of the Python.
 Numba's errors are reworded for people who have never seen Numba: the file, the line and the cause.
@@ -16,10 +16,11 @@ import numba
 import numpy as np
 from numba import types
 
-from opdyn._engine.agents import agent_view
+from opdyn._engine.agents import AgentView
 from opdyn._engine.checked_calls import CHANGES_A_CONSTANT, REFUSED
 from opdyn._engine.python_semantics import Origin, jit_like_python
 from opdyn._engine.rng import RNG_METHODS, rng_type
+from opdyn._engine.world import WORLD_MEMBERS
 from opdyn._errors import InputError, suggestion
 from opdyn._rules.built_in import built_in_code
 from opdyn._rules.code import Definition, Rebuilt, RuleCode
@@ -32,6 +33,7 @@ _ARGUMENT_TYPES = {"delta": types.float64, "rng": rng_type, "step": types.int64}
 
 # What each kind of rule returns: how many numbers, and in words.
 _RESULTS = {
+    "update": (0, "nothing; assign to me.opinion instead"),
     "influence": (2, "two numbers, (pull, weight)"),
     "movement": (2, "two whole numbers, (dx, dy)"),
     "action": (1, "one number, the new opinion"),
@@ -47,14 +49,12 @@ _CAUSES = {
     r"module '[\w.]+' has no attribute '(\w+)'": "{} is misspelt, or not in that module",
     r"Unknown attribute '(\w+)' of type": "that value has no {}",
     r"Use of unsupported NumPy function '([\w.]+)'": "{} cannot be used here; " + _USABLE,
-    r"(?:Cannot resolve setattr|No definition for lowering Agent).*\.(\w+) = ": (
-        "a rule cannot change an agent's {}; return the new value instead"
-    ),
     r"Can't unify return type": "it does not return the same kind of value on every path",
     r"Cannot unify .* for '(\w+)": "{} is given two different kinds of value; use two names",
     r"Invalid use of (?:float|int)64 with parameters": "a number is called like a function",
     r"(?:too many|missing a required|unexpected keyword) ": "a call has the wrong arguments",
     r"setitem\(readonly": CHANGES_A_CONSTANT,
+    r"yield in a closure": "a generator cannot be used here; write a for loop, or add [brackets]",
     r"op-code encountered: null": "a variable of an inner function may have no value; give it one",
     r"No implementation of function .*?(?:function|class|ufunc) '?([\w.]+)": (
         "{} cannot be applied to these values; " + _USABLE
@@ -69,12 +69,13 @@ class RuleCheck:
     rule: FrozenRule
     code: RuleCode
     function: Any  # Numba's dispatcher
-    agent: Any  # Numba's type of the agents that the rule sees
+    view: AgentView
     has_loops: bool  # or recursion, so that it may never return
 
     def __call__(self) -> None:
         """Compile the rule for the arguments that the engine gives it, and check its result."""
-        leading = (_ARGUMENT_TYPES.get(name, self.agent) for name in ARGUMENTS[self.rule.kind])
+        kinds = _ARGUMENT_TYPES | dict(self.view.arguments)
+        leading = (kinds.get(name, self.view.type) for name in ARGUMENTS[self.rule.kind])
         signature = (*leading, *map(numba.typeof, self.rule.parameters.values()))
         try:
             with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
@@ -82,9 +83,9 @@ class RuleCheck:
         except Exception as error:  # Numba raises many kinds
             text = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # without colours
             where, line = _place_of_error(self.code, text)
-            raise _refusal(self.rule, where, line, _cause(text, self.agent.fields)) from None
+            raise _refusal(self.rule, where, line, _cause(text, self.view.fields)) from None
         result = self.function.overloads[signature].signature.return_type
-        if problem := _wrong_result(self.rule.kind, result):
+        if problem := _wrong_result(self.rule.kind, result, self.view.has_vectors):
             raise _refusal(self.rule, self.code.definitions[0], None, problem)
 
 
@@ -96,24 +97,26 @@ class CompiledRule(NamedTuple):
     scale: int  # compiled in, since dividing by a circle's is then a mere product
     parameters: tuple[Any, ...]
     check: RuleCheck
-    counts: bool  # whether it reads `met` or `heard`
 
 
-def compiled_rule(rule: FrozenRule, traits: tuple[str, ...], scale: int) -> CompiledRule:
-    """Prepare a rule for agents with these traits, whose opinions have `scale` ticks in all.
+def compiled_rule(rule: FrozenRule, view: AgentView, scale: int = 1) -> CompiledRule:
+    """Prepare a rule for this view of agents. In fixed point, an opinion of 1 is `scale` ticks.
 
-    Raises InputError for a store's rule that the user has not asked to run, and where `_jit` does.
+    Raises InputError where `code_of` or `_jit` does.
     """
-    rule.check_runnable()
-    code, parameters = rule.code or built_in_code(rule.name), tuple(rule.parameters.values())
-    see, agent = agent_view(traits, scale, rule.kind != "influence")
+    code, parameters = code_of(rule), tuple(rule.parameters.values())
     key = rule.kind, rule.name, code, "".join(type(value).__name__[0] for value in parameters)
     if key not in _jitted:
         _jitted[key] = _jit(rule, code, key[-1])
     function, has_loops = _jitted[key]
-    check = RuleCheck(rule, code, function, agent, has_loops)
-    counts = code.mentions("met") or code.mentions("heard")
-    return CompiledRule(function, see, scale, parameters, check, counts)
+    check = RuleCheck(rule, code, function, view, has_loops)
+    return CompiledRule(function, view.see, scale, parameters, check)
+
+
+def code_of(rule: FrozenRule) -> RuleCode:
+    """Return a rule's code. Raise InputError for a store's that the user has not asked to run."""
+    rule.check_runnable()
+    return rule.code or built_in_code(rule.name)
 
 
 # What `_jit` has returned. Stages are cached by their functions, so each rule must have just one.
@@ -163,10 +166,18 @@ def _as_constant(value: Any) -> Any:
     return tuple(map(_as_constant, value)) if type(value) in (list, tuple) else value
 
 
-def _wrong_result(kind: str, result: Any) -> str | None:
-    """Say what is wrong with the type that a rule of this kind returns, if anything is."""
+def _wrong_result(kind: str, result: Any, has_vectors: bool) -> str | None:
+    """Say what is wrong with the type that a rule of this kind returns, if anything is.
+
+    Where opinions are vectors, so is an action's result, and an influence's pull.
+    """
     count, wanted = _RESULTS[kind]
+    if not count:
+        return None if isinstance(result, types.NoneType) else f"it must return {wanted}"
     values = list(result) if isinstance(result, types.BaseTuple) and count > 1 else [result]
+    if has_vectors and kind != "movement":
+        wanted = "(pull, weight), whose pull is an array" if count > 1 else "an array, the opinion"
+        values[0] = getattr(values[0], "dtype", None)
     are_real = all(isinstance(one, types.Integer | types.Float | types.Boolean) for one in values)
     if are_real and len(values) == count:
         return None
@@ -176,10 +187,14 @@ def _wrong_result(kind: str, result: Any) -> str | None:
 
 def _cause(text: str, fields: tuple[str, ...]) -> str:
     """Reword the text of Numba's error as a cause with its cure. `fields` are an agent's."""
-    if found := re.search(r"Unknown attribute '(\w+)' of type (Agent|rng)", text):
+    if found := re.search(r"Unknown attribute '(\w+)' of type (Agents?|World|rng)", text):
         name, owner = found.groups()
         if owner == "rng":
             return f"rng has no {name}; choose from {', '.join(RNG_METHODS)}"
+        if owner == "World":
+            return f"world has no {name}; {suggestion(name, WORLD_MEMBERS)}"
+        if owner == "Agents":
+            return f"a list of agents has no {name}; use len, an index, a for loop or weight(k)"
         if name in ("met", "heard"):
             return f"{name} is known only after the influence, to actions and movement"
         return f"agents have no {name}; {suggestion(name, fields)} (or list it under traits)"

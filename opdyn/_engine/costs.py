@@ -50,7 +50,7 @@ class StepPlan(NamedTuple):
     method: Method
     rewiring: float  # the chance; 0 for no such stage, as in the next fields
     noise: float
-    actions: tuple[str, ...]  # the rules' names
+    actions: int  # how many rules
     tuned_moves: int  # of the paper's walk, which all agents make at once
     other_moves: float  # the rest of the mobility
     turns: int  # in a step
@@ -93,7 +93,7 @@ def plan_step(model: Model, is_plain: bool, has_edges: bool, highest_degree: int
         method=_choose_method(model, can_tune),
         rewiring=rewiring,
         noise=model.parts.noise,
-        actions=tuple(rule.name for rule in model.parts.actions),
+        actions=len(model.parts.actions),
         tuned_moves=tuned_moves,
         other_moves=mobility - tuned_moves,
         turns=space.n_agents if schedule.is_synchronous else 1,
@@ -105,7 +105,8 @@ def likely_plan(model: Model) -> StepPlan:
     """Plan a model's step before there is a start, which can bring its own thresholds and links."""
     space = model.parts.space
     known = space.acquaintances if isinstance(space, Walkers) else None
-    is_plain = not (model.parts.influence or model.parts.population.is_mixed)
+    parts = model.parts
+    is_plain = parts.is_fixed_point and not (parts.influence or parts.population.is_mixed)
     return plan_step(model, is_plain, has_edges=bool(known and known.degree))
 
 
@@ -113,6 +114,8 @@ def _choose_method(model: Model, can_tune: bool) -> Method:
     """Return the fastest way to update opinions in a model's space and schedule."""
     space, schedule = model.parts.space, model.parts.schedule
     match schedule, space:
+        case Synchronous(), _ if not model.parts.is_fixed_point:
+            return Method.SYNCHRONOUS
         case Synchronous(), Complete():
             return Method.TUNED_EVERYONE if can_tune else Method.SYNCHRONOUS
         case Synchronous(), OnNetwork():
@@ -138,7 +141,10 @@ def _update_cost(model: Model, method: Method) -> StageCost:
     """Estimate what it costs to update one agent's opinion by this method."""
     space = model.parts.space
     others = space.mean_neighbours
-    hearing = _search_nanoseconds(space) + others * (2.5 if model.parts.influence else 1)
+    if model.parts.update:  # most ask only one or a few of their others
+        others = min(others, 10)
+    each = (2.5 if model.parts.influence else 1) * (model.parts.opinions.dimensions or 1)
+    hearing = _search_nanoseconds(space) + others * each
     match method, space:
         case Method.TUNED_EVERYONE, _:
             return StageCost(6, 20)
@@ -173,7 +179,7 @@ def _later_costs(model: Model, plan: StepPlan) -> Iterator[StageCost]:
         yield StageCost(3 + plan.rewiring * looking, space.n_agents)
     if plan.noise:
         yield StageCost(slowness * 0.7 + 10 * plan.noise)
-    for _ in plan.actions:
+    for _ in range(plan.actions):
         yield StageCost(slowness * 3)
     if plan.tuned_moves:
         yield StageCost(0.35 * plan.tuned_moves, plan.tuned_moves + plan.other_moves)

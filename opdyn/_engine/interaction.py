@@ -85,14 +85,14 @@ def summing_pulls(space: Neighbourhood, interaction: Interaction) -> Stage:
 
 
 def updating_one(space: Neighbourhood, interaction: Interaction) -> Stage:
-    """Return a stage whose `code(state, data, i)` updates agent i from all whom it meets."""
+    """Return a stage whose `code(state, data, step, i)` updates agent i from all whom it meets."""
     sums = summing_pulls(space, interaction)
     apply = _compile_apply(interaction.next_opinion, interaction.error)
     return sums._replace(code=_compile_update(sums.code, apply))
 
 
 def updating_pair(interaction: Interaction, mutual: bool) -> Stage:
-    """Return a stage whose `code(state, data, i, j, link weight)` lets agent i hear agent j.
+    """Return a stage whose `code(state, data, step, i, j, link weight)` lets i hear j.
 
     If `mutual`, j hears i too. j is NOBODY if i has met nobody.
     """
@@ -257,7 +257,7 @@ def _compile_update(sum_pulls: Compiled, apply: Compiled) -> Compiled:
     """Compile code that sums the pulls on one agent, and applies them at once."""
 
     @inline
-    def update(state: KernelState, data: Hearing, i: int) -> None:
+    def update(state: KernelState, data: Hearing, step: int, i: int) -> None:
         total, weight = sum_pulls(state, data, i)
         apply(state, i, total, weight)
 
@@ -277,7 +277,7 @@ def _compile_meeting(pull: Compiled, apply: Compiled, mutual: bool, counts: bool
             state.columns.met[i], state.columns.heard[i] = met, heard
 
     @inline
-    def meet(state: KernelState, data: object, i: int, j: int, link: float) -> None:
+    def meet(state: KernelState, data: object, step: int, i: int, j: int, link: float) -> None:
         if j == NOBODY:
             return count(state, i, 0, False)
         total, weight = pull(state, data, i, j, link)

@@ -1,8 +1,9 @@
 """Two passes in Numba's compiler that make a rule mean what the same Python means.
 
 The first rewrites each function before its types are known. Operators and numeric built-ins become
-`checked_calls`, a variable that may have no value gets a check, and recursion gets a limit. The
-second pass, which knows the types, refuses what Numba would do differently in silence.
+`checked_calls`, and assignments to agents become calls of `world`. A variable that may have no
+value gets a check, and recursion gets a limit. The second pass, which knows the types, refuses
+what Numba would do differently in silence.
 
 Both work on Numba's form of the bytecode, so they also serve rules that have no source.
 """
@@ -31,6 +32,7 @@ from opdyn._engine.checked_calls import (
     fail_unless,
     refusal,
 )
+from opdyn._engine.world import assign_component, assigning
 from opdyn._kernel.jit import jit_user_code
 from opdyn._rules.code import Definition
 from opdyn._rules.packages import package_of
@@ -129,7 +131,7 @@ class _Rewriter:
         self._entry = body.blocks[min(body.blocks)]
         self._unbound_reads = list(_reads_before_assignment(body.blocks))
         self._is_bound = {name: self._new_variable() for _, name in self._unbound_reads}
-        self._values = _constant_values(body)
+        self._values, self._owners = _constant_values(body), _owners_of_opinions(body)
         self._statements: list[Any] = []
         self._place = self._entry.loc
 
@@ -143,6 +145,8 @@ class _Rewriter:
             for statement in block.body:
                 self._place = statement.loc
                 self._check_bound(statement)
+                if self._rewrite_assignment_to_agent(statement):
+                    continue
                 self._rewrite_statement(statement)
                 self._statements.append(statement)
                 if isinstance(statement, ir.Assign) and statement.target.name in self._is_bound:
@@ -156,6 +160,19 @@ class _Rewriter:
             own = name.partition(".")[0]  # without the number that Numba adds
             fault = f"UnboundLocalError: {own} has no value, as after a forgotten else"
             self._call(fail_unless(fault, self._failure), self._is_bound[name])
+
+    def _rewrite_assignment_to_agent(self, statement: Any) -> bool:
+        """Add a call in place of `a.name = v` or `a.opinion[k] = v`, and say if it is one."""
+        if isinstance(statement, ir.SetAttr):
+            self._call(assigning(statement.attr), statement.target, self._as_float(statement.value))
+            return True
+        is_item = isinstance(statement, ir.SetItem | ir.StaticSetItem)
+        if not (is_item and statement.target.name in self._owners):
+            return False
+        index = statement.index if isinstance(statement, ir.SetItem) else statement.index_var
+        agent, value = self._owners[statement.target.name], self._as_float(statement.value)
+        self._call(assign_component, agent, self._as_int(index), value)
+        return True
 
     def _rewrite_statement(self, statement: Any) -> None:
         """Change a statement's operands and value, after adding the statements that those need."""
@@ -182,6 +199,8 @@ class _Rewriter:
                 value.rhs = self._as_float(value.rhs)  # what is looked for
             case "binop":
                 return self._operate(value.fn, value.lhs, value.rhs)
+            case "inplace_binop" if value.lhs.name in self._owners:  # an assignment follows
+                return self._operate(value.immutable_fn, value.lhs, value.rhs)
             case "inplace_binop":
                 return self._operate(value.immutable_fn, value.lhs, value.rhs, in_place=value.fn)
             case "unary" if value.fn is not operator.not_:
@@ -310,6 +329,16 @@ def _constant_values(body: Any) -> dict[str, Any]:
             if isinstance(module, ModuleType) and hasattr(module, value.attr):
                 known[name] = getattr(module, value.attr)
     return known
+
+
+def _owners_of_opinions(body: Any) -> dict[str, Any]:
+    """Return, by the name of each temporary variable that holds `a.opinion`, the variable `a`."""
+    owners = {}
+    for name, (value, *others) in ir_utils.build_definitions(body.blocks).items():
+        is_attribute = getattr(value, "op", None) == "getattr"
+        if name.startswith("$") and not others and is_attribute and value.attr == "opinion":
+            owners[name] = value.value
+    return owners
 
 
 def _reads_before_assignment(blocks: dict[int, Any]) -> Iterator[tuple[Any, str]]:

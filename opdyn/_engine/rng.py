@@ -1,6 +1,7 @@
 """The `rng` of a compiled rule: a counter and an agent's number, which live in registers.
 
-A draw is a hash of the two, so it depends on no other agent's draws, nor on their order.
+A draw is a hash of the two, so it depends on no other agent's draws, nor on their order. An
+update rule's turn is no vector code, so its `rng` is a quicker kind, which needs only the counter.
 """
 
 import math
@@ -13,32 +14,37 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload_method, register_model
 from numpy import uint32, uint64
 
-from opdyn._kernel.jit import inline
-from opdyn._kernel.streams import random_word
+from opdyn._kernel.jit import INLINE, inline
+from opdyn._kernel.streams import random_word, uniform
 
-RNG_METHODS = ("random", "normal", "integers")
+RNG_METHODS = ("random", "normal", "integers", "choice", "sample")
 _WORD = ir.IntType(64)
-_INLINE = {"jit_options": {"forceinline": True, "error_model": "numpy"}}
 
 
-class _RngType(types.Type):
+class RngType(types.Type):
     """Numba's type for `rng`: a pointer to the counter and the agent's number."""
 
 
-rng_type = _RngType("rng")
-register_model(_RngType)(
+rng_type, turn_rng_type = RngType("rng"), RngType("rng of a turn")
+register_model(RngType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.ArrayType(_WORD, 2).as_pointer())
 )
 
 
-@intrinsic
-def new_rng(_: Any, step_word: Any, agent: Any) -> Any:
-    """Make one agent's `rng` for one step. It lasts until the calling function returns."""
+def _constructor(kind: RngType) -> Any:
+    """Make the function `(word, agent)` for an `rng` that lasts until its caller returns."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, cgutils.pack_array(builder, arguments))
+    @intrinsic
+    def new(_: Any, word: Any, agent: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return cgutils.alloca_once_value(builder, cgutils.pack_array(builder, arguments))
 
-    return rng_type(types.uint64, types.int64), build
+        return kind(types.uint64, types.int64), build
+
+    return new
+
+
+new_rng, new_turn_rng = _constructor(rng_type), _constructor(turn_rng_type)
 
 
 @intrinsic
@@ -51,7 +57,14 @@ def _advance(_: Any, rng: Any) -> Any:
         builder.store(state := builder.insert_value(state, counter, 0), arguments[0])
         return state
 
-    return types.UniTuple(types.uint64, 2)(rng_type), build
+    return types.UniTuple(types.uint64, 2)(rng), build
+
+
+@inline
+def random_index(rng: Any, length: int) -> Any:
+    """Draw a position in a sequence of 1 to 2**32 entries. Unlike `rng.integers`, check nothing."""
+    counter, agent = _advance(rng)
+    return np.int64((random_word(counter, agent) >> uint64(32)) * uint64(length) >> uint64(32))
 
 
 @inline
@@ -69,13 +82,15 @@ def _uniform(counter: uint64, agent: uint64) -> float:
 
 
 # Numba compares the signatures of each pair of functions, so they have no annotations.
-@overload_method(_RngType, "random", **_INLINE)
+@overload_method(RngType, "random", jit_options=INLINE)
 def _random(rng):  # type: ignore[no-untyped-def]
     """Give compiled code `rng.random()`, a uniform number from 0 up to 1."""
+    if rng == turn_rng_type:
+        return lambda rng: uniform(_advance(rng)[0], 0)
     return lambda rng: _uniform(*_advance(rng))
 
 
-@overload_method(_RngType, "integers", **_INLINE)
+@overload_method(RngType, "integers", jit_options=INLINE)
 def _integers(rng, low, high=None):  # type: ignore[no-untyped-def]
     """Give compiled code `rng.integers(n)` and `rng.integers(low, high)`, as NumPy has them."""
     if isinstance(high, types.Number):
@@ -95,7 +110,7 @@ def _below(rng: Any, count: int) -> Any:
     return np.int64(min(uint64(int(drawn)), uint64(count)))
 
 
-@overload_method(_RngType, "normal", **_INLINE)
+@overload_method(RngType, "normal", jit_options=INLINE)
 def _normal(rng, loc=0.0, scale=1.0):  # type: ignore[no-untyped-def]
     """Give compiled code `rng.normal(loc, scale)`, as NumPy has it."""
 

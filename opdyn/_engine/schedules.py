@@ -206,7 +206,7 @@ def _compile_agent_turn(next_agent: Compiled, update: Compiled, afterwards: Comp
     @inline
     def agent_turn(state: KernelState, data: _AgentTurn, step: int) -> None:
         i = int64(next_agent(step, random_word(data.key, step), len(state.agents.ticks)))
-        update(state, data.update, i)
+        update(state, data.update, step, i)
         afterwards(state, data.afterwards, step, uint64(i))
 
     return agent_turn
@@ -248,11 +248,14 @@ def drawing_neighbours(space: Neighbourhood) -> Stage:
     return Stage(_compile_draw_neighbours(pick, space.weight_of), space.data)
 
 
-def drawing_links(graph: Graph, space: Neighbourhood) -> Stage:
-    """Return the stage that draws the two ends of a link, uniformly whatever the links' weights."""
+def drawing_links(graph: Graph, space: Neighbourhood, either_way: bool = False) -> Stage:
+    """Return the stage that draws the two ends of a link, uniformly whatever the links' weights.
+
+    They come in the graph's order, unless they may come `either_way`.
+    """
     weights = np.zeros(0) if graph.weights is None else graph.weights
     links = _Links(read_only(graph.links.view()), read_only(weights.view()))
-    return Stage(_compile_draw_link(space.weight_of), links)
+    return Stage(_compile_draw_link(space.weight_of, either_way), links)
 
 
 @functools.cache
@@ -267,7 +270,7 @@ def _compile_pair_turn(
     @inline
     def pair_turn(state: KernelState, data: _PairTurn, step: int) -> None:
         i, j, link = draw(state, data.draw, data.key, step)
-        meet(state, data.meet, i, j, link)
+        meet(state, data.meet, step, i, j, link)
         for agent in (i, j if mutual else NOBODY):
             if agent != NOBODY:
                 afterwards(state, data.afterwards, step, uint64(agent))
@@ -312,7 +315,7 @@ def _compile_pick(find: Compiled) -> Compiled:
 
 
 @functools.cache
-def _compile_draw_link(weight_of: Compiled) -> Compiled:
+def _compile_draw_link(weight_of: Compiled, either_way: bool) -> Compiled:
     """Compile the draw of a random link's ends, which are NOBODY if there are no links."""
 
     @inline
@@ -322,6 +325,11 @@ def _compile_draw_link(weight_of: Compiled) -> Compiled:
         if not len(links.ends):
             return int64(NOBODY), int64(NOBODY), 0
         k = uint32(uniform(key, step) * len(links.ends))
-        return int64(links.ends[k, 0]), int64(links.ends[k, 1]), weight_of(links, k)
+        first = uint32(random_word(key, step) & uint64(either_way))  # a bit that `k` leaves over
+        return (
+            int64(links.ends[k, first]),
+            int64(links.ends[k, uint32(1 - first)]),
+            weight_of(links, k),
+        )
 
     return draw_link

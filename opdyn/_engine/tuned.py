@@ -108,7 +108,9 @@ def _call_address(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @inline
-def _update_symmetric_pair(state: KernelState, data: object, i: int, j: int, link: int) -> None:
+def _update_symmetric_pair(
+    state: KernelState, data: object, step: int, i: int, j: int, link: int
+) -> None:
     """Move two opinions toward each other, each by `convergence / 2` of their difference.
 
     Nothing changes if j is NOBODY or out of reach. Ticks wrap round the circle.

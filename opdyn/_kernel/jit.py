@@ -31,6 +31,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Without the GIL, a worker's heartbeats go on while it computes. Never add fastmath:
 # it would let the bits depend on the CPU.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# The options of `inline` and of `allocating`, for Numba's `overload`.
+INLINE = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+ALLOCATING = INLINE | {"_nrt": True}
 
 
 def _cpu_features() -> str:
@@ -81,7 +84,12 @@ def internal(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Compile a function into each of its compiled callers. It may not allocate."""
-    return _jit_internal(function, forceinline=True, _nrt=False)
+    return _jit_internal(function, **INLINE)
+
+
+def allocating(function: _Function) -> _Function:
+    """Compile a function into each of its compiled callers. It may allocate, and frees as usual."""
+    return _jit_internal(function, **ALLOCATING)
 
 
 def noinline(function: _Function) -> _Function:
@@ -104,7 +112,8 @@ def stable_name(value: Any) -> str:
     The name of a compiled closure covers all that it encloses.
     """
     value = getattr(value, "py_func", value)
-    return f"{value.__module__}.{value.__qualname__}" if callable(value) else repr(value)
+    is_function = hasattr(value, "__qualname__")
+    return f"{value.__module__}.{value.__qualname__}" if is_function else repr(value)
 
 
 def _jit_internal(function: _Function, **options: Any) -> _Function:

@@ -305,6 +305,8 @@ def check_point(point: Point) -> None:
     if point.stop.until == "changed" and not model.parts.is_fixed_point:
         cure = "use a stop rule of your own"
         raise FieldError(("until",), f"changed needs one of the paper's classes; {cure}")
+    if point.stop.goal(model) == "frozen" and not model.update:
+        raise FieldError(("until",), "frozen needs an update rule; use converged")
     if point.average and not point.average.sampled_steps(model, point.stop.limit(model)):
         raise FieldError(("average", "burn_in"), "runs end before their first sample; lower it")
     _check_measures_have_own_names(point)

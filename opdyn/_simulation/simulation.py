@@ -1,20 +1,22 @@
 """A run in progress: its compiled step, its step count, and those who watch it."""
 
+import functools
 import heapq
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from opdyn._engine.step import Step
+from opdyn._engine.float_state import OutOfRange
+from opdyn._engine.stages import read_only
+from opdyn._engine.step import FloatStep, build_step
 from opdyn._engine.stepper import Stepper
 from opdyn._engine.streams import run_streams
 from opdyn._errors import RuleError, RunError
-from opdyn._measures.classifier import Classification, Classifier
-from opdyn._model.graph import Graph
+from opdyn._measures.classifier import Classification, Classifier, classify_state
 from opdyn._model.point import Point
-from opdyn._model.state import RunPosition, State
+from opdyn._model.state import RunPosition, State, with_links
 from opdyn._simulation.starts import first_step, graph_of, start_of
 
 _FILM_FRAMES = 60
@@ -37,21 +39,33 @@ class Simulation:
 
     def __init__(self, point: Point, replicate: int) -> None:
         model, graph = point.model, graph_of(point, replicate)
-        self.model, self.graph, self.step = model, graph, 0
-        self.start = start_of(point, replicate, graph)
+        self.model, self.step, self.start = model, 0, start_of(point, replicate, graph)
+        self.graph = graph = self.start._network or graph  # which has any links of the start's own
         self.can_prove = model.parts.can_prove(self.start, graph)
-        self.classifier = Classifier(model, self.start, graph)
         self.on_progress: Callable[[int], None] | None = None
 
         self._first = RunPosition(point.key, point.seed, replicate, first_step(point, replicate))
         earlier = point.initial._position if point.initial and self._first.step else None
         carryover = earlier.carryover if earlier and earlier.key == point.key else None
         streams = run_streams(model, point.seed, replicate)
-        self._step = Step(model, self.start, graph, streams, self._first.step, carryover)
-        self._stepper = Stepper(self._step.state, self._step.stage, self._step.plan.most_work)
-        self.agents, self.params, _ = self._step.state
+        self._step = step = build_step(
+            model, self.start, graph, streams, self._first.step, carryover
+        )
+        end = step.end(point.stop.goal(model))
+        self._stepper = Stepper(step.state, step.stage, step.plan.most_work, end)
+        self.agents, self.params, self.opinions = step.agents, step.params, step.opinions
         self._looks: list[_Look] = []  # a heap, by step
         self._look_numbers = itertools.count()
+
+    @functools.cached_property
+    def classifier(self) -> Classifier:
+        """The classifier of a run in fixed point."""
+        return Classifier(self.model, self.start, self.graph)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the run has reached its goal `consensus` or `frozen`, and so goes no further."""
+        return self._stepper.has_ended
 
     @property
     def is_the_papers(self) -> bool:
@@ -59,7 +73,7 @@ class Simulation:
         return self._step.plan.is_the_papers
 
     def compile(self) -> None:
-        """Compile the step, or load it from the cache, without taking it."""
+        """Compile the step, or load it from the cache, without taking it. It sets `has_ended`."""
         self._stepper.compile()
 
     def watch(self, steps: Iterable[int], observer: Callable[[], None]) -> None:
@@ -72,10 +86,15 @@ class Simulation:
             heapq.heappush(self._looks, _Look(step, next(self._look_numbers), observer, later))
 
     def advance_to(self, step: int) -> None:
-        """Take steps until this one is reached, calling the observers on the way. Never go back."""
+        """Take steps up to this one, or to the run's end, and call the observers on the way.
+
+        It never goes back.
+        """
         while self._looks and self._looks[0].step <= step:
             look = heapq.heappop(self._looks)
             self._take_steps(look.step)
+            if self.step < look.step:
+                return
             look.observer()
             self.watch(look.later, look.observer)
         self._take_steps(step)
@@ -95,6 +114,8 @@ class Simulation:
 
     def classify(self) -> Classification:
         """Classify the present state by the best evidence that the model allows."""
+        if not self.model.parts.is_fixed_point:
+            return Classification(classify_state(self.model, self.state()))
         return self.classifier.classify(self.agents)
 
     def prove(self) -> Classification:
@@ -108,17 +129,12 @@ class Simulation:
         very bits of this run.
         """
         self._stepper.wait()
-        agents, start, opinions = self.agents, self.start, self.model.parts.opinions
-        row = np.empty_like(agents.number)
-        row[agents.number] = np.arange(len(row))
-        ticks = agents.ticks[row]
-        # An opinion that has not moved keeps the digits that ticks cannot hold.
-        unmoved = ticks == opinions.to_ticks(start.opinion)
-        changes = {"opinion": np.where(unmoved, start.opinion, ticks / opinions.scale)}
-        if self.model.parts.space.has_walkers:
-            changes |= {"x": agents.x[row], "y": agents.y[row]}
-        if (links := self._step.links()) is not None:
-            changes["links"] = Graph.tidy(len(start), links).links
+        start, columns = self.start, self._step.changed_columns()
+        changes: dict[str, Any] = {k: v for k, v in columns.items() if k not in start.traits}
+        if traits := start.traits.keys() & columns.keys():
+            changes["traits"] = {**start.traits, **{k: read_only(columns[k]) for k in traits}}
+        if self.model.parts.rewires and start._network:
+            changes["_network"] = with_links(start._network, columns["links"])
         position = self._first._replace(
             step=self._first.step + self.step,
             carryover=self._step.carryover() if resumable else None,
@@ -131,10 +147,13 @@ class Simulation:
         If the model has compiled rules, an unexpected exception becomes a `RuleError` naming them.
         """
         offset = self._first.step
-        while self.step < last:
+        while self.step < last and not self.has_ended:
             first, self.step = self.step, self._stepper.next_stop(self.step, last)
             try:
-                self._stepper.take(offset + first, offset + self.step)
+                self.step = self._stepper.take(offset + first, offset + self.step) - offset
+            except OutOfRange as error:
+                assert isinstance(self._step, FloatStep)
+                raise RuleError(f"after {error}, {self._step.explain_range()}") from None
             except Exception as error:
                 names = " or ".join(rule.name for rule in self.model.parts.compiled_rules)
                 if isinstance(error, RunError | MemoryError) or not names:

@@ -14,6 +14,7 @@ from opdyn._errors import InputError
 from opdyn._measures.classifier import Classification, fits_one_sheet_only
 from opdyn._model.model import Model
 from opdyn._model.point import Point, Stop
+from opdyn._model.rules import EXACT_GOALS
 from opdyn._model.verdict import UNDECIDED, Ending, Verdict
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.simulation import Simulation
@@ -42,18 +43,19 @@ class End(NamedTuple):
 def run_to_stop(simulation: Simulation, stop: Stop) -> End:
     """Advance a simulation to the step at which `stop` ends it, or else to its limit."""
     check_stop(simulation, stop)
-    limit = stop.limit(simulation.model)
-    if stop.is_fixed:
-        simulation.advance_to(limit)
-        return End(simulation.classify().verdict, "horizon")
-    if isinstance(stop.until, FrozenRule):
-        end = _until_rule_says(simulation, stop.until, limit)
-    elif stop.until == "changed":
+    goal, limit = stop.goal(simulation.model), stop.limit(simulation.model)
+    if isinstance(goal, int):
+        end = _after_fixed_length(simulation, goal, limit)
+    elif isinstance(goal, FrozenRule):
+        end = _until_rule_says(simulation, goal, limit)
+    elif goal in EXACT_GOALS:
+        end = _until_all_agree(simulation, limit)
+    elif goal == "changed":
         end = _until_changed(simulation, limit)
-    elif stop.tolerance is not None:
-        end = _until_converged(simulation, stop.tolerance, limit)
+    elif goal == "converged":
+        end = _until_converged(simulation, stop.tolerance or 0, limit)
     else:
-        end = _until_known(simulation, stop.until == "settled", limit)
+        end = _until_known(simulation, goal == "settled", limit)
     if end is None:
         simulation.advance_to(limit)
     return end or End(Verdict(), "limit")
@@ -66,6 +68,29 @@ def check_stop(simulation: Simulation, stop: Stop) -> None:
             "until: converged needs a proof that clusters are final, and this model has none "
             "(noise, unlike agents and your own rules void it); set steps, or a stop of your own"
         )
+
+
+def _after_fixed_length(simulation: Simulation, length: int, limit: int) -> End | None:
+    """Take `length` steps, and classify the state as it stands. Return None if that is too long."""
+    if length > limit:
+        return None
+    simulation.advance_to(length)
+    return End(simulation.classify().verdict, "horizon")
+
+
+def _until_all_agree(simulation: Simulation, limit: int) -> End | None:
+    """Run until the compiled loop finds its goal, `consensus` or `frozen`, or else return None."""
+    simulation.compile()  # which looks at the start, even if the limit is 0
+    simulation.advance_to(limit)
+    return _at_rest(simulation) if simulation.has_ended else None
+
+
+def _at_rest(simulation: Simulation) -> End:
+    """End a run that is at rest: by `consensus` if all opinions are equal, or else `frozen`."""
+    opinions = simulation.opinions()
+    return End(
+        simulation.classify().verdict, "frozen" if (opinions != opinions[0]).any() else "consensus"
+    )
 
 
 def _until_known(simulation: Simulation, settle: bool, limit: int) -> End | None:
@@ -157,8 +182,7 @@ def _steady_direction(samples: np.ndarray) -> np.ndarray:
 
 def _moments(simulation: Simulation) -> np.ndarray:
     """Return the moments of the present opinions, such as their mean and their spread."""
-    opinions = simulation.model.parts.opinions
-    return opinions.moments(simulation.agents.ticks / opinions.scale)
+    return simulation.model.parts.opinions.moments(simulation.opinions())
 
 
 def _evenly_spaced(first: int, last: int) -> list[int]:
@@ -223,8 +247,9 @@ def _steps_to_look_at(simulation: Simulation, last: int) -> Iterator[int]:
 
 def _steps_a_look(simulation: Simulation) -> int:
     """Return the number of steps that take about as long as classifying a state once."""
-    parts, links = simulation.model.parts, simulation.classifier.links
-    n_agents = parts.space.n_agents
+    parts, n_agents = simulation.model.parts, simulation.model.n_agents
+    graph_links = simulation.graph.links if simulation.graph else None
+    links = simulation.classifier.links if parts.is_fixed_point else graph_links
     if not parts.schedule.is_synchronous:
         return 4000 + 2 * n_agents + (0 if links is None else len(links))
     if not parts.space.has_walkers:
@@ -283,18 +308,31 @@ def _until_converged(simulation: Simulation, tolerance: float, limit: int) -> En
     """
     widest = math.floor(round(tolerance * simulation.params.scale, 4))
 
-    def has_converged_at(step: int) -> bool:
-        simulation.advance_to(step)
+    def has_converged() -> bool:
         found = simulation.prove()
         return found.final and found.widest <= widest
 
+    has_ended = _run_to_first_step(simulation, has_converged, limit)
+    return End(simulation.classify().verdict, "converged") if has_ended else None
+
+
+def _run_to_first_step(simulation: Simulation, holds: Callable[[], bool], limit: int) -> bool:
+    """Run to the very first step at which a lasting condition holds, and say if there is one.
+
+    Without one up to step `limit`, the simulation is left there.
+    """
+
+    def holds_at(step: int) -> bool:
+        simulation.advance_to(step)
+        return holds()
+
     before, go_back = -1, simulation.save()
     for after in itertools.chain([0], _steps_to_look_at(simulation, limit), [limit]):
-        if has_converged_at(after):
-            _bisect(simulation, has_converged_at, before, after, go_back)
-            return End(simulation.classify().verdict, "converged")
+        if holds_at(after):
+            _bisect(simulation, holds_at, before, after, go_back)
+            return True
         before, go_back = after, simulation.save()
-    return None
+    return False
 
 
 def _bisect(
@@ -319,20 +357,32 @@ def _bisect(
 
 
 def _until_rule_says(simulation: Simulation, rule: FrozenRule, limit: int) -> End | None:
-    """Run until a user's stop rule returns True, or return None if it has not by step `limit`.
+    """Run until a stop rule returns True, or return None if it has not by step `limit`.
 
-    Python is slow, so it is asked after 0, 1, ... 1000, 1010, ... 10000, 10100, ... rounds.
+    Python is slow, so it is asked after 0, 1, ... 1000, 1010, ... 10000, 10100, ... rounds. For a
+    lasting stop the very step is found. The built-in stops say that a run is at rest.
     """
-    model, rounds = simulation.model, 0
-    while (step := rounds * model.parts.steps_per_round) <= limit:
-        simulation.advance_to(step)
-        answer = rule(model, simulation.state(), step)
+    model = simulation.model
+
+    def says_stop() -> bool:
+        answer = rule(model, simulation.state(), simulation.step)
         if not isinstance(answer, bool | np.bool_):
             raise rule.fault(f"returned {answer!r:.40}; return True or False")
-        if answer:
-            return End(simulation.classify().verdict, "rule")
-        rounds += 10 ** max(0, len(str(rounds)) - 3)
-    return None
+        return bool(answer)
+
+    def run_by_rounds() -> bool:
+        rounds = 0
+        while (step := rounds * model.parts.steps_per_round) <= limit:
+            simulation.advance_to(step)
+            if says_stop():
+                return True
+            rounds += 10 ** max(0, len(str(rounds)) - 3)
+        return False
+
+    is_lasting = rule.options.lasting
+    if not (_run_to_first_step(simulation, says_stop, limit) if is_lasting else run_by_rounds()):
+        return None
+    return End(simulation.classify().verdict, "rule") if rule.digest else _at_rest(simulation)
 
 
 class Audited(NamedTuple):

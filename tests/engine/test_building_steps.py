@@ -12,7 +12,7 @@ from scipy import stats
 
 import opdyn
 from opdyn._engine.costs import likely_plan
-from opdyn._engine.step import Step
+from opdyn._engine.step import build_step
 from opdyn._engine.stepper import Stepper
 from opdyn._engine.streams import Streams
 from opdyn._model.schedules import Schedule
@@ -22,7 +22,7 @@ SMALL = {"width": 5, "height": 3, "density": 3, "threshold": 0.2, "convergence":
 
 def take(model, start, first, last, carryover=None):
     """Returns the state after the steps from `first` to `last`, and the carryover."""
-    step = Step(model, start, None, Streams(7), first, carryover)
+    step = build_step(model, start, None, Streams(7), first, carryover)
     Stepper(step.state, step.stage, step.plan.most_work).take(first, last)
     agents, params, _ = step.state
     by_number = np.argsort(agents.number)

@@ -8,7 +8,7 @@ import pytest
 import opdyn
 from opdyn._engine import tuned
 from opdyn._engine.costs import Method, plan_step
-from opdyn._engine.step import Step
+from opdyn._engine.step import build_step
 from opdyn._engine.stepper import Stepper
 from opdyn._engine.streams import Streams
 from opdyn._rules.built_in import bounded_confidence
@@ -74,7 +74,7 @@ def failing_kernel(agents, params, work, step):
 
 def test_an_error_in_a_kernel_that_is_called_by_address_reaches_python():
     model, calls = opdyn.Model(), np.zeros(1)
-    state = Step(model, opdyn.run(model, steps=0).state, None, Streams(0)).state
+    state = build_step(model, opdyn.run(model, steps=0).state, None, Streams(0)).state
     with pytest.raises(ArithmeticError, match="at the third step"):
         Stepper(state, tuned.calling_kernel(failing_kernel, state, calls), 1).take(0, 5)
     assert calls[0] == 2

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import opdyn
+from opdyn._engine.agents import agent_view
 from opdyn._engine.compiling import compiled_rule
 
 OPERATORS = ("+", "-", "*", "/", "//", "%", "**", "<", "==")
@@ -49,7 +50,9 @@ def action_of(bodies):
 
 def compiled(rule):
     """The compiled rule as a function of its parameters, since a run would round its value."""
-    function = compiled_rule(opdyn.Model(actions=[rule]).actions[0], (), 2**30).function
+    function = compiled_rule(
+        opdyn.Model(actions=[rule]).actions[0], agent_view((), 2**30, True)
+    ).function
     return numba.njit(lambda *parameters: function(0, 0, 0, *parameters))
 
 

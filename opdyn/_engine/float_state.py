@@ -1,0 +1,289 @@
+"""The agents of a model that is not in fixed point: their arrays, and how those are written.
+
+Within a turn, a value is just what the rule has assigned, as it would be in Python. A write that
+needs more than that *notes* its agent: the value is out of range, or the agent is a zealot. After
+the turn, `settle` wraps or clips the noted opinions, gives zealots theirs back, and checks the
+rest. Most turns note nobody, and so pay for one comparison.
+"""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+from numpy import uint32, uint64
+
+from opdyn._engine.handles import Layout
+from opdyn._engine.spaces import HasNeighbours, Neighbourhood, link_weight
+from opdyn._engine.stages import Integer, read_only
+from opdyn._errors import RuleError
+from opdyn._kernel.arrays import AgentArrays, KernelParameters, difference
+from opdyn._kernel.jit import INLINE, inline
+from opdyn._model.model import Model
+from opdyn._model.opinions import FIXED_ONE
+from opdyn._model.parts import Parts
+from opdyn._model.state import AgentError, State
+
+THRESHOLD, CONVERGENCE = 0, 1  # the first columns of the table; the traits follow
+LARGEST = sys.float_info.max
+_TO_CHECK, _TO_RESTORE = 1, 2  # the marks of noted rows
+_LEAST_ROOM, _MOST_ROOM = 1 << 18, 1 << 25
+
+
+class OutOfRange(RuleError):
+    """A rule has left a value that an agent cannot have. `explain_range` says which."""
+
+
+class Scratch(NamedTuple):
+    """Room for what lasts only one turn. Memory that is never touched costs nothing."""
+
+    numbers: np.ndarray  # lists of agents, one after the other
+    n_used: np.ndarray  # one number
+    link: np.ndarray  # one number: the weight of a pair's link
+    vectors: np.ndarray  # three opinions
+    held: np.ndarray  # the opinions of noted zealots, by row
+    marks: np.ndarray  # by row; 0 unless it is noted
+    noted: np.ndarray  # rows
+    n_noted: np.ndarray  # one number
+
+    @property
+    def lasting_arrays(self) -> tuple[np.ndarray, ...]:
+        """The arrays that a saved run must keep, of which there are none."""
+        return ()
+
+
+class FloatState(NamedTuple):
+    """The state of a run that all its stages share, in place of a `KernelState`.
+
+    Under a synchronous schedule, `opinion` and `table` have a second row for each agent, which
+    takes what its turn assigns.
+    """
+
+    agents: AgentArrays  # of which only the places are used
+    params: KernelParameters
+    opinion: np.ndarray  # a row an agent, of floats or integers
+    first_opinion: np.ndarray
+    table: np.ndarray  # a row an agent, of its threshold, convergence and traits
+    counts: np.ndarray  # a row an agent: how many it has met and heard
+    low: float  # a component from here to `high` needs no wrapping or clipping
+    high: float
+    may_have_zealots: bool
+    space: HasNeighbours
+    weights: np.ndarray  # beside `space.neighbours`; empty if all are 1
+    own_weights: np.ndarray  # empty if all are 1
+    everyone: np.ndarray  # the agents' numbers
+    scratch: Scratch
+
+
+def make_float_state(
+    model: Model, start: State, agents: AgentArrays, params: KernelParameters, space: Neighbourhood
+) -> FloatState:
+    """Copy a state into new arrays for compiled code."""
+    parts, n_agents, opinions = model.parts, len(start), model.parts.opinions
+    copies, dtype = 1 + parts.schedule.is_synchronous, np.int64 if opinions.values else np.float64
+    columns = {"threshold": parts.threshold, "convergence": parts.convergence} | start.arrays()
+    table = np.column_stack([np.broadcast_to(columns[name], n_agents) for name in names_of(parts)])
+    opinion = np.tile(start.opinion.reshape(n_agents, -1).astype(dtype), (copies, 1))
+    first = start.opinion if start.first_opinion is None else start.first_opinion
+    table = np.tile(table, (copies, 1))
+    low, high = (0, 1 - 2**-53) if opinions.wraps else np.clip(opinions.bounds, -LARGEST, LARGEST)
+    own_weights = start._network.own_weights if start._network else None
+    scratch = Scratch(
+        numbers=np.empty(room_for_lists(n_agents, 0), uint32),
+        n_used=np.zeros(1, np.int64),
+        link=np.zeros(1),
+        vectors=np.zeros((3, opinion.shape[1])),
+        held=np.empty_like(opinion),
+        marks=np.zeros(len(opinion), np.uint8),
+        noted=np.empty(len(opinion), uint32),
+        n_noted=np.zeros(1, np.int64),
+    )
+    return FloatState(
+        agents=agents,
+        params=params,
+        opinion=opinion,
+        first_opinion=read_only(first.reshape(n_agents, -1).astype(dtype, order="C")),
+        table=table,
+        counts=np.zeros((n_agents, 2), np.int32),
+        low=dtype(low),
+        high=dtype(high),
+        may_have_zealots="convergence" in parts.written or not table[:, CONVERGENCE].all(),
+        space=space.data,
+        weights=getattr(space.data, "weights", read_only(np.zeros(0))),
+        own_weights=read_only(np.zeros(0) if own_weights is None else own_weights.copy()),
+        everyone=read_only(np.arange(n_agents, dtype=uint32)),
+        scratch=scratch,
+    )
+
+
+def names_of(parts: Parts) -> tuple[str, ...]:
+    """Return the names of the table's columns."""
+    return tuple(parts.population.laws)
+
+
+def room_for_lists(n_agents: int, n_links: int) -> int:
+    """Return how many entries to reserve for lists of agents that may grow."""
+    return max(min(max(8 * n_agents**2, _LEAST_ROOM), _MOST_ROOM), 8 * n_agents + 16 * n_links)
+
+
+def written_columns(parts: Parts, state: FloatState, rows: slice) -> dict[str, np.ndarray]:
+    """Copy by name the opinions in some rows, and the other columns that the rule can assign."""
+    columns = {"opinion": state.opinion[rows].reshape(-1, *parts.opinions.shape).copy()}
+    for k, name in enumerate(names_of(parts)):
+        if name in parts.written:
+            columns[name] = state.table[rows, k].copy()
+    return columns
+
+
+def explain_range(parts: Parts, state: FloatState) -> str:
+    """Say which agent has which value that it cannot have, after `OutOfRange` was raised."""
+    columns = written_columns(parts, state, slice(None))
+    try:
+        parts.check_opinions(columns["opinion"])
+        State._from_arrays(columns)
+    except AgentError as error:
+        return f"agent {error.agent % len(state.everyone)}'s {error.problem}"
+    return "a value is out of range"
+
+
+# Writing. Each function takes a handle, for the constants of its `Layout`.
+
+
+@inline
+def set_component(agent: Any, k: Integer, value: float) -> None:
+    """Write one component of an agent's opinion, and note the agent if that is not all to do."""
+    row = uint64(agent._row)
+    is_zealot = agent._may_have_zealots and agent._table[row, CONVERGENCE] == 0
+    if is_zealot or not agent._low <= value <= agent._high:
+        note(agent, _TO_RESTORE if is_zealot else _TO_CHECK)
+    agent._opinion[row, uint64(k)] = value
+    if agent._is_discrete and agent._opinion[row, uint64(k)] != value:
+        raise ValueError("a discrete opinion must be a whole number")
+
+
+@inline
+def set_column(agent: Any, column: int, value: float) -> None:
+    """Write an agent's threshold, convergence or trait, and note the agent if it is not valid."""
+    agent._table[uint64(agent._row), column] = value
+    if not _is_valid(column, value):
+        note(agent, _TO_CHECK)
+
+
+@inline
+def note(agent: Any, mark: int) -> None:
+    """List an agent's row for `settle`. The first mark `_TO_RESTORE` also copies its opinion."""
+    scratch, row = agent._scratch, uint64(agent._row)
+    if not scratch.marks[row]:
+        scratch.noted[uint64(scratch.n_noted[0])] = row
+        scratch.n_noted[0] += 1
+    if mark > scratch.marks[row]:
+        scratch.marks[row] = mark
+        for k in range(agent._dimensions):
+            scratch.held[row, k] = agent._opinion[row, k]
+
+
+@inline
+def settle(world: Any) -> bool:
+    """End a turn: restore, wrap or clip each noted opinion. Return whether all values are valid."""
+    scratch, opinion, is_valid = world._scratch, world._opinion, True
+    while scratch.n_noted[0]:
+        scratch.n_noted[0] -= 1
+        row = scratch.noted[uint64(scratch.n_noted[0])]
+        for k in range(world._dimensions):
+            value = opinion[row, k]
+            if scratch.marks[row] == _TO_RESTORE:
+                opinion[row, k] = scratch.held[row, k]
+            elif world._wraps and abs(value) <= LARGEST:
+                turn = value - np.floor(value)
+                opinion[row, k] = turn if turn < 1 else 0.0  # a tiny negative one rounds to 1
+            elif world._clips and abs(value) <= LARGEST:
+                opinion[row, k] = 0.0 if value < 0 else 1.0 if value > 1 else value
+            else:
+                is_valid &= world._low <= value <= world._high
+        for column in range(world._table.shape[1]):
+            is_valid &= _is_valid(column, world._table[row, column])
+        scratch.marks[row] = 0
+    return is_valid
+
+
+@inline
+def _is_valid(column: int, value: float) -> bool:
+    """Tell whether a value is within the bounds that `opdyn._model.state` gives its column."""
+    lowest = 0.0 if column <= CONVERGENCE else -LARGEST
+    return lowest <= value <= (1.0 if column == CONVERGENCE else LARGEST)
+
+
+@inline
+def shortest(wraps: bool, gap: float) -> float:
+    """Return a difference of two components. If they wrap, it is from above -0.5 up to 0.5."""
+    return gap - np.ceil(gap - 0.5) if wraps else gap
+
+
+# Comparing two agents, for the stages that serve both kinds of state
+
+
+def opinions_differ(state: Any, i: Integer, j: Integer) -> bool:
+    """Tell whether two agents have different opinions. Only compiled code can call this."""
+    raise NotImplementedError
+
+
+def opinion_gap(state: Any, i: Integer, j: Integer) -> int:
+    """Return an integer below 2**30 that grows with the distance of two agents' opinions.
+
+    In fixed point it is that distance in ticks. Only compiled code can call this.
+    """
+    raise NotImplementedError
+
+
+# Numba compares the signatures of each pair of functions, so they have no annotations.
+@overload(opinions_differ, jit_options=INLINE)
+def _opinions_differ(state, i, j):  # type: ignore[no-untyped-def]
+    """Choose the code of `opinions_differ` for the kind of state."""
+
+    def in_floats(state, i, j):  # type: ignore[no-untyped-def]
+        k, opinion = uint64(0), state.opinion
+        while opinion[uint32(i), k] == opinion[uint32(j), k]:
+            k += uint64(1)
+            if k == uint64(opinion.shape[1]):
+                return False
+        return True
+
+    if state.instance_class is FloatState:
+        return in_floats
+    return lambda state, i, j: state.agents.ticks[uint32(i)] != state.agents.ticks[uint32(j)]
+
+
+@overload(opinion_gap, jit_options=INLINE)
+def _opinion_gap(state, i, j):  # type: ignore[no-untyped-def]
+    """Choose the code of `opinion_gap` for the kind of state."""
+    if state.instance_class is not FloatState:
+        return lambda state, i, j: abs(difference(state.agents.ticks[j], state.agents.ticks[i]))
+    is_discrete = isinstance(state.types[state.fields.index("low")], types.Integer)
+
+    def in_floats(state, i, j):  # type: ignore[no-untyped-def]
+        square, wraps = 0.0, state.params.scale == FIXED_ONE
+        for k in range(state.opinion.shape[1]):
+            gap = shortest(wraps, float(state.opinion[j, k] - state.opinion[i, k]))
+            square += (gap != 0) if is_discrete else gap * gap
+        return np.float64(square).view(np.int64) >> 33  # positive floats order like their bits
+
+    return in_floats
+
+
+def layout_of(parts: Parts, state_type: Any, space: Neighbourhood) -> Layout:
+    """Return the layout in which a model's stages read and write agents directly."""
+    opinions = parts.opinions
+    return Layout(
+        state=state_type,
+        columns=names_of(parts),
+        dimensions=opinions.dimensions or 1,
+        is_vector=bool(opinions.dimensions),
+        is_discrete=bool(opinions.values),
+        wraps=opinions.wraps,
+        clips=opinions.name == "line",
+        find=space.find,
+        has_walkers=parts.space.has_walkers,
+        meets_everyone=parts.space.meets_everyone,
+        is_weighted=space.weight_of is link_weight,
+    )
