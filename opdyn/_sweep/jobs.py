@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,7 @@ _LONGEST_WAIT = 60  # seconds between tries to submit
 # Refusals in a row that end a sweep with no job. At its start, the cluster file may be wrong.
 _REFUSALS_AT_FIRST, _REFUSALS_LATER = 4, 15
 _LIST_EVERY = 30  # seconds between looks at the queue, which sites want to be rare
+_LISTED_AFTER = 10  # seconds, within which a new job shows in the queue
 _FAILED_STARTS_ALLOWED = 3  # looks that find a failed job, with no worker in between
 _ON_EVERY_NODE = "/tmp"  # a folder for the logs, if the nodes do not see the user's
 
@@ -277,6 +279,8 @@ def job_pool(cluster: Cluster) -> Iterator[Pool]:
     The pool's `supervise` submits the jobs. This process's limit on open files may be raised.
     """
     allow_open_files(cluster.jobs * cluster.cores)
+    # With no route to the internet, Dask rightly goes by this machine's name, but warns of it.
+    warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address", RuntimeWarning)
     with own_scheduler(cluster.host, cluster.interface) as (client, settings):
         manager = JobManager(cluster, client, settings)
         try:
@@ -290,6 +294,7 @@ class _Job:
     """A submitted job. Its times are on the monotonic clock."""
 
     id: str
+    log_directory: str
     submitted: float
     last_seen: float | None = None  # when it last had a worker, if it ever had
 
@@ -310,7 +315,7 @@ class JobManager:
         self._jobs: dict[str, _Job] = {}  # by our name for the job, the oldest first
         self._tries = self._refusals = self._failed_starts = 0
         self._next_try, self._refusals_allowed = 0.0, _REFUSALS_AT_FIRST
-        self._last_listing = -math.inf
+        self._last_listing = time.monotonic()
 
     def supervise(self) -> None:
         """Submit the jobs that are lacking, for up to a second, and cancel any that are spare.
@@ -340,22 +345,24 @@ class JobManager:
             cancel_job(self._cluster, job.id)
 
     def _drop_failed_starts(self, now: float) -> None:
-        """Forget the jobs that have left the queue before any worker of theirs joined.
+        """Forget and report the jobs that have left the queue before any of their workers joined.
 
-        The queue is listed at most every `_LIST_EVERY` seconds, and only for jobs of that age.
+        The queue is listed only while jobs are awaited, and at most every `_LIST_EVERY` seconds.
         """
         awaited = {
             job.id: name
             for name, job in self._jobs.items()
-            if job.last_seen is None and now - job.submitted >= _LIST_EVERY
+            if job.last_seen is None and now - job.submitted >= _LISTED_AFTER
         }
         if not awaited or now - self._last_listing < _LIST_EVERY:
             return
         self._last_listing = now
-        if failed := ended_jobs(self._cluster, list(awaited)):
-            for job_id in failed:
-                cancel_job(self._cluster, self._jobs.pop(awaited[job_id]).id)  # for SGE's sake
-            self._report_failed_start(failed[0])
+        failed = [self._jobs.pop(awaited[one]) for one in ended_jobs(self._cluster, list(awaited))]
+        for job in failed:
+            cancel_job(self._cluster, job.id)  # SGE keeps it until then
+        # A job from before a change of the logs' folder tells nothing new.
+        if failed and failed[-1].log_directory == self._cluster.log_directory:
+            self._report_failed_start(failed[-1].id)
 
     def _report_failed_start(self, job_id: str) -> None:
         """Warn of a job that ended before its workers joined, or raise RunError if all jobs do.
@@ -386,10 +393,11 @@ class JobManager:
         name = f"job{self._tries}"  # never again: a job that seemed refused may yet start
         try:
             script = job_script(self._cluster, self._client.scheduler.address, name, self._settings)
-            self._jobs[name] = _Job(submit_job(self._cluster.system, script), time.monotonic())
+            job_id = submit_job(self._cluster.system, script)
         except (OSError, RunError) as error:
             self._back_off(error)
         else:
+            self._jobs[name] = _Job(job_id, self._cluster.log_directory, time.monotonic())
             self._refusals, self._refusals_allowed = 0, _REFUSALS_LATER
 
     def _back_off(self, error: Exception) -> None:

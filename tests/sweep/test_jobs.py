@@ -163,10 +163,9 @@ class Site:
 
     scheduler = SimpleNamespace(address="")
 
-    def __init__(self, logs):
+    def __init__(self):
         self.now, self.room, self.tries, self.listings = 0.0, 10, [], []
         self.queue, self.joined, self.log_directories = [], [], []
-        self.manager = jobs.JobManager(Cluster(jobs=2, log_directory=str(logs)), self, {})
 
     def wait(self, seconds):
         for _ in range(seconds):
@@ -197,12 +196,13 @@ class Site:
 
 @pytest.fixture
 def site(monkeypatch, tmp_path):
-    site = Site(tmp_path)
+    site = Site()
     monkeypatch.setattr(jobs, "job_script", site.script)
     monkeypatch.setattr(jobs, "ended_jobs", site.ended)
     monkeypatch.setattr(jobs, "submit_job", site.submit)
     monkeypatch.setattr(jobs, "cancel_job", site.cancel)
     monkeypatch.setattr(jobs, "time", SimpleNamespace(monotonic=lambda: site.now))
+    site.manager = jobs.JobManager(Cluster(jobs=2, log_directory=str(tmp_path)), site, {})
     return site
 
 
@@ -268,16 +268,21 @@ def test_jobs_that_end_before_their_workers_join_are_replaced_while_others_work(
     assert set(site.log_directories) == {str(tmp_path)}
 
 
-def test_after_a_job_that_could_not_write_its_log_the_others_log_on_their_nodes(site, tmp_path):
+def test_after_a_job_that_could_not_write_its_log_new_ones_log_on_their_nodes(
+    site, tmp_path, caplog
+):
     site.wait(1)
-    site.queue.clear()
-    site.wait(30)
+    for name in ("job1", "job2"):
+        site.queue.remove(name)
+        site.wait(30)
+    [warning] = caplog.messages
+    assert f"left no log in {tmp_path}" in warning
     assert site.queue == ["job3", "job4"]
     assert site.log_directories == [str(tmp_path)] * 2 + ["/tmp"] * 2
 
 
 def test_a_sweep_whose_jobs_all_end_before_their_workers_join_soon_stops(site):
-    with pytest.raises(opdyn.RunError, match="job5 ended before its workers joined, like those"):
+    with pytest.raises(opdyn.RunError, match="job6 ended before its workers joined, like those"):
         for _ in range(100):
             site.wait(1)
             site.queue.clear()
