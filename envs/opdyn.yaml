@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python >=3.11,<3.14
+  - bokeh >=3.7,<4  # only for the explorer
   - cryptography >=43
   - dask-core >=2025.1
   - dask-jobqueue >=0.9
