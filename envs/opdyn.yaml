@@ -10,6 +10,7 @@ dependencies:
   - dask-jobqueue >=0.9
   - distributed >=2025.1
   - filelock >=4.7
+  - fsspec >=2024.6
   - google-crc32c >=1.7
   - h5netcdf >=1.6
   - h5py >=3.12

@@ -40,7 +40,10 @@ _THEME = {
     },
 }
 # A parameter's axis counts its values, so that they are evenly spaced. Its ticks name them.
-_TICK_TEXT = "return labels[choice.value]?.[tick] ?? (choice.value in labels ? '' : `${+tick.toPrecision(6)}`)"
+_TICK_TEXT = """
+const values = labels[choice.value];
+return values ? (values[tick] ?? "") : `${+tick.toPrecision(6)}`;
+"""
 
 
 def html(
@@ -145,7 +148,7 @@ def _menu(name: str, title: str, options: list[tuple[str, str]], value: str = ""
 
 
 def _phase_diagram(points: bk.ColumnDataSource) -> figure:
-    """Return a plot that has the points twice: as the cells of a map, and as dots with intervals."""
+    """Return a plot that has the points twice: as cells of a map, and as dots with intervals."""
     plot = figure(name="diagram", height=340, tools="tap,box_zoom,reset", toolbar_location="above")
     plot.toolbar.active_drag = None  # so that a finger can scroll the page
     plot.select_one(bk.TapTool).mode = "replace"

@@ -111,7 +111,7 @@ def _summary(
 ) -> Saved:
     """Count the runs in a file, and say what it leaves out."""
     count, bare = sum(map(len, kept.values())), stored.n_points - len(kept)
-    note = f"This file plays {count:,} of the {stored.n_finished:,} runs, in up to {n_frames} frames each."
+    note = f"This file plays {count:,} of {stored.n_finished:,} runs, in up to {n_frames} frames."
     if left_out := stored.n_finished - count:
         note += (
             f" It leaves out {left_out:,}, to keep to a few runs a point and to {megabytes:g} MB."

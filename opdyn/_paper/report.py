@@ -12,11 +12,14 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
+from opdyn._explorer.explore import NO_BOKEH, has_bokeh
+from opdyn._files.outputs import replacing
 from opdyn._model.identity import PAPER_PARAMETERS
 from opdyn._model.verdict import UNDECIDED
 from opdyn._paper.claims import table_of_runs
 from opdyn._paper.verdicts import DIFFERS, FALSE_ALARMS, REPRODUCED, TOO_FEW
 
+_EXPLORER_MEGABYTES, _EXPLORER_RUNS_A_POINT = 20, 2
 _COUNTED_BY = [
     "sweep",
     "point",
@@ -48,7 +51,7 @@ class Provenance(TypedDict):
 
 
 def render(figures: list[ShownFigure], claims: pd.DataFrame, provenance: Provenance) -> str:
-    """Return the report as one HTML page that needs no other file. `claims` comes from `judge`."""
+    """Return the report as one HTML page with its pictures in it. `claims` comes from `judge`."""
     template = Path(__file__).with_name("report.html").read_text("utf-8")
     rows = [{**row, "text": _estimate_in_words(row)} for _, row in claims.iterrows()]
     sections = [
@@ -71,6 +74,19 @@ def render(figures: list[ShownFigure], claims: pd.DataFrame, provenance: Provena
         provenance=provenance,
         alarms=FALSE_ALARMS,
     )
+
+
+def write_explorer(runs: xr.Dataset, file: Path) -> None:
+    """Save the page of the explorer that the report links to, or else say how to get it."""
+    if has_bokeh():
+        from opdyn._explorer.saving import save
+        from opdyn._explorer.stored import StoredRuns
+
+        save(StoredRuns(runs), file, _EXPLORER_MEGABYTES, _EXPLORER_RUNS_A_POINT)
+    else:
+        with replacing(file) as draft:
+            advice = f"<p>This page is empty, as {NO_BOKEH}</p><p>Then run the workflow again.</p>"
+            draft.write_text(f"<!doctype html><title>The explorer</title>{advice}\n", "utf-8")
 
 
 def _estimate_in_words(row: pd.Series) -> str:
