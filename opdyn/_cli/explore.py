@@ -37,8 +37,9 @@ def explore(options: Namespace) -> Answer:
     _check_flags_agree(options, flags)
     if options.store is None:
         flags = ({"rules": str(options.rules)} if options.rules else {}) | flags
-        live = LiveModel(flags, partial(_point_of, options))
-        return _serve(lambda: live, options)
+        open_model = partial(LiveModel, flags, partial(_point_of, options))
+        open_model()  # which refuses bad flags at once
+        return _serve(open_model, options)
     open_store = _store_opener(options)
     if options.to is None:
         return _serve(open_store, options)

@@ -53,8 +53,8 @@ class Server(ThreadingHTTPServer):
             try:
                 self._subject = self._open_subject()
                 return page.html(self._subject)
-            except (InputError, RunError, OSError) as error:
-                return page.problem_html(str(error))
+            except Exception as error:
+                return page.problem_html(_in_words(error))
 
     def answer(self, path: str, channel: Channel) -> None:
         """Send the messages that the page asks for by `path`, and report any error on the page."""
@@ -64,11 +64,16 @@ class Server(ThreadingHTTPServer):
                 self._subject.answer(path, channel)
             except ConnectionError:
                 raise
-            except (InputError, RunError, OSError) as error:
-                channel.report(str(error))
             except Exception as error:
-                _log.exception(f"cannot show {path}")
-                channel.report(f"{type(error).__name__}: {error}")
+                channel.report(_in_words(error))
+
+
+def _in_words(error: Exception) -> str:
+    """Return an error's text for the page. One that users are not meant to see is logged too."""
+    if isinstance(error, InputError | RunError | OSError):
+        return str(error)
+    _log.error("the explorer has met an unexpected error", exc_info=error)
+    return f"{type(error).__name__}: {error}"
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -105,7 +105,7 @@ class StoredRuns:
         commonest = counts.idxmax(axis=1).where(counts.any(axis=1))
         styles = distinct_class_styles(counts.columns)
         colours = {label: styles[label]["color"] for label in counts if label in set(commonest)}
-        ranked = np.sort(np.column_stack([np.zeros(len(counts)), counts]), axis=1)
+        ranked = np.sort(np.column_stack([np.zeros(len(counts), int), counts]), axis=1)
         points = {
             "about": [self._about(k) for k in range(self.n_points)],
             "outcome": [_counts_in_words(row) for _, row in counts.iterrows()],

@@ -78,7 +78,7 @@ def visit(browser):
     """Opens an address, and checks afterwards that no script of the page has failed."""
     pages = []
     with browser.new_context(viewport={"width": 1300, "height": 900}) as window:
-        window.set_default_timeout(90_000)
+        window.set_default_timeout(60_000)
         yield lambda url: pages.append(Page(window.new_page(), url)) or pages[-1]
     assert [error for page in pages for error in page.errors] == []
 
