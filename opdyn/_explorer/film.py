@@ -16,14 +16,14 @@ from opdyn._errors import InputError, RuleError
 from opdyn._explorer.messages import Channel, Columns, Frame, Properties
 from opdyn._model.graph import Graph
 from opdyn._model.model import Model
-from opdyn._model.point import Point
+from opdyn._model.point import Point, Result
 from opdyn._model.rules import choose_all
 from opdyn._model.state import State
 from opdyn._rules.frozen import FrozenRule
 from opdyn._simulation.run import measure, run_point
 from opdyn._simulation.simulation import Simulation
 from opdyn._simulation.starts import graph_of
-from opdyn._simulation.stopping import End, run_to_stop
+from opdyn._simulation.stopping import run_to_stop
 
 MAX_AGENTS, MAX_LINKS = 20_000, 5000  # that are drawn
 _MAX_DOTS_A_FILM, _FEWEST_FRAMES = 2_000_000, 20
@@ -69,8 +69,8 @@ class Film:
         self._drawn = _evenly(point.model.n_agents, MAX_AGENTS)
         self._sent: dict[str, Columns] = {}
 
-    def play(self, n_frames: int) -> tuple[Simulation, End]:
-        """Compute the run to its stop, and send its frames on the way. Return it, and its end."""
+    def play(self, n_frames: int) -> Result:
+        """Compute the run to its stop, and send its frames on the way. Return its end."""
         simulation = Simulation(self._point, self._replicate)
         graph = simulation.graph
         if self._parts.rewires:  # laid out by its last links, a network shows how it splits
@@ -79,9 +79,10 @@ class Film:
         self._set_up(simulation.start, graph)
         steps = frame_steps(self._model, self._point.stop.limit(self._model), n_frames)
         simulation.watch(steps, lambda: self._send(simulation.step, simulation.state()))
-        end = run_to_stop(simulation, self._point.stop)
-        self._send(simulation.step, simulation.state(), exact=True)
-        return simulation, end
+        verdict, ending = run_to_stop(simulation, self._point.stop)
+        end = Result(simulation.state(), verdict, simulation.step, ending)
+        self._send(end.steps, end.state, exact=True)
+        return end
 
     def show_end(self, step: int, state: State) -> None:
         """Send a final state as the only frame, which runs none of the model's rules."""

@@ -45,16 +45,16 @@ class LiveModel:
         self.sliders = [_slider(name, value) for name, value in _numbers(point, flags).items()]
 
     def answer(self, path: str, page: Channel) -> None:
-        """Answer the page's request for `live/NAME=VALUE&...` with the frames of that run."""
-        flags = {**self._flags, **self._changes(dict(parse_qsl(path.partition("/")[2])))}
+        """Answer the page's request for `NAME=VALUE&...` with the frames of that run."""
+        flags = {**self._flags, **self._changes(dict(parse_qsl(path)))}
         words = (word for name, value in flags.items() for word in (as_flag(name), value))
         command = shlex.join(["opdyn", "run", *words])
         page.set(run_title={"text": "Running"}, command={"text": command})
         point, replicate = self._point_of(flags)
         edited = {rule.name: rule for rule in point.measures}
         measures = [edited.get(rule.name, rule) for rule in self.measures]
-        simulation, (verdict, ending) = Film(point, replicate, measures, page).play(_FRAMES)
-        title = f"{verdict.label}, after {simulation.step:,} steps (stopped by {ending})"
+        end = Film(point, replicate, measures, page).play(_FRAMES)
+        title = f"{end.verdict.label}, after {end.steps:,} steps (stopped by {end.stopped_by})"
         page.set(run_title={"text": title})
 
     def _changes(self, values: Flags) -> Flags:

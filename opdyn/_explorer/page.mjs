@@ -119,8 +119,12 @@ class Player {
     page.time.end = Math.max(1, frames.length - 1);
     if (!frames.length || !page.series) return;
     const later = frames.filter(({ step }) => step > 0); // the axis of steps is logarithmic
-    const curves = frames[0].measures.map((_, k) => [`m${k}`, later.map((f) => +f.measures[k])]);
-    page.series.data = { step: later.map(({ step }) => step), ...Object.fromEntries(curves) };
+    const series = { step: later.map(({ step }) => step) };
+    for (const k of frames[0].measures.keys()) {
+      series[`m${k}`] = later.map(({ measures }) => Number(measures[k]));
+      page[`curve${k}`].visible = !this.isWhole || series[`m${k}`].some(Number.isFinite);
+    }
+    page.series.data = series;
   }
 
   keepTime() {
@@ -165,11 +169,11 @@ function connectDiagram(page, show) {
     runs.selected.indices = [];
     runs.clear();
     page.point_title.text = points.data.about[point];
-    if ((await show(`point/${point}`)) && runs.length) runs.selected.indices = [0];
+    if ((await show(`${point}`)) && runs.length) runs.selected.indices = [0];
   });
   onChange(runs.selected, "indices", () => {
     const [run] = runs.selected.indices;
-    if (run !== undefined) show(`run/${runs.data.c0[run]}`);
+    if (run !== undefined) show(runs.data.path[run]);
   });
 }
 
@@ -238,7 +242,7 @@ function slice(page, axes) {
 
 function connectSliders(page, show) {
   const boxes = page.numbers.children.map((row) => row.children[1]);
-  const run = () => show(`live/${new URLSearchParams(boxes.map((box) => [box.tags[0], box.value]))}`);
+  const run = () => show(`${new URLSearchParams(boxes.map((box) => [box.tags[0], box.value]))}`);
   for (const box of boxes) onChange(box, "value", run);
   page.again.on_click(run);
   run();

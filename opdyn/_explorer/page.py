@@ -340,7 +340,7 @@ def _measure_plots(names: Sequence[str]) -> list[figure]:
             toolbar_location=None,
             x_axis_type="log",
         )
-        plot.xaxis.axis_label = "step"
+        plot.name, plot.xaxis.axis_label = f"curve{k}", "step"
         plot.line("step", f"m{k}", source=series, color=SERIES[0], line_width=1.5)
         plot.add_layout(bk.Span(dimension="height", line_color=INK, name=f"now{k}"))
         plots.append(plot)

@@ -50,22 +50,23 @@ def save(
         np.clip(np.nan_to_num(room) / (_BYTES_A_DOT * dots), _FEWEST_FRAMES, _MOST_FRAMES)
     )
     answers: dict[str, str] = {}
-    kept: dict[int, list[pd.Series]] = {}
-    for point, run in _in_order_of_need(stored, runs_a_point):
-        runs = [*kept.get(point, []), run]
+    kept: dict[int, list[int]] = {}  # the replicates of each point
+    for point, replicate in _in_order_of_need(stored, runs_a_point):
+        replicates = [*kept.get(point, []), replicate]
+        runs = stored.runs_at(point).loc[replicates]
         try:
-            film = _packed(partial(stored.play, run["run"], n_frames=n_frames))
+            film = _packed(partial(stored.play, point, replicate, n_frames=n_frames))
         except RunError as error:
-            _log.warning(f"run {run['run']} is left out: {error}")
+            _log.warning(f"run {runs['run'].iloc[-1]} is left out: {error}")
             continue
-        listing = _packed(partial(stored.list_runs, point, pd.DataFrame(runs)))
-        new = {f"run/{run['run']}": film, f"point/{point}": listing}
+        listing = _packed(partial(stored.list_runs, point, runs))
+        new = {f"{point}/{replicate}": film, f"{point}": listing}
         room += sum(
             _size(path, answers.get(path)) - _size(path, text) for path, text in new.items()
         )
         if not room >= 0:
             break
-        answers, kept[point] = answers | new, runs
+        answers, kept[point] = answers | new, replicates
     if not kept and not room >= 0:
         raise InputError(f"megabytes: {megabytes:g} is too little for even one run; allow more")
     saved = _summary(stored, kept, n_frames, megabytes)
@@ -74,8 +75,8 @@ def save(
     return saved
 
 
-def _in_order_of_need(stored: StoredRuns, runs_a_point: int) -> Iterator[tuple[int, pd.Series]]:
-    """Yield points with their runs: one of each point, then a second of each, and so on.
+def _in_order_of_need(stored: StoredRuns, runs_a_point: int) -> Iterator[tuple[int, int]]:
+    """Yield points with replicates: one of each point, then a second of each, and so on.
 
     Points come shuffled, so that a file with too little room still covers the whole diagram.
     """
@@ -84,7 +85,7 @@ def _in_order_of_need(stored: StoredRuns, runs_a_point: int) -> Iterator[tuple[i
     for turn, point in tqdm(turns, "saving", unit="run", leave=False, disable=None, delay=2):
         runs = _one_of_each_class_first(stored.runs_at(point))
         if turn < len(runs):
-            yield point, runs.iloc[turn]
+            yield point, int(runs.index[turn])
 
 
 def _one_of_each_class_first(runs: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +108,7 @@ def _size(path: str, text: str | None) -> int:
 
 
 def _summary(
-    stored: StoredRuns, kept: dict[int, list[pd.Series]], n_frames: int, megabytes: float
+    stored: StoredRuns, kept: dict[int, list[int]], n_frames: int, megabytes: float
 ) -> Saved:
     """Count the runs in a file, and say what it leaves out."""
     count, bare = sum(map(len, kept.values())), stored.n_points - len(kept)

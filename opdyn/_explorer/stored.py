@@ -1,7 +1,8 @@
 """The runs of a store, for the page: the diagram of its points, their lists, and their films."""
 
+import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,21 +20,20 @@ from opdyn._analysis.quantities import (
     quantity_of,
     varied_parameters,
 )
-from opdyn._analysis.states import StateSource, final_state
+from opdyn._analysis.states import StateSource, final_state, model_of
 from opdyn._analysis.statistics import shares
 from opdyn._errors import InputError, RunError
 from opdyn._explorer.film import Film, measures_to_draw
 from opdyn._explorer.messages import Channel
 from opdyn._model.grid import CASE
-from opdyn._model.point import Point, Stop
-from opdyn._model.state import State
+from opdyn._model.point import Stop
 from opdyn._model.verdict import MISSING_RUN
 from opdyn._store.rows import DONE, has_state, state_crc, state_to_values
 from opdyn._store.store import missing_rules
-from opdyn._sweep.replay import find_run
 
 _CELL = "_cell"  # the one dimension along which all points lie here
 _FRAMES = 200
+_CHANGED = "the store has changed; load this page again"
 
 
 class Parameter(NamedTuple):
@@ -60,20 +60,20 @@ class StoredRuns:
     """
 
     def __init__(self, runs: xr.Dataset, rule_flags: Sequence[str] = ()) -> None:
-        self._grid, source = load_runs(runs), StateSource.of(runs)
+        grid, source = load_runs(runs), StateSource.of(runs)
         if source is None:
             raise InputError("runs: these have no store; select from open_results(STORE)")
-        self._runs, self._source, self._rule_flags = runs, source, rule_flags
-        self._points = _along_one_dimension(self._grid)
-        self._parameters = _parameters(self._grid, self._points)
+        source.attach_to(grid)
+        self._grid, self._source, self._rule_flags = grid, source, rule_flags
+        self._places = _places_of_points(grid)
+        self._points = _along_one_dimension(grid, self._places)
+        self._parameters = _parameters(grid, self._points)
         self.title = str(source.store.path)
         self.n_points = self._points.sizes[_CELL]
         self.n_finished = int(self._points["steps"].count())
         self.columns = ["run", "label", "steps", *measure_variables(self._points)]
-        first = self._point(find_run(source.store, self._first_finished()))
-        arrays = set(self._grid.data_vars) - {*measure_variables(self._grid)}
-        self.measures = [rule for rule in measures_to_draw(first) if rule.name not in arrays]
-        self.n_agents = first.model.n_agents
+        first = source.point(model_of(self._at(0))._key)
+        self.measures, self.n_agents = measures_to_draw(first), first.model.n_agents
 
     @property
     def summary(self) -> str:
@@ -115,80 +115,65 @@ class StoredRuns:
         return Diagram(self._parameters, quantities, colours, pd.DataFrame(points))
 
     def answer(self, path: str, page: Channel) -> None:
-        """Answer the page's request for `point/NUMBER` or `run/NAME`."""
-        kind, _, name = path.partition("/")
-        if kind == "run":
-            self.play(name, page)
-        elif kind == "point" and name.isdecimal() and int(name) < self.n_points:
-            self.list_runs(int(name), self.runs_at(int(name)), page)
+        """Answer the page's request for a point's list, `POINT`, or a film, `POINT/REPLICATE`."""
+        if not re.fullmatch(r"\d{1,9}(/\d{1,10})?", path):
+            raise InputError(_CHANGED)
+        point, *replicate = map(int, path.split("/"))
+        if point >= self.n_points or not set(replicate) <= set(self.runs_at(point).index):
+            raise InputError(_CHANGED)
+        if replicate:
+            self.play(point, replicate[0], page)
         else:
-            raise InputError("the store has changed; load this page again")
+            self.list_runs(point, self.runs_at(point), page)
 
     def runs_at(self, point: int) -> pd.DataFrame:
-        """Return a row for each run of a point that has finished or failed."""
+        """Return a row for each run of a point that has finished or failed, by its replicate."""
         runs = self._points[self.columns].isel({_CELL: point}).reset_coords(drop=True).to_pandas()
         return runs[runs["label"] != MISSING_RUN]
 
     def list_runs(self, point: int, runs: pd.DataFrame, page: Channel) -> None:
         """Fill the page's table with some or all of a point's runs."""
-        at_point = int((self._points["label"].isel({_CELL: point}) != MISSING_RUN).sum())
-        count = f"{len(runs):,}" + (f" of its {at_point:,}" if len(runs) < at_point else "")
+        total = len(self.runs_at(point))
+        count = f"{len(runs):,}" + (f" of its {total:,}" if len(runs) < total else "")
+        columns = {f"c{k}": runs[name].tolist() for k, name in enumerate(self.columns)}
         page.set(
-            runs={"data": {f"c{k}": runs[name].tolist() for k, name in enumerate(self.columns)}},
-            point_title={"text": f"{self._about(point)}: {count} runs"},
+            runs={"data": columns | {"path": [f"{point}/{k}" for k in runs.index]}},
+            point_title={"text": f"{self._about(point)}: {count} run{'s' * (total != 1)}"},
         )
 
-    def play(self, name: str, page: Channel, n_frames: int = _FRAMES) -> None:
+    def play(self, point: int, replicate: int, page: Channel, n_frames: int = _FRAMES) -> None:
         """Compute a run again and send its frames. Raise RunError unless it ends as it is stored.
 
         If that needs a rule which the user has not allowed, send only its stored final state.
         """
-        store = self._source.store
-        row = find_run(store, name)
+        run, store = self._at(point).sel(replicate=replicate), self._source.store
+        row = self._source.row(model_of(run), replicate)
         if row["status"] != DONE:
             raise RunError(f"This run failed with {store.error(row)}. Its sweep will try it again.")
-        point, steps, replicate = self._point(row), int(row["steps"]), int(row["replicate"])
-        cell = int(np.argmax((self._points["run"] == name).any("replicate").values))
-        label = self._points["label"].isel({_CELL: cell}).sel(replicate=replicate).item()
-        has_own_rules = any(rule.digest for rule in point.model.parts.rules)
-        flags = self._rule_flags or (("--stored-rules",) if has_own_rules else ())
-        page.set(
-            run_title={"text": f"{label}, after {steps:,} steps ({self._about(cell)})"},
-            command={"text": shlex.join(["opdyn", "replay", self.title, "--run", name, *flags])},
-        )
-        checksum = store.state_crc(row)  # which finds damage before the work
-        film = Film(replace(point, stop=Stop(steps=steps)), replicate, self.measures, page)
-        if lacking := missing_rules(point):
+        stored, steps = self._source.point(int(row["point"])), int(row["steps"])
+        has_own_rules = any(rule.digest for rule in stored.model.parts.rules)
+        flags = self._rule_flags or (["--stored-rules"] if has_own_rules else [])
+        command = ["opdyn", "replay", self.title, "--run", run["run"].item(), *flags]
+        title = f"{run['label'].item()}, after {steps:,} steps ({self._about(point)})"
+        page.set(run_title={"text": title}, command={"text": shlex.join(command)})
+        checksum = store.state_crc(row)  # which finds any damage before the work
+        film = Film(replace(stored, stop=Stop(steps=steps)), replicate, self.measures, page)
+        if lacking := missing_rules(stored):
             page.report(
                 f"This run is not played, since it needs the rule {lacking[0]}, and a store's "
                 "code never runs unasked. Give --rules FILE, or --stored-rules if you trust the "
                 "store. In Python, give open_results rules='FILE.py'."
             )
             if has_state(row):
-                film.show_end(steps, self._final_state(name))
-            return
-        simulation, _ = film.play(n_frames)
-        if state_crc(state_to_values(simulation.state())) != checksum:
+                film.show_end(steps, final_state(run))
+        elif state_crc(state_to_values(film.play(n_frames).state)) != checksum:
             raise RunError(
                 "This run came out differently from the stored one. The command below says why."
             )
 
-    def _point(self, row: np.void) -> Point:
-        """Return the point of a stored run, with those of the user's rules that may run."""
-        return self._source.point(int(row["point"]))
-
-    def _first_finished(self) -> str:
-        """Return the name of a run that has finished."""
-        return self._points["run"].values[self._points["steps"].notnull().values][0]
-
-    def _final_state(self, name: str) -> State:
-        """Read the stored final state of a run."""
-        names = self._runs["run"]
-        return final_state(
-            self._runs.isel(
-                dict(zip(names.dims, np.argwhere(names.values == name)[0], strict=True))
-            )
-        )
+    def _at(self, point: int) -> xr.Dataset:
+        """Return the runs of one point, with their states."""
+        return self._grid.isel({axis: along[point] for axis, along in self._places.items()})
 
     def _about(self, point: int) -> str:
         """Return the values of the parameters that vary at a point, in words."""
@@ -196,16 +181,18 @@ class StoredRuns:
         return ", ".join(f"{one.name} {one.labels[one.ranks[point]]}" for one in own)
 
 
-def _along_one_dimension(runs: xr.Dataset) -> xr.Dataset:
-    """Return the variables with one value a run, with all the points that a sweep asked for."""
-    dimensions = runs["steps"].dims
-    runs = runs.drop_dims(set(runs.dims) - set(dimensions))
-    if axes := [name for name in dimensions if name != "replicate"]:
-        points = runs.stack({_CELL: axes}, create_index=False)
-        points = points.isel({_CELL: (points["point"] != "none").values})
-    else:
-        points = runs.expand_dims(_CELL)
-    return points.transpose(_CELL, "replicate")
+def _places_of_points(grid: xr.Dataset) -> dict[Hashable, np.ndarray]:
+    """Return each point's position along each axis. A grid that grew has places without a point."""
+    axes = [name for name in grid["steps"].dims if name != "replicate"]
+    has_point = grid["point"].variable.set_dims({axis: grid.sizes[axis] for axis in axes}) != "none"
+    return dict(zip(axes, np.argwhere(has_point.values).T, strict=True))
+
+
+def _along_one_dimension(grid: xr.Dataset, places: dict[Hashable, np.ndarray]) -> xr.Dataset:
+    """Return the variables that have one value a run, with the points at `places` in a row."""
+    runs = grid.drop_dims(set(grid.dims) - set(grid["steps"].dims))
+    runs = runs.isel({axis: xr.Variable(_CELL, along) for axis, along in places.items()})
+    return (runs if places else runs.expand_dims(_CELL)).transpose(_CELL, "replicate")
 
 
 def _parameters(grid: xr.Dataset, points: xr.Dataset) -> list[Parameter]:

@@ -4,7 +4,7 @@ import contextlib
 import http.client
 import json
 import sys
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -22,9 +22,9 @@ def get(url, **headers):
         return response.status, response.read().decode()
 
 
-def played(url, run):
-    """Return a run's frames, and the last properties that each of the page's models was given."""
-    _, text = get(f"{url}&show={quote('run/' + run['run'].item())}")
+def played(url):
+    """Return the first run's frames, and the last properties given to each of the page's models."""
+    _, text = get(f"{url}&show=0/0")
     messages = [json.loads(line) for line in text.splitlines()]
     settings = {name: values for one in messages for name, values in one.get("set", {}).items()}
     return [one["frame"] for one in messages if "frame" in one], settings
@@ -48,7 +48,7 @@ def test_only_the_token_and_the_pages_own_origin_are_served(serve_store):
     assert get(url)[0] == get(url, Origin=f"http://{own}")[0] == 200
     assert get(url, Host="localhost:9", Origin="http://localhost:9")[0] == 200  # as by ssh -L
     for address in (url.partition("?")[0], url[:-1], url + "%C3%A9"):
-        assert get(address)[0] == get(f"{address}?&show=point/0")[0] == 403
+        assert get(address)[0] == get(f"{address}?&show=0")[0] == 403
     assert get(url, Origin="http://example.org")[0] == get(url, Origin="null")[0] == 403
     assert get(url, Host="example.org")[0] == get(url, Host="localhost.example.org:80")[0] == 403
 
@@ -64,7 +64,7 @@ MODELS = {
 @pytest.mark.parametrize("model", MODELS)
 def test_the_last_frame_is_the_stored_state(sweep, serve, model, keep):
     spec = {"runs": 1, "steps": 20, "model": MODELS[model]}
-    frames, page = played(serve(runs := sweep(spec | {"keep": keep})), runs)
+    frames, page = played(serve(sweep(spec | {"keep": keep})))
     assert "problem" not in page
     assert (frames[0]["step"], frames[-1]["step"]) == (0, 20)
     for name, values in opdyn.run(opdyn.Model(**spec["model"]), steps=20).state.arrays().items():
@@ -90,11 +90,11 @@ def test_a_stores_rules_run_only_when_they_are_given(sweep, serve, store, tmp_pa
     (rules := tmp_path / "rules.py").write_text(RULES)
     model = {"start": "ramp", "width": 10, "height": 2}
     run = sweep({"rules": rules, "runs": 1, "steps": 9, "model": model, "measure": ["highest"]})
-    frames, page = played(serve(opdyn.open_results(store, rules=rules)), run)
+    frames, page = played(serve(opdyn.open_results(store, rules=rules)))
     assert len(frames) == 10 and frames[-1]["measures"] == [run["highest"].item()]
 
     monkeypatch.delattr("opdyn._rules.frozen.plain_rule")  # by which they would be run
-    (only,), page = played(serve(opdyn.open_results(store)), run)
+    (only,), page = played(serve(opdyn.open_results(store)))
     assert only["sources"]["agents"]["opinion"] == opdyn.final_state(run).opinion.tolist()
     assert "--stored-rules" in page["problem"]["text"]
     assert page["command"]["text"].endswith("--stored-rules")
@@ -108,10 +108,10 @@ def test_an_unfinished_store_says_so_until_it_is_finished(sweep, small, serve_st
 
 
 def test_damage_gives_a_message_on_the_page(sweep, small, store, serve_store):
-    run = sweep(small).isel(threshold=0, replicate=0)
+    sweep(small)
     for file in (store / "opinion").glob("c*"):
         file.write_bytes(b"?")
-    frames, page = played(serve_store, run)
+    frames, page = played(serve_store)
     assert frames == [] and "damaged" in page["problem"]["text"]
     for file in (store / "log/runs").glob("c*"):
         file.write_bytes(b"?")
