@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from opdyn._analysis.plots.colours import Palette
-from opdyn._analysis.plots.networks import node_places, walker_offsets
+from opdyn._analysis.plots.networks import grid_of_nodes, node_places, walker_offsets
 from opdyn._errors import InputError, RuleError
 from opdyn._explorer.messages import Channel, Columns, Frame, Properties
 from opdyn._model.graph import Graph
@@ -101,14 +101,15 @@ class Film:
             title = "The network" if graph else "The agents, who all can meet"
             corners = np.array([self._places.min(axis=0) - 0.5, self._places.max(axis=0) + 0.5])
         width, height = corners[1] - corners[0]
-        radius = 0.5 if space.is_lattice or not graph else 0.15 if space.has_walkers else 0.4
+        is_tiled = space.is_lattice or not graph or grid_of_nodes(model)
+        size = 0.3 if graph and space.has_walkers else 1 if is_tiled else 0.7
         tooltips = [(name, f"@{{{name}}}") for name in ("agent", *first._columns())]
         self._page.set(
             above={"height": int(np.clip(_VIEW_WIDTH * height / width + 50, 130, 440))},
             above_title={"text": "; ".join([title, *self._left_out()])},
             above_extent=_extent(*corners.T),
-            above_dots={"radius": radius},
-            side_dots={"size": float(np.clip(120 / math.sqrt(len(first)), 2, 9))},
+            above_dots={"width": size, "height": size, "border_radius": 0 if is_tiled else 50},
+            side_dots={"size": float(np.clip(100 / math.sqrt(len(first)), 2, 7))},
             agent_hover={"tooltips": tooltips},
             **self._opinion_views(),
         )
@@ -222,6 +223,7 @@ class Film:
         return {
             "left": middles - width / 2,
             "right": middles + width / 2,
+            "top": counts / counts.max(),
             "share": 100 * counts / len(state),
             "colour": _as_integers(palette(held.reshape(-1, *opinions.shape))),
         }

@@ -1,6 +1,8 @@
 // What the page must do without Python, since a saved file has none: fetch messages, keep the
 // player's time, and pick the diagram's columns. `page.py` makes the models, and names them.
 
+const SMALL_PLOTS_A_SECOND = 3;
+
 export default function start({ root, answers }) {
   const names = [...root.document.all_models].map((model) => [model.name, model]);
   const page = Object.fromEntries(names);
@@ -74,6 +76,7 @@ class Player {
       page.playing.label = page.playing.active ? "Pause" : "Play";
       if (page.playing.active && this.isAtEnd) page.time.value = 0;
       this.keepTime();
+      this.draw();
     });
   }
 
@@ -97,10 +100,10 @@ class Player {
       frame.sources[name] = { ...before?.sources[name], ...changes };
     }
     this.frames = [...this.frames.filter(({ step }) => step < frame.step), frame];
+    page.frames.data = { step: this.frames.map(({ step }) => step) };
     if (before) return;
     page.time.value = 0;
     this.showLength();
-    this.draw();
     page.screen.setv({ visible: true, styles: { opacity: "1" } });
     page.playing.active = true;
   }
@@ -141,18 +144,24 @@ class Player {
     if (this.isAtEnd) playing.active = false;
   }
 
-  /** Show the frame at which the time slider stands. */
+  /** Show the frame at which the time slider stands. While playing, small plots skip some. */
   draw() {
     const { page } = this;
-    const frame = this.frames[Math.round(page.time.value)] ?? this.frames.at(-1);
-    if (!frame) return;
-    for (const [name, columns] of Object.entries(frame.sources)) {
-      const resolved = ([key, values]) => [key, typeof values === "string" ? columns[values] : values];
-      page[name].data = Object.fromEntries(Object.entries(columns).map(resolved));
-    }
-    frame.measures.forEach((_, k) => (page[`now${k}`].location = frame.step || null));
-    page.step.text = `step ${frame.step.toLocaleString("en")}`;
+    const number = Math.min(Math.round(page.time.value), this.frames.length - 1);
+    if (number < 0) return;
+    const { step, sources, measures } = this.frames[number];
+    page.agents.data = withCopies(sources.agents);
+    page.links.data = sources.links;
+    if (page.playing.active && number % Math.ceil(page.speed.value / SMALL_PLOTS_A_SECOND)) return;
+    page.bars.data = sources.bars;
+    for (const k of measures.keys()) page[`now${k}`].location = step || null;
   }
+}
+
+/** Return the columns, with each text replaced by the column that it names. */
+function withCopies(columns) {
+  const copy = (values) => (typeof values === "string" ? columns[values] : values);
+  return Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, copy(values)]));
 }
 
 // A store's diagram

@@ -25,18 +25,19 @@ from opdyn._explorer.stored import Diagram, StoredRuns
 _FOLDER = Path(__file__).parent
 _FRAME_RATES = (2, 5, 10, 20, 40)
 _BY_CLASS = "commonest class"
-_DRAWN_COLUMNS = ("x", "y", "low", "high", "width", "height", "colour", "hatch")
+_DRAWN_COLUMNS = ("x", "y", "low", "high", "width", "height", "colour")
+_AGENT_STYLE = {"fill_color": "_colour", "line_color": None}
 _FONT = "system-ui, sans-serif"
 _THEME = {
     "Plot": {"sizing_mode": "stretch_width", "outline_line_color": None},
-    "Grid": {"grid_line_color": None},
+    "Grid": {"visible": False},
+    "ContinuousTicker": {"desired_num_ticks": 3, "num_minor_ticks": 0},  # text is slow to draw
     "Toolbar": {"logo": None, "autohide": True},
     "Title": {"text_font": _FONT, "text_font_size": "13px", "text_color": INK},
     "Axis": {
         **dict.fromkeys(("axis_label_text_font", "major_label_text_font"), _FONT),
         **dict.fromkeys(("axis_line_color", "major_tick_line_color"), GREY),
         "axis_label_text_font_style": "normal",
-        "minor_tick_line_color": None,
     },
 }
 # A parameter's axis counts its values, so that they are evenly spaced. Its ticks name them.
@@ -44,6 +45,7 @@ _TICK_TEXT = """
 const values = labels[choice.value];
 return values ? (values[tick] ?? "") : `${+tick.toPrecision(6)}`;
 """
+_STEP_TEXT = 'return (frames.data.step[Math.round(tick)] ?? 0).toLocaleString("en")'
 
 
 def html(
@@ -111,6 +113,7 @@ def _diagram(diagram: Diagram) -> list[bk.LayoutDOM]:
     for k, table in enumerate(diagram.quantities.values()):
         data |= {f"q{k}{end}": table[end or "mean"].to_numpy() for end in ("", "low", "high")}
     data |= dict.fromkeys(_DRAWN_COLUMNS, [0] * len(diagram.points))
+    data["hatch"] = [" "] * len(diagram.points)
     points = bk.ColumnDataSource(data, name="points")
 
     of_parameters = [(key, parameter.name) for key, parameter in parameters.items()]
@@ -230,22 +233,15 @@ def _sliders(sliders: Sequence[Slider]) -> list[bk.LayoutDOM]:
 def _player(measures: Sequence[str], frame_rate: int) -> bk.Column:
     """Return the player: its controls, its views of the agents, the measures and the command."""
     rates = [(rate, f"{rate} frames/s") for rate in _FRAME_RATES]
+    # The slider counts frames, and names their steps. A text of its own would be slow to change.
+    steps = bk.CustomJSTickFormatter(args={"frames": _source("frames", "step")}, code=_STEP_TEXT)
+    time = bk.Slider(name="time", title="step", start=0, end=1, value=0, format=steps)
+    time.update(sizing_mode="stretch_width", min_width=120)
     controls = row(
-        bk.Toggle(name="playing", label="Play", button_type="primary", width=70),
-        bk.Slider(
-            name="time",
-            start=0,
-            end=1,
-            value=0,
-            show_value=False,
-            sizing_mode="stretch_width",
-            align="center",
-            min_width=180,
-        ),
-        bk.Div(name="step", width=95, align="center", disable_math=True),
-        bk.Select(name="speed", options=rates, value=frame_rate, width=115),
+        bk.Toggle(name="playing", label="Play", button_type="primary", width=70, align="center"),
+        time,
+        bk.Select(name="speed", options=rates, value=frame_rate, width=115, align="center"),
         sizing_mode="stretch_width",
-        styles={"flex-wrap": "wrap"},
     )
     agents = _source("agents", "_x", "_y", "_along", "_upward", "_colour")
     above, side = _view_from_above(agents), _side_view(agents)
@@ -302,9 +298,7 @@ def _view_from_above(agents: bk.ColumnDataSource) -> figure:
     plot.select_one(bk.BoxZoomTool).match_aspect = True
     plot.x_range.renderers = plot.y_range.renderers = list(plot.renderers)
     plot.segment(source=_source("links", "x0", "y0", "x1", "y1"), color=GREY, alpha=0.3)
-    dots = bk.Circle(
-        name="above_dots", x="_x", y="_y", radius=0.5, fill_color="_colour", line_color=None
-    )
+    dots = bk.Rect(name="above_dots", x="_x", y="_y", width=1, height=1, **_AGENT_STYLE)
     plot.add_glyph(agents, dots)
     return plot
 
@@ -312,19 +306,18 @@ def _view_from_above(agents: bk.ColumnDataSource) -> figure:
 def _side_view(agents: bk.ColumnDataSource) -> figure:
     """Return the plot of the agents' opinions."""
     plot = _view("side", 260, tools="", toolbar_location=None)
-    dots = bk.Scatter(
-        name="side_dots", x="_along", y="_upward", fill_color="_colour", line_color=None
-    )
+    dots = bk.Scatter(name="side_dots", x="_along", y="_upward", marker="square", **_AGENT_STYLE)
     plot.add_glyph(agents, dots)
     return plot
 
 
 def _histogram() -> figure:
-    """Return the plot of how many agents hold each opinion."""
-    plot = figure(name="histogram", title="agents (%)", height=170, tools="", toolbar_location=None)
-    plot.xaxis.name, plot.y_range.start, plot.min_border_left = "histogram_x", 0, 40
-    bars = _source("bars", "left", "right", "share", "colour")
-    plot.quad(top="share", bottom=0, fill_color="colour", line_color=None, source=bars)
+    """Return the plot of how many agents hold each opinion, as fractions of the tallest bar."""
+    plot = figure(name="histogram", title="Histogram", height=170, y_range=(0, 1.02), tools="")
+    plot.toolbar_location, plot.yaxis.visible, plot.xaxis.name = None, False, "histogram_x"
+    bars = _source("bars", "left", "right", "top", "share", "colour")
+    plot.quad(bottom=0, fill_color="colour", line_color=None, source=bars)
+    plot.add_tools(bk.HoverTool(tooltips=[("agents", "@share{0.0}%")]))
     return plot
 
 
