@@ -34,8 +34,8 @@ _VIEW_WIDTH = 640  # pixels, roughly
 
 
 def measures_to_draw(point: Point) -> list[FrozenRule]:
-    """Return a point's measures and recorded observables, or else two that suit its model."""
-    if own := {rule.name: rule for rule in (*point.measures, *point.observables)}:
+    """Return all of a point's measures, or else some that suit its model."""
+    if own := {rule.name: rule for rule in point.all_measures}:
         return list(own.values())
     parts = point.model.parts
     if parts.opinions.values or parts.opinions.dimensions:
@@ -74,7 +74,7 @@ class Film:
         simulation = Simulation(self._point, self._replicate)
         graph = simulation.graph
         if self._parts.rewires:  # laid out by its last links, a network shows how it splits
-            bare = replace(self._point, record=None, measures=())
+            bare = replace(self._point, record=None, measures=(), average=None)
             graph = run_point(bare, self._replicate).state._network
         self._set_up(simulation.start, graph)
         steps = frame_steps(self._model, self._point.stop.limit(self._model), n_frames)

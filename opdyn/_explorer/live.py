@@ -11,6 +11,7 @@ from opdyn._explorer.film import Film, measures_to_draw
 from opdyn._explorer.messages import Channel
 from opdyn._model.grid import is_number, leaves
 from opdyn._model.point import Point
+from opdyn._rules.built_in import built_in_code
 
 _FRAMES = 400  # up to the limit of steps, which most runs stay far below
 _SHARES = ("threshold", "convergence", "noise", "share", "shortcuts", "mixing", "rewiring")
@@ -49,9 +50,9 @@ class LiveModel:
         flags = {**self._flags, **self._changes(dict(parse_qsl(path)))}
         words = (word for name, value in flags.items() for word in (as_flag(name), value))
         command = shlex.join(["opdyn", "run", *words])
-        page.set(run_title={"text": "Running"}, command={"text": command})
+        page.set(run_title={"text": "The run is going on"}, command={"text": command})
         point, replicate = self._point_of(flags)
-        edited = {rule.name: rule for rule in point.measures}
+        edited = {rule.name: rule for rule in point.all_measures}
         measures = [edited.get(rule.name, rule) for rule in self.measures]
         end = Film(point, replicate, measures, page).play(_FRAMES)
         title = f"{end.verdict.label}, after {end.steps:,} steps (stopped by {end.stopped_by})"
@@ -75,9 +76,9 @@ def _numbers(point: Point, flags: Flags) -> dict[str, float]:
     """Return by their dotted names the numbers that bear on a point's runs, its rules' first."""
     model, parts = point.model, point.model.parts
     space = parts.space
-    names = ["noise", "population", "traits", "acquaintances", "opinions", "network", "roam"]
-    if not parts.update or any(map(parts.update.mentions, ("threshold", "convergence"))):
-        names = ["threshold", "convergence", *names]
+    code = parts.update and (parts.update.code or built_in_code(parts.update.name))
+    names = [name for name in ("threshold", "convergence") if not code or code.mentions(name)]
+    names += ["noise", "population", "traits", "acquaintances", "opinions", "network", "roam"]
     if space.is_lattice:
         names += ["width", "height", "radius", "n_agents" if "n_agents" in flags else "density"]
     elif not (space.agents_are_nodes and space.network and space.network.size):

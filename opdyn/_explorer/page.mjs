@@ -68,7 +68,7 @@ async function* messages(bytes) {
 class Player {
   constructor(page) {
     this.page = page;
-    this.clear();
+    this.frames = [];
     onChange(page.time, "value", () => this.draw());
     onChange(page.time, "value_throttled", () => (page.playing.active = false));
     onChange(page.speed, "value", () => this.keepTime());
@@ -80,6 +80,10 @@ class Player {
     });
   }
 
+  get isWhole() {
+    return !this.page.busy.visible;
+  }
+
   get isAtEnd() {
     return this.isWhole && this.page.time.value >= this.frames.length - 1;
   }
@@ -87,7 +91,7 @@ class Player {
   /** Forget the run. Its picture stays, faded, until another has its first frame. */
   clear() {
     this.frames = [];
-    this.isWhole = false;
+    this.page.busy.visible = true;
     this.page.playing.active = false;
     this.page.screen.styles = { opacity: "0.35" };
   }
@@ -110,7 +114,7 @@ class Player {
 
   /** Note that no more frames will come. */
   finish() {
-    this.isWhole = true;
+    this.page.busy.visible = false;
     this.showLength();
     this.draw();
   }

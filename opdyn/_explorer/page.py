@@ -269,11 +269,14 @@ def _player(measures: Sequence[str], frame_rate: int) -> bk.Column:
         name="repeat",
         sizing_mode="stretch_width",
     )
-    problem.visible = repeat.visible = False
+    busy = _text(
+        "busy", "Computing. A model's first run takes longer, as it is compiled.", color=GREY
+    )
+    problem.visible = repeat.visible = busy.visible = False
     title = _text(
         "run_title", "The run that you choose will play here.", font_weight="600", font_size="15px"
     )
-    return column(title, problem, screen, repeat, name="player", sizing_mode="stretch_width")
+    return column(title, problem, screen, repeat, busy, name="player", sizing_mode="stretch_width")
 
 
 def _source(name: str, *columns: str) -> bk.ColumnDataSource:

@@ -60,10 +60,10 @@ class Page:
         self.tab.mouse.click(*self.pixel("diagram", across, upward))
 
     def last_frame(self, command_part):
-        """Wait until the run with this in its command has played to its end; return its agents."""
+        """Wait for the run with this in its command, skip to its end, and return its agents."""
         self.wait_until(f"model.command.text.includes({command_part!r}) && model.screen.visible")
-        self.read("model.speed.value = 40")
-        self.wait_until("!model.playing.active && model.time.value == model.time.end")
+        self.wait_until("!model.busy.visible && (model.time.value = model.time.end)")
+        self.wait_until("!model.playing.active")
         return {name: np.array(values) for name, values in self.read("model.agents.data").items()}
 
 
@@ -106,7 +106,7 @@ def test_a_click_on_a_served_point_lists_its_runs_and_plays_them(runs, visit, cl
         agents = page.last_frame(run["run"].item())
 
     assert_shows(agents, state := opdyn.final_state(run))
-    assert page.read("model.step.text") == f"step {int(run['steps']):,}"
+    assert page.tab.get_by_text(f"step: {int(run['steps']):,}").is_visible()
     assert page.read("model.series.data.m0.at(-1)") == pytest.approx(run["global_order"].item())
     status, output, _ = cli(*shlex.split(page.read("model.command.text"))[1:])
     assert status == 0 and "identical to the stored run" in output
@@ -116,12 +116,12 @@ def test_a_click_on_a_served_point_lists_its_runs_and_plays_them(runs, visit, cl
     playwright.expect(tooltip).to_contain_text(f"x: {state.x[7]}")
 
     page.tab.locator(".noUi-handle").press("Home")
-    page.wait_until("model.step.text == 'step 0'")
+    playwright.expect(page.tab.get_by_text("step: 0")).to_be_visible()
     model = opdyn.Model(height=3, width=40, threshold=0.45, convergence=0.5)
     start = opdyn.run(model, seed=3, replicate=3, steps=0).state
     assert page.read("model.agents.data.opinion") == pytest.approx(start.opinion, abs=5e-4)
     page.tab.get_by_role("button", name="Play").click()
-    page.wait_until("model.time.value > 0")
+    page.wait_until("model.time.value > 3")
 
 
 def test_a_saved_page_plays_offline_and_its_axes_can_be_chosen(runs, visit, tmp_path):

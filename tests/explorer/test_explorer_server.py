@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import json
 import sys
+from unittest import mock
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 import opdyn
 from opdyn._explorer.server import Server
 from opdyn._explorer.stored import StoredRuns
+from opdyn._store.writer import Writer
 
 
 def get(url, **headers):
@@ -101,7 +103,9 @@ def test_a_stores_rules_run_only_when_they_are_given(sweep, serve, store, tmp_pa
 
 
 def test_an_unfinished_store_says_so_until_it_is_finished(sweep, small, serve_store):
-    sweep(small, replicates="0-1")
+    sweep(small | {"runs": 2})
+    with mock.patch.object(Writer, "append", side_effect=KeyError), pytest.raises(KeyError):
+        sweep(small)
     assert "unfinished: 20 runs are missing" in get(serve_store)[1]
     sweep(small)
     assert "24 runs at 2 points" in (text := get(serve_store)[1]) and "unfinished" not in text
