@@ -3,7 +3,6 @@
 import contextlib
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -196,5 +195,6 @@ def test_a_live_run_follows_its_sliders_and_edits_of_its_rules(visit, tmp_path, 
             page.tab.keyboard.press("Enter")
             playwright.expect(page.tab.get_by_text("too large for opinions on a")).to_be_visible()
         finally:
-            server.send_signal(signal.SIGTERM)
+            server.terminate()
+            server.communicate()
     assert server.returncode == 0

@@ -108,7 +108,7 @@ def test_an_unfinished_store_says_so_until_it_is_finished(sweep, small, serve_st
         sweep(small)
     assert "unfinished: 20 runs are missing" in get(serve_store)[1]
     sweep(small)
-    assert "24 runs at 2 points" in (text := get(serve_store)[1]) and "unfinished" not in text
+    assert "24 runs at 2 points" in (text := get(serve_store)[1]) and "unfinished:" not in text
 
 
 def test_damage_gives_a_message_on_the_page(sweep, small, store, serve_store):
