@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from opdyn._analysis.plot import animate, plot
     from opdyn._analysis.states import apply, clusters, final_state
     from opdyn._analysis.statistics import shares, survival
+    from opdyn._explorer.explore import explore
     from opdyn._model.model import Model
     from opdyn._model.point import Result
     from opdyn._model.state import State
@@ -45,6 +46,7 @@ __all__ = [
     "classify",
     "clusters",
     "crossing",
+    "explore",
     "final_state",
     "influence",
     "measure",
@@ -68,6 +70,7 @@ _NAMES_BY_MODULE = {
     "_analysis.plot": ("animate", "plot"),
     "_analysis.states": ("apply", "clusters", "final_state"),
     "_analysis.statistics": ("shares", "survival"),
+    "_explorer.explore": ("explore",),
     "_model.model": ("Model",),
     "_model.point": ("Result",),
     "_model.state": ("State",),

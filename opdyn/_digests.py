@@ -20,6 +20,7 @@ JOBS = {
     "figure": ("_analysis", "_paper.figures", "_paper.schematics", "_paper.beyond", "_paper.field"),
     "report": ("_analysis.dataset", "_paper.report"),
 }
+_REPORT_PAGES = ("_paper/report.html", "_explorer/page.html", "_explorer/page.mjs")
 
 _PACKAGE = Path(__file__).parent
 # Parsing every module would add a tenth of a second to the start of each worker.
@@ -34,7 +35,7 @@ def dynamics_digest() -> str:
 def job_digest(job: str) -> str:
     """Return the digest of the code that a kind of job in `JOBS` runs."""
     # Without their imports, since `jobs` has those of every kind of job.
-    names = ["_paper/jobs.py", "_paper/report.html"] if job == "report" else ["_paper/jobs.py"]
+    names = ("_paper/jobs.py", *(_REPORT_PAGES if job == "report" else ()))
     own_files = b"".join(_text(_PACKAGE / name) for name in names)
     return source_digest(*JOBS[job]) + hashlib.sha256(own_files).hexdigest()[:16]
 

@@ -91,6 +91,13 @@ def table(project: Project, name: str, csv: str) -> None:
     export(_view(project, name), Path(csv))
 
 
+def explorer(project: Project, sweep: str, html: str) -> None:
+    """Save the page that plays some of a sweep's runs."""
+    from opdyn._paper.report import write_explorer
+
+    write_explorer(_open(project, sweep), Path(html))
+
+
 def report(
     project: Project,
     html: str,
@@ -134,7 +141,7 @@ def field_claims(project: Project, csv: str) -> None:
 
 
 JOBS: dict[str, Callable[..., None]] = {
-    job.__name__: job for job in (sweep, closeup, figure, table, report, field_claims)
+    job.__name__: job for job in (sweep, closeup, figure, table, explorer, report, field_claims)
 }
 
 

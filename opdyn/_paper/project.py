@@ -5,6 +5,7 @@ make a job due. The jobs themselves are in `jobs`.
 """
 
 import functools
+import importlib.util
 import json
 import math
 import re
@@ -49,7 +50,7 @@ _AN_HOUR = 3600
 # A user's sweep with one of these names can have no rule of its own name.
 RULE_NAMES = {
     *("all", "default", "sweep", "figure", "table"),
-    *("beyond", "field", "closeup", "claims", "field_claims"),
+    *("beyond", "field", "closeup", "explorer", "claims", "field_claims"),
 }
 
 
@@ -222,8 +223,8 @@ class Project:
         """List the paper's figures and its report, or nothing in a project without the paper."""
         if not self.with_paper:
             return []
-        manifests = (f"{RESULTS}/{file_of(sweep)}" for sweep in PAPER_SWEEPS)
-        return [*self.figure_files(PAPER), *manifests, f"{RESULTS}/report.html"]
+        files = (*map(file_of, PAPER_SWEEPS), "report.html", "explorer/fig5.html")
+        return [*self.figure_files(PAPER), *(f"{RESULTS}/{file}" for file in files)]
 
     def figure_files(self, figures: Iterable[str]) -> list[str]:
         """List the PDF, the PNG and the CSV of each figure."""
@@ -264,6 +265,10 @@ class Project:
     def code_version(self, job: str) -> str:
         """Return a digest of the code that a kind of job runs. Snakemake does not see imports."""
         return job_digest(job)
+
+    def explorer_version(self) -> str:
+        """Return a text that changes with the explorer's code, and when Bokeh is installed."""
+        return f"{job_digest('report')}-{importlib.util.find_spec('bokeh') is not None}"
 
     # Resources
 

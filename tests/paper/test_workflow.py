@@ -62,6 +62,7 @@ def test_one_command_makes_every_figure_and_the_report(folder):
     assert len(claims) == len(read_claims(ROOT / "data/claims.yaml"))
     assert set(claims["verdict"][claims["unit"] == "%"]) == {"too few runs"}
     assert (folder / "results/report.html").read_text().count("data:image/png") == 9
+    assert (folder / "results/explorer/fig5.html").stat().st_size > 1_000_000
     assert len(pd.read_csv(folder / "results/tables/my own.csv")) == 8
 
 

@@ -43,6 +43,23 @@ rule closeup:
         '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} closeup {wildcards.name} {wildcards.sweep:q} {threads} {output:q}'
 
 
+# The page on which a click on a figure plays a run. The report links to that of Figure 5.
+rule explorer:
+    input:
+        "results/sweeps/{sweep}.json",
+    output:
+        "results/explorer/{sweep}.html",
+    log:
+        "results/logs/explorer/{sweep}.log",
+    conda:
+        project.conda_file
+    params:
+        version=project.explorer_version(),
+        runs=lambda wildcards: project.sweep_version(wildcards.sweep),
+    shell:
+        '"$OPDYN_PYTHON" "$OPDYN_JOB" {log:q} explorer {wildcards.sweep:q} {output:q}'
+
+
 rule claims:
     input:
         project.claims_file,
