@@ -311,3 +311,19 @@ def test_final_states_have_the_names_in_a_file_of_links(sweep, tmp_path):
     model = {"n_agents": 3, "acquaintances": {"degree": 0, "rewiring": 0}}
     runs = sweep({"model": model, "links": tmp_path / "net.csv", "runs": 1, "steps": 0})
     assert opdyn.final_state(runs.squeeze()).names == ("ann", "max", "zoe")
+
+
+@pytest.mark.parametrize(
+    ("rule", "column"), [("adaptive_voter", "acquaintances"), ("axelrod", "opinion_1")]
+)
+def test_a_run_starts_where_a_saved_one_ended(cli, tmp_path, rule, column):
+    nx.write_edgelist(nx.les_miserables_graph(), tmp_path / "net.txt", data=False)
+    run = ("run", "--update", rule, "--network", "net.txt")
+    assert cli(*run, "--steps", 0, "--save", "start.csv")[0] == 0
+    assert cli(*run, "--steps", 1000, "--save", "end.csv")[0] == 0
+    assert cli(*run, "--steps", 0, "--initial", "end.csv", "--save", "again.csv")[0] == 0
+    start, end, again = (
+        pd.read_csv(tmp_path / f"{name}.csv") for name in ("start", "end", "again")
+    )
+    assert not end[column].equals(start[column])
+    pd.testing.assert_frame_equal(again, end)
