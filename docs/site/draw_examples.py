@@ -10,12 +10,30 @@ from opdyn._analysis.plots import style
 
 ROOT = Path(__file__).parents[2]
 FIGURES = ROOT / "docs/figures"
-GRID = {"kind": "grid", "width": 50, "height": 50}
+GRID = {"kind": "grid", "width": 30, "height": 30}
+PLANE = {"kind": "line", "dimensions": 2}
+CULTURES = {"kind": "discrete", "values": 15, "dimensions": 5}
+RANDOM = {"network": {"kind": "random", "degree": 4}, "n_agents": 300}
 # By title: the model, its length in rounds, and the view.
 VIEWS = {
-    "the paper's model": ({"width": 50, "height": 50, "threshold": 0.49}, 150, "above"),
-    "majority vote": ({"update": "majority_vote", "network": GRID}, 30, "above"),
-    "Axelrod's cultures": ({"update": "axelrod", "network": GRID}, 5000, "above"),
+    "the paper's model": ({"width": 50, "height": 50, "threshold": 0.49}, 100, "above"),
+    "voters": ({"update": "voter", "network": GRID}, 30, "above"),
+    "Axelrod's cultures": (
+        {"update": "axelrod", "network": GRID, "opinions": CULTURES},
+        1500,
+        "above",
+    ),
+    "adaptive voters": (
+        {"update": {"adaptive_voter": {"rewiring": 0.6}}, **RANDOM},
+        100,
+        "network",
+    ),
+    "vectors": (
+        {"network": "complete", "n_agents": 300, "opinions": PLANE, "threshold": 0.18},
+        4,
+        "histogram",
+    ),
+    "voters in time": ({"update": "voter", "network": GRID}, 100, "spacetime"),
 }
 
 

@@ -125,3 +125,29 @@ def test_unlike_opinions_have_unlike_colours_whoever_else_is_there(palette, opin
 def test_a_view_that_a_state_lacks_is_refused(choices, message):
     with pytest.raises(opdyn.InputError, match=message):
         opdyn.plot(opdyn.State(opinion=[0.1, 0.2]), **choices)
+
+
+def test_a_rewired_run_is_drawn_with_the_links_and_the_shares_of_each_time():
+    network = {"kind": "random", "degree": 4}
+    model = opdyn.Model(update="adaptive_voter", network=network, n_agents=40)
+    start, result = opdyn.run(model, steps=0).state, opdyn.run(model, rounds=5)
+    places = network_layout(40, result.state.links)
+    first, *_, last = opdyn.plot(result, view="snapshots").axes
+    assert (first.get_title("left"), last.get_title("left")) == ("round 0", "round 5")
+    assert not np.array_equal(start.links, result.state.links)
+    for axes, state in ((first, start), (last, result.state)):
+        np.testing.assert_array_equal(axes.collections[0].get_segments(), places[state.links])
+    bars = opdyn.plot(result.state).axes[1].patches
+    assert [bar.get_height() for bar in bars] == np.bincount(result.state.opinion).tolist()
+    zeros = opdyn.plot(result, view="history").axes[0].collections[0].get_paths()[0].vertices
+    assert zeros[zeros[:, 0] == 5, 1].max() == (result.state.opinion == 0).mean()
+
+
+def test_vectors_are_drawn_in_their_plane_or_by_rank():
+    state = opdyn.State(opinion=[[0.1, 0.9], [0.1, 0.9], [0.7, 0.2]])
+    dots = opdyn.plot(state).axes[0].collections[0]
+    assert dots.get_offsets().tolist() == [[0.1, 0.9], [0.7, 0.2]]
+    assert dots.get_sizes()[0] > dots.get_sizes()[1]
+    cultures = opdyn.State(opinion=[[0, 2], [1, 1], [1, 1], [1, 1], [0, 2], [2, 0]])
+    ranked = opdyn.plot(cultures).axes[0].collections[0]
+    assert ranked.get_offsets().tolist() == [[1, 3], [2, 2], [3, 1]]

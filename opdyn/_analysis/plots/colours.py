@@ -31,6 +31,7 @@ _COLOUR_MAPS = {"circle": _CYCLIC, "line": mpl.colormaps["viridis"], "real": _DI
 # From the colour-blind safe palettes of Okabe and Ito, and of Paul Tol.
 _VALUES = ("#0072b2", "#f0b429", "#009e73", "#cc79a7", "#332288", "#d55e00", "#88ccee", "#999933")
 _CORNERS = to_rgba_array(["#23206b", "#18b7d9", "#d92b3a", "#f5e04a"])[:, :3].reshape(2, 2, 3)
+_TINTS = np.array([[1, -0.5, 0], [0.1, 0.15, -1.1]])  # changes of RGB that keep the lightness
 _EVEN_STEPS = np.array([0.6180339887, 0.7548776662, 0.5698402910])  # multiples spread evenly
 
 
@@ -115,7 +116,7 @@ def _colours_of_a_torus(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
     The first sets the hue. The second goes round from light to grey, to dark, and to vivid.
     """
-    turn = 2 * np.pi * second
-    return hsv_to_rgb(
-        np.column_stack([first, 0.6 - 0.3 * np.sin(turn), 0.72 + 0.25 * np.cos(turn)])
-    )
+    hue, turn = 2 * np.pi * first, 2 * np.pi * second
+    lightness, strength = 0.56 + 0.22 * np.cos(turn), 0.22 - 0.1 * np.sin(turn)
+    tint = np.column_stack([np.cos(hue), np.sin(hue)]) @ _TINTS
+    return lightness[:, None] + strength[:, None] * tint

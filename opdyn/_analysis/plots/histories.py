@@ -33,7 +33,7 @@ from opdyn._model.state import State
 _MAX_AGENTS = 2000  # that get a line or a row each
 _MAX_STACKED = 20  # discrete opinions
 _TIMES = 150
-_SNAPSHOTS = (0, 0.01, 0.05, 0.25, 1)  # as shares of a run's length: most happens early
+_SNAPSHOTS = (0, 0.02, 0.1, 0.4, 1)  # as shares of a run's length: most happens early
 _FILM_FRAMES, _FILM_DPI = 60, 100
 _FRAME_MS, _LAST_FRAME_MS = 120, 2000
 
@@ -99,12 +99,17 @@ def _mean_distance(palette: Palette, one: np.ndarray, other: np.ndarray) -> floa
     return (np.minimum(gaps, 1 - gaps) if palette.wraps else gaps).mean()
 
 
+def _whole_ticks() -> MaxNLocator:
+    """Return a locator of ticks at round, whole numbers."""
+    return MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
+
+
 def _set_time_axis(axes: Axes, clock: Clock, samples: _Samples) -> None:
     """Make x the axis of time, which is logarithmic if the run settles early."""
     if samples.settles_early:
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        axes.xaxis.set_major_locator(_whole_ticks())
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.set(xlabel=clock.unit, xlim=(0, samples.times[-1] or 1))
 
@@ -214,7 +219,7 @@ def spacetime_figure(history: History, given: Axes | None) -> Figure:
     times, colours = samples.times, samples.values.swapaxes(0, 1)
     edges = np.concatenate([[0], (times[1:] + times[:-1]) / 2, [times[-1] or 1]])
     axes.pcolormesh(edges, np.linspace(0, length, len(colours) + 1) - 0.5, colours, rasterized=True)
-    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.yaxis.set_major_locator(_whole_ticks())
     axes.set(ylabel=name, title=history.title)
     _set_time_axis(axes, history.clock, samples)
     add_colour_key(axes, scene)

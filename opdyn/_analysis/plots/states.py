@@ -291,11 +291,14 @@ def add_colour_key(axes: Axes, scene: Scene) -> None:
         ticks = MaxNLocator(4, steps=[1, 5, 10], integer=palette.is_discrete)
         axes.figure.colorbar(colours, cax=key, label=OPINION, ticks=ticks, format="%g")
     elif not palette.is_discrete:
-        key = axes.inset_axes((0.45, 0, 0.5, 0.5), transform=inches)
+        key = axes.inset_axes((0.35, 0, 0.5, 0.5), transform=inches)
         pairs = np.stack(np.meshgrid(*[np.linspace(*palette.span, 32)] * 2), axis=-1)
         image = palette(pairs.reshape(-1, 2)).reshape(32, 32, 4)
         key.imshow(image, origin="lower", extent=palette.span * 2)
-        key.set(xlabel=r"$\phi_0$", ylabel=r"$\phi_1$")
+        key.set(xlabel=r"$\phi_0$", ylabel=r"$\phi_1$", xticks=palette.span, yticks=palette.span)
+        for axis in (key.xaxis, key.yaxis):
+            axis.set_major_formatter("{x:.2g}")
+            axis.labelpad = -4
 
 
 # Figures of several views
@@ -349,7 +352,8 @@ class StateFigure:
         """Make a figure with the views in a row, but with a long lattice above the others."""
         count, on_top = len(views), self.scene.is_long and views[0].draw is above_view
         if not on_top:
-            is_square = count == 1 and (views[0].needs_key or views[0].projection)
+            is_plane = views[0].draw is histogram_view and self.scene.dimensions > 1
+            is_square = count == 1 and (views[0].needs_key or views[0].projection or is_plane)
             figure = new_figure(2.2 if count > 2 else 3, 3.7 if is_square else PAGE_WIDTH)
             cells = figure.add_gridspec(1, count)
             return [
