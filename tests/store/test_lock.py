@@ -1,12 +1,16 @@
-"""One writer at a time, also where the system's file locks are absent, or hold on one host only."""
+"""Shared disks: one writer at a time, even without file locks, and readers on other hosts."""
 
+import collections
 import errno
 import fcntl
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import networkx as nx
 import pytest
+from helpers import assert_same_runs
 
 import opdyn
 from opdyn._store.lock import current_writer, sole_writer
@@ -104,3 +108,21 @@ def test_a_writer_that_has_lost_its_lease_writes_no_more(sweep, small, store, mo
         sweep(small)
     assert not (store / "opinion").exists()
     assert sweep(small)["steps"].count() == 24
+
+
+def test_a_reader_opens_again_the_files_that_nfs_says_were_replaced(
+    sweep, small, store, cli, monkeypatch
+):
+    expected = sweep(small | {"model": {"network": nx.cycle_graph(12)}, "steps": 5}).compute()
+    read_bytes, turns = Path.read_bytes, collections.Counter()
+
+    def stale_twice_in_three(file):
+        turns[file] += 1
+        if store in file.parents and turns[file] % 3:
+            raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+        return read_bytes(file)
+
+    monkeypatch.setattr(Path, "read_bytes", stale_twice_in_three)
+    assert_same_runs(opdyn.open_results(store), expected)
+    assert cli("verify", store)[0] == 0
+    assert {file.suffix for file in turns} >= {".json", ".npz", ".0"}
