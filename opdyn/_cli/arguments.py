@@ -46,14 +46,21 @@ def parse(arguments: Sequence[str]) -> Namespace:
 
     Dotted flags may come from a user's rules, so no parser can list them.
     """
-    top = parser(flags_for=[word for word in arguments if not word.startswith("-")][:1])
-    options, rest = top.parse_known_args(arguments)
-    words = [part for word in rest for part in (word.split("=", 1) if word[:2] == "--" else [word])]
-    dotted = dict(zip(words[::2], words[1::2], strict=False))
-    all_dotted = all(re.fullmatch(r"--[\w-]+(\.[\w -]+)+", flag) for flag in dotted)
-    if rest and not (all_dotted and len(words) == 2 * len(dotted) and "dotted" in options):
-        top.error(f"unrecognized arguments: {' '.join(rest)}")
-    options.dotted = {flag[2:]: value for flag, value in dotted.items()}
+    plain, dotted, words = [], {}, iter(arguments)
+    for word in words:
+        flag, equals, value = word.partition("=")
+        if re.fullmatch(r"--[\w-]+(\.[\w -]+)+", flag):
+            dotted[flag[2:]] = value if equals else next(words, None)
+        else:
+            plain.append(word)
+    top = parser(flags_for=[word for word in plain if not word.startswith("-")][:1])
+    options = top.parse_args(plain)
+    if dotted and "dotted" not in options:
+        top.error(f"unrecognized arguments: --{' --'.join(dotted)}")
+    for name, given in dotted.items():
+        if given is None or given.startswith("--"):
+            top.error(f"argument --{name}: expected one argument")
+    options.dotted = dotted
     return options
 
 

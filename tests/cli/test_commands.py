@@ -8,6 +8,7 @@ from helpers import shell
 from PIL import Image
 
 import opdyn
+from opdyn._cli.arguments import parse
 
 
 def answer(cli, *arguments):
@@ -161,3 +162,11 @@ def test_a_sweep_without_a_meaning_is_refused_at_once(cli, tmp_path, command, te
     status, _, errors = cli(*command.split(), "my.yaml")
     assert status == 2 and problem in errors
     assert not (tmp_path / "runs.zarr").exists()
+
+
+def test_the_value_of_a_dotted_flag_is_not_taken_for_a_store():
+    options = parse(["explore", "--wobble.size", "-0.02", "--network.degree=4"])
+    assert (options.store, options.dotted) == (
+        None,
+        {"wobble.size": "-0.02", "network.degree": "4"},
+    )
