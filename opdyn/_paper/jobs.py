@@ -166,8 +166,9 @@ def _draw_own_figure(project: Project, name: str) -> "Drawing":
     from opdyn._analysis.plot import draw
 
     sweep, plot = project.own_figures[name]
+    runs = _open(project, sweep)
     try:
-        return draw(_open(project, sweep), **plot.choices)
+        return draw(runs, **plot.choices)
     except InputError as error:
         raise InputError(f"{project.sweep_file(sweep)}: plots: {plot.name}: {error}") from None
 
