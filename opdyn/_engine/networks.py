@@ -16,6 +16,8 @@ from opdyn._model.graph import Graph
 from opdyn._model.network import DrawnNetwork
 from opdyn._model.population import Acquaintances
 
+_SWAPS_A_LINK = 10  # tried, after which a link is still in its first place with a chance of e**-20
+
 
 def draw_network(network: DrawnNetwork, nodes: int, key: uint64) -> Graph:
     """Draw a network of the given kind with so many nodes, from the random stream `key`."""
@@ -28,6 +30,8 @@ def draw_network(network: DrawnNetwork, nodes: int, key: uint64) -> Graph:
             links = _grid(width, nodes // width, bool(network.periodic), network.degree == 8)
         case "scale_free":
             links = _barabasi_albert(nodes, half_degree, key)
+        case "regular":
+            links = _swap_ends(_ring(nodes, nodes * half_degree), key)
         case "small_world":
             ring = _ring(nodes, nodes * half_degree)
             links = _watts_strogatz(ring, nodes, network.shortcuts or 0.0, key)
@@ -123,6 +127,28 @@ def _watts_strogatz(links: np.ndarray, nodes: int, shortcuts: float, key: uint64
         present.discard(_link_code(one, old))
         present.add(_link_code(one, new))
         links[k, 1], degree[old], degree[new] = new, degree[old] - 1, degree[new] + 1
+    return links
+
+
+@compiled
+def _swap_ends(links: np.ndarray, key: uint64) -> np.ndarray:
+    """Shuffle `links` in place by swapping the ends of random pairs, which keeps every degree.
+
+    No loop or double link arises. Returns the same array.
+    """
+    present = set()
+    for k in range(len(links)):
+        present.add(_link_code(links[k, 0], links[k, 1]))
+    for draw in range(0, 2 * _SWAPS_A_LINK * len(links), 2):
+        one = _random_below(len(links), key, draw)
+        other, end = divmod(_random_below(2 * len(links), key, draw + 1), 2)
+        a, b, c, d = links[one, 0], links[one, 1], links[other, end], links[other, 1 - end]
+        if a == d or b == c or _link_code(a, d) in present or _link_code(b, c) in present:
+            continue
+        for i, j, k in ((a, b, d), (c, d, b)):
+            present.discard(_link_code(i, j))
+            present.add(_link_code(i, k))
+        links[one, 1], links[other, 1 - end] = d, b
     return links
 
 

@@ -34,6 +34,7 @@ from opdyn._engine.checked_calls import (
 )
 from opdyn._engine.world import assign_component, assigning
 from opdyn._kernel.jit import jit_user_code
+from opdyn._kernel.linking import keep_for_linking
 from opdyn._rules.code import Definition
 from opdyn._rules.packages import package_of
 from opdyn._rules.source import nested_code
@@ -89,6 +90,9 @@ class _Compiler(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[Any]:
         """Return the one list of passes to run."""
+        function = self.state.func_id.func
+        if not (function.origin.is_recursive or "print" in function.__code__.co_names):
+            keep_for_linking(self.state)
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_InsertChecks, untyped_passes.LiteralUnroll)
         passes.add_pass_after(_RefuseDifferences, typed_passes.NopythonTypeInference)

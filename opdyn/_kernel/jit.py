@@ -22,6 +22,7 @@ from numba.core import caching, serialize
 
 from opdyn._digests import source_digest
 from opdyn._errors import RunError
+from opdyn._kernel.linking import LinkingCompiler
 
 if numba.config.DISABLE_JIT:
     raise RunError("opdyn's loops exist only as compiled code; unset NUMBA_DISABLE_JIT")
@@ -33,6 +34,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # The options of `inline` and of `allocating`, for Numba's `overload`.
 INLINE = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+INLINE |= {"pipeline_class": LinkingCompiler}
 ALLOCATING = INLINE | {"_nrt": True}
 
 
@@ -79,7 +81,7 @@ def is_cached(name: str) -> bool:
 
 def internal(function: _Function) -> _Function:
     """Compile a function that only compiled code calls, and that may allocate."""
-    return _jit_internal(function)
+    return _jit_internal(function, pipeline_class=LinkingCompiler)
 
 
 def inline(function: _Function) -> _Function:
@@ -97,7 +99,7 @@ def noinline(function: _Function) -> _Function:
 
     A long loop runs faster as a function of its own, where it has every register to itself.
     """
-    return _jit_internal(function, _nrt=False)
+    return _jit_internal(function, _nrt=False, pipeline_class=LinkingCompiler)
 
 
 def jit_user_code(function: _Function, **options: Any) -> _Function:

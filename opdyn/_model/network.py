@@ -20,6 +20,7 @@ from opdyn._model.scope import current_scope
 KINDS: dict[str, dict[str, Any]] = {
     "complete": {},
     "random": {"degree": 10.0, "draw": None},
+    "regular": {"degree": 10.0, "draw": None},
     "small_world": {"degree": 10.0, "shortcuts": 0.1, "draw": None},
     "scale_free": {"degree": 10.0, "draw": None},
     "blocks": {"degree": 10.0, "blocks": 2, "mixing": 0.1, "draw": None},
@@ -33,7 +34,8 @@ class DrawnNetwork(Spec):
 
     kind: Annotated[Literal[*KINDS], AnyCase]  # type: ignore[valid-type]
     degree: Annotated[Real, Field(ge=0)] | None = None
-    """The mean number of neighbours. Even for small_world and scale_free; 4 or 8 on a grid."""
+    """The mean number of neighbours: even for regular, small_world and scale_free, and 4 or 8 on
+    a grid."""
     shortcuts: Probability | None = None
     """The share of a small world's links that are led to a random node."""
     blocks: _Side | None = None
@@ -56,7 +58,8 @@ class DrawnNetwork(Spec):
         if unused := self.model_dump(exclude_none=True).keys() - {"kind", "nodes", *defaults}:
             raise FieldError((min(unused),), f"has no effect on the kind {self.kind}; remove it")
         self._fill_in(**{k: v for k, v in defaults.items() if getattr(self, k) is None})
-        if self.kind in ("small_world", "scale_free") and (self._degree % 2 or not self._degree):
+        must_be_even = self.kind in ("regular", "small_world", "scale_free")
+        if must_be_even and (self._degree % 2 or not self._degree):
             raise FieldError(("degree",), f"must be even for {self.kind}, like 2, 4 or 10")
         if self.kind == "grid" and self.degree not in (4, 8):
             raise FieldError(("degree",), "must be 4 or 8 on a grid")

@@ -14,6 +14,7 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._files.states import read_state
+from opdyn._measures.built_in import check_measures
 from opdyn._measures.classifier import classify_state
 from opdyn._model.fields import Spec
 from opdyn._model.identity import digest, feature_names
@@ -299,6 +300,7 @@ def _point_and_replicate(
     taken = request.record, request.measure, request.average
     point = Point(model, seed or 0, stop, initial, None, *taken)
     check_point(point)
+    check_measures(point.all_measures, model)
     return point, replicate or 0
 
 

@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 
 from opdyn._engine.float_state import OutOfRange
 from opdyn._engine.stages import read_only
@@ -19,7 +18,6 @@ from opdyn._model.point import Point
 from opdyn._model.state import RunPosition, State, with_links
 from opdyn._simulation.starts import first_step, graph_of, start_of
 
-_FILM_FRAMES = 60
 
 
 class _Look(NamedTuple):
@@ -169,12 +167,3 @@ def frames(point: Point, replicate: int, steps: Iterable[int]) -> Iterator[tuple
     for step in steps:
         simulation.advance_to(step)
         yield step, simulation.state()
-
-
-def film(point: Point, replicate: int, last: int) -> Iterator[tuple[int, State]]:
-    """Run one replicate, and yield up to 60 steps from 0 to `last`, each with its state.
-
-    They lie ever further apart, since most happens early.
-    """
-    steps = np.unique(np.rint(np.linspace(0, 1, _FILM_FRAMES) ** 3 * last).astype(int))
-    return frames(point, replicate, steps.tolist())

@@ -4,6 +4,8 @@ The workflow's quick scale sets its numbers of runs by these guesses, so a chang
 runs. Nothing here may import Numba, since Snakemake reads this module at every start.
 """
 
+import bisect
+
 from opdyn._engine.costs import likely_plan
 from opdyn._model.model import Model
 from opdyn._model.point import Point
@@ -15,7 +17,7 @@ _SECONDS_PER_SAMPLE = 1e-4
 def expected_seconds(point: Point) -> float:
     """Guess the time of one run at a point, on one core."""
     model = point.model
-    overhead = _SECONDS_PER_RUN + _recorded_values(point) * _SECONDS_PER_SAMPLE
+    overhead = _SECONDS_PER_RUN + _samples(point) * _SECONDS_PER_SAMPLE
     stepping = expected_steps(point) * likely_plan(model).seconds_a_step
     return overhead * max(1, model.n_agents / 2000) + stepping
 
@@ -23,15 +25,21 @@ def expected_seconds(point: Point) -> float:
 def expected_bytes(point: Point, with_state: bool = True) -> int:
     """Guess the memory that one run's result takes. On the disk it is about a third of that."""
     model = point.model
+    parts = model.parts
     links = model.acquaintances.degree if model.acquaintances else 0
-    an_agent = 16 + 16 * model.parts.population.is_mixed + 8 * len(model.traits) + 4 * links
+    links += round(parts.space.mean_neighbours) * parts.rewires
+    has_own_values = parts.population.is_mixed or bool(parts.written & {"threshold", "convergence"})
+    numbers = 1 + (parts.opinions.dimensions or 1) + 2 * has_own_values + len(model.traits)
+    an_agent = 8 * numbers + 4 * links
     return 100 + with_state * model.n_agents * an_agent + 8 * _recorded_values(point)
 
 
 def expected_steps(point: Point) -> float:
     """Guess the number of steps after which a run at this point stops."""
-    model, until, limit = point.model, point.stop.until, point.stop.limit(point.model)
-    parts = model.parts
+    model, parts = point.model, point.model.parts
+    until, limit = point.stop.goal(model), point.stop.limit(model)
+    if parts.update and not isinstance(until, int):  # voters who all meet agree in about N rounds
+        return min(limit, parts.steps_per_round * model.n_agents / parts.space.meeting_rate)
     if until not in ("decided", "settled", "converged"):
         return limit
     if likely_plan(model).is_the_papers:
@@ -44,6 +52,14 @@ def expected_steps(point: Point) -> float:
 def _recorded_values(point: Point) -> int:
     """Return the number of values that one run records along the way."""
     return len(point.record.steps) * len(point.record.observables) if point.record else 0
+
+
+def _samples(point: Point) -> float:
+    """Guess how often one run takes a measure along the way, to record or to average it."""
+    last, average = point.stop.limit(point.model), point.average
+    recorded = bisect.bisect_right(point.record.steps, last) if point.record else 0
+    averaged = len(average.sampled_steps(point.model, int(expected_steps(point)))) if average else 0
+    return recorded * len(point.observables) + averaged * len(average.observables if average else ())
 
 
 def _steps_of_the_papers_model(model: Model, must_settle: bool) -> float:

@@ -17,6 +17,7 @@ from opdyn._simulation.run import run_point
 from opdyn._store.arrays import compressed_size
 from opdyn._store.rows import state_to_values
 from opdyn._sweep.batch import OutOfTime, Stopwatch, TimeLimit
+from opdyn._sweep.batch import with_steps
 from opdyn._sweep.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._sweep.sweep import plan_ahead
 
@@ -89,7 +90,8 @@ def _try_out(pieces: list[Piece]) -> dict[int, list[_TrialRun]]:
     A run that loaded code is repeated. Points whose first step would be too long are left out.
     """
     trials, spent = defaultdict[int, list[_TrialRun]](list), 0.0
-    points = [p for p in _in_order_of_work(pieces) if _step_seconds(p) < _MOST_STEP_SECONDS]
+    points = _in_order_of_work(pieces)
+    points = [p for p in points if expected_seconds(with_steps(p, 1)) < _MOST_STEP_SECONDS]
     for replicate, point in itertools.product(range(_MOST_ROUNDS), points):
         for warm_ups_left in range(_MOST_WARM_UPS, -1, -1):
             stopwatch, began = Stopwatch(), time.perf_counter()
@@ -130,11 +132,6 @@ def _work(piece: Piece) -> float:
     return len(piece.replicates) * expected_seconds(piece.point)
 
 
-def _step_seconds(point: Point) -> float:
-    """Return the guessed seconds for a run of one step at a point."""
-    return expected_seconds(replace(point, stop=Stop(steps=1), record=None))
-
-
 def _mean_seconds(trials: list[_TrialRun]) -> float:
     """Return the mean time of these trial runs."""
     return sum(trial.seconds for trial in trials) / len(trials)
@@ -146,5 +143,5 @@ def _compression(point: Point, trials: list[_TrialRun]) -> float | None:
     if not results:
         return None
     values = [state_to_values(result.state) | dict(result.series) for result in results]
-    size = sum(compressed_size(np.concatenate([v[name] for v in values])) for name in values[0])
+    size = sum(compressed_size(np.concatenate([v[name] for v in values], None)) for name in values[0])
     return (size / len(results) + _BYTES_A_ROW) / expected_bytes(point)
