@@ -53,6 +53,7 @@ _VARIANTS = {
 def rules(unit: dict[str, Contestant]) -> None:
     cases = {"the paper's model": {}, "restated": {"influence": restated}}
     cases |= {"repulsion, d = 0.2": {"influence": repel, "threshold": 0.2}}
+    cases |= {"restated, radius 1": {"influence": restated, "radius": 1}}
     cases |= {"all three": _ALL_THREE, "all three, d = 0.2": _ALL_THREE | {"threshold": 0.2}}
     race(unit | {name: ours(**changes) for name, changes in cases.items()})
 

@@ -28,6 +28,11 @@ _YOUNG = 10  # steps
 def everyone(unit: dict[str, Contestant]) -> None:
     sizes = {f"HK, N = {n:,}": n for n in (1000, 10_000, 100_000, 1_000_000)}
     cases = {name: _young(network="complete", n_agents=n, **_LINE) for name, n in sizes.items()}
+    unlike = _LINE | {"threshold": {"uniform": [0.1, 0.3]}}
+    zealots = _LINE | {"population": {"zealots": {"share": 0.01, "convergence": 0}}}
+    for n in (1000, 100_000):
+        cases[f"unlike, N = {n:,}"] = _young(network="complete", n_agents=n, **unlike)
+        cases[f"zealots, N = {n:,}"] = _young(network="complete", n_agents=n, **zealots)
     for n in (10_000, 1_000_000):
         cases[f"one site, N = {n:,}"] = _young(width=1, height=1, n_agents=n, **_LINE)
     race(unit | cases | {"Deffuant, N = 1,000": ours(interaction="deffuant", **_LINE)}, 7)

@@ -25,7 +25,8 @@ class Method(enum.Enum):
     TUNED_RADIUS = enum.auto()
     TUNED_EVERYONE = enum.auto()
     TUNED_NETWORK = enum.auto()
-    SYNCHRONOUS_ON_SITES = enum.auto()
+    SORTED_SUMS = enum.auto()
+    SYNCHRONOUS_BY_PAIRS = enum.auto()
     SYNCHRONOUS = enum.auto()
     ONE_AGENT = enum.auto()
     AGENT_AND_NEIGHBOUR = enum.auto()
@@ -90,7 +91,7 @@ def plan_step(model: Model, is_plain: bool, has_edges: bool, highest_degree: int
         if schedule.is_synchronous and not (space.network or model.parts.movement):
             tuned_moves = int(mobility)
     plan = StepPlan(
-        method=_choose_method(model, can_tune),
+        method=_choose_method(model, can_tune, has_edges),
         rewiring=rewiring,
         noise=model.parts.noise,
         actions=len(model.parts.actions),
@@ -110,21 +111,26 @@ def likely_plan(model: Model) -> StepPlan:
     return plan_step(model, is_plain, has_edges=bool(known and known.degree))
 
 
-def _choose_method(model: Model, can_tune: bool) -> Method:
+def _choose_method(model: Model, can_tune: bool, has_edges: bool) -> Method:
     """Return the fastest way to update opinions in a model's space and schedule."""
     space, schedule = model.parts.space, model.parts.schedule
     match schedule, space:
         case Synchronous(), _ if not model.parts.is_fixed_point:
             return Method.SYNCHRONOUS
+        case Synchronous(), Complete() if model.parts.influence:
+            return Method.SYNCHRONOUS
         case Synchronous(), Complete():
-            return Method.TUNED_EVERYONE if can_tune else Method.SYNCHRONOUS
+            return Method.TUNED_EVERYONE if can_tune else Method.SORTED_SUMS
         case Synchronous(), OnNetwork():
             return Method.TUNED_NETWORK if can_tune else Method.SYNCHRONOUS
         case Synchronous(), Walkers(radius=0):
-            return Method.TUNED_SITES if can_tune else Method.SYNCHRONOUS_ON_SITES
-        case Synchronous(), Walkers():
-            is_dense = space.sites <= _MOST_SITES_AN_AGENT * space.n_agents
-            return Method.TUNED_RADIUS if can_tune and is_dense else Method.SYNCHRONOUS
+            return Method.TUNED_SITES if can_tune else Method.SYNCHRONOUS_BY_PAIRS
+        case Synchronous(), Walkers(radius=radius, grid=(width, height, torus)):
+            if can_tune and space.sites <= _MOST_SITES_AN_AGENT * space.n_agents:
+                return Method.TUNED_RADIUS
+            # Halfway round a torus, a site lies at two opposite offsets.
+            sees_twice = torus and any(2 * radius >= n and n % 2 == 0 for n in (width, height))
+            return Method.SYNCHRONOUS if sees_twice or has_edges else Method.SYNCHRONOUS_BY_PAIRS
         case OneAtATime(), Complete() | OnNetwork() | Walkers():
             return Method.ONE_AGENT
         case PairwiseByLink(), OnNetwork():
@@ -148,6 +154,8 @@ def _update_cost(model: Model, method: Method) -> StageCost:
     match method, space:
         case Method.TUNED_EVERYONE, _:
             return StageCost(6, 20)
+        case Method.SORTED_SUMS, _:
+            return StageCost(40, 100)
         case Method.TUNED_NETWORK, _:
             return StageCost(3 + 0.7 * others, 1 + others)
         case Method.TUNED_SITES, Walkers(density=density):
@@ -155,8 +163,8 @@ def _update_cost(model: Model, method: Method) -> StageCost:
         case Method.TUNED_RADIUS, Walkers(radius=radius):
             rows = min(2 * radius + 1, space.grid.height)
             return StageCost(5 + 3 * rows + 0.3 * others, rows + space.n_agents)
-        case Method.SYNCHRONOUS_ON_SITES, _:
-            return StageCost(2.5 + 2.5 * others, space.n_agents)
+        case Method.SYNCHRONOUS_BY_PAIRS, _:
+            return StageCost(2.5 + 2.5 * others, _most_work_to_meet(space))
         case Method.SYNCHRONOUS, OnNetwork():
             return StageCost(4 + hearing, 1 + others)
         case Method.SYNCHRONOUS, _:

@@ -53,6 +53,9 @@ def tuned_walk(moves: int, key: uint64) -> Stage:
 
 def moving(move: Stage, mobility: float, key: uint64) -> Stage:
     """Return the turn in which an agent moves `mobility` times, rounded up or down at random."""
+    if mobility < 1 and move.code is _move_to_next_site:
+        code = _compile_moving(_perhaps_to_next_site, True)
+        return Stage(code, _Moving(key, 1.0, mobility))
     code = _compile_moving(move.code, mobility == 1)
     return move._replace(code=code, data=_Moving(key, mobility, move.data))
 
@@ -124,6 +127,19 @@ def _move_to_next_site(
     dx = 1.0 if draw < right else -1.0 if draw < across else 0.0
     dy = 0.0 if draw < across else 1.0 if draw < across + up else -1.0 if draw < moves else 0.0
     return _wrapped(x + dx, params.width), _wrapped(y + dy, params.height)
+
+
+@inline
+def _perhaps_to_next_site(
+    state: KernelState, chance: float, i: Integer, rng: Any
+) -> tuple[float, float]:
+    """Draw whether agent i moves, and return its next place.
+
+    The move is drawn in any case, since a loop without a branch becomes vector code.
+    """
+    moves = chance > rng.random()
+    x, y = _move_to_next_site(state, 0, i, rng)
+    return x if moves else float(state.agents.x[i]), y if moves else float(state.agents.y[i])
 
 
 @inline

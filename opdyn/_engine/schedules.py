@@ -13,7 +13,14 @@ from numpy import int64, uint32, uint64
 
 from opdyn._engine.acquaintances import EdgeLists
 from opdyn._engine.interaction import Interaction, summing_pulls
-from opdyn._engine.spaces import HasNeighbours, Neighbourhood, SiteLists, compile_site_pairs
+from opdyn._engine.spaces import (
+    HasNeighbours,
+    Nearby,
+    Neighbourhood,
+    SiteLists,
+    compile_nearby_pairs,
+    compile_site_pairs,
+)
 from opdyn._engine.stages import (
     NOBODY,
     Compiled,
@@ -48,6 +55,13 @@ class _SitePulls(NamedTuple):
     pull: object
 
 
+class _NearbyPulls(NamedTuple):
+    """The data of a pass over the pairs of agents on different sites in reach."""
+
+    nearby: Nearby
+    pull: object
+
+
 class _EdgePulls(NamedTuple):
     """The data of a pass over the links between acquaintances."""
 
@@ -59,26 +73,29 @@ def synchronous(space: Neighbourhood, interaction: Interaction) -> Stage:
     """Return the stage in which all agents update at once, in any space."""
     sums = summing_pulls(space, interaction)
     add_up = Stage(_compile_all_sums(sums.code), _AllSums(sums.data, space.order), sums.checks)
-    return in_order(add_up, _applying_all(interaction))
+    return in_order(add_up, applying_all(interaction))
 
 
-def synchronous_on_sites(
-    sites: SiteLists, edges: EdgeLists | None, interaction: Interaction
+def synchronous_by_pairs(
+    nearby: Nearby, edges: EdgeLists | None, interaction: Interaction
 ) -> Stage:
-    """Return the stage in which all walkers update at once, from their site and their links.
+    """Return the stage in which all walkers update at once, from a radius or from their links.
 
     It goes through pairs and not through agents, which is much faster than the general way.
     """
     pull = interaction.pull
     add_pair = _compile_add_pair(pull.code, interaction.counts, interaction.is_plain)
     code = _compile_site_sums(compile_site_pairs(add_pair), interaction.counts)
-    stages = [Stage(code, _SitePulls(sites, pull.data), pull.checks)]
+    stages = [Stage(code, _SitePulls(nearby.sites, pull.data), pull.checks)]
+    if nearby.radius:
+        code = _compile_nearby_sums(compile_nearby_pairs(add_pair))
+        stages.append(Stage(code, _NearbyPulls(nearby, pull.data)))
     if edges:
         stages.append(Stage(_compile_edge_sums(add_pair), _EdgePulls(edges, pull.data)))
-    return in_order(*stages, _applying_all(interaction))
+    return in_order(*stages, applying_all(interaction))
 
 
-def _applying_all(interaction: Interaction) -> Stage:
+def applying_all(interaction: Interaction) -> Stage:
     """Return the stage that sets all opinions from the sums in the columns, and zeroes the sums."""
     return Stage(_compile_apply_all(interaction.next_opinion, interaction.error))
 
@@ -136,6 +153,17 @@ def _compile_site_sums(site_pairs: Compiled, counts: bool) -> Compiled:
         site_pairs(state, data.sites, data.pull)
 
     return site_sums
+
+
+@functools.cache
+def _compile_nearby_sums(nearby_pairs: Compiled) -> Compiled:
+    """Compile code that adds the pulls between agents on different sites in reach to the sums."""
+
+    @inline
+    def nearby_sums(state: KernelState, data: _NearbyPulls, step: int) -> None:
+        nearby_pairs(state, data.nearby, data.pull)
+
+    return nearby_sums
 
 
 @functools.cache

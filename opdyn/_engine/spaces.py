@@ -9,7 +9,7 @@ import weakref
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import int32, int64, uint32, uint64
 
 from opdyn._engine.stages import NOBODY, Compiled, Integer, KernelState, Stage, read_only
 from opdyn._kernel.arrays import AgentArrays, KernelParameters
@@ -162,7 +162,7 @@ def _sort_links_by_node(
 class SiteLists(NamedTuple):
     """A linked list of the agents on each site, and working space to go through their pairs."""
 
-    first: np.ndarray  # each site's first agent, or NOBODY
+    first: np.ndarray  # each site's first agent, or NOBODY; then NOBODY, for beyond the walls
     following: np.ndarray  # the next agent on each agent's site, or NOBODY
     listed_at: np.ndarray  # the site in whose list each agent is
     ones: np.ndarray  # the agents that have a next one; then room for one agent of each pair
@@ -174,7 +174,7 @@ def make_site_lists(agents: AgentArrays, params: KernelParameters) -> SiteLists:
     """List the agents by the sites on which they stand."""
     n_agents = len(agents.site)
     sites = SiteLists(
-        first=np.full(params.width * params.height, NOBODY, np.int32),
+        first=np.full(params.width * params.height + 1, NOBODY, np.int32),
         following=np.zeros(n_agents, np.int32),
         listed_at=agents.site.copy(),
         ones=np.zeros(2 * n_agents, uint32),
@@ -261,7 +261,7 @@ def _fill_site_lists_from_python(agents: AgentArrays, sites: SiteLists) -> None:
 @inline
 def _fill_site_lists(agents: AgentArrays, sites: SiteLists) -> None:
     """Rebuild the list of each site, and record in `ones` the agents that have a next one."""
-    if len(sites.first) <= 4 * len(agents.site):
+    if len(sites.first) <= 4 * len(agents.site) + 1:
         for k in range(len(sites.first)):
             sites.first[k] = NOBODY
     else:  # mostly empty: clear only the sites in use
@@ -286,7 +286,7 @@ class Nearby(NamedTuple):
 
     neighbours: np.ndarray  # filled anew for each agent
     sites: SiteLists
-    offsets: np.ndarray  # (dx, dy) to each site in reach
+    offsets: np.ndarray  # (dx, dy) to each site in reach, row by row
     radius: int
 
 
@@ -325,6 +325,53 @@ def find_nearby(state: KernelState, nearby: Nearby, i: int) -> tuple[int, int]:
             nearby.neighbours[uint32(count)] = j
             j, count = nearby.sites.following[uint32(j)], count + (j != i)
     return 0, count
+
+
+@functools.cache
+def compile_nearby_pairs(visit: Compiled) -> Compiled:
+    """Compile a loop that calls `visit(state, data, i, j)` once for two agents on nearby sites.
+
+    The loop takes `(state, nearby, data)`. Of two opposite offsets it takes one, so on a torus none
+    may be its own opposite. For each, it pairs all agents with the first agent on that site, then
+    with the second, and so on. That leaves no branch for the CPU to mispredict.
+    """
+
+    @noinline
+    def nearby_pairs(state: KernelState, nearby: Nearby, data: object) -> None:
+        sites, room = nearby.sites, uint64(len(state.agents.site))
+        for offset in range(len(nearby.offsets) // 2 + 1, len(nearby.offsets)):
+            _find_sites_at(
+                state, nearby.offsets[offset, 0], nearby.offsets[offset, 1], sites.others
+            )
+            end = room
+            for i in range(room):
+                j = sites.first[sites.others[i]]
+                sites.ones[end], sites.others[end] = i, j
+                end += uint64(j != NOBODY)
+            while end > room:
+                waiting = room
+                for k in range(room, end):
+                    one, other = sites.ones[k], sites.others[k]
+                    visit(state, data, one, other)
+                    j = sites.following[other]
+                    sites.ones[waiting], sites.others[waiting] = one, j
+                    waiting += uint64(j != NOBODY)
+                end = waiting
+
+    return nearby_pairs
+
+
+@inline
+def _find_sites_at(state: KernelState, dx: int, dy: int, found: np.ndarray) -> None:
+    """Store the site at an offset from each agent's. Beyond a wall, it is the number of sites."""
+    agents, width, height = state.agents, int32(state.params.width), int32(state.params.height)
+    wrap_x, wrap_y = int32(width * state.params.torus), int32(height * state.params.torus)
+    for i in range(len(agents.site)):
+        x, y = int32(agents.x[i] + dx), int32(agents.y[i] + dy)
+        x = int32(x + wrap_x) if x < 0 else int32(x - wrap_x) if x >= width else x
+        y = int32(y + wrap_y) if y < 0 else int32(y - wrap_y) if y >= height else y
+        is_inside = (uint32(x) < uint32(width)) & (uint32(y) < uint32(height))
+        found[i] = y * width + x if is_inside else width * height
 
 
 @inline

@@ -297,8 +297,12 @@ class FixedPointStep(Step):
                 return tuned.among_everyone(self.state)
             case Method.TUNED_NETWORK, _ if self._graph:
                 return tuned.on_network(self.state, spaces.neighbour_lists(self._graph))
-            case Method.SYNCHRONOUS_ON_SITES, _ if self._sites:
-                return schedules.synchronous_on_sites(self._sites, self._edges, self._interaction)
+            case Method.SORTED_SUMS, _:
+                add_up = tuned.summing_among_everyone(self.state)
+                return in_order(add_up, schedules.applying_all(self._interaction))
+            case Method.SYNCHRONOUS_BY_PAIRS, Walkers(radius=radius) if self._sites:
+                nearby = spaces.make_nearby(self._sites, self.params, radius)
+                return schedules.synchronous_by_pairs(nearby, self._edges, self._interaction)
             case Method.SYNCHRONOUS, _:
                 return schedules.synchronous(self._neighbourhood(), self._interaction)
         raise NotImplementedError(f"{self.plan.method} cannot update all agents at once")

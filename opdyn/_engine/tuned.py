@@ -1,6 +1,6 @@
 """The tuned kernels as stages: faster ways to the bits of the built-in rule `bounded_confidence`.
 
-They need alike agents and links without weights, and `costs.py` alone chooses among them. Some
+Most need alike agents and links without weights, and `costs.py` alone chooses among them. Some
 reorder the agents, so the other stages of their runs go by `agents.number`.
 
 A kernel is compiled once, and called by its address. It is a long loop itself, so inlining would
@@ -28,7 +28,12 @@ from opdyn._kernel.neighbours import (
 )
 from opdyn._kernel.shared_sites import make_shared_sites, update_shared_sites
 from opdyn._kernel.simd import opaque
-from opdyn._kernel.sorting import make_prefix_sums, update_among_everyone
+from opdyn._kernel.sorting import (
+    make_own_reaches,
+    make_prefix_sums,
+    sum_within_own_reach,
+    update_among_everyone,
+)
 from opdyn._model.opinions import FIXED_ONE
 
 _addresses: dict[Compiled, int] = {}
@@ -57,6 +62,15 @@ def within_radius(state: KernelState, radius: int) -> Stage:
 def among_everyone(state: KernelState) -> Stage:
     """Return the synchronous update of agents who all meet each other."""
     return calling_kernel(update_among_everyone, state, make_prefix_sums(len(state.agents.ticks)))
+
+
+def summing_among_everyone(state: KernelState) -> Stage:
+    """Return the stage that adds up the pulls among everyone, by each agent's own threshold."""
+    columns = state.columns
+    work = make_own_reaches(
+        columns.reach, columns.total, columns.weight, columns.met, columns.heard
+    )
+    return calling_kernel(sum_within_own_reach, state, work)
 
 
 def on_network(state: KernelState, lists: NeighbourLists) -> Stage:

@@ -215,7 +215,7 @@ def _first(delta: Any, dimensions: int) -> float:
     return delta[0]
 
 
-@inline
+@allocating  # without which Numba returns no array
 def _whole_delta(delta: Any, dimensions: int) -> np.ndarray:
     """Return the vector that `delta` points to."""
     return as_constant(numba.carray(delta, dimensions))

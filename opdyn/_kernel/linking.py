@@ -56,5 +56,5 @@ class LinkingCompiler(compiler.Compiler):
 
 
 def keep_for_linking(state: Any) -> None:
-    """Have a compiler with this state make no machine code. The function may not print or recurse."""
+    """Have a compiler make no machine code. Its function may not print or recurse."""
     state.library = _LibraryToLink(state.targetctx.codegen(), state.func_id.func_qualname)

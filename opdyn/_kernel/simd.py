@@ -19,7 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from opdyn._kernel.jit import CPU_FEATURES
 
@@ -142,12 +142,19 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _overload_operator(python_operator: Any, instruction: Callable[..., Any]) -> None:
     """Make a Python operator emit `instruction` when either of its operands is lanes."""
-    function = _lanewise(instruction)
 
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        has_lanes = isinstance(left, _LanesType) or isinstance(right, _LanesType)
-        return (lambda left, right: function(left, right)) if has_lanes else None
+    @type_callable(python_operator)
+    def result_type(_: Any) -> Any:
+        def of_operands(left: Any, right: Any) -> Any:
+            return next((one for one in (left, right) if isinstance(one, _LanesType)), None)
+
+        return of_operands
+
+    @lower_builtin(python_operator, _LanesType, _LanesType)
+    @lower_builtin(python_operator, _LanesType, types.Any)
+    @lower_builtin(python_operator, types.Any, _LanesType)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return instruction(builder, *_as_vectors(context, builder, signature, arguments))
 
 
 for _operator, _instruction in {
@@ -164,6 +171,7 @@ for _operator, _instruction in {
     operator.lt: _comparison("<"),
     operator.le: _comparison("<="),
     operator.gt: _comparison(">"),
+    operator.ge: _comparison(">="),
 }.items():
     _overload_operator(_operator, _instruction)
 

@@ -100,6 +100,70 @@ def _sort_and_update(
             ticks[i] = updated_opinion(ticks[i], total, heard, params.convergence)
 
 
+class OwnReaches(NamedTuple):
+    """The arrays of `sum_within_own_reach`. The first five are the engine's, by agent number."""
+
+    reach: np.ndarray
+    total: np.ndarray
+    weight: np.ndarray
+    met: np.ndarray
+    heard: np.ndarray
+    widest: int  # of the reaches
+    ordered: np.ndarray  # the opinions, in order
+    labels: np.ndarray  # whose they are; kept, as the order changes little in a step
+    limits: np.ndarray  # for a block of agents
+    prefix: PrefixSums
+
+
+def make_own_reaches(reach: np.ndarray, *sums: np.ndarray) -> OwnReaches:
+    """Allocate the working space of `sum_within_own_reach`, beside the engine's four `sums`."""
+    total, weight, met, heard = sums
+    labels, limits = np.arange(len(reach), dtype=np.int32), padded_zeros(_BLOCK)
+    work = np.zeros_like(labels), labels, limits, make_prefix_sums(len(reach))
+    return OwnReaches(reach, total, weight, met, heard, int(reach.max()), *work)
+
+
+@compiled_in_place
+def sum_within_own_reach(
+    agents: AgentArrays, params: KernelParameters, work: OwnReaches, step: int
+) -> None:
+    """Add up, for each agent, the differences and the number of all others within its own reach."""
+    ordered, labels, prefix = work.ordered, work.labels, work.prefix
+    for k in range(len(labels)):
+        ordered[k] = agents.ticks[uint32(labels[k])]
+    if not _try_insertion_sort(ordered, labels):
+        _radix_sort(ordered, labels, prefix)
+    unwrapped = prefix.unwrapped[: _fill_prefix_sums(ordered, work.widest, prefix)]
+    for start in range(0, len(labels), _BLOCK):
+        ticks, numbers = ordered[start : start + _BLOCK], labels[start : start + _BLOCK]
+        limits = work.limits[: len(ticks)]
+        for side, counts in ((-1, prefix.low), (1, prefix.high)):
+            for k in range(len(ticks)):
+                limits[k] = ticks[k] + side * work.reach[uint32(numbers[k])] - (side < 0)
+            _count_by_bisection(limits, unwrapped, counts)
+        for k in range(len(ticks)):
+            i, low, high = uint32(numbers[k]), uint32(prefix.low[k]), uint32(prefix.high[k])
+            heard = int(high) - int(low)
+            work.total[i] = prefix.sums[high] - prefix.sums[low] - heard * ticks[k]
+            work.weight[i], work.heard[i], work.met[i] = heard - 1, heard - 1, len(labels) - 1
+
+
+@inline
+def _count_by_bisection(limits: np.ndarray, ordered: np.ndarray, counts: np.ndarray) -> None:
+    """Store in `counts` how many of the `ordered` numbers are at most each limit.
+
+    All searches take each halving together, so that none has to wait for its own last result.
+    """
+    for k in range(len(limits)):
+        counts[k] = 0
+    span = len(ordered) + 1
+    while span > 1:
+        half = span >> 1
+        for k in range(len(limits)):
+            counts[k] += half * (ordered[uint32(counts[k] + half - 1)] <= limits[k])
+        span -= half
+
+
 @inline
 def _sums_at(prefix: PrefixSums, places: np.ndarray, i: int) -> Lanes:
     """Return the prefix sums at the `LANES` places from `places[i]` on, in 64-bit lanes."""
@@ -126,8 +190,11 @@ def _count_up_to(
 
 
 @inline
-def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> None:
-    """Copy the sorted opinions, with those heard across the wrap at each end, and sum them."""
+def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> int:
+    """Copy the sorted opinions, with those heard across the wrap at each end, and sum them.
+
+    Return how many have been copied.
+    """
     n_agents = tail = len(ticks)
     head = 0
     while tail and ticks[tail - 1] - FIXED_ONE >= ticks[0] - reach:
@@ -144,6 +211,7 @@ def _fill_prefix_sums(ticks: np.ndarray, reach: int, prefix: PrefixSums) -> None
             prefix.unwrapped[k], prefix.sums[k] = opinion + shift, total
             k, total = uint32(k + 1), total + opinion + shift
     prefix.unwrapped[k], prefix.sums[k] = 2**31 - 1, total
+    return int(k)
 
 
 @inline

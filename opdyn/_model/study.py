@@ -80,7 +80,7 @@ def expand(
 
     fixed = _settings(file.model, "model")
     cases = [_settings(case, *file.origin_of_case(k)) for k, case in enumerate(file.cases)] or [[]]
-    taken = file.record, file.measure, getattr(file, "average", None)
+    taken = file.record, file.measure, file.average
     shared = Point(Model(), file.seed, file.stop, initial, None, *taken)
     cells, points, derived = [], {}, {}
     for case, *varied in itertools.product(cases, *axes.values()):

@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-
 from opdyn._engine.float_state import OutOfRange
 from opdyn._engine.stages import read_only
 from opdyn._engine.step import FloatStep, build_step
@@ -17,7 +16,6 @@ from opdyn._measures.classifier import Classification, Classifier, classify_stat
 from opdyn._model.point import Point
 from opdyn._model.state import RunPosition, State, with_links
 from opdyn._simulation.starts import first_step, graph_of, start_of
-
 
 
 class _Look(NamedTuple):

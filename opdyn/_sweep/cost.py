@@ -59,7 +59,9 @@ def _samples(point: Point) -> float:
     last, average = point.stop.limit(point.model), point.average
     recorded = bisect.bisect_right(point.record.steps, last) if point.record else 0
     averaged = len(average.sampled_steps(point.model, int(expected_steps(point)))) if average else 0
-    return recorded * len(point.observables) + averaged * len(average.observables if average else ())
+    return recorded * len(point.observables) + averaged * len(
+        average.observables if average else ()
+    )
 
 
 def _steps_of_the_papers_model(model: Model, must_settle: bool) -> float:

@@ -4,20 +4,19 @@ import dataclasses
 import itertools
 import time
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from opdyn._errors import InputError, RuleError
-from opdyn._model.point import Piece, Point, Result, Stop
+from opdyn._model.point import Piece, Point, Result
 from opdyn._model.study import Study
 from opdyn._simulation.run import run_point
 from opdyn._store.arrays import compressed_size
 from opdyn._store.rows import state_to_values
-from opdyn._sweep.batch import OutOfTime, Stopwatch, TimeLimit
-from opdyn._sweep.batch import with_steps
+from opdyn._sweep.batch import OutOfTime, Stopwatch, TimeLimit, with_steps
 from opdyn._sweep.cost import expected_bytes, expected_seconds, expected_steps
 from opdyn._sweep.sweep import plan_ahead
 
@@ -143,5 +142,7 @@ def _compression(point: Point, trials: list[_TrialRun]) -> float | None:
     if not results:
         return None
     values = [state_to_values(result.state) | dict(result.series) for result in results]
-    size = sum(compressed_size(np.concatenate([v[name] for v in values], None)) for name in values[0])
+    size = sum(
+        compressed_size(np.concatenate([v[name] for v in values], None)) for name in values[0]
+    )
     return (size / len(results) + _BYTES_A_ROW) / expected_bytes(point)

@@ -22,7 +22,11 @@ def survey(me, others, world, rng):
         me.seen += 2.0**other.number
         me.weight += others.weight(k)
         me.second += len(world.neighbours(other)) + other.degree * 1000
-    if me in others or len(world.agents) != 12 or (others and others[-1] != others[len(others) - 1]):
+    if (
+        me in others
+        or len(world.agents) != 12
+        or (others and others[-1] != others[len(others) - 1])
+    ):
         me.when = -2
 
 
@@ -102,8 +106,9 @@ class PlainWorld:
         self.graph.remove_edge(one.number, other.number)
 
     def run(self, rule, steps):
-        for self.step, me in zip(range(steps), itertools.cycle(self.agents)):
+        for me in itertools.islice(itertools.cycle(self.agents), steps):
             rule(me, self.neighbours(me), self, None)
+            self.step += 1
         return self
 
 
@@ -149,7 +154,9 @@ def test_under_synchronous_a_rule_reads_the_old_state_and_changes_only_me():
     start = opdyn.State(opinion=np.arange(6) / 8, convergence=[1, 1, 0, 1, 1, 1])
     state = opdyn.advance(opdyn.Model(update=pass_it_on, network=RING), start, 1)
     assert (state.opinion * 8).tolist() == [3, 6, 2, 0, 1, 2]  # agent 2 is a zealot
-    with pytest.raises(opdyn.RunError, match=r"pass_it_on .* synchronous a rule may change only me"):
+    with pytest.raises(
+        opdyn.RunError, match=r"pass_it_on .* synchronous a rule may change only me"
+    ):
         opdyn.run(opdyn.Model(update=pass_it_on.using(meddle=True), network=RING))
 
 
@@ -286,8 +293,14 @@ def follow_the_crowd(me, rng, step):
 
 def test_a_run_with_every_part_goes_on_with_the_same_bits_and_zealots_stay():
     model = opdyn.Model(
-        **{"update": "voter", "opinions": {"values": 3}, "width": 5, "height": 4, "density": 2},
-        **{"noise": 0.05, "actions": [follow_the_crowd], "movement": "eight_way"},
+        update="voter",
+        opinions={"values": 3},
+        width=5,
+        height=4,
+        density=2,
+        noise=0.05,
+        actions=[follow_the_crowd],
+        movement="eight_way",
         acquaintances={"degree": 2},
         population={"zealots": {"share": 0.2, "convergence": 0, "opinion": 1}},
     )
