@@ -129,7 +129,7 @@ def _jit(rule: FrozenRule, code: RuleCode, parameter_types: str) -> tuple[Any, b
     Raises InputError if the rule itself, or a cached helper, is recursive. The parameters' types
     are part of the compiled name, so that each set of them is checked.
     """
-    rebuilt, key = Rebuilt(code), f"{rule.name}_{code.cache_key}{parameter_types}"
+    rebuilt, key = Rebuilt(code, for_numba=True), f"{rule.name}_{code.cache_key}{parameter_types}"
 
     def jit(number: int) -> Any:
         function, definition = rebuilt.functions[number], code.definitions[number]

@@ -3,59 +3,61 @@
 Comparing everyone after each step would be far too slow. So the loop keeps a *witness*, two agents
 who disagree, and after each step looks only at those. It searches for another pair when they have
 come to agree, which happens about once in a round.
+
+An end is a stage whose `code(state, witness)` tells whether the run has ended.
 """
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
+from numpy import uint32, uint64
 
-from opdyn._engine.float_state import CONVERGENCE, FloatState, opinions_differ
-from opdyn._engine.stages import NOBODY, Compiled, KernelState, Stage
+from opdyn._engine.float_state import CONVERGENCE, FloatState
+from opdyn._engine.stages import NOBODY, Compiled, Integer, Stage
 from opdyn._kernel.jit import inline
 
 
 class Witness(NamedTuple):
-    """The data of an end. `agent[0]` is NOBODY once the run has ended."""
+    """The data of an end."""
 
-    is_wanted: bool  # a flag, so that runs with and without this end share their compiled code
-    by_links: bool  # the agent disagrees with a neighbour, and not with the next agent by number
-    agent: np.ndarray  # its number, and that neighbour's position in its list
+    opinion: np.ndarray  # the run's own, with a row for each agent
+    place: np.ndarray  # an agent, or NOBODY after the end; and where in its list one differs
+    is_wanted: bool = True  # a flag, so that runs with and without an end share compiled code
+    by_links: bool = False  # else the agent differs from the one with the next number
+
+    @property
+    def lasting_arrays(self) -> tuple[np.ndarray, ...]:
+        """The arrays that a saved run must keep, besides its state's."""
+        return (self.place,)
 
 
 def never() -> Stage:
     """Return the end of a run that only Python stops."""
-    return Stage(_never, Witness(False, False, np.zeros(2, np.int64)))
+    return Stage(_never, Witness(np.zeros((0, 0)), np.zeros(2, np.int64)))
 
 
-def at_consensus() -> Stage:
-    """Return the end of a run in fixed point: `code(state, data)` tells whether all agree."""
-    return Stage(_all_agree, Witness(True, False, np.zeros(2, np.int64)))
+def at_consensus(opinion: np.ndarray) -> Stage:
+    """Return the end that comes when all rows of `opinion` are equal."""
+    return Stage(_has_consensus, Witness(opinion, np.zeros(2, np.int64)))
 
 
-def at_agreement(find: Compiled, is_wanted: bool, by_links: bool) -> Stage:
+def at_agreement(opinion: np.ndarray, find: Compiled, is_wanted: bool, by_links: bool) -> Stage:
     """Return the end of a run in floats: when all agree, or `by_links` when all neighbours do."""
-    return Stage(_compile_agreement(find), Witness(is_wanted, by_links, np.zeros(2, np.int64)))
+    witness = Witness(opinion, np.zeros(2, np.int64), is_wanted, by_links)
+    return Stage(_compile_agreement(find), witness)
 
 
 @inline
-def _never(state: KernelState, witness: Witness) -> bool:
+def _never(state: object, witness: Witness) -> bool:
     """Say that the run has not ended."""
     return False
 
 
 @inline
-def _all_agree(state: KernelState | FloatState, witness: Witness) -> bool:
-    """Tell whether all opinions are equal. If not, leave one unlike the next as the witness."""
-    i, n_agents = witness.agent[0], len(state.agents.ticks)
-    for _ in range(0 if i == NOBODY else n_agents):
-        following = i + 1 if i + 1 < n_agents else 0
-        if opinions_differ(state, i, following):
-            return False
-        i = witness.agent[0] = following
-    witness.agent[0] = NOBODY
-    return True
+def _has_consensus(state: object, witness: Witness) -> bool:
+    """Tell whether all opinions are equal."""
+    return _all_agree(witness.opinion, witness.place)
 
 
 @functools.cache
@@ -64,29 +66,52 @@ def _compile_agreement(find: Compiled) -> Compiled:
 
     @inline
     def agree(state: FloatState, witness: Witness) -> bool:
-        if not witness.is_wanted:
-            return False
-        if not witness.by_links:
-            return _all_agree(state, witness)
-        i, position, n_agents = witness.agent[0], witness.agent[1], len(state.everyone)
+        opinion, place, is_wanted, by_links = witness
+        if not (is_wanted and by_links):
+            return is_wanted and _all_agree(opinion, place)
+        space, table, may_have_zealots = state.space, state.table, state.may_have_zealots
+        i, position = place[0], place[1]
         # The first agent comes twice, since its list is first read from `position` on.
-        for _ in range(0 if i == NOBODY else n_agents + 1):
-            start, end = find(state, state.space, i)
+        for _ in range(0 if i == NOBODY else len(opinion) + 1):
+            start, end = find(state, space, i)
             while start + position < end:
-                j = int64(state.space.neighbours[uint32(start + position)])
-                if opinions_differ(state, i, j) and not _are_zealots(state, i, j):
-                    witness.agent[0], witness.agent[1] = i, position
+                j = space.neighbours[uint32(start + position)]
+                if _differ(opinion, i, j) and not (may_have_zealots and _are_zealots(table, i, j)):
+                    place[0], place[1] = i, position
                     return False
                 position += 1
-            i, position = i + 1 if i + 1 < n_agents else 0, 0
-        witness.agent[0] = NOBODY
+            i, position = i + 1 if i + 1 < len(opinion) else 0, 0
+        place[0] = NOBODY
         return True
 
     return agree
 
 
 @inline
-def _are_zealots(state: FloatState, i: int, j: int) -> bool:
+def _all_agree(opinion: np.ndarray, place: np.ndarray) -> bool:
+    """Tell whether all rows are equal. If not, leave in `place` one that differs from the next."""
+    i = place[0]
+    for _ in range(0 if i == NOBODY else len(opinion)):
+        following = i + 1 if i + 1 < len(opinion) else 0
+        if _differ(opinion, i, uint32(following)):
+            return False
+        i = place[0] = following
+    place[0] = NOBODY
+    return True
+
+
+@inline
+def _differ(opinion: np.ndarray, i: int, j: Integer) -> bool:
+    """Tell whether two rows of opinions differ."""
+    k = uint64(0)
+    while opinion[uint32(i), k] == opinion[j, k]:
+        k += uint64(1)
+        if k == uint64(opinion.shape[1]):
+            return False
+    return True
+
+
+@inline
+def _are_zealots(table: np.ndarray, i: int, j: Integer) -> bool:
     """Tell whether neither of two agents can change its opinion."""
-    table = state.table
-    return state.may_have_zealots and table[i, CONVERGENCE] == table[j, CONVERGENCE] == 0
+    return table[uint32(i), CONVERGENCE] == table[j, CONVERGENCE] == 0  # type: ignore[no-any-return]

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 from numba.extending import overload
-from numpy import uint32, uint64
+from numpy import int64, uint32, uint64
 
 from opdyn._engine.handles import Layout
 from opdyn._engine.spaces import HasNeighbours, Neighbourhood, link_weight
 from opdyn._engine.stages import Integer, read_only
 from opdyn._errors import RuleError
 from opdyn._kernel.arrays import AgentArrays, KernelParameters, difference
-from opdyn._kernel.jit import INLINE, inline
+from opdyn._kernel.jit import INLINE, inline, shared
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.parts import Parts
@@ -42,10 +42,20 @@ class Scratch(NamedTuple):
     n_used: np.ndarray  # one number
     link: np.ndarray  # one number: the weight of a pair's link
     vectors: np.ndarray  # three opinions
-    held: np.ndarray  # the opinions of noted zealots, by row
+
+    @property
+    def lasting_arrays(self) -> tuple[np.ndarray, ...]:
+        """The arrays that a saved run must keep, of which there are none."""
+        return ()
+
+
+class Notes(NamedTuple):
+    """The rows that the present turn has noted."""
+
+    rows: np.ndarray
+    n_rows: np.ndarray  # one number
     marks: np.ndarray  # by row; 0 unless it is noted
-    noted: np.ndarray  # rows
-    n_noted: np.ndarray  # one number
+    held: np.ndarray  # by row: the opinion of a noted zealot
 
     @property
     def lasting_arrays(self) -> tuple[np.ndarray, ...]:
@@ -74,6 +84,7 @@ class FloatState(NamedTuple):
     own_weights: np.ndarray  # empty if all are 1
     everyone: np.ndarray  # the agents' numbers
     scratch: Scratch
+    notes: Notes
 
 
 def make_float_state(
@@ -94,10 +105,12 @@ def make_float_state(
         n_used=np.zeros(1, np.int64),
         link=np.zeros(1),
         vectors=np.zeros((3, opinion.shape[1])),
-        held=np.empty_like(opinion),
+    )
+    notes = Notes(
+        rows=np.empty(len(opinion), uint32),
+        n_rows=np.zeros(1, uint64),
         marks=np.zeros(len(opinion), np.uint8),
-        noted=np.empty(len(opinion), uint32),
-        n_noted=np.zeros(1, np.int64),
+        held=np.empty_like(opinion),
     )
     return FloatState(
         agents=agents,
@@ -114,6 +127,7 @@ def make_float_state(
         own_weights=read_only(np.zeros(0) if own_weights is None else own_weights.copy()),
         everyone=read_only(np.arange(n_agents, dtype=uint32)),
         scratch=scratch,
+        notes=notes,
     )
 
 
@@ -156,7 +170,7 @@ def set_component(agent: Any, k: Integer, value: float) -> None:
     row = uint64(agent._row)
     is_zealot = agent._may_have_zealots and agent._table[row, CONVERGENCE] == 0
     if is_zealot or not agent._low <= value <= agent._high:
-        note(agent, _TO_RESTORE if is_zealot else _TO_CHECK)
+        _note(agent._notes, agent._opinion, row, _TO_RESTORE if is_zealot else _TO_CHECK)
     agent._opinion[row, uint64(k)] = value
     if agent._is_discrete and agent._opinion[row, uint64(k)] != value:
         raise ValueError("a discrete opinion must be a whole number")
@@ -167,43 +181,57 @@ def set_column(agent: Any, column: int, value: float) -> None:
     """Write an agent's threshold, convergence or trait, and note the agent if it is not valid."""
     agent._table[uint64(agent._row), column] = value
     if not _is_valid(column, value):
-        note(agent, _TO_CHECK)
+        _note(agent._notes, agent._opinion, uint64(agent._row), int64(_TO_CHECK))
 
 
-@inline
-def note(agent: Any, mark: int) -> None:
-    """List an agent's row for `settle`. The first mark `_TO_RESTORE` also copies its opinion."""
-    scratch, row = agent._scratch, uint64(agent._row)
-    if not scratch.marks[row]:
-        scratch.noted[uint64(scratch.n_noted[0])] = row
-        scratch.n_noted[0] += 1
-    if mark > scratch.marks[row]:
-        scratch.marks[row] = mark
-        for k in range(agent._dimensions):
-            scratch.held[row, k] = agent._opinion[row, k]
+@shared
+def _note(notes: Notes, opinion: np.ndarray, row: Integer, mark: Integer) -> None:
+    """List a row for `settle`. The first mark `_TO_RESTORE` also copies its opinion."""
+    if not notes.marks[row]:
+        notes.rows[notes.n_rows[0]] = row
+        notes.n_rows[0] += uint64(1)
+    if mark > notes.marks[row]:
+        notes.marks[row] = mark
+        for k in range(opinion.shape[1]):
+            notes.held[row, k] = opinion[row, k]
 
 
 @inline
 def settle(world: Any) -> bool:
     """End a turn: restore, wrap or clip each noted opinion. Return whether all values are valid."""
-    scratch, opinion, is_valid = world._scratch, world._opinion, True
-    while scratch.n_noted[0]:
-        scratch.n_noted[0] -= 1
-        row = scratch.noted[uint64(scratch.n_noted[0])]
-        for k in range(world._dimensions):
+    if not world._notes.n_rows[0]:
+        return True
+    bounds = world._low, world._high
+    return _settle(world._notes, world._opinion, world._table, bounds, world._wraps, world._clips)
+
+
+@shared
+def _settle(
+    notes: Notes,
+    opinion: np.ndarray,
+    table: np.ndarray,
+    bounds: tuple[float, float],
+    wraps: bool,
+    clips: bool,
+) -> bool:
+    """Do the work of `settle`, where some rows are noted."""
+    is_valid = True
+    for row in notes.rows[: notes.n_rows[0]]:
+        for k in range(opinion.shape[1]):
             value = opinion[row, k]
-            if scratch.marks[row] == _TO_RESTORE:
-                opinion[row, k] = scratch.held[row, k]
-            elif world._wraps and abs(value) <= LARGEST:
+            if notes.marks[row] == _TO_RESTORE:
+                opinion[row, k] = notes.held[row, k]
+            elif wraps and abs(value) <= LARGEST:
                 turn = value - np.floor(value)
                 opinion[row, k] = turn if turn < 1 else 0.0  # a tiny negative one rounds to 1
-            elif world._clips and abs(value) <= LARGEST:
+            elif clips and abs(value) <= LARGEST:
                 opinion[row, k] = 0.0 if value < 0 else 1.0 if value > 1 else value
             else:
-                is_valid &= world._low <= value <= world._high
-        for column in range(world._table.shape[1]):
-            is_valid &= _is_valid(column, world._table[row, column])
-        scratch.marks[row] = 0
+                is_valid &= bounds[0] <= value <= bounds[1]
+        for column in range(table.shape[1]):
+            is_valid &= _is_valid(column, table[row, column])
+        notes.marks[row] = 0
+    notes.n_rows[0] = 0
     return is_valid
 
 
@@ -220,14 +248,6 @@ def shortest(wraps: bool, gap: float) -> float:
     return gap - np.ceil(gap - 0.5) if wraps else gap
 
 
-# Comparing two agents, for the stages that serve both kinds of state
-
-
-def opinions_differ(state: Any, i: Integer, j: Integer) -> bool:
-    """Tell whether two agents have different opinions. Only compiled code can call this."""
-    raise NotImplementedError
-
-
 def opinion_gap(state: Any, i: Integer, j: Integer) -> int:
     """Return an integer below 2**30 that grows with the distance of two agents' opinions.
 
@@ -236,24 +256,7 @@ def opinion_gap(state: Any, i: Integer, j: Integer) -> int:
     raise NotImplementedError
 
 
-# Numba compares the signatures of each pair of functions, so they have no annotations.
-@overload(opinions_differ, jit_options=INLINE)
-def _opinions_differ(state, i, j):  # type: ignore[no-untyped-def]
-    """Choose the code of `opinions_differ` for the kind of state."""
-
-    def in_floats(state, i, j):  # type: ignore[no-untyped-def]
-        k, opinion = uint64(0), state.opinion
-        while opinion[uint32(i), k] == opinion[uint32(j), k]:
-            k += uint64(1)
-            if k == uint64(opinion.shape[1]):
-                return False
-        return True
-
-    if state.instance_class is FloatState:
-        return in_floats
-    return lambda state, i, j: state.agents.ticks[uint32(i)] != state.agents.ticks[uint32(j)]
-
-
+# Numba compares the signatures of these functions, so they have no annotations.
 @overload(opinion_gap, jit_options=INLINE)
 def _opinion_gap(state, i, j):  # type: ignore[no-untyped-def]
     """Choose the code of `opinion_gap` for the kind of state."""

@@ -12,7 +12,7 @@ from numpy import int64, uint32, uint64
 from opdyn._engine.float_state import FloatState, room_for_lists
 from opdyn._engine.spaces import HasNeighbours, Neighbourhood, neighbour_lists
 from opdyn._engine.stages import NOBODY, Integer, read_only
-from opdyn._kernel.jit import inline
+from opdyn._kernel.jit import inline, shared
 from opdyn._kernel.streams import uniform
 from opdyn._model.graph import Graph
 
@@ -83,8 +83,22 @@ def search(space: HasNeighbours, start: int, end: int, j: Integer) -> tuple[int,
     return place, place < end and space.neighbours[uint64(place)] == j
 
 
+@shared
+def link(links: Adjacency, i: int, j: int) -> None:
+    """Link two different nodes, unless they are linked."""
+    _add_neighbour(links, i, j)
+    _add_neighbour(links, j, i)
+
+
+@shared
+def unlink(links: Adjacency, i: int, j: int) -> None:
+    """Remove the link between two nodes. Raise ValueError if there is none."""
+    _remove_neighbour(links, i, j)
+    _remove_neighbour(links, j, i)
+
+
 @inline
-def add_neighbour(links: Adjacency, i: Integer, j: Integer) -> None:
+def _add_neighbour(links: Adjacency, i: Integer, j: Integer) -> None:
     """Put node j in node i's list, unless it is there."""
     row, neighbours = uint32(i), links.neighbours
     start, degree = int64(links.lists[row, _START]), int64(links.lists[row, _DEGREE])
@@ -106,7 +120,7 @@ def add_neighbour(links: Adjacency, i: Integer, j: Integer) -> None:
 
 
 @inline
-def remove_neighbour(links: Adjacency, i: Integer, j: Integer) -> None:
+def _remove_neighbour(links: Adjacency, i: Integer, j: Integer) -> None:
     """Take node j out of node i's list. Raise ValueError if it is not there."""
     row, neighbours = uint32(i), links.neighbours
     start = int64(links.lists[row, _START])

@@ -247,7 +247,8 @@ class FixedPointStep(Step):
 
     def end(self, goal: object) -> Stage:
         """Return the test that ends the compiled loop, if the goal is `consensus`."""
-        return consensus.at_consensus() if goal == "consensus" else consensus.never()
+        opinion = self.agents.ticks[:, np.newaxis]
+        return consensus.at_consensus(opinion) if goal == "consensus" else consensus.never()
 
     def opinions(self) -> np.ndarray:
         """Return the present opinions, in any order."""
@@ -340,7 +341,8 @@ class FloatStep(Step):
     def end(self, goal: object) -> Stage:
         """Return the test that ends the compiled loop, if the goal is `consensus` or `frozen`."""
         by_links = goal == "frozen" and self._parts.space.stays_put
-        return consensus.at_agreement(self._space.find, goal in ("consensus", "frozen"), by_links)
+        is_wanted = goal in ("consensus", "frozen")
+        return consensus.at_agreement(self.opinions(), self._space.find, is_wanted, by_links)
 
     def opinions(self) -> np.ndarray:
         """Return the present opinions."""

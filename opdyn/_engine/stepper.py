@@ -57,7 +57,7 @@ class Stepper:
     @property
     def has_ended(self) -> bool:
         """Whether the last call found the run at its end, after which no call takes a step."""
-        return bool(self._witness.agent[0] == NOBODY)
+        return bool(self._witness.place[0] == NOBODY)
 
     def compile(self) -> None:
         """Compile the loop, or load it from the cache, without taking a step."""

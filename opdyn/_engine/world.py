@@ -32,7 +32,7 @@ from opdyn._engine.handles import (
     new_agents,
     pointer_to,
 )
-from opdyn._engine.links import add_neighbour, remove_neighbour, search
+from opdyn._engine.links import link, search, unlink
 from opdyn._engine.rng import RngType, random_index, turn_rng_type
 from opdyn._engine.stages import Compiled
 from opdyn._errors import suggestion
@@ -524,25 +524,19 @@ def _link(world, one, other):
     """Give rules `world.link(one, other)`, which changes nothing if the two are linked."""
     _check_agents("link", one, other)
 
-    def link(world, one, other):
+    def link_others(world, one, other):
         if one._number == other._number:
-            raise ValueError("world.link would link an agent to itself; compare their numbers")
-        for i, j in ((one._number, other._number), (other._number, one._number)):
-            add_neighbour(world._space, i, j)
+            raise ValueError("world.link would link an agent to itself; first test one != other")
+        link(world._space, one._number, other._number)
 
-    return link
+    return link_others
 
 
 @overload_method(World, "unlink", jit_options=INLINE)
 def _unlink(world, one, other):
     """Give rules `world.unlink(one, other)`, which fails unless the two are linked."""
     _check_agents("unlink", one, other)
-
-    def unlink(world, one, other):
-        for i, j in ((one._number, other._number), (other._number, one._number)):
-            remove_neighbour(world._space, i, j)
-
-    return unlink
+    return lambda world, one, other: unlink(world._space, one._number, other._number)
 
 
 def _check_agents(method: str, *arguments: Any) -> None:

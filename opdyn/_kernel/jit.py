@@ -1,8 +1,8 @@
 """The decorators that compile opdyn's loops, and the cache on disk that keeps the result.
 
 This is the one place that sets Numba's options. Python calls the functions under `compiled` and
-`compiled_in_place`, which are cached. Only compiled code calls those under `inline`, `noinline`
-and `internal`, which are cached as part of their callers.
+`compiled_in_place`, which are cached. Only compiled code calls the others, which except for
+`shared` are cached as part of their callers.
 """
 
 import contextlib
@@ -62,6 +62,15 @@ def compiled_in_place(function: _Function) -> _Function:
     Such a function needs no reference counting, which can cost most of a loop's time.
     """
     return _jit_cached(function, _cache_folder(_module_name(function)), _nrt=False)
+
+
+def shared(function: _Function) -> _Function:
+    """Compile and cache a function for compiled callers, so that a new rule need not compile it.
+
+    It may not allocate, and takes only arrays, numbers and importable named tuples.
+    """
+    folder = _cache_folder(_module_name(function))
+    return _jit_cached(function, folder, _nrt=False, no_cpython_wrapper=True)
 
 
 def compiled_under_name(function: _Function, name: str) -> _Function:

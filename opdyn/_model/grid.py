@@ -47,7 +47,10 @@ class Cell(NamedTuple):
 
     def settings(self) -> dict[str, Any]:
         """Return every value of its model by its dotted name, the defaults included."""
-        return dict(leaves(DEFAULTS | with_implied_values(self.parameters) | self.given))
+        parameters = DEFAULTS | with_implied_values(self.parameters) | self.given
+        if isinstance(kind := parameters["opinions"], str):  # to compare it with a mapping
+            parameters["opinions"] = {"kind": kind}
+        return dict(leaves(parameters))
 
 
 @dataclass(frozen=True)
@@ -245,7 +248,8 @@ def _spelt_without(settings: dict[str, Any], names: tuple[str, ...]) -> str:
 def _mismatch(name: str, stored: Any, new: Any) -> Mismatch:
     """Return the error to raise for a parameter that has another value than in the store."""
     key, _, inner = name.partition(".")
-    problem = f"{name} is {stored} in the store, but {new} here"
+    shown = key if name == "opinions.kind" else name
+    problem = f"{shown} is {stored} in the store, but {new} here"
     cure = "set it as in the store, list it under vary to keep both"
     if key in NETWORK_KEYS and inner in ("digest", "links", "directed"):
         problem = f"{key} is not the one that made the stored runs, or is now read differently"

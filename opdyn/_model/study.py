@@ -167,7 +167,7 @@ def _derived_settings(model: Model) -> tuple[str, ...]:
     shares = (
         name for name, share in model.population.items() if share.share and share.pick is None
     )
-    opinions = () if "opinions" in model.model_fields_set else ("opinions",)
+    opinions = () if "opinions" in model.model_fields_set else ("opinions.kind",)
     return (*opinions, *(f"population.{name}.pick" for name in shares))
 
 
@@ -225,6 +225,7 @@ def _what_runs_depend_on(points: list[Point]) -> State:
     return initial._with(
         first_opinion=initial.first_opinion if reads_first else None,
         _position=position._replace(carryover=None) if position and goes_on else None,
+        _model=None,
         _network=None,
         _network_draw=draw if is_shared else None,
     )

@@ -22,7 +22,7 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._rules.packages import is_installed, package_digest
-from opdyn._rules.source import attribute_names, executed_part, jump_targets
+from opdyn._rules.source import attribute_names, executed_part, jump_targets, list_generators
 
 THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
@@ -69,10 +69,15 @@ class Definition(NamedTuple):
         lines = self.text.split("\n")
         return lines[line - self.line].strip() if 0 <= line - self.line < len(lines) else ""
 
-    def code(self) -> CodeType:
-        """Compile the function's text, or load its bytecode if this Python can run that."""
+    def code(self, for_numba: bool = False) -> CodeType:
+        """Compile the function's text, or load its bytecode if this Python can run that.
+
+        `for_numba`, the text's sums and extremes of generators become those of lists.
+        """
         if self.text:
             tree = ast.Module([executed_part(self.text, self.line)], [])
+            if for_numba:
+                list_generators(tree)
             module = compile(tree, self.file, "exec", dont_inherit=True)
             return next(one for one in module.co_consts if isinstance(one, CodeType))
         if self.python != THIS_PYTHON:
@@ -137,9 +142,9 @@ class Rebuilt:
     Call `link` to give them their helpers and constants.
     """
 
-    def __init__(self, code: RuleCode) -> None:
+    def __init__(self, code: RuleCode, for_numba: bool = False) -> None:
         self.definitions = code.definitions
-        self.functions = [_new_function(one.code()) for one in code.definitions]
+        self.functions = [_new_function(one.code(for_numba)) for one in code.definitions]
         self.modules: set[str] = set()  # those that it uses, or that its constants come from
         self.namespaces: list[ModuleType] = []
         self._helpers: list[set[int]] = []  # for each function, those that it refers to

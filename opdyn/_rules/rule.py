@@ -142,7 +142,7 @@ def update(function: Callable[..., Any] | None = None, /, **options: Any) -> Rul
         The default length of a run, in Monte Carlo steps, if there is no `until`. It is 1,000.
     requires : dict, optional
         For a parameter, or for ``opinions.kind``, ``opinions.values`` or ``opinions.dimensions``,
-        a tuple ``(lowest, highest)`` or a list of choices. A model with other values is refused.
+        a tuple ``(lowest, highest)``, a `range` or a list of choices. Other values are refused.
 
     Returns
     -------

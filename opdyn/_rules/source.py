@@ -57,6 +57,18 @@ def executed_part(text: str, line: int) -> ast.FunctionDef:
     return ast.fix_missing_locations(function)
 
 
+def list_generators(tree: ast.AST) -> None:
+    """Replace in place each generator in `sum`, `min` or `max` by the list of its values.
+
+    Numba compiles no generator, and these three read all of one in any case.
+    """
+    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+        match call:
+            case ast.Call(ast.Name("sum" | "min" | "max"), [ast.GeneratorExp() as values, *_]):
+                listed = ast.ListComp(values.elt, values.generators)
+                call.args[0] = ast.copy_location(listed, values)
+
+
 def operations(code: CodeType) -> list[Any]:
     """List a function's bytecode instructions and their arguments, but not where jumps lead.
 

@@ -27,7 +27,9 @@ def take(model, start, first, last, carryover=None):
     agents, params, _ = step.state
     by_number = np.argsort(agents.number)
     opinion = agents.ticks[by_number] / params.scale
-    state = opdyn.State(agents.x[by_number], agents.y[by_number], opinion, links=step.links())
+    state = opdyn.State(
+        agents.x[by_number], agents.y[by_number], opinion, links=step.changed_columns().get("links")
+    )
     return state, pickle.loads(pickle.dumps(step.carryover()))
 
 

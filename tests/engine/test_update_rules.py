@@ -17,9 +17,9 @@ RING = nx.cycle_graph(6)
 
 @opdyn.update(opinions="real", traits=dict.fromkeys(["seen", "weight", "second", "when"], -1))
 def survey(me, others, world, rng):
-    me.seen, me.weight, me.second, me.when = 0, 0, 0, world.step
+    me.seen = sum(2.0**other.number for other in others)
+    me.weight, me.second, me.when = 0, 0, world.step
     for k, other in enumerate(others):
-        me.seen += 2.0**other.number
         me.weight += others.weight(k)
         me.second += len(world.neighbours(other)) + other.degree * 1000
     if (

@@ -40,10 +40,10 @@ def test_only_an_edit_that_can_change_runs_is_refused(sweep, study, edit, store,
         with pytest.raises(opdyn.InputError, match="the code of influence smooth"):
             sweep(study, runs=4)
         edit(new, old)
-    edit("std() **", "var() **")
-    with pytest.raises(opdyn.InputError, match="the code of measure spread"):
-        sweep(study)
     assert_same_runs(opdyn.open_results(store), before)
+    edit("std() **", "var() **")
+    assert (sweep(study)["spread"] != before["spread"]).all()
+    assert len(computed) == 6
 
 
 def test_the_same_edits_make_the_workflows_sweep_due(study, edit, tmp_path):
