@@ -42,7 +42,7 @@ def by_equality(opinion: np.ndarray) -> np.ndarray:
 def by_chains(opinions: OpinionSpace, opinion: np.ndarray, step: float) -> np.ndarray:
     """Return the membership of the chains of opinions, each within `step` of the next."""
     # Without this, agents who have converged would cost the square of their number.
-    alike = by_equality(np.rint(opinion / (step * _CHAIN_PRECISION)))
+    alike = by_equality(np.rint(opinion / (step * _CHAIN_PRECISION)) if step else opinion)
     points = as_rows(opinion)[np.unique(alike, return_index=True)[1]]
     return _follow_chains(points, step, opinions.wraps)[alike]
 
