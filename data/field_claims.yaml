@@ -113,3 +113,58 @@ claims:
       at: {schedule: pairwise, n_agents: 4096, threshold: 0.55}
     each: network.kind
     above: 50
+
+  # Below a critical point the larger lattice has the higher cumulant, and above it the lower.
+  # We look 2% either side of Ising's, which is exact, and 5% either side of majority vote's.
+  - figure: binder
+    says: The Ising model is ordered at T = 2.225
+    paper: critical at 2.269 (Onsager 1944)
+    measure: {mean: binder, of: ising, at: {ising.temperature: 2.225, n_agents: 1024}}
+    minus: {mean: binder, of: ising, at: {ising.temperature: 2.225, n_agents: 256}}
+    above: 0
+  - figure: binder
+    says: It is disordered at T = 2.315
+    paper: critical at 2.269 (Onsager 1944)
+    measure: {mean: binder, of: ising, at: {ising.temperature: 2.315, n_agents: 1024}}
+    minus: {mean: binder, of: ising, at: {ising.temperature: 2.315, n_agents: 256}}
+    below: 0
+  - figure: binder
+    says: Majority vote is ordered at an error of 0.071
+    paper: critical at 0.075 (de Oliveira 1992)
+    measure: {mean: binder, of: majority_vote, at: {majority_vote.error: 0.071, n_agents: 1024}}
+    minus: {mean: binder, of: majority_vote, at: {majority_vote.error: 0.071, n_agents: 256}}
+    above: 0
+  - figure: binder
+    says: It is disordered at 0.079
+    paper: critical at 0.075 (de Oliveira 1992)
+    measure: {mean: binder, of: majority_vote, at: {majority_vote.error: 0.079, n_agents: 1024}}
+    minus: {mean: binder, of: majority_vote, at: {majority_vote.error: 0.079, n_agents: 256}}
+    below: 0
+
+  # graph-tool's means are of 500 runs each, and are held to three of their standard errors.
+  - figure: axelrod
+    says: Axelrod's model ends in 4.24 regions with 10 values
+    paper: 4.24 +- 0.11 (graph-tool)
+    measure: {mean: n_clusters, of: axelrod, at: {opinions.values: 10}}
+    between: [3.91, 4.57]
+  - figure: axelrod
+    says: It ends in 19.8 regions with 15 values
+    paper: 19.8 +- 0.4 (graph-tool)
+    measure: {mean: n_clusters, of: axelrod, at: {opinions.values: 15}}
+    between: [18.6, 21.0]
+  - figure: axelrod
+    says: It ends in roughly 3 regions with 10 values
+    paper: about 3 (Axelrod 1997)
+    measure: {mean: n_clusters, of: axelrod, at: {opinions.values: 10}}
+    between: [2, 4]
+
+  - figure: adaptive_voter
+    says: The adaptive voter mostly does not split at a rewiring of 0.34
+    paper: it splits near 0.38 (Vazquez, Eguiluz and San Miguel 2008)
+    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.34, n_agents: 3200}}
+    below: 50
+  - figure: adaptive_voter
+    says: It mostly splits at 0.42
+    paper: it splits near 0.38 (Vazquez, Eguiluz and San Miguel 2008)
+    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.42, n_agents: 3200}}
+    above: 50

@@ -29,6 +29,7 @@ from opdyn._analysis.statistics import label_shares, mean_with_interval, surviva
 from opdyn._analysis.statistics import shares as count_shares
 from opdyn._paper.formulas import conjectured_width, fit_gaussian_law, gaussian_law
 
+_WHOLE_DOT = 600  # square points: the area of a dot that stands for all runs
 _WIDTH_AXES = ("convergence", "density", "period")
 _VARIANTS = ("share of zealots", "radius", "mean number of acquaintances", "noise")
 _STYLED_AS = {"flat": "flat 1", "periodic": "period 1"}  # a kind looks like its first class
@@ -62,7 +63,7 @@ def windings(runs: xr.Dataset) -> Drawing:
     shares = count_shares(runs)
     counts = f"{runs_text(shares['runs'])}; {undecided_text(shares)}"
     footnote(figure, f"{counts}; 95% intervals; dots are the fitted law")
-    return Drawing(figure, numbers)
+    return Drawing(figure, numbers.assign(k_by_aspect=scale / numbers["aspect"]))
 
 
 def _winding_histogram(axes: Axes, runs: xr.Dataset) -> pd.DataFrame:
@@ -82,8 +83,39 @@ def _winding_histogram(axes: Axes, runs: xr.Dataset) -> pd.DataFrame:
     test = "too few classes to test" if np.isnan(fit.p_value) else f"$p$ = {fit.p_value:.2g}"
     axes.set(title=f"$X/Y$ = {aspect:g}\n{test}", xlabel="winding $q$", ylabel=SHARE)
     axes.label_outer()
-    shares = {"count": count, "runs": total, "low": low, "high": high, "law": law}
-    return pd.DataFrame({"aspect": aspect, "winding": q, **shares, **fit._asdict()})
+    shares = {"count": count, "runs": total, "share": count / total, "low": low, "high": high}
+    return pd.DataFrame({"aspect": aspect, "winding": q, **shares, "law": law, **fit._asdict()})
+
+
+@styled
+def torus(runs: xr.Dataset) -> Drawing:
+    """Draw at each threshold how often each pair of windings along x forms, on a torus of opinions.
+
+    Shares are of all finished runs. Those whose sheets cannot be read have no dot.
+    """
+    figure, tables = new_figure(2.5), []
+    panels = figure.subplots(1, runs.sizes["threshold"], sharex=True, sharey=True)
+    for axes, threshold in zip(panels, runs["threshold"].values, strict=True):
+        point = runs.sel(threshold=threshold)
+        pairs = point["winding_x"].transpose("replicate", ...).values[point["steps"].notnull()]
+        table = pd.DataFrame(pairs, columns=["first", "second"]).value_counts(dropna=False)
+        table = table.sort_index().reset_index().assign(threshold=threshold, runs=len(pairs))
+        table["share"] = table["count"] / len(pairs)
+        table["low"], table["high"] = wilson_interval(table["count"], len(pairs))
+        is_whole = (table[["first", "second"]] % 1 == 0).all(axis=1)
+        colours = np.where(is_whole, SERIES[0], SERIES[1])
+        axes.scatter(table["first"], table["second"], _WHOLE_DOT * table["share"], colours, lw=0)
+        unread = table["share"][table["first"].isna()].sum()
+        axes.set(title=f"$d$ = {threshold:g}\n{unread:.0%} unread", xlabel="$q_1$", aspect="equal")
+        axes.locator_params(integer=True)
+        tables.append(table)
+    panels[0].set_ylabel("$q_2$")
+    for share in (0.01, 0.1, 0.3):
+        panels[-1].scatter([], [], _WHOLE_DOT * share, GREY, lw=0, label=f"{share:.0%}")
+    panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=1.5)
+    counts = runs_text(runs["steps"].count("replicate"))
+    footnote(figure, f"{counts}; the largest sheet of each; orange: a fractional winding")
+    return Drawing(figure, pd.concat(tables))
 
 
 @styled
@@ -99,7 +131,7 @@ def widths(runs: xr.Dataset) -> Drawing:
     bands = mean_with_interval(of_each_run)
     slope = bands["period"] / bands["width"]
     bands["conjecture"] = conjectured_width(slope, bands["convergence"], bands["density"])
-    numbers = numbers_table(bands)
+    numbers = numbers_table(bands.assign(ratio=bands["mean"] / bands["conjecture"]))
     usual = numbers[list(_WIDTH_AXES)].mode().iloc[0]
 
     figure = new_figure(3.9)
@@ -111,9 +143,9 @@ def widths(runs: xr.Dataset) -> Drawing:
         top.plot(line[name], line["conjecture"], "--", color=GREY, label="conjecture")
         top.errorbar(line[name], line["mean"], errors, fmt="o", color=SERIES[0], label="measured")
         top.set(xscale="log", yscale="log", title=", ".join(f"{o} {usual[o]:g}" for o in others))
-        ratio = line["mean"] / line["conjecture"]
         bottom.axhline(1, linestyle="--", color=GREY)
-        bottom.errorbar(line[name], ratio, errors / line["conjecture"], fmt="o", color=SERIES[0])
+        relative = errors / line["conjecture"]
+        bottom.errorbar(line[name], line["ratio"], relative, fmt="o", color=SERIES[0])
         bottom.set_xlabel(axis_name(name))
         if name != "convergence":
             bottom.set_xticks(line[name], [f"{value:g}" for value in line[name]])
@@ -165,7 +197,8 @@ def lifetimes(runs: xr.Dataset) -> Drawing:
         figure,
         f"{runs_text(curves['runs'])}; {censored} censored at {limit:,} steps; 95% intervals",
     )
-    return Drawing(figure, numbers)
+    steps = numbers_table(first[["survival", "low", "high"]], panel="b").dropna(subset="survival")
+    return Drawing(figure, pd.concat([numbers.assign(panel="a"), steps]))
 
 
 @styled

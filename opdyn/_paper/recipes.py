@@ -39,11 +39,15 @@ BEYOND: dict[str, tuple[Input, ...]] = {
     "beyond/widths": ("beyond/widths",),
     "beyond/lifetimes": ("beyond/lifetimes",),
     "beyond/variants": ("beyond/unlike", "beyond/radius", "beyond/acquaintances", "beyond/noise"),
+    "beyond/torus": ("beyond/torus",),
 }
 FIELD: dict[str, tuple[Input, ...]] = {
     "field/bifurcation": ("field/bifurcation",),
     "field/networks": ("field/networks",),
     "field/mobility": ("field/mobility",),
+    "field/binder": ("field/ising", "field/majority_vote"),
+    "field/axelrod": ("field/axelrod",),
+    "field/adaptive_voter": ("field/adaptive_voter",),
 }
 RECIPES = PAPER | BEYOND | FIELD
 
@@ -52,7 +56,10 @@ PAPER_SWEEPS = ("fig2", "fig3", "fig4", "fig5", "fig6", "fig7a", "fig7b", "fig7c
 # What a claim can be measured `of`: in data/claims.yaml, and in data/field_claims.yaml.
 EVIDENCE: dict[str, Input] = {name: name for name in PAPER_SWEEPS}
 EVIDENCE["bands"] = CloseUp("bands", "fig8")
-FIELD_EVIDENCE: dict[str, Input] = {"published": "field/published", "networks": "field/networks"}
+FIELD_EVIDENCE: dict[str, Input] = {
+    name: f"field/{name}"
+    for name in ("published", "networks", "ising", "majority_vote", "axelrod", "adaptive_voter")
+}
 
 
 def sweep_of(source: Input) -> str:

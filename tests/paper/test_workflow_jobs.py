@@ -6,14 +6,16 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, assert_same_runs, shell
 
 import opdyn
 from opdyn._paper import jobs
+from opdyn._paper.claims import read_claims
 from opdyn._paper.project import Project
-from opdyn._paper.recipes import RECIPES
+from opdyn._paper.recipes import FIELD_EVIDENCE, RECIPES
 from opdyn._sweep.pools import Pool
 
 # The same figures from far less work.
@@ -24,6 +26,11 @@ SMALLER = {
     "field/bifurcation": ("step: 0.005", "step: 0.25"),
     "field/networks": (r"256, 1024, 4096\]\n.*", "4096]\n  threshold: [0.45, 0.55]"),
     "field/mobility": (r"mobility: .*\n.*", "mobility: [1, 3]\n  threshold: [0.2, 0.4]"),
+    "field/ising": (r"23000(\n.*burn_in: )3000", r"400\g<1>0"),
+    "field/majority_vote": (r"23000(\n.*burn_in: )3000", r"400\g<1>0"),
+    "field/axelrod": ("5, 10, 15, 20", "10, 15"),
+    "field/adaptive_voter": (r"800, 3200\]\n(.*: ).*", r"3200]\n\1[0.34, 0.42, 0.6]"),
+    "beyond/torus": ("0.2, 0.3, 0.4, 0.49", "0.4, 0.49"),
 }
 
 
@@ -103,6 +110,7 @@ def test_lifetimes(project):
     censored = numbers.groupby(["initial_period", "convergence"])["censored"].first()
     assert len(censored) == runs.sizes["case"]
     assert censored.sum() == (runs["steps"] == 20000).sum()
+    assert numbers.query("panel == 'b' and time == 0")["survival"].tolist() == [1] * 7
 
 
 def test_variants(project):
@@ -124,7 +132,44 @@ def test_mobility(project):
     assert numbers["crossing"].tolist() == pytest.approx([0.3, 0.3])  # none at 0.2, all at 0.4
 
 
-def test_networks(project):
+def test_torus(project):
+    numbers, runs = drawn(project, "beyond/torus")
+    for threshold, rows in numbers.groupby("threshold"):
+        drawn_pairs = rows[["first", "second"]].to_numpy().repeat(rows["count"], axis=0)
+        pairs = runs["winding_x"].sel(threshold=threshold).values
+        np.testing.assert_array_equal(drawn_pairs, pairs[np.lexsort(pairs.T[::-1])])
+    assert numbers["first"].notna().any()
+
+
+def test_binder(project):
+    numbers, ising, _ = drawn(project, "field/binder")
+    assert len(numbers) == 2 * 3 * 7
+    assert numbers["published"].unique() == pytest.approx([2.269185, 0.075])
+    run = ising.sel({"n_agents": 64, "ising.temperature": 2.18})
+    m2, m4 = run["average_m2"].values, run["average_m4"].values
+    both, each = 1 - m4.mean() / (3 * m2.mean() ** 2), 1 - m4 / (3 * m2**2)
+    assert numbers["mean"][0] == pytest.approx(2 * both - each.mean())  # the jackknife of two
+
+
+def test_axelrod(project):
+    numbers, runs = drawn(project, "field/axelrod")
+    assert numbers["mean"].tolist() == runs["n_clusters"].mean("replicate").values.tolist()
+
+
+def test_adaptive_voter(project):
+    numbers, runs = drawn(project, "field/adaptive_voter")
+    assert numbers.query("of == 'split' and value == 0.6")["mean"].tolist() == [100, 100]
+    rounds = runs["rounds"].mean("replicate").values.ravel()
+    assert numbers.query("of == 'rounds'")["mean"].tolist() == pytest.approx(rounds)
+
+
+def test_networks_and_the_fields_claims(project):
     numbers, _ = drawn(project, "field/networks")
     assert len(numbers) == 2 * 3 * 2
     assert numbers.query("n_agents == 4096")["crossing"].tolist() == pytest.approx([0.5] * 6)
+    swept(project, FIELD_EVIDENCE.values())
+    jobs.field_claims(project, "claims.csv")
+    claims = pd.read_csv("claims.csv")
+    assert len(claims) == len(read_claims(ROOT / "data/field_claims.yaml"))
+    assert set(claims["verdict"]) == {"too few runs"}
+    assert claims["ours"].notna().all()  # each claim has found its runs
