@@ -161,10 +161,10 @@ claims:
   - figure: adaptive_voter
     says: The adaptive voter mostly does not split at a rewiring of 0.34
     paper: it splits near 0.38 (Vazquez, Eguiluz and San Miguel 2008)
-    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.34, n_agents: 3200}}
+    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.34, n_agents: 1600}}
     below: 50
   - figure: adaptive_voter
     says: It mostly splits at 0.42
     paper: it splits near 0.38 (Vazquez, Eguiluz and San Miguel 2008)
-    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.42, n_agents: 3200}}
+    measure: {share: split, of: adaptive_voter, at: {adaptive_voter.rewiring: 0.42, n_agents: 1600}}
     above: 50

@@ -7,4 +7,4 @@ model:
   opinions: {kind: discrete, dimensions: 5}
 vary:
   opinions.values: [5, 10, 15, 20]
-measure: [n_clusters, largest_share]
+measure: [n_clusters]

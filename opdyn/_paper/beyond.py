@@ -101,7 +101,7 @@ def torus(runs: xr.Dataset) -> Drawing:
         table = pd.DataFrame(pairs, columns=["first", "second"]).value_counts(dropna=False)
         table = table.sort_index().reset_index().assign(threshold=threshold, runs=len(pairs))
         table["share"] = table["count"] / len(pairs)
-        table["low"], table["high"] = wilson_interval(table["count"], len(pairs))
+        table["low"], table["high"] = wilson_interval(table["count"].to_numpy(), len(pairs))
         is_whole = (table[["first", "second"]] % 1 == 0).all(axis=1)
         colours = np.where(is_whole, SERIES[0], SERIES[1])
         axes.scatter(table["first"], table["second"], _WHOLE_DOT * table["share"], colours, lw=0)

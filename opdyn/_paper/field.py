@@ -24,6 +24,7 @@ from opdyn._analysis.plots.style import (
     footnote,
     new_figure,
     styled,
+    value_text,
 )
 from opdyn._analysis.statistics import mean_with_interval, share_with_interval
 from opdyn._paper.formulas import binder_cumulants
@@ -66,7 +67,7 @@ def binder(ising: xr.Dataset, majority_vote: xr.Dataset) -> Drawing:
         axes.set_title(title)
         tables.append(_table(curves, found, along, published))
     left.set_ylabel(r"Binder's $1 - \langle m^4 \rangle / 3 \langle m^2 \rangle^2$")
-    footnote(figure, f"{runs_text(curves['runs'])}; 95% intervals")
+    footnote(figure, f"{runs_text(curves['runs'])}; 95% intervals; grey: that of the crossing")
     return Drawing(figure, pd.concat(tables))
 
 
@@ -90,7 +91,9 @@ def adaptive_voter(runs: xr.Dataset) -> Drawing:
     left.set(title="(a) both opinions keep over 10% of the agents", ylabel="split runs (%)")
     _draw_sizes(right, times, along)
     right.set(title="(b) the time to freeze", ylabel="rounds", yscale="log")
-    footnote(figure, f"{runs_text(times['runs'])}; 95% intervals")
+    footnote(
+        figure, f"{runs_text(times['runs'])}; 95% intervals; grey: where half of the largest split"
+    )
     curves = xr.concat([shares, times.drop_vars("runs")], pd.Index(["split", "rounds"], name="of"))
     return Drawing(figure, _table(curves, found, along, _CRITICAL_REWIRING))
 
@@ -113,7 +116,8 @@ def _mark_crossing(axes: Axes, found: xr.Dataset, published: float) -> None:
     """Mark one result of `opdyn.crossing` within its interval, and the published value."""
     limits = axes.get_xlim()  # an interval can be open
     axes.axvspan(*found[["low", "high"]].to_array().clip(*limits).values, color=PALE, zorder=0)
-    axes.axvline(float(found["crossing"]), color=GREY, label=f"ours: {found['crossing']:.4g}")
+    ours = float(found["crossing"])
+    axes.axvline(ours, color=GREY, label=f"ours: {value_text(ours)}")
     axes.axvline(published, color=INK, linestyle="--", label=f"published: {published:.4g}")
     axes.set_xlim(limits)
     axes.legend()

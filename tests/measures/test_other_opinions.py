@@ -9,14 +9,13 @@ import opdyn
 from opdyn._measures import built_in as measures
 from opdyn._measures.clusters import find_clusters
 from opdyn._model.point import Record
-from opdyn._rules.rule import update
 
 TORUS = {"kind": "circle", "dimensions": 2}
 X, Y = np.arange(2000) % 100, np.arange(2000) // 100 % 10
 JITTER = np.random.default_rng(0).normal(0, 0.004, (2000, 2))
 
 
-@update
+@opdyn.update
 def idle(me, others, world, rng):
     pass
 

@@ -29,7 +29,7 @@ SMALLER = {
     "field/ising": (r"23000(\n.*burn_in: )3000", r"400\g<1>0"),
     "field/majority_vote": (r"23000(\n.*burn_in: )3000", r"400\g<1>0"),
     "field/axelrod": ("5, 10, 15, 20", "10, 15"),
-    "field/adaptive_voter": (r"800, 3200\]\n(.*: ).*", r"3200]\n\1[0.34, 0.42, 0.6]"),
+    "field/adaptive_voter": (r"400, 1600\]\n(.*: ).*", r"1600]\n\1[0.34, 0.42, 0.6]"),
     "beyond/torus": ("0.2, 0.3, 0.4, 0.49", "0.4, 0.49"),
 }
 
