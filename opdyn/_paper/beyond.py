@@ -109,7 +109,8 @@ def torus(runs: xr.Dataset) -> Drawing:
         axes.set(title=f"$d$ = {threshold:g}\n{unread:.0%} unread", xlabel="$q_1$", aspect="equal")
         axes.locator_params(integer=True)
         tables.append(table)
-    panels[0].set_ylabel("$q_2$")
+    widest = np.nan_to_num(abs(runs["winding_x"].values)).max() + 0.6
+    panels[0].set(ylabel="$q_2$", xlim=(-widest, widest), ylim=(-widest, widest))
     for share in (0.01, 0.1, 0.3):
         panels[-1].scatter([], [], _WHOLE_DOT * share, GREY, lw=0, label=f"{share:.0%}")
     panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=1.5)
