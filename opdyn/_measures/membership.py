@@ -15,6 +15,7 @@ from opdyn._model.opinions import FIXED_ONE, OpinionSpace
 
 _CHAIN_PRECISION = 2**-12  # of a chain's longest step: opinions that close are taken as one
 _WIDEST_CHAIN = 0.25  # of vectors at the resolution; a wider one is a spread, and no group
+_COARSER = 5  # resolutions: a longer chain must hold half of its chain with steps this long
 _NEAR_PEAKS, _WIDEST_CORE = 0.18, 0.2  # see `PeakLimits`
 
 
@@ -57,8 +58,12 @@ def by_resolution(opinions: OpinionSpace, opinion: np.ndarray, resolution: float
         return _by_peaks(opinions, opinion.ravel(), resolution)
     chain = by_chains(opinions, opinion, resolution)
     widths = np.linalg.norm(summarise(opinions, opinion, chain).extent, axis=1)
-    is_spread = widths > max(_WIDEST_CHAIN * _unit(opinion), resolution)
-    return by_equality(np.where(is_spread[chain], -1 - by_equality(opinion), chain))
+    is_spread = widths[chain] > max(_WIDEST_CHAIN * _unit(opinion), resolution)
+    # Chance gaps cut a thin spread, such as a sheet, into stretches that would pass for groups.
+    if (is_long := widths > _COARSER * resolution).any():
+        whole = by_chains(opinions, opinion, _COARSER * resolution)
+        is_spread |= is_long[chain] & (2 * np.bincount(chain)[chain] < np.bincount(whole)[whole])
+    return by_equality(np.where(is_spread, -1 - by_equality(opinion), chain))
 
 
 def summarise(opinions: OpinionSpace, opinion: np.ndarray, membership: np.ndarray) -> SetSummary:

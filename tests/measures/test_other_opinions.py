@@ -170,6 +170,8 @@ def test_each_measure_gives_numbers_or_is_refused_by_name(kind, dimensions):
         (TORUS, JITTER / 10 % 1, "consensus"),
         (TORUS, (JITTER + np.tile([[0, 0], [0, 0.5]], (1000, 1))) % 1, "split 2"),
         (TORUS, np.column_stack([np.arange(500) / 500] * 2), "fragmented"),
+        (TORUS, [[k / 500, 0] for k in range(500) if k % 100 < 90], "fragmented"),  # not split 5
+        (TORUS, (4 * JITTER + np.tile([[0, 0], [0, 0.5]], (1000, 1))) % 1, "split 2"),
     ],
 )
 def test_a_label_counts_the_groups_of_opinion(opinions, opinion, label):
@@ -223,3 +225,22 @@ def test_a_level_sheet_does_not_wind_and_a_tangle_has_no_winding():
         label, _, windings = read(tangled)
         assert label == "undecided"
         assert np.isnan(windings).all()
+
+
+def test_the_labels_of_an_update_rule_come_back_from_a_store(sweep):
+    model = {"update": "voter", "network": "complete", "n_agents": 40}
+    runs = sweep({"model": model, "runs": 2, "steps": 0, "vary": {"opinions.values": [1, 2, 999]}})
+    assert runs["label"].values[:, 0].tolist() == ["consensus", "split 2", "fragmented"]
+    assert runs["groups"].values[:, 0].tolist() == [1, 2, 0]
+    assert runs["period_x"].isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("measure", "complaint"),
+    [("winding", "winding_x needs walkers"), ({"histogram": {"bins": 0}}, r"histogram\.bins")],
+)
+def test_a_measure_that_cannot_apply_is_refused_before_any_run(sweep, store, measure, complaint):
+    model = {"network": "complete", "opinions": "real"}
+    with pytest.raises(opdyn.InputError, match=complaint):
+        sweep({"model": model, "measure": [measure]})
+    assert not store.exists()
