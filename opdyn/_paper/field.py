@@ -1,4 +1,4 @@
-"""Figures of the field's standard models. Their numbers come from `opdyn.crossing` and `plot`.
+"""Figures of the field's standard models. Each is a function from Datasets.
 
 `recipes.FIELD` names the sweeps that each function takes.
 """
@@ -36,17 +36,19 @@ _CRITICAL_REWIRING = 0.38  # of the adaptive voter, as published
 
 def bifurcation(runs: xr.Dataset) -> Drawing:
     """Draw the bifurcation diagrams of Hegselmann-Krause and Deffuant."""
-    return draw(runs, x="threshold", y="clusters")
+    return Drawing(opdyn.plot(runs, x="threshold", y="clusters"), opdyn.clusters(runs))
 
 
 def networks(runs: xr.Dataset) -> Drawing:
     """Draw the consensus threshold against the number of agents, on three kinds of network."""
-    return draw(_consensus_threshold(runs), x="n_agents", by="network.kind")
+    found = _consensus_threshold(runs)
+    return Drawing(opdyn.plot(found, x="n_agents", by="network.kind"), numbers_table(found))
 
 
 def mobility(runs: xr.Dataset) -> Drawing:
     """Draw the consensus threshold as mobility goes from none to well mixed."""
-    return draw(_consensus_threshold(runs), x="mobility")
+    found = _consensus_threshold(runs)
+    return Drawing(opdyn.plot(found, x="mobility"), numbers_table(found))
 
 
 @styled
