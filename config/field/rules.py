@@ -24,16 +24,6 @@ def aligned(model, rng):
     return opdyn.State(opinion=np.ones(model.n_agents))
 
 
-@opdyn.start
-def regular(model, rng, degree=4):
-    """Two random opinions, on a random network in which every agent has the same degree."""
-    ends = np.repeat(np.arange(model.n_agents), degree)
-    while True:
-        links = np.sort(rng.permutation(ends).reshape(-1, 2), axis=1)
-        if (links[:, 0] < links[:, 1]).all() and len(np.unique(links, axis=0)) == len(links):
-            return opdyn.State(opinion=rng.integers(2, size=model.n_agents), links=links)
-
-
 @opdyn.measure
 def m2(model, state):
     """The square of the mean spin."""
