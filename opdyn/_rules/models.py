@@ -377,21 +377,25 @@ def waiting_times(me: Agent, others: Agents, rng: Rng, homophily: float) -> np.n
 
 def move_link(me: Agent, other: Agent, world: World, rng: Rng, like_minded: bool) -> None:
     """Move the link with `other` to a random stranger. It stays if there is no such stranger."""
-
-    def suits(agent: Agent) -> bool:
-        if like_minded and agent.opinion != me.opinion:
-            return False
-        return agent.number != me.number and not world.linked(me, agent)
-
-    stranger, misses = rng.choice(world.agents), 0
-    while not suits(stranger):
+    misses = 0
+    while not is_candidate(stranger := rng.choice(world.agents), me, world, like_minded):
         misses += 1
-        if misses == len(world.agents):  # Make sure that the search can end.
-            for agent in world.agents:
-                if suits(agent):
-                    break
-            else:
-                return
-        stranger = rng.choice(world.agents)
+        if misses == len(world.agents) and not has_candidate(me, world, like_minded):
+            return
     world.unlink(me, other)
     world.link(me, stranger)
+
+
+def is_candidate(agent: Agent, me: Agent, world: World, like_minded: bool) -> bool:
+    """Tell whether an agent is a stranger to `me`, and if `like_minded`, of the same opinion."""
+    if like_minded and agent.opinion != me.opinion:
+        return False
+    return agent.number != me.number and not world.linked(me, agent)
+
+
+def has_candidate(me: Agent, world: World, like_minded: bool) -> bool:
+    """Tell whether any agent is a candidate for a new link with `me`."""
+    for agent in world.agents:  # noqa: SIM110 (compiled code has no generator expressions)
+        if is_candidate(agent, me, world, like_minded):
+            return True
+    return False

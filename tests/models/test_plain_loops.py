@@ -42,7 +42,7 @@ CASES = {
     "adaptive_voter": Case(BINARY, {"rewiring": 0.4}),
     "holme_newman": Case(TERNARY, {"rewiring": 0.4}),
     "adaptive_deffuant": Case(LINE, {"rewiring": 0.4}, {"threshold": THRESHOLD}),
-    "algorithmic_bias": Case(LINE, {"gamma": 1.5}, {"threshold": THRESHOLD}),
+    "algorithmic_bias": Case(LINE, {"gamma": 0.3}, {"threshold": THRESHOLD}),
     "relative_agreement": Case(REAL, {"rate": 0.6}, trait="uncertainty"),
     "activity_driven": Case(
         REAL,
@@ -99,7 +99,7 @@ def test_a_model_agrees_with_its_plain_loop(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "wrong"), [("holme_newman", {"rewiring": 0.5}), ("algorithmic_bias", {"gamma": 1})]
+    ("name", "wrong"), [("holme_newman", {"rewiring": 0.5}), ("algorithmic_bias", {"gamma": 0.5})]
 )
 def test_the_comparison_notices_a_wrong_parameter(name, wrong):
     assert largest_deviation(name, wrong) > 4.5
