@@ -378,12 +378,15 @@ def waiting_times(me: Agent, others: Agents, rng: Rng, homophily: float) -> np.n
 def move_link(me: Agent, other: Agent, world: World, rng: Rng, like_minded: bool) -> None:
     """Move the link with `other` to a random stranger. It stays if there is no such stranger."""
     misses = 0
-    while not is_candidate(stranger := rng.choice(world.agents), me, world, like_minded):
+    while True:
+        stranger = rng.choice(world.agents)
+        if is_candidate(stranger, me, world, like_minded):
+            world.unlink(me, other)
+            world.link(me, stranger)
+            return
         misses += 1
         if misses == len(world.agents) and not has_candidate(me, world, like_minded):
             return
-    world.unlink(me, other)
-    world.link(me, stranger)
 
 
 def is_candidate(agent: Agent, me: Agent, world: World, like_minded: bool) -> bool:
