@@ -16,13 +16,31 @@ def assert_mean(samples, expected, precision):
     assert np.mean(samples) == pytest.approx(expected, abs=4 * error)
 
 
-def stationary_m(batches=40, samples=250, rounds_apart=5, **parameters):
-    """The mean spin along one run, in batches far longer than its memory."""
-    model = opdyn.Model(**parameters)
-    live, steps = opdyn.LiveRun(model, seed=1), rounds_apart * model.n_agents
-    live.advance(samples * steps)
-    ones = [live.advance(steps).opinion.mean() for _ in range(batches * samples)]
-    return 2 * np.reshape(ones, (batches, samples)) - 1
+def copies_of(graph, copies):
+    """A network of separate copies without weights, each of which is a run of its own."""
+    size, links = len(graph), nx.convert_node_labels_to_integers(graph).edges
+    network = nx.empty_graph(size * copies)
+    network.add_edges_from((size * k + i, size * k + j) for k in range(copies) for i, j in links)
+    return network
+
+
+def m_among_everyone(**parameters):
+    """The mean spin along one run, as 40 batches that are far longer than its memory."""
+    model = opdyn.Model(network="complete", **parameters)
+    live = opdyn.LiveRun(model, seed=1)
+    ones = [live.advance(50 * model.n_agents).opinion.mean() for _ in range(4000)]
+    return 2 * np.reshape(ones, (40, -1)) - 1
+
+
+def m_on_tori(update, width, height, copies=500):
+    """The mean spin of many tori, each at 40 times that are 50 rounds apart."""
+    tori = copies_of(nx.grid_2d_graph(width, height, periodic=True), copies)
+    live = opdyn.LiveRun(opdyn.Model(update=update, network=tori), seed=1)
+    live.advance(200 * len(tori))
+    states = (live.advance(50 * len(tori)) for _ in range(40))
+    return (
+        2 * np.transpose([state.opinion.reshape(copies, -1).mean(axis=1) for state in states]) - 1
+    )
 
 
 def races(update, n_agents, holders, runs):
@@ -68,42 +86,38 @@ def test_majority_rule_ends_as_its_chain_does(n_agents, holders, size):
     ("schedule", "chance"), [("sequential", 33 / 156), ("pairwise_by_link", 2 / 34)]
 )
 def test_voters_in_the_karate_club_win_by_their_degree_or_by_their_number(schedule, chance):
-    club, copies = nx.karate_club_graph(), 2000
-    clubs = nx.Graph((34 * k + i, 34 * k + j) for k in range(copies) for i, j in club.edges)
-    nx.set_node_attributes(clubs, {i: int(i % 34 in (0, 33)) for i in clubs}, "opinion")
-    end = opdyn.run(opdyn.Model(update="voter", network=clubs, schedule=schedule), seed=1)
-    opinions = end.state.to_networkx().nodes(data="opinion")
+    clubs = copies_of(nx.karate_club_graph(), 2000)
+    start = opdyn.State(opinion=[i % 34 in (0, 33) for i in clubs])
+    end = opdyn.run(opdyn.Model(update="voter", network=clubs, schedule=schedule), 1, initial=start)
     assert end.stopped_by == "frozen"
-    assert_mean([opinions[34 * k] for k in range(copies)], chance, 0.01)
+    assert_mean(end.state.opinion[::34], chance, 0.01)
 
 
 @pytest.mark.parametrize(("n_agents", "noise"), [(100, 0.1), (6, 0.3)])
 def test_the_noisy_voters_count_is_beta_binomial(n_agents, noise):
     shape = noise * (n_agents - 1) / (2 * (1 - noise))
     m_squared = 4 * stats.betabinom.var(n_agents, shape, shape) / n_agents**2
-    m = stationary_m(update="voter", network="complete", n_agents=n_agents, noise=noise)
+    m = m_among_everyone(update="voter", n_agents=n_agents, noise=noise)
     assert_mean((m**2).mean(axis=1), m_squared, 0.025 * m_squared)
 
 
 @pytest.mark.parametrize(("n_agents", "q", "independence"), [(100, 2, 0.2), (8, 4, 0.15)])
 def test_the_q_voter_has_its_chains_order(n_agents, q, independence):
     rule = {"q_voter": {"q": q, "independence": independence}}
-    m = stationary_m(update=rule, network="complete", n_agents=n_agents)
+    m = m_among_everyone(update=rule, n_agents=n_agents)
     law = exact.stationary_count(exact.q_voter_chain(n_agents, q, independence))
     assert_mean(abs(m).mean(axis=1), exact.mean_abs_m_of_count(law), 0.005)
 
 
 @pytest.mark.parametrize(("width", "height", "error"), [(4, 4, 0.075), (3, 4, 0.15)])
 def test_majority_vote_on_a_small_torus_has_its_chains_order(width, height, error):
-    torus = {"kind": "grid", "width": width, "height": height}
-    m = stationary_m(update={"majority_vote": {"error": error}}, network=torus)
+    m = m_on_tori({"majority_vote": {"error": error}}, width, height)
     assert_mean(abs(m).mean(axis=1), exact.majority_vote_mean_abs_m(width, height, error), 0.005)
 
 
 @pytest.mark.parametrize(("width", "height", "temperature"), [(4, 4, 2.269185), (3, 5, 3.5)])
 def test_ising_on_a_small_torus_has_boltzmanns_order(width, height, temperature):
-    torus = {"kind": "grid", "width": width, "height": height}
-    m = stationary_m(update={"ising": {"temperature": temperature}}, network=torus)
+    m = m_on_tori({"ising": {"temperature": temperature}}, width, height)
     assert_mean(abs(m).mean(axis=1), exact.ising_mean_abs_m(width, height, temperature), 0.005)
 
 
