@@ -41,7 +41,8 @@ def test_editing_a_rule_gives_a_new_figure_and_nothing_has_to_be_deleted(cli, tm
 
     edit(tmp_path / "config/rules.py", "me.opinion = one.opinion", "me.opinion = 0")
     edit(tmp_path / "config/rules.py", "rng.integers(2)", "0")
-    assert "the old store is now mine.zarr.old" in snakemake(tmp_path, "mine --config runs=2")
+    printed = snakemake(tmp_path, "results/figures/mine/magnetization.png --config runs=2")
+    assert "the old store is now mine.zarr.old" in printed
     assert drawn() == pytest.approx([1] * len(before), abs=0.01)
     assert stored("mine.zarr.old") == pytest.approx(before)
 
