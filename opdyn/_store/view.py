@@ -247,7 +247,7 @@ class View:
         texts = [rule.code.text for rule in metadata.rules.values() if rule.code]
         average = metadata.shared.average
         return {
-            "title": "Opinion dynamics of random-walking agents on a lattice",
+            "title": "Opinion dynamics, simulated by opdyn",
             "format_version": self.store.head["format_version"],
             "dynamics_version": metadata.dynamics_version,
             "seed": metadata.shared.seed,
