@@ -14,12 +14,12 @@ from numba import types
 from numba.extending import overload
 from numpy import int64, uint32, uint64
 
-from opdyn._engine.handles import Layout
+from opdyn._engine.handles import Layout, pointer_to
 from opdyn._engine.spaces import HasNeighbours, Neighbourhood, link_weight
 from opdyn._engine.stages import Integer, read_only
 from opdyn._errors import RuleError
 from opdyn._kernel.arrays import AgentArrays, KernelParameters, difference
-from opdyn._kernel.jit import INLINE, inline, shared
+from opdyn._kernel.jit import INLINE, inline, seldom_called, shared
 from opdyn._model.model import Model
 from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.parts import Parts
@@ -161,7 +161,13 @@ def explain_range(parts: Parts, state: FloatState) -> str:
     return "a value is out of range"
 
 
-# Writing. Each function takes a handle, for the constants of its `Layout`.
+# Reading and writing. Each function takes a handle, for the constants of its `Layout`.
+
+
+@inline
+def opinion_of(agent: Any) -> Any:
+    """Return a pointer to an agent's opinion."""
+    return pointer_to(agent._opinion, agent._row * agent._dimensions)
 
 
 @inline
@@ -171,8 +177,9 @@ def set_component(agent: Any, k: Integer, value: float) -> None:
     is_zealot = agent._may_have_zealots and agent._table[row, CONVERGENCE] == 0
     if is_zealot or not agent._low <= value <= agent._high:
         _note(agent._notes, agent._opinion, row, _TO_RESTORE if is_zealot else _TO_CHECK)
-    agent._opinion[row, uint64(k)] = value
-    if agent._is_discrete and agent._opinion[row, uint64(k)] != value:
+    components = opinion_of(agent)
+    components[k] = value
+    if agent._is_discrete and components[k] != value:
         raise ValueError("a discrete opinion must be a whole number")
 
 
@@ -187,6 +194,7 @@ def set_column(agent: Any, column: int, value: float) -> None:
 @shared
 def _note(notes: Notes, opinion: np.ndarray, row: Integer, mark: Integer) -> None:
     """List a row for `settle`. The first mark `_TO_RESTORE` also copies its opinion."""
+    seldom_called()
     if not notes.marks[row]:
         notes.rows[notes.n_rows[0]] = row
         notes.n_rows[0] += uint64(1)
@@ -215,6 +223,7 @@ def _settle(
     clips: bool,
 ) -> bool:
     """Do the work of `settle`, where some rows are noted."""
+    seldom_called()
     is_valid = True
     for row in notes.rows[: notes.n_rows[0]]:
         for k in range(opinion.shape[1]):

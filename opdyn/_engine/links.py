@@ -12,7 +12,7 @@ from numpy import int64, uint32, uint64
 from opdyn._engine.float_state import FloatState, room_for_lists
 from opdyn._engine.spaces import HasNeighbours, Neighbourhood, neighbour_lists
 from opdyn._engine.stages import NOBODY, Integer, read_only
-from opdyn._kernel.jit import inline, shared
+from opdyn._kernel.jit import inline, seldom_called, shared
 from opdyn._kernel.streams import uniform
 from opdyn._model.graph import Graph
 
@@ -86,6 +86,7 @@ def search(space: HasNeighbours, start: int, end: int, j: Integer) -> tuple[int,
 @shared
 def link(links: Adjacency, i: int, j: int) -> None:
     """Link two different nodes, unless they are linked."""
+    seldom_called()
     _add_neighbour(links, i, j)
     _add_neighbour(links, j, i)
 
@@ -93,6 +94,7 @@ def link(links: Adjacency, i: int, j: int) -> None:
 @shared
 def unlink(links: Adjacency, i: int, j: int) -> None:
     """Remove the link between two nodes. Raise ValueError if there is none."""
+    seldom_called()
     _remove_neighbour(links, i, j)
     _remove_neighbour(links, j, i)
 

@@ -18,6 +18,7 @@ from opdyn._engine.float_state import (
     THRESHOLD,
     FloatState,
     OutOfRange,
+    opinion_of,
     set_component,
     settle,
     shortest,
@@ -245,12 +246,12 @@ def _compile_hearing(pull: Compiled, mutual: bool) -> Compiled:
     def sum_pulls(data: object, me: Any, others: Any, row: int) -> float:
         vectors, size = me._scratch.vectors, me._dimensions
         total, delta = pointer_to(vectors, row * size), pointer_to(vectors, _DELTA * size)
-        own, weights, heard = pointer_to(me._opinion, me._row * size), 0.0, 0
+        own, weights, heard = opinion_of(me), 0.0, 0
         for k in range(size):
             total[k] = 0.0
         for position in range(others._length):
             other = agent_at(others, position)
-            its = pointer_to(me._opinion, other._row * size)
+            its = opinion_of(other)
             for k in range(size):
                 delta[k] = shortest(me._wraps, its[k] - own[k])
             weight = pull(data, me, other, delta) * weight_at(others, position)
@@ -280,8 +281,7 @@ def _apply_pulls(me: Any, row: int, weight: float) -> None:
     if weight > 0:
         factor = me._table[uint64(me._row), CONVERGENCE] / weight
         for k in range(me._dimensions):
-            own = me._opinion[uint64(me._row), k]
-            set_component(me, k, own + factor * me._scratch.vectors[row, k])
+            set_component(me, k, opinion_of(me)[k] + factor * me._scratch.vectors[row, k])
 
 
 # Noise and actions

@@ -20,7 +20,7 @@ from numpy import int64, uint64
 
 from opdyn._engine.agents import AgentView, Lattice
 from opdyn._engine.checked_calls import refusal
-from opdyn._engine.float_state import set_column, set_component, shortest
+from opdyn._engine.float_state import opinion_of, set_column, set_component, shortest
 from opdyn._engine.handles import (
     Agent,
     Agents,
@@ -73,7 +73,7 @@ def _declare_attribute(name: str) -> None:
             column = layout.counts.index(name)
             return lambda agent: int64(agent._counts[uint64(agent._number), column])
         if name in ("opinion", "first_opinion"):
-            return _opinion_reader(layout, _opinion_of if name == "opinion" else _first_opinion_of)
+            return _opinion_reader(layout, opinion_of if name == "opinion" else _first_opinion_of)
         return {
             "x": lambda agent: int64(agent._agents.x[uint64(agent._number)]),
             "y": lambda agent: int64(agent._agents.y[uint64(agent._number)]),
@@ -97,12 +97,6 @@ def _opinion_reader(layout: Layout, locate: Compiled) -> Any:
 def _read_column(agent: Any, column: int) -> float:
     """Return an agent's threshold, convergence or trait."""
     return agent._table[uint64(agent._row), column]
-
-
-@inline
-def _opinion_of(agent: Any) -> Any:
-    """Return a pointer to an agent's opinion."""
-    return pointer_to(agent._opinion, agent._row * agent._dimensions)
 
 
 @inline

@@ -19,6 +19,7 @@ import numba
 import platformdirs
 from llvmlite import binding
 from numba.core import caching, serialize
+from numba.extending import intrinsic
 
 from opdyn._digests import source_digest
 from opdyn._errors import RunError
@@ -70,7 +71,18 @@ def shared(function: _Function) -> _Function:
     It may not allocate, and takes only arrays, numbers and importable named tuples.
     """
     folder = _cache_folder(_module_name(function))
-    return _jit_cached(function, folder, _nrt=False, no_cpython_wrapper=True)
+    return _jit_cached(function, folder, _nrt=False, no_cpython_wrapper=True, forceinline=False)
+
+
+@intrinsic
+def seldom_called(_: Any) -> Any:
+    """Keep the function that calls this out of its callers' loops, and out of their registers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for attribute in ("noinline", "cold", "optsize"):
+            builder.function.attributes.add(attribute)
+
+    return numba.types.void(), build
 
 
 def compiled_under_name(function: _Function, name: str) -> _Function:
