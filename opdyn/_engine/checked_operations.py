@@ -344,6 +344,19 @@ def _check_math(function: Any) -> None:
         return value, _math_fault(value, a, b)
 
 
+@internal
+def _any(values: Any) -> bool:
+    """Return Python's `any` of a list, a tuple or an array."""
+    return len([1 for value in values if value]) > 0
+
+
+@internal
+def _all(values: Any) -> bool:
+    """Return Python's `all` of a list, a tuple or an array."""
+    return len([1 for value in values if not value]) == 0
+
+
+LACKING = {any: _any, all: _all}  # Python's built-in functions that Numba does not have
 COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 _PARTIAL_FUNCTIONS = (
     *(math.exp, math.exp2, math.expm1, math.log, math.log2, math.log10, math.log1p),

@@ -54,8 +54,9 @@ _CAUSES = {
     r"Invalid use of (?:float|int)64 with parameters": "a number is called like a function",
     r"(?:too many|missing a required|unexpected keyword) ": "a call has the wrong arguments",
     r"setitem\(readonly": CHANGES_A_CONSTANT,
-    r"yield in a closure": "a generator cannot be used here; write a for loop, or add [brackets]",
+    r"yield in a closure": "a generator cannot be used here; write a for loop",
     r"op-code encountered: null": "a variable of an inner function may have no value; give it one",
+    r">>> (\w+)\((?:reflected )?list": "{} takes no list here; give it np.array([...])",
     r"No implementation of function .*?(?:function|class|ufunc) '?([\w.]+)": (
         "{} cannot be applied to these values; " + _USABLE
     ),

@@ -69,7 +69,7 @@ def _find_linked(state: FloatState, links: Adjacency, i: int) -> tuple[int64, in
 
 
 @inline
-def search(space: HasNeighbours, start: int, end: int, j: Integer) -> tuple[int, bool]:
+def search(space: HasNeighbours, start: Integer, end: Integer, j: Integer) -> tuple[int, bool]:
     """Return where node j belongs in an ordered range of neighbours, and whether it is there."""
     place, last = start, end
     while last - place > 16:

@@ -32,6 +32,8 @@ from opdyn._engine.checked_calls import (
     fail_unless,
     refusal,
 )
+from opdyn._engine.checked_operations import LACKING
+from opdyn._engine.handles import Agent
 from opdyn._engine.world import assign_component, assigning
 from opdyn._kernel.jit import jit_user_code
 from opdyn._kernel.linking import keep_for_linking
@@ -222,7 +224,7 @@ class _Rewriter:
     def _rewrite_constant(self, value: Any) -> Any:
         """Add a replacement for a constant and return its variable, or None to keep the constant.
 
-        It replaces ints beyond 64 bits, inner functions, and the functions in `REPLACED`. It
+        It replaces ints beyond 64 bits, inner functions, and those in `REPLACED` or `LACKING`. It
         refuses ints beyond 1023 bits, and what `_refuse_unknown` does.
         """
         if type(value) is int and not -(2**63) <= value < 2**63:
@@ -232,6 +234,8 @@ class _Rewriter:
         if is_jitted(value) and not hasattr(value.py_func, "origin"):  # defined inside the rule
             inner = replace(self._origin, is_rule=False, is_recursive=False)
             return self._load(jit_like_python(value.py_func, inner))
+        if value is any or value is all:
+            return self._load(LACKING[value])
         if callable(value) and not is_jitted(value):
             self._refuse_unknown(value)
             if not isinstance(value, type) and value in REPLACED:
@@ -337,12 +341,19 @@ def _constant_values(body: Any) -> dict[str, Any]:
 
 def _owners_of_opinions(body: Any) -> dict[str, Any]:
     """Return, by the name of each temporary variable that holds `a.opinion`, the variable `a`."""
-    owners = {}
-    for name, (value, *others) in ir_utils.build_definitions(body.blocks).items():
-        is_attribute = getattr(value, "op", None) == "getattr"
-        if name.startswith("$") and not others and is_attribute and value.attr == "opinion":
-            owners[name] = value.value
+    owners: dict[str, Any] = {}
+    for name, values in ir_utils.build_definitions(body.blocks).items():
+        # A conditional expression passes the temporaries before it on, through each branch.
+        found = {owners.get(one.name) if isinstance(one, ir.Var) else _owner(one) for one in values}
+        if name.startswith("$") and len(found) == 1 and None not in found:
+            owners[name] = found.pop()
     return owners
+
+
+def _owner(value: Any) -> Any:
+    """Return the variable `a` if an expression is `a.opinion`, and else None."""
+    is_attribute = getattr(value, "op", None) == "getattr"
+    return value.value if is_attribute and value.attr == "opinion" else None
 
 
 def _reads_before_assignment(blocks: dict[int, Any]) -> Iterator[tuple[Any, str]]:
@@ -399,8 +410,8 @@ def _difference(step: Any, kinds: Any, signatures: Any) -> str | None:
     if operation == "call" and getattr(kinds[step.func.name], "typing_key", None) in REPLACED:
         return "this function comes from a default argument; call it by its own name"
     if operation in (operator.is_, operator.is_not):
-        are_flags = all(isinstance(one, types.Boolean) for one in given)
-        if not are_flags and not any(isinstance(one, types.NoneType) for one in given):
+        is_sound = any(all(isinstance(one, k) for one in given) for k in (types.Boolean, Agent))
+        if not is_sound and not any(isinstance(one, types.NoneType) for one in given):
             return "`is` only works with None here; write =="
     if given and (signature := signatures.get(step)):
         for actual, formal in zip(given, signature.args, strict=False):

@@ -34,7 +34,7 @@ from opdyn._engine.handles import (
 )
 from opdyn._engine.links import link, search, unlink
 from opdyn._engine.rng import RngType, random_index, turn_rng_type
-from opdyn._engine.stages import Compiled
+from opdyn._engine.stages import Compiled, Integer
 from opdyn._errors import suggestion
 from opdyn._kernel.jit import ALLOCATING, INLINE, inline
 
@@ -192,6 +192,8 @@ def _writable_layout(agent: Any, name: str) -> Layout:
 
 def _check_opinion(layout: Layout, value: Any) -> None:
     """Refuse a vector in place of a number, or the other way round."""
+    if isinstance(value, Agent):
+        raise refusal("an agent is no opinion; write other.opinion")
     is_vector = isinstance(value, _SEQUENCE) and getattr(value, "ndim", 1) == 1
     if not (is_vector if layout.is_vector else isinstance(value, _NUMBER)):
         wanted = f"a vector of {layout.dimensions}" if layout.is_vector else "one number"
@@ -261,7 +263,7 @@ def _find_in_space(handle, i):
 
 
 @inline
-def neighbours_of(handle: Any, i: int) -> Any:
+def neighbours_of(handle: Any, i: Integer) -> Any:
     """Return those whom agent i meets now. The list stays as it is until the turn ends."""
     start, end = _find(handle, i)
     numbers, length = pointer_to(handle._space.neighbours, start), end - start

@@ -246,7 +246,7 @@ class Model(Spec):
         """Fill in the schedule and the traits that an update rule brings, unless they are given."""
         schedule = rule.options.schedule or "sequential"
         with under("update", rule.name):
-            usual = _RuleDefaults(schedule=schedule, traits=rule.options.traits or {})
+            usual = _RuleDefaults(schedule=schedule, traits=dict(rule.options.traits or {}))
         self._fill_in(traits=dict(sorted((usual.traits | self.traits).items())))
         if "schedule" not in self.model_fields_set:
             is_deffuant = self.interaction == "deffuant"

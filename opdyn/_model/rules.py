@@ -261,7 +261,7 @@ def _look_up(name: str, kind: str) -> Rule | FrozenRule:
 
 def _kind_of(rule: Rule | FrozenRule | None) -> str | None:
     """Return the kind of a rule, whether it is frozen or not."""
-    return rule._kind if isinstance(rule, Rule) else rule and rule.kind
+    return rule._kind if isinstance(rule, Rule) else getattr(rule, "kind", None)
 
 
 def _is_built_in(rule: Rule) -> bool:

@@ -72,7 +72,7 @@ class Definition(NamedTuple):
     def code(self, for_numba: bool = False) -> CodeType:
         """Compile the function's text, or load its bytecode if this Python can run that.
 
-        `for_numba`, the text's sums and extremes of generators become those of lists.
+        `for_numba`, generators in the text become lists where that means the same.
         """
         if self.text:
             tree = ast.Module([executed_part(self.text, self.line)], [])

@@ -78,11 +78,13 @@ class FrozenRule:
         code = data["code"] and RuleCode.from_json(data["code"], data["digest"], python)
         until = data.get("until")
         if isinstance(until, list):
-            until = cls.from_json(*until, pythons)
+            until = cls.from_json(until[0], until[1], pythons)
         options = Options(until=until, rounds=data.get("rounds"), lasting="lasting" in data)
-        described = (data[key] for key in ("parameters", "meaning", "digest"))
+        described = {key: data[key] for key in ("kind", "parameters", "meaning", "digest")}
         changes = tuple(data.get("changes", ()))
-        return cls(data["kind"], name, *described, code, False, options, changes)
+        return cls(
+            name=name, **described, code=code, may_run=False, options=options, changes=changes
+        )
 
     def fault(self, problem: str) -> RuleError:
         """Make the error that names this rule and what it did wrong."""

@@ -1,6 +1,7 @@
 """Reading a function: its source text, its bytecode, and the outside names that it refers to."""
 
 import ast
+import builtins
 import dis
 import functools
 import linecache
@@ -58,15 +59,19 @@ def executed_part(text: str, line: int) -> ast.FunctionDef:
 
 
 def list_generators(tree: ast.AST) -> None:
-    """Replace in place each generator in `sum`, `min` or `max` by the list of its values.
+    """Replace in place the generators in `sum`, `min`, `max`, `any` and `all` by lists.
 
-    Numba compiles no generator, and these three read all of one in any case.
+    Numba compiles no generator. `any` and `all` may not read all of theirs, so one stays if it
+    calls a helper, which could have effects.
     """
-    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        match call:
-            case ast.Call(ast.Name("sum" | "min" | "max"), [ast.GeneratorExp() as values, *_]):
-                listed = ast.ListComp(values.elt, values.generators)
-                call.args[0] = ast.copy_location(listed, values)
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(ast.Name(name), [ast.GeneratorExp() as values, *_]):
+                calls = (one.func for one in ast.walk(values) if isinstance(one, ast.Call))
+                helpers = {one.id for one in calls if isinstance(one, ast.Name)} - {*dir(builtins)}
+                if name in ("sum", "min", "max") or (name in ("any", "all") and not helpers):
+                    listed = ast.ListComp(values.elt, values.generators)
+                    node.args[0] = ast.copy_location(listed, values)
 
 
 def operations(code: CodeType) -> list[Any]:

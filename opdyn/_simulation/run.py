@@ -105,8 +105,8 @@ def run(
     >>> result.verdict.label, result.stopped_by
     ('flat 1', 'proof')
     """
-    lengths = {"steps": steps, "rounds": rounds, "max_steps": max_steps, "tolerance": tolerance}
-    stop = Stop(**{"until": until, **lengths})
+    goal: Any = until
+    stop = Stop(until=goal, steps=steps, rounds=rounds, max_steps=max_steps, tolerance=tolerance)
     point, replicate = single_run(model, seed, replicate, initial, stop, record, measure, average)
     for notice in notices_for_run(point):
         _notify_once(notice)

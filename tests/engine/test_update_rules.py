@@ -19,6 +19,8 @@ RING = nx.cycle_graph(6)
 def survey(me, others, world, rng):
     me.seen = sum(2.0**other.number for other in others)
     me.weight, me.second, me.when = 0, 0, world.step
+    if any(other == me for other in others) or not all(o.degree >= 0 for o in others):
+        me.when = -3
     for k, other in enumerate(others):
         me.weight += others.weight(k)
         me.second += len(world.neighbours(other)) + other.degree * 1000
@@ -122,11 +124,11 @@ def shuffle_everything(me, others, world, rng):
         other.opinion = its + (mine - its) / 4
     for k in range(1, 2 + world.step % 5 * (me.number == 0) * 6):  # a hub outgrows its list
         friend = world.agents[(me.number + k * (1 + world.step % 7)) % len(world.agents)]
-        if friend.number != me.number and (k % 2 or not world.linked(me, friend)):
+        if friend is not me and (k % 2 or not world.linked(me, friend)):
             world.link(friend, me)
     last = world.agents[-1]
     me.opinion, last.opinion = last.opinion, me.opinion
-    me.opinion[-1] += 0.125
+    me.opinion[-1] += 0.125 if world.step % 2 else 0.25
     me.opinion[:2] = me.opinion[:2] * 0.5
     me.opinion *= 1.01
     me.threshold = len(world.neighbours(me))
