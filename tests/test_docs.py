@@ -75,8 +75,8 @@ def test_the_tutorial_and_the_examples_that_follow_it_run(follow, tmp_path):
 @pytest.mark.parametrize(
     ("page", "pictures"),
     [
-        ("README.md", {"camps", "phases"}),
-        ("docs/rules.md", {"mine"}),
+        ("README.md", {"order", "phases"}),
+        ("docs/rules.md", {"adaptive", "mine"}),
         ("docs/plots.md", {"bifurcation", "consensus"}),
     ],
 )
