@@ -92,7 +92,8 @@ def test_the_examples_of_spaces_run(follow, tmp_path, capsys):
     assert sweeps
     for file in sweeps:
         first, *_ = read_study(file).points.values()
-        assert opdyn.run(first.model).stopped_by == "proof"
+        ending = "horizon" if first.model.parts.opinions.dimensions else "proof"
+        assert opdyn.run(first.model).stopped_by == ending
 
 
 def test_the_sweep_files_are_valid(tmp_path):

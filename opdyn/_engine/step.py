@@ -291,7 +291,7 @@ class FixedPointStep(Step):
         """Build the stage that updates all opinions at once, by the planned method."""
         match self.plan.method, self._parts.space:
             case Method.TUNED_SITES, _:
-                return tuned.on_shared_sites(self.state)
+                return tuned.on_shared_sites(self.state, self.plan.tuned_moves > 0)
             case Method.TUNED_RADIUS, Walkers(radius=radius):
                 return tuned.within_radius(self.state, radius)
             case Method.TUNED_EVERYONE, _:

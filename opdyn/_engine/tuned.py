@@ -26,7 +26,12 @@ from opdyn._kernel.neighbours import (
     update_on_network,
     update_within_radius,
 )
-from opdyn._kernel.shared_sites import make_shared_sites, update_shared_sites
+from opdyn._kernel.shared_sites import (
+    is_small_and_sparse,
+    make_shared_sites,
+    update_shared_sites,
+    update_small_lattice,
+)
 from opdyn._kernel.simd import opaque
 from opdyn._kernel.sorting import (
     make_own_reaches,
@@ -46,10 +51,15 @@ class _KernelCall(NamedTuple):
     work: object  # the kernel's working space
 
 
-def on_shared_sites(state: KernelState) -> Stage:
-    """Return the synchronous update of walkers who meet those on their own site."""
-    work = make_shared_sites(len(state.agents.ticks), state.params.width * state.params.height)
-    return calling_kernel(update_shared_sites, state, work)
+def on_shared_sites(state: KernelState, agents_mix: bool) -> Stage:
+    """Return the synchronous update of walkers who meet those on their own site.
+
+    `agents_mix` says that they make the paper's walk, and so never gather in crowds.
+    """
+    sizes = len(state.agents.ticks), state.params.width * state.params.height
+    is_small = agents_mix and is_small_and_sparse(*sizes)
+    kernel = update_small_lattice if is_small else update_shared_sites
+    return calling_kernel(kernel, state, make_shared_sites(*sizes))
 
 
 def within_radius(state: KernelState, radius: int) -> Stage:

@@ -23,7 +23,7 @@ from numba.extending import intrinsic
 
 from opdyn._digests import source_digest
 from opdyn._errors import RunError
-from opdyn._kernel.linking import LinkingCompiler
+from opdyn._kernel.linking import LinkingCompiler, once_for_all_constants
 
 if numba.config.DISABLE_JIT:
     raise RunError("opdyn's loops exist only as compiled code; unset NUMBA_DISABLE_JIT")
@@ -66,7 +66,7 @@ def compiled_in_place(function: _Function) -> _Function:
 
 
 def shared(function: _Function) -> _Function:
-    """Compile and cache a function for compiled callers, so that a new rule need not compile it.
+    """Compile and cache a function for compiled callers, so that each new loop need not compile it.
 
     It may not allocate, and takes only arrays, numbers and importable named tuples.
     """
@@ -102,12 +102,12 @@ def is_cached(name: str) -> bool:
 
 def internal(function: _Function) -> _Function:
     """Compile a function that only compiled code calls, and that may allocate."""
-    return _jit_internal(function, pipeline_class=LinkingCompiler)
+    return once_for_all_constants(_jit_internal(function, pipeline_class=LinkingCompiler))
 
 
 def inline(function: _Function) -> _Function:
     """Compile a function into each of its compiled callers. It may not allocate."""
-    return _jit_internal(function, **INLINE)
+    return once_for_all_constants(_jit_internal(function, **INLINE))
 
 
 def allocating(function: _Function) -> _Function:

@@ -7,10 +7,13 @@ then optimises the whole, once.
 """
 
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import binding as llvm
+from numba import types
 from numba.core import codegen, compiler
+
+_Dispatcher = TypeVar("_Dispatcher")
 
 
 class _LibraryToLink(codegen.JITCodeLibrary):
@@ -58,3 +61,14 @@ class LinkingCompiler(compiler.Compiler):
 def keep_for_linking(state: Any) -> None:
     """Have a compiler make no machine code. Its function may not print or recurse."""
     state.library = _LibraryToLink(state.targetctx.codegen(), state.func_id.func_qualname)
+
+
+def once_for_all_constants(dispatcher: _Dispatcher) -> _Dispatcher:
+    """Keep Numba from compiling a function again for each constant that it is called with."""
+    usual = dispatcher.get_call_template  # type: ignore[attr-defined]
+
+    def template(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        return usual(tuple(map(types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = template  # type: ignore[attr-defined]
+    return dispatcher

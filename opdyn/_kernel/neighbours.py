@@ -26,7 +26,7 @@ from opdyn._kernel.arrays import (
     updated_opinions,
 )
 from opdyn._kernel.gather import gather
-from opdyn._kernel.jit import compiled, compiled_in_place, inline, noinline
+from opdyn._kernel.jit import compiled, inline, noinline, shared
 from opdyn._kernel.simd import LANES, Lanes, load, padded_zeros, store, where
 
 _UNROLL = 4  # with fewer rounds of a loop, the CPU predicts its end more often
@@ -62,7 +62,7 @@ def make_node_slices(
     return NodeSlices(*fixed, padded_zeros(len(nodes)))
 
 
-@compiled_in_place
+@shared
 def update_on_network(
     agents: AgentArrays, params: KernelParameters, slices: NodeSlices, step: int
 ) -> None:
@@ -122,7 +122,7 @@ def make_lattice_rows(n_agents: int, n_sites: int, radius: int) -> LatticeRows:
     )
 
 
-@compiled_in_place
+@shared
 def update_within_radius(
     agents: AgentArrays, params: KernelParameters, rows: LatticeRows, step: int
 ) -> None:

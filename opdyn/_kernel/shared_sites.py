@@ -18,7 +18,7 @@ from numpy import uint32, uint64
 
 from opdyn._kernel.arrays import AgentArrays, KernelParameters, updated_opinions
 from opdyn._kernel.gather import fetch_ahead, gather_fours, push_word
-from opdyn._kernel.jit import compiled_in_place, inline, noinline
+from opdyn._kernel.jit import inline, noinline, shared
 from opdyn._kernel.packed_sums import (
     Leftovers,
     MeanSums,
@@ -41,6 +41,7 @@ _TAKEN, _OVERFLOWED = -(1 << 31), 1 << 30
 _MAX_DENSITY_FOR_SECTORS = 3  # above it, too many sites are too full for their counters
 _MAX_DENSITY_FOR_SLOTS = 5  # above it, nearly every agent would be left over
 _SORT_ABOVE_SITES = 4096  # below it, all sites stay in the fastest cache anyway
+_MOST_ON_SMALL_LATTICE = 4096  # agents; even all on one site can then be compared in pairs
 _SORT_EVERY = 256  # steps; an agent strays about ten sites in that time
 _STRIP = 64  # sites across; so narrow that the rows around an agent fit in the fastest cache
 
@@ -167,37 +168,67 @@ def make_shared_sites(n_agents: int, n_sites: int) -> SharedSites:
     )
 
 
-@compiled_in_place
+@shared
 def update_shared_sites(
     agents: AgentArrays, params: KernelParameters, work: SharedSites, step: int
 ) -> None:
     """Update all opinions from those on the same site, by the way that is fastest just now.
 
-    If packed sums leave more than the `tolerated` share of agents over, it sets `work.retry_at` to
-    pause them. Every 256 steps it reorders the agents, if there are over 4096 sites and fewer than
-    64 sites an agent.
+    Every 256 steps it reorders the agents, if there are over 4096 sites and fewer than 64 sites an
+    agent.
     """
-    sectors, means, small_sites, leftovers, sort, everyone, retry_at = work
     n_agents, n_sites = len(agents.site), params.width * params.height
-    density, is_crowded = n_agents / n_sites, len(means.sums) > 0
     if step % _SORT_EVERY == 0 and _SORT_ABOVE_SITES < n_sites < 64 * n_agents:
-        _sort_by_place(agents, params, sort)
-    if step >= retry_at[0] and (is_crowded or can_use_sectors(agents, params)):
-        if is_crowded:
-            left = update_by_means(agents, params, means, leftovers)
-            tolerated = 1 / 2
-        else:
-            left = update_by_sectors(agents, params, sectors, leftovers)
-            tolerated = (1 + density**2) / 64
-        if left > tolerated * n_agents:  # the other ways are then faster
-            retry_at[0] = step + min(step // 4, 4096)
-        members = leftovers.listed[:left]
-    elif density <= _MAX_DENSITY_FOR_SLOTS:
-        members = leftovers.listed[: update_small_sites(agents, params, small_sites, leftovers)]
+        _sort_by_place(agents, params, work.sort)
+    if len(work.means.sums) and step >= work.retry_at[0]:
+        left = update_by_means(agents, params, work.means, work.leftovers)
+        _pause_packed_sums_if(left > n_agents / 2, work.retry_at, step)
+        members = work.leftovers.listed[:left]
+    elif n_agents <= _MAX_DENSITY_FOR_SLOTS * n_sites:
+        members = work.leftovers.listed[: _update_sparse_sites(agents, params, work, step)]
     else:
-        members = everyone
+        members = work.everyone
     if len(members):
-        update_any_sites(agents, params, members, sort)
+        update_any_sites(agents, params, members, work.sort, work.sort.prefix)
+
+
+def is_small_and_sparse(n_agents: int, n_sites: int) -> bool:
+    """Say whether `update_small_lattice` is as fast as `update_shared_sites`, if agents mix."""
+    most = min(_MAX_DENSITY_FOR_SECTORS * n_sites, _MOST_ON_SMALL_LATTICE)
+    return n_agents <= most and n_sites <= _SORT_ABOVE_SITES
+
+
+@shared
+def update_small_lattice(
+    agents: AgentArrays, params: KernelParameters, work: SharedSites, step: int
+) -> None:
+    """Do as `update_shared_sites`, without its ways for crowds, which are slow to compile."""
+    left = _update_sparse_sites(agents, params, work, step)
+    if left:
+        update_any_sites(agents, params, work.leftovers.listed[:left], work.sort, None)
+
+
+@inline
+def _update_sparse_sites(
+    agents: AgentArrays, params: KernelParameters, work: SharedSites, step: int
+) -> int:
+    """Update most agents by sector sums or by slots. List the other agents, and count them."""
+    if step < work.retry_at[0] or not can_use_sectors(agents, params):
+        return update_small_sites(agents, params, work.small_sites, work.leftovers)
+    left, n_agents = (
+        update_by_sectors(agents, params, work.sectors, work.leftovers),
+        len(agents.site),
+    )
+    density = n_agents / (params.width * params.height)
+    _pause_packed_sums_if(left > (1 + density * density) / 64 * n_agents, work.retry_at, step)
+    return left
+
+
+@inline
+def _pause_packed_sums_if(too_many_left: bool, retry_at: np.ndarray, step: int) -> None:
+    """Put off the next use of packed sums, if they left so many over that other ways are faster."""
+    if too_many_left:
+        retry_at[0] = step + min(step // 4, 4096)
 
 
 @inline

@@ -24,7 +24,7 @@ from opdyn._kernel.arrays import (
     updated_opinions,
 )
 from opdyn._kernel.gather import gather_pairs
-from opdyn._kernel.jit import compiled_in_place, inline, noinline
+from opdyn._kernel.jit import inline, noinline, shared
 from opdyn._kernel.simd import (
     LANES,
     Lanes,
@@ -66,7 +66,7 @@ def make_prefix_sums(n_agents: int) -> PrefixSums:
     )
 
 
-@compiled_in_place
+@shared
 def update_among_everyone(
     agents: AgentArrays, params: KernelParameters, prefix: PrefixSums, step: int
 ) -> None:
@@ -123,7 +123,7 @@ def make_own_reaches(reach: np.ndarray, *sums: np.ndarray) -> OwnReaches:
     return OwnReaches(reach, total, weight, met, heard, int(reach.max()), *work)
 
 
-@compiled_in_place
+@shared
 def sum_within_own_reach(
     agents: AgentArrays, params: KernelParameters, work: OwnReaches, step: int
 ) -> None:
@@ -292,18 +292,27 @@ def make_site_sort(n_agents: int, n_sites: int) -> SiteSort:
 
 @noinline
 def update_any_sites(
-    agents: AgentArrays, params: KernelParameters, members: np.ndarray, sort: SiteSort
+    agents: AgentArrays,
+    params: KernelParameters,
+    members: np.ndarray,
+    sort: SiteSort,
+    prefix: PrefixSums | None,
 ) -> None:
-    """Update the agents listed in `members`, which must hold all of a site's agents or none."""
+    """Update the agents listed in `members`, which must hold all of a site's agents or none.
+
+    Without `prefix`, it compares all pairs on every site, and the other ways are not compiled.
+    """
     start = uint32(0)
     for site in sort.sites[: _group_by_site(agents, members, sort)]:
         end, sort.ends[site] = sort.ends[site], 0
         old, new = sort.old[start:end], sort.new[start:end]
-        if len(old) < _FEWEST_FOR_CLUSTERS or not _update_separated_clusters(old, new, params):
+        if prefix is None:
+            _update_by_pairs(old, new, params)
+        elif len(old) < _FEWEST_FOR_CLUSTERS or not _update_separated_clusters(old, new, params):
             if len(old) <= _MOST_FOR_PAIRS:
                 _update_by_pairs(old, new, params)
             else:
-                _update_by_prefix_sums(old, new, params, sort.prefix)
+                _update_by_prefix_sums(old, new, params, prefix)
         start = end
     for k in range(len(members)):
         agents.ticks[members[k]] = sort.new[sort.place[k]]

@@ -39,7 +39,7 @@ def _update(way, agents, params, work):
     elif way == SMALL_SITES:
         left = update_small_sites(agents, params, work.small_sites, work.leftovers)
         members = work.leftovers.listed[:left]
-    update_any_sites(agents, params, members, work.sort)
+    update_any_sites(agents, params, members, work.sort, work.sort.prefix)
     return len(members)
 
 
