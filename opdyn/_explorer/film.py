@@ -38,8 +38,10 @@ def measures_to_draw(point: Point) -> list[FrozenRule]:
     if own := {rule.name: rule for rule in point.all_measures}:
         return list(own.values())
     parts = point.model.parts
-    if parts.opinions.values or parts.opinions.dimensions:
-        names = "largest_share, active_links" if parts.space.agents_are_nodes else "largest_share"
+    if parts.opinions.values:
+        are_spins = parts.opinions.values == 2 and not parts.opinions.dimensions
+        names = "magnetization" if are_spins else "largest_share"
+        names += ", active_links" if parts.space.agents_are_nodes else ""
     elif parts.space.is_lattice and parts.is_fixed_point:
         names = "global_order, local_order"
     else:
@@ -92,16 +94,17 @@ class Film:
     def _set_up(self, first: State, graph: Graph | None) -> None:
         """Place the agents or nodes, and send the views' titles, extents and tooltips."""
         model, space = self._model, self._parts.space
-        self._first, self._graph = first, graph
+        is_grid = grid_of_nodes(model) is not None and not space.has_walkers
+        self._first, self._graph = first, None if is_grid else graph  # whose links are drawn
         self._names = np.array([str(name) for name in first.names or range(len(first))])
         if space.is_lattice:
             title, corners = "From above", np.array([[0, 0], [model.width, model.height]]) - 0.5
         else:
             self._places = node_places(model, graph) if graph else _in_rows(len(first))
-            title = "The network" if graph else "The agents, who all can meet"
+            title = "From above" if is_grid else "The network" if graph else "All agents, in rows"
             corners = np.array([self._places.min(axis=0) - 0.5, self._places.max(axis=0) + 0.5])
         width, height = corners[1] - corners[0]
-        is_tiled = space.is_lattice or not graph or grid_of_nodes(model)
+        is_tiled = self._graph is None
         size = 0.3 if graph and space.has_walkers else 1 if is_tiled else 0.7
         tooltips = [(name, f"@{{{name}}}") for name in ("agent", *first._columns())]
         self._page.set(
@@ -143,6 +146,7 @@ class Film:
             "side_y": {"axis_label": upward},
             "side_extent": _extent(extent, span),
             "histogram": {"visible": bool(opinions.values) or not self._has_vectors},
+            "histogram_ticks": {"min_interval": 1 if opinions.values else 0},
             "histogram_x": {"axis_label": "opinions, by rank" if self._has_vectors else "opinion"},
         }
 
@@ -195,7 +199,7 @@ class Film:
         return {k: v if isinstance(v, str) else v[self._drawn] for k, v in columns.items()}
 
     def _links(self, state: State) -> Columns:
-        """Return both ends of the drawn links. There are none on a lattice, or where all meet."""
+        """Return both ends of the drawn links. There are none in a lattice, grid or rows."""
         graph = state._network if self._parts.rewires else self._graph
         ends = np.zeros((0, 4))
         if graph:

@@ -1,5 +1,6 @@
 """A model without a store, for the page: a slider for each number, and a new run at each change."""
 
+import contextlib
 import math
 import shlex
 from collections.abc import Callable, Mapping
@@ -29,6 +30,10 @@ class Slider(NamedTuple):
     end: float
     step: float
 
+    def as_text(self, value: float) -> str:
+        """Write a value for this slider's flag. A slider from 0 to 1 may stand for a bool."""
+        return str(bool(value)).lower() if isinstance(self.value, bool) else f"{value:.15g}"
+
 
 class LiveModel:
     """The run that some flags describe, and the runs that other values of its numbers give.
@@ -43,7 +48,8 @@ class LiveModel:
         self._flags, self._point_of = flags, point_of
         point, _ = point_of(flags)
         self.measures = measures_to_draw(point)
-        self.sliders = [_slider(name, value) for name, value in _numbers(point, flags).items()]
+        sliders = [_slider(name, value, point) for name, value in _numbers(point, flags).items()]
+        self.sliders = [slider for slider in sliders if self._can_move(slider)]
 
     def answer(self, path: str, page: Channel) -> None:
         """Answer the page's request for `NAME=VALUE&...` with the frames of that run."""
@@ -58,6 +64,14 @@ class LiveModel:
         title = f"{end.verdict.label}, after {end.steps:,} steps (stopped by {end.stopped_by})"
         page.set(run_title={"text": title})
 
+    def _can_move(self, slider: Slider) -> bool:
+        """Tell whether the model allows a step of a slider, either up or down."""
+        for value in (slider.value + slider.step, slider.value - slider.step):
+            with contextlib.suppress(InputError):
+                self._point_of({**self._flags, slider.name: slider.as_text(value)})
+                return True
+        return False
+
     def _changes(self, values: Flags) -> Flags:
         """Return the sliders' values that differ from their first ones. Only numbers pass."""
         changes = {}
@@ -66,9 +80,8 @@ class LiveModel:
                 value = float(values[slider.name])
             except (KeyError, ValueError):
                 raise InputError(f"{slider.name}: give a number") from None
-            if value != slider.value:
-                is_switch = isinstance(slider.value, bool)
-                changes[slider.name] = str(bool(value)).lower() if is_switch else f"{value:.15g}"
+            if value != float(slider.value):
+                changes[slider.name] = slider.as_text(value)
         return changes
 
 
@@ -81,25 +94,25 @@ def _numbers(point: Point, flags: Flags) -> dict[str, float]:
     names += ["noise", "population", "traits", "acquaintances", "opinions", "network", "roam"]
     if space.is_lattice:
         names += ["width", "height", "radius", "n_agents" if "n_agents" in flags else "density"]
-    elif not (space.agents_are_nodes and space.network and space.network.size):
+    else:
         names += ["n_agents"]
     if space.has_walkers:
         names += ["mobility"]
     fields = model.model_dump(include=set(names), warnings=False)
     settings = {rule.name.lower(): dict(rule.parameters) for rule in parts.rules}
     settings |= {name: fields[name] for name in names} | {"seed": point.seed}
-    if point.initial:  # which fixes the agents, and from which the seed follows
-        settings = {k: v for k, v in settings.items() if k not in ("n_agents", "density", "seed")}
     return {name: value for name, value in leaves(settings) if is_number(value)}
 
 
-def _slider(name: str, value: float) -> Slider:
+def _slider(name: str, value: float, point: Point) -> Slider:
     """Guess the range of a slider from its name and its first value."""
     last_word = name.rpartition(".")[2]
     if isinstance(value, bool):
         return Slider(name, value, 0, 1, 1)
     if last_word in _DRAWS:
         return Slider(name, value, 0, max(100, value), 1)
+    if last_word == "threshold" and not point.model.parts.opinions.allows_threshold(0.5):
+        return Slider(name, value, 0.01, 0.49, 0.01)
     if last_word == "degree":  # most kinds of network need an even one
         return Slider(name, value, 2, max(20, 2 * value), 2)
     if isinstance(value, int):

@@ -318,6 +318,7 @@ def _histogram() -> figure:
     """Return the plot of how many agents hold each opinion, as fractions of the tallest bar."""
     plot = figure(name="histogram", title="Histogram", height=170, y_range=(0, 1.02), tools="")
     plot.toolbar_location, plot.yaxis.visible, plot.xaxis.name = None, False, "histogram_x"
+    plot.xaxis.ticker.name = "histogram_ticks"
     bars = _source("bars", "left", "right", "top", "share", "colour")
     plot.quad(bottom=0, fill_color="colour", line_color=None, source=bars)
     plot.add_tools(bk.HoverTool(tooltips=[("agents", "@share{0.0}%")]))

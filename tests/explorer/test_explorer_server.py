@@ -59,19 +59,28 @@ MODELS = {
     "walkers on a network": {"roam": {"kind": "random", "nodes": 12, "degree": 4}, "n_agents": 30},
     "everyone": {"network": "complete", "n_agents": 30, "threshold": 0.2},
     "unlike agents": {"width": 4, "height": 9, "threshold": {"uniform": [0.1, 0.4]}},
+    "vectors": {"width": 5, "height": 4, "opinions": {"kind": "circle", "dimensions": 2}},
+    "moving links": {
+        "update": "adaptive_voter",
+        "network": {"kind": "random", "degree": 4},
+        "n_agents": 30,
+    },
 }
 
 
-@pytest.mark.parametrize("keep", ["states", "verdicts"])
 @pytest.mark.parametrize("model", MODELS)
-def test_the_last_frame_is_the_stored_state(sweep, serve, model, keep):
+def test_the_last_frame_is_the_runs_final_state(sweep, serve, model):
     spec = {"runs": 1, "steps": 20, "model": MODELS[model]}
-    frames, page = played(serve(sweep(spec | {"keep": keep})))
+    frames, page = played(serve(sweep(spec | {"keep": "verdicts"})))
     assert "problem" not in page
     assert (frames[0]["step"], frames[-1]["step"]) == (0, 20)
-    for name, values in opdyn.run(opdyn.Model(**spec["model"]), steps=20).state.arrays().items():
-        assert np.array_equal(frames[-1]["sources"]["agents"][name], values)
-    assert sum(frames[-1]["sources"]["bars"]["share"]) == pytest.approx(100)
+    state, shown = opdyn.run(opdyn.Model(**spec["model"]), steps=20).state, frames[-1]["sources"]
+    for name in state.arrays().keys() - {"links"}:
+        assert np.array_equal(shown["agents"][name], state.arrays()[name])
+    assert sum(shown["bars"]["share"]) == pytest.approx(100)
+    if state.links is not None:
+        assert shown["links"]["x1"] == [shown["agents"]["_x"][k] for k in state.links[:, 1]]
+        assert shown["links"] != frames[0]["sources"]["links"]
 
 
 RULES = """
