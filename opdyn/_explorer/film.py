@@ -105,7 +105,7 @@ class Film:
             corners = np.array([self._places.min(axis=0) - 0.5, self._places.max(axis=0) + 0.5])
         width, height = corners[1] - corners[0]
         is_tiled = self._graph is None
-        size = 0.3 if graph and space.has_walkers else 1 if is_tiled else 0.7
+        size = 0.3 if graph and space.has_walkers else 1 if is_tiled else 0.45
         tooltips = [(name, f"@{{{name}}}") for name in ("agent", *first._columns())]
         self._page.set(
             above={"height": int(np.clip(_VIEW_WIDTH * height / width + 50, 130, 440))},
@@ -128,9 +128,10 @@ class Film:
         ]
 
     def _opinion_views(self) -> dict[str, Properties]:
-        """Return the settings of the side view and the histogram. Each is hidden if it is unfit."""
+        """Return the settings of the colours, the side view and the histogram."""
         opinions, model = self._parts.opinions, self._model
-        span = Palette.of(opinions, self._first.opinion).span
+        palette = Palette.of(opinions, self._first.opinion)
+        span, colours = palette.span, palette.colour_map(np.arange(palette.colour_map.N))
         if self._has_vectors:
             title, along, upward, extent = "The space of opinions", "opinion[0]", "opinion[1]", span
         elif self._parts.space.is_lattice:
@@ -140,6 +141,7 @@ class Film:
             title, along, upward, extent = "Who went where", "first opinion", "opinion", span
         has_side_view = not opinions.values or title == "From the side"
         return {
+            "opinion_colours": {"palette": _as_integers(colours), "low": span[0], "high": span[1]},
             "side": {"visible": has_side_view},
             "side_title": {"text": title},
             "side_x": {"axis_label": along},
@@ -195,7 +197,9 @@ class Film:
         else:
             along = self._long_side if space.is_lattice else self._first.opinion.ravel()
             columns |= {"opinion": opinion[:, 0], "_along": along, "_upward": "opinion"}
-        columns["_colour"] = _as_integers(palette(state.opinion))
+        # Otherwise the page looks colours up by itself, which makes frames far smaller.
+        if self._has_vectors or not np.isfinite(self._parts.opinions.bounds).all():
+            columns["_colour"] = _as_integers(palette(state.opinion))
         return {k: v if isinstance(v, str) else v[self._drawn] for k, v in columns.items()}
 
     def _links(self, state: State) -> Columns:

@@ -3,9 +3,10 @@
 
 const SMALL_PLOTS_A_SECOND = 3;
 
-export default function start({ root, answers }) {
+export default function start({ root, opinionColours }) {
   const names = [...root.document.all_models].map((model) => [model.name, model]);
-  const page = Object.fromEntries(names);
+  const page = { ...Object.fromEntries(names), opinion_colours: opinionColours };
+  const answers = JSON.parse(document.getElementById("answers").textContent);
   const show = connect(page, new Player(page), answers);
   if (page.numbers) connectSliders(page, show);
   else connectDiagram(page, show);
@@ -154,7 +155,9 @@ class Player {
     const number = Math.min(Math.round(page.time.value), this.frames.length - 1);
     if (number < 0) return;
     const { step, sources, measures } = this.frames[number];
-    page.agents.data = withCopies(sources.agents);
+    const agents = withCopies(sources.agents);
+    agents._colour ??= Array.from(page.opinion_colours.v_compute(agents.opinion));
+    page.agents.data = agents;
     page.links.data = sources.links;
     if (page.playing.active && number % Math.ceil(page.speed.value / SMALL_PLOTS_A_SECOND)) return;
     page.bars.data = sources.bars;
@@ -207,6 +210,7 @@ function drawDiagram(page) {
   // Scattered points have far more distinct values than a grid, and so get wider cells.
   const [across, upward] = [x, y].map((key) => page[key]?.options.length);
   const cell = (count) => (across * upward > 8 * shown.length ? Math.max(1, count / 30) : 1);
+  page.diagram.reset.emit(); // which ends any zoom
   page.diagram.x_range.range_padding = isMap ? 0 : 1;
   page.diagram.y_range.range_padding = isMap ? 0 : 0.1;
   page.cells.visible = isMap;
@@ -236,7 +240,6 @@ function drawDiagram(page) {
     hatch: Array.from(data.is_clear, (isClear) => (isClear || !byClass ? " " : "/")),
   };
   page.shown.indices = shown;
-  page.diagram.reset.emit();
 }
 
 /** Return the points to draw. While some would hide others, a further parameter gets a menu. */

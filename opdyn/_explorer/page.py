@@ -3,6 +3,7 @@
 `page.html` lays them out. They start empty, and `messages` and `page.mjs` fill them by their names.
 """
 
+import json
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -67,9 +68,13 @@ def html(
     document = Document(theme=Theme(json={"attrs": _THEME}))
     document.add_root(column(*chooser, name="chooser", sizing_mode="stretch_width"))
     document.add_root(_player(measures, frame_rate=20 if n_frames >= 100 else 5))
-    script = bk.CustomJS.from_file(_FOLDER / "page.mjs", root=document.roots[0], answers=answers)
+    colours = bk.LinearColorMapper(palette=[GREY])
+    script = bk.CustomJS.from_file(
+        _FOLDER / "page.mjs", root=document.roots[0], opinionColours=colours
+    )
     document.js_on_event(DocumentReady, script)
     texts = {"summary": subject.summary, "warning": subject.warning, "note": note}
+    texts |= {"answers": json.dumps(answers)}  # numbers and base64, so safe within a script
     return file_html(
         document, INLINE, subject.title, template=_template(), template_variables=texts
     )
@@ -159,9 +164,14 @@ def _phase_diagram(points: bk.ColumnDataSource) -> figure:
     shown = {"source": points, "view": bk.CDSView(filter=bk.IndexFilter(name="shown"))}
     plot.x_range.range_padding_units = "absolute"
     style = {"fill_color": "colour", "line_color": "white"}
-    style |= {"hatch_pattern": "hatch", "hatch_color": "white", "hatch_scale": 6}
+    style |= {
+        "hatch_pattern": "hatch",
+        "hatch_color": "white",
+        "hatch_scale": 11,
+        "hatch_alpha": 0.7,
+    }
     style |= {"selection_line_color": "black", "selection_line_width": 3}
-    style |= {"nonselection_alpha": 1, "nonselection_hatch_alpha": 1}
+    style |= {"nonselection_alpha": 1, "nonselection_hatch_alpha": 0.7}
     cells = plot.rect("x", "y", "width", "height", name="cells", **shown, **style)
     plot.segment(
         "x", "low", "x", "high", name="intervals", color=GREY, nonselection_alpha=1, **shown
@@ -185,7 +195,7 @@ def _legend(diagram: Diagram) -> bk.Div:
         for label, colour in diagram.classes.items()
     ]
     if not diagram.points["is_clear"].all():
-        entries.append("Hatched: too few runs to say which class leads.")
+        entries.append("<br>Hatched: too few runs to say which class leads.")
     text = " &ensp; ".join(entries)
     return bk.Div(name="legend", text=text, disable_math=True, sizing_mode="stretch_width")
 
@@ -337,6 +347,7 @@ def _measure_plots(names: Sequence[str]) -> list[figure]:
             toolbar_location=None,
             x_axis_type="log",
         )
+        plot.xaxis.ticker.num_minor_ticks = 0
         plot.name, plot.xaxis.axis_label = f"curve{k}", "step"
         plot.line("step", f"m{k}", source=series, color=SERIES[0], line_width=1.5)
         plot.add_layout(bk.Span(dimension="height", line_color=INK, name=f"now{k}"))

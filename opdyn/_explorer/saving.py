@@ -35,9 +35,7 @@ class Saved(NamedTuple):
     note: str  # both in words, as the page has them
 
 
-def save(
-    stored: StoredRuns, file: Path, megabytes: float, runs_a_point: int = _RUNS_A_POINT
-) -> Saved:
+def save(stored: StoredRuns, file: Path, megabytes: float) -> Saved:
     """Write the page with a few runs of each point, in a file of at most `megabytes`.
 
     Every point gets a run before any gets a second. A run that cannot be played is left out, with
@@ -45,13 +43,13 @@ def save(
     """
     check_output(file, (".html",))
     room = megabytes * 1e6 - len(page.html(stored, answers={}).encode()) - _BYTES_OF_THE_NOTE
-    dots = stored.n_points * runs_a_point * min(stored.n_agents, MAX_AGENTS)
+    dots = stored.n_points * _RUNS_A_POINT * min(stored.n_agents, MAX_AGENTS)
     n_frames = int(
         np.clip(np.nan_to_num(room) / (_BYTES_A_DOT * dots), _FEWEST_FRAMES, _MOST_FRAMES)
     )
     answers: dict[str, str] = {}
     kept: dict[int, list[int]] = {}  # the replicates of each point
-    for point, replicate in _in_order_of_need(stored, runs_a_point):
+    for point, replicate in _in_order_of_need(stored):
         replicates = [*kept.get(point, []), replicate]
         runs = stored.runs_at(point).loc[replicates]
         try:
@@ -75,13 +73,13 @@ def save(
     return saved
 
 
-def _in_order_of_need(stored: StoredRuns, runs_a_point: int) -> Iterator[tuple[int, int]]:
+def _in_order_of_need(stored: StoredRuns) -> Iterator[tuple[int, int]]:
     """Yield points with replicates: one of each point, then a second of each, and so on.
 
     Points come shuffled, so that a file with too little room still covers the whole diagram.
     """
     points = np.random.default_rng(0).permutation(stored.n_points).tolist()
-    turns = [(turn, point) for turn in range(runs_a_point) for point in points]
+    turns = [(turn, point) for turn in range(_RUNS_A_POINT) for point in points]
     for turn, point in tqdm(turns, "saving", unit="run", leave=False, disable=None, delay=2):
         runs = _one_of_each_class_first(stored.runs_at(point))
         if turn < len(runs):
@@ -117,6 +115,6 @@ def _summary(
         note += (
             f" It leaves out {left_out:,}, to keep to a few runs a point and to {megabytes:g} MB."
             + (f" At {bare:,} of the points it has no run." if bare else "")
-            + " The diagram counts all runs, and `opdyn explore` on the store plays any of them."
+            + " The diagram counts all runs, and the command opdyn explore plays any of them."
         )
     return Saved(count, left_out, note)

@@ -210,7 +210,10 @@ def _parameters(grid: xr.Dataset, points: xr.Dataset) -> list[Parameter]:
         is_number = column.dtype.kind in "iuf"
         ranks, distinct = pd.factorize(column, sort=is_number, use_na_sentinel=False)
         labels = [value_text(value, 6) for value in distinct.tolist()]
-        parameters.append(Parameter(name, labels, ranks))
+        # A network's description only repeats a setting of it that varies as much.
+        settings = (one for key, one in values.items() if key.startswith(f"{name}."))
+        if not any(setting.nunique() == len(labels) for setting in settings):
+            parameters.append(Parameter(name, labels, ranks))
     return sorted(parameters, key=lambda parameter: -len(parameter.labels))
 
 

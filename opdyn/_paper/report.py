@@ -12,14 +12,13 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from opdyn._explorer.explore import NO_BOKEH, has_bokeh
+from opdyn._explorer.explore import MEGABYTES, NO_BOKEH, has_bokeh
 from opdyn._files.outputs import replacing
 from opdyn._model.identity import PAPER_PARAMETERS
 from opdyn._model.verdict import UNDECIDED
 from opdyn._paper.claims import table_of_runs
 from opdyn._paper.verdicts import DIFFERS, FALSE_ALARMS, REPRODUCED, TOO_FEW
 
-_EXPLORER_MEGABYTES, _EXPLORER_RUNS_A_POINT = 20, 2
 _COUNTED_BY = [
     "sweep",
     "point",
@@ -82,7 +81,7 @@ def write_explorer(runs: xr.Dataset, file: Path) -> None:
         from opdyn._explorer.saving import save
         from opdyn._explorer.stored import StoredRuns
 
-        save(StoredRuns(runs), file, _EXPLORER_MEGABYTES, _EXPLORER_RUNS_A_POINT)
+        save(StoredRuns(runs), file, MEGABYTES)
     else:
         with replacing(file) as draft:
             advice = f"<p>This page is empty, as {NO_BOKEH}</p><p>Then run the workflow again.</p>"

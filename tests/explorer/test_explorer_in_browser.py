@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import opdyn
+from opdyn._analysis.plots.colours import Palette
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -109,6 +110,9 @@ def test_a_click_on_a_served_point_lists_its_runs_and_plays_them(runs, visit, cl
     assert page.read("model.series.data.m0.at(-1)") == pytest.approx(run["global_order"].item())
     status, output, _ = cli(*shlex.split(page.read("model.command.text"))[1:])
     assert status == 0 and "identical to the stored run" in output
+
+    colours = agents["_colour"].astype(">u4").view(np.uint8).reshape(-1, 4)
+    assert colours / 255 == pytest.approx(Palette("circle")(state.opinion), abs=0.02)
 
     page.tab.mouse.move(*page.pixel("above", state.x[7], state.y[7]))
     tooltip = page.tab.locator(".bk-tooltip-content:visible", has_text="opinion")
