@@ -79,7 +79,8 @@ def test_the_last_frame_is_the_runs_final_state(sweep, serve, model):
         assert np.array_equal(shown["agents"][name], state.arrays()[name])
     assert sum(shown["bars"]["share"]) == pytest.approx(100)
     if state.links is not None:
-        assert shown["links"]["x1"] == [shown["agents"]["_x"][k] for k in state.links[:, 1]]
+        ends = np.array(shown["agents"]["_x"])[state.links[:, 1]]  # which are rounded
+        assert shown["links"]["x1"] == pytest.approx(ends, abs=0.005)
         assert shown["links"] != frames[0]["sources"]["links"]
 
 
