@@ -179,7 +179,13 @@ def _phase_diagram(points: bk.ColumnDataSource) -> figure:
     dots = plot.scatter("x", "y", size=13, name="dots", **shown, **style)
     tooltips = [("point", "@about"), ("runs", "@outcome")]
     plot.add_tools(
-        bk.HoverTool(name="point_hover", renderers=[cells, dots], tooltips=tooltips, visible=False)
+        bk.HoverTool(
+            name="point_hover",
+            attachment="vertical",
+            renderers=[cells, dots],
+            tooltips=tooltips,
+            visible=False,
+        )
     )
     plot.select_one(bk.TapTool).renderers = [cells, dots]
     scale = bk.LinearColorMapper(palette=Viridis256, nan_color=PALE, low=0, high=1)
@@ -207,6 +213,7 @@ def _table_of_runs(names: Sequence[str]) -> list[bk.LayoutDOM]:
         bk.TableColumn(
             field=f"c{k}",
             title=escape(name),
+            width=120 if name == "run" else 100,
             formatter=bk.StringFormatter() if name in ("run", "label") else numbers,
         )
         for k, name in enumerate(names)
@@ -216,7 +223,9 @@ def _table_of_runs(names: Sequence[str]) -> list[bk.LayoutDOM]:
     chosen = (
         ".slick-cell.selected { background: #cfe5f5 !important } .slick-row { cursor: pointer }"
     )
-    table.update(sizing_mode="stretch_width", reorderable=False, stylesheets=[chosen])
+    table.update(
+        sizing_mode="stretch_width", autosize_mode="none", reorderable=False, stylesheets=[chosen]
+    )
     return [_text("point_title", "Click a point to list its runs.", font_weight="600"), table]
 
 

@@ -60,6 +60,7 @@ MODELS = {
     "everyone": {"network": "complete", "n_agents": 30, "threshold": 0.2},
     "unlike agents": {"width": 4, "height": 9, "threshold": {"uniform": [0.1, 0.4]}},
     "vectors": {"width": 5, "height": 4, "opinions": {"kind": "circle", "dimensions": 2}},
+    "real numbers": {"network": "complete", "n_agents": 30, "opinions": "real"},
     "moving links": {
         "update": "adaptive_voter",
         "network": {"kind": "random", "degree": 4},
