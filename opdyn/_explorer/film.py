@@ -174,7 +174,8 @@ class Film:
             source: {
                 name: values if exact and not name.startswith("_") else _rounded(values)
                 for name, values in columns.items()
-                if exact or not np.array_equal(values, self._sent.get(source, {}).get(name, [None]))
+                if exact
+                or not np.array_equal(values, self._sent.get(source, {}).get(name, [np.nan]))
             }
             for source, columns in sources.items()
         }

@@ -99,7 +99,7 @@ def _numbers(point: Point, flags: Flags) -> dict[str, float]:
     if space.has_walkers:
         names += ["mobility"]
     fields = model.model_dump(include=set(names), warnings=False)
-    settings = {rule.name.lower(): dict(rule.parameters) for rule in parts.rules}
+    settings: dict[str, object] = {rule.name.lower(): dict(rule.parameters) for rule in parts.rules}
     settings |= {name: fields[name] for name in names} | {"seed": point.seed}
     return {name: value for name, value in leaves(settings) if is_number(value)}
 

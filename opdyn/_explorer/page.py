@@ -163,7 +163,7 @@ def _phase_diagram(points: bk.ColumnDataSource) -> figure:
     plot.x_range.only_visible = plot.y_range.only_visible = True
     shown = {"source": points, "view": bk.CDSView(filter=bk.IndexFilter(name="shown"))}
     plot.x_range.range_padding_units = "absolute"
-    style = {"fill_color": "colour", "line_color": "white"}
+    style: dict[str, object] = {"fill_color": "colour", "line_color": "white"}
     style |= {
         "hatch_pattern": "hatch",
         "hatch_color": "white",

@@ -43,10 +43,11 @@ def save(stored: StoredRuns, file: Path, megabytes: float) -> Saved:
     """
     check_output(file, (".html",))
     room = megabytes * 1e6 - len(page.html(stored, answers={}).encode()) - _BYTES_OF_THE_NOTE
+    too_little = InputError(f"megabytes: {megabytes:g} is too little for even one run; allow more")
+    if not room > 0:
+        raise too_little
     dots = stored.n_points * _RUNS_A_POINT * min(stored.n_agents, MAX_AGENTS)
-    n_frames = int(
-        np.clip(np.nan_to_num(room) / (_BYTES_A_DOT * dots), _FEWEST_FRAMES, _MOST_FRAMES)
-    )
+    n_frames = int(np.clip(room / (_BYTES_A_DOT * dots), _FEWEST_FRAMES, _MOST_FRAMES))
     answers: dict[str, str] = {}
     kept: dict[int, list[int]] = {}  # the replicates of each point
     for point, replicate in _in_order_of_need(stored):
@@ -59,14 +60,12 @@ def save(stored: StoredRuns, file: Path, megabytes: float) -> Saved:
             continue
         listing = _packed(partial(stored.list_runs, point, runs))
         new = {f"{point}/{replicate}": film, f"{point}": listing}
-        room += sum(
-            _size(path, answers.get(path)) - _size(path, text) for path, text in new.items()
-        )
-        if not room >= 0:
+        room -= sum(_size(path, new[path]) - _size(path, answers.get(path)) for path in new)
+        if room < 0:
             break
         answers, kept[point] = answers | new, replicates
-    if not kept and not room >= 0:
-        raise InputError(f"megabytes: {megabytes:g} is too little for even one run; allow more")
+    if room < 0 and not kept:
+        raise too_little
     saved = _summary(stored, kept, n_frames, megabytes)
     with replacing(file) as draft:
         draft.write_bytes(page.html(stored, answers, saved.note, n_frames).encode())
@@ -111,6 +110,8 @@ def _summary(
     """Count the runs in a file, and say what it leaves out."""
     count, bare = sum(map(len, kept.values())), stored.n_points - len(kept)
     note = f"This file plays {count:,} of {stored.n_finished:,} runs, in up to {n_frames} frames."
+    if stored.lacks_rules:
+        note += " Runs with the store's own rules show only their ends, as those were not given."
     if left_out := stored.n_finished - count:
         note += (
             f" It leaves out {left_out:,}, to keep to a few runs a point and to {megabytes:g} MB."

@@ -73,6 +73,7 @@ class StoredRuns:
         self.n_finished = int(self._points["steps"].count())
         self.columns = ["run", "label", "steps", *measure_variables(self._points)]
         first = source.point(model_of(self._at(0))._key)
+        self.lacks_rules = bool(missing_rules(first))
         self.measures, self.n_agents = measures_to_draw(first), first.model.n_agents
 
     @property
