@@ -187,7 +187,8 @@ def test_a_stored_rule_that_is_now_refused_gets_cures_that_work(sweep, tmp_path,
     spec = {"rules": tmp_path / "rules.py", "runs": 1, "steps": 1, "measure": "size"}
     sweep(spec)
     (tmp_path / "data.txt").touch()
-    with pytest.raises(opdyn.InputError, match=r"size reads .*constant.*; then use a new store$"):
+    refusal = r"size reads .*constant.*; then use a new store\. With --replace"
+    with pytest.raises(opdyn.InputError, match=refusal):
         sweep(spec)
     status, _, errors = cli("replay", store, "--run", "0", "--stored-rules")
     assert status == 1
