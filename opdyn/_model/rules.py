@@ -255,8 +255,8 @@ def _look_up(name: str, kind: str) -> Rule | FrozenRule:
     known = [name for name, rule in every.items() if _kind_of(rule) == kind]
     cures = [suggestion(word, known)] if known else []
     if not own or not known:
-        cures.append("for one of your own, name its file under rules")
-    raise InputError(f"unknown {kind} {name!r:.60}; {'; '.join(cures)}")
+        cures.append("(for one of your own, name its file under rules)")
+    raise InputError(f"unknown {kind} {name!r:.60}; {' '.join(cures)}")
 
 
 def _kind_of(rule: Rule | FrozenRule | None) -> str | None:
