@@ -28,7 +28,7 @@ def m_among_everyone(**parameters):
     """The mean spin along one run, as 40 batches that are far longer than its memory."""
     model = opdyn.Model(network="complete", **parameters)
     live = opdyn.LiveRun(model, seed=1)
-    ones = [live.advance(50 * model.n_agents).opinion.mean() for _ in range(4000)]
+    ones = [live.advance(30 * model.n_agents).opinion.mean() for _ in range(6000)]
     return 2 * np.reshape(ones, (40, -1)) - 1
 
 
