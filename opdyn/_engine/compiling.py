@@ -49,7 +49,7 @@ _CAUSES = {
     r"module '[\w.]+' has no attribute '(\w+)'": "{} is misspelt, or not in that module",
     r"Unknown attribute '(\w+)' of type": "that value has no {}",
     r"Use of unsupported NumPy function '([\w.]+)'": "{} cannot be used here; " + _USABLE,
-    r"Type of variable '\$\d+call": "Numba cannot compile this use of :=; assign on a line of its own",
+    r"Type of variable '\$\d+call": "this use of := cannot be compiled; assign on its own line",
     r"Can't unify return type": "it does not return the same kind of value on every path",
     r"Cannot unify .* for '(\w+)": "{} is given two different kinds of value; use two names",
     r"Invalid use of (?:float|int)64 with parameters": "a number is called like a function",

@@ -21,7 +21,6 @@ from opdyn._errors import RuleError
 from opdyn._kernel.arrays import AgentArrays, KernelParameters, difference
 from opdyn._kernel.jit import INLINE, inline, seldom_called, shared
 from opdyn._model.model import Model
-from opdyn._model.opinions import FIXED_ONE
 from opdyn._model.parts import Parts
 from opdyn._model.state import AgentError, State
 
@@ -41,7 +40,7 @@ class Scratch(NamedTuple):
     numbers: np.ndarray  # lists of agents, one after the other
     n_used: np.ndarray  # one number
     link: np.ndarray  # one number: the weight of a pair's link
-    vectors: np.ndarray  # three opinions
+    vectors: np.ndarray  # four opinions
 
     @property
     def lasting_arrays(self) -> tuple[np.ndarray, ...]:
@@ -78,6 +77,7 @@ class FloatState(NamedTuple):
     counts: np.ndarray  # a row an agent: how many it has met and heard
     low: float  # a component from here to `high` needs no wrapping or clipping
     high: float
+    wraps: bool
     may_have_zealots: bool
     space: HasNeighbours
     weights: np.ndarray  # beside `space.neighbours`; empty if all are 1
@@ -95,7 +95,9 @@ def make_float_state(
     copies, dtype = 1 + parts.schedule.is_synchronous, np.int64 if opinions.values else np.float64
     columns = {"threshold": parts.threshold, "convergence": parts.convergence} | start.arrays()
     table = np.column_stack([np.broadcast_to(columns[name], n_agents) for name in names_of(parts)])
-    opinion = np.tile(start.opinion.reshape(n_agents, -1).astype(dtype), (copies, 1))
+    opinion = np.tile(start.opinion.reshape(n_agents, -1).astype(dtype, order="C"), (copies, 1))
+    if opinions.wraps:
+        opinion %= 1
     first = start.opinion if start.first_opinion is None else start.first_opinion
     table = np.tile(table, (copies, 1))
     low, high = (0, 1 - 2**-53) if opinions.wraps else np.clip(opinions.bounds, -LARGEST, LARGEST)
@@ -104,7 +106,7 @@ def make_float_state(
         numbers=np.empty(room_for_lists(n_agents, 0), uint32),
         n_used=np.zeros(1, np.int64),
         link=np.zeros(1),
-        vectors=np.zeros((3, opinion.shape[1])),
+        vectors=np.zeros((4, opinion.shape[1])),
     )
     notes = Notes(
         rows=np.empty(len(opinion), uint32),
@@ -121,6 +123,7 @@ def make_float_state(
         counts=np.zeros((n_agents, 2), np.int32),
         low=dtype(low).item(),
         high=dtype(high).item(),
+        wraps=opinions.wraps,
         may_have_zealots="convergence" in parts.written or not table[:, CONVERGENCE].all(),
         space=space.data,
         weights=getattr(space.data, "weights", read_only(np.zeros(0))),
@@ -227,10 +230,10 @@ def _settle(
     is_valid = True
     for row in notes.rows[: notes.n_rows[0]]:
         for k in range(opinion.shape[1]):
-            value = opinion[row, k]
             if notes.marks[row] == _TO_RESTORE:
                 opinion[row, k] = notes.held[row, k]
-            elif wraps and abs(value) <= LARGEST:
+            value = opinion[row, k]
+            if wraps and abs(value) <= LARGEST:
                 turn = value - np.floor(value)
                 opinion[row, k] = turn if turn < 1 else 0.0  # a tiny negative one rounds to 1
             elif clips and abs(value) <= LARGEST:
@@ -271,12 +274,12 @@ def _opinion_gap(state, i, j):  # type: ignore[no-untyped-def]
     """Choose the code of `opinion_gap` for the kind of state."""
     if state.instance_class is not FloatState:
         return lambda state, i, j: abs(difference(state.agents.ticks[j], state.agents.ticks[i]))
-    is_discrete = isinstance(state.types[state.fields.index("low")], types.Integer)
+    is_discrete = state.types[state.fields.index("opinion")].dtype == types.int64
 
     def in_floats(state, i, j):  # type: ignore[no-untyped-def]
-        square, wraps = 0.0, state.params.scale == FIXED_ONE
+        square = 0.0
         for k in range(state.opinion.shape[1]):
-            gap = shortest(wraps, float(state.opinion[j, k] - state.opinion[i, k]))
+            gap = shortest(state.wraps, float(state.opinion[j, k] - state.opinion[i, k]))
             square += (gap != 0) if is_discrete else gap * gap
         return np.float64(square).view(np.int64) >> 33  # positive floats order like their bits
 

@@ -45,7 +45,7 @@ class Layout(NamedTuple):
     copies_vectors: bool = False  # since a later assignment would change them
     is_synchronous: bool = False  # then `me` is in the second half of the rows
     is_writable: bool = False
-    counts: tuple[str, ...] = ()  # which of `met` and `heard` are known
+    counted: tuple[str, ...] = ()  # which of `met` and `heard` are known
 
 
 class Handle(types.Type):
@@ -174,7 +174,7 @@ def _read_private(context: Any, builder: Any, handle: Handle, value: Any, attrib
     pointer = builder.bitcast(members.pointer, context.get_value_type(state).as_pointer())
     if name == "state":
         return builder.load(pointer)
-    if name in state.fields:
+    if name not in Layout._fields:
         return builder.load(cgutils.gep_inbounds(builder, pointer, 0, state.fields.index(name)))
     constant = getattr(handle.layout, name)
     return context.get_constant(context.typing_context.resolve_value_type(constant), constant)

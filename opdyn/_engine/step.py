@@ -387,8 +387,8 @@ class FloatStep(Step):
         """Return one of the model's rules, which sees agents through handles."""
         if rule.kind in ("update", "influence"):
             return compiled_rule(rule, view_of(self._layout_of_meetings))
-        counts = ("met",) if self._parts.update else ("met", "heard")
-        layout = self._layout._replace(copies_vectors=rule.kind == "action", counts=counts)
+        counted = ("met",) if self._parts.update else ("met", "heard")
+        layout = self._layout._replace(copies_vectors=rule.kind == "action", counted=counted)
         return compiled_rule(rule, view_of(layout))
 
     def _meeting(self, mutual: bool = False) -> turns.Meeting:

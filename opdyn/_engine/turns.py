@@ -46,7 +46,8 @@ from opdyn._errors import RuleError
 from opdyn._kernel.jit import allocating, inline
 from opdyn._kernel.streams import random_word, uniform
 
-_DELTA = 2  # the row of `scratch.vectors` for one pull. The first two are for sums of pulls.
+# The first two rows of `scratch.vectors` are for sums of pulls.
+_DELTA, _SHOWN = 2, 3  # one difference and then its pull; a copy of that difference, for a rule
 
 
 class Meeting(NamedTuple):
@@ -211,6 +212,15 @@ def _within_threshold(data: object, me: Any, other: Any, delta: Any) -> float:
 
 
 @inline
+def _shown(me: Any, delta: Any) -> Any:
+    """Return a pointer to a copy of `delta`, since a rule's pull may be a view of it."""
+    copy = pointer_to(me._scratch.vectors, _SHOWN * me._dimensions)
+    for k in range(me._dimensions):
+        copy[k] = delta[k]
+    return copy
+
+
+@inline
 def _first(delta: Any, dimensions: int) -> float:
     """Return the number that `delta` points to."""
     return delta[0]
@@ -228,7 +238,7 @@ def _compile_pull_by_rule(rule: Compiled, read: Compiled, error: str) -> Compile
 
     @allocating
     def pull_by_rule(parameters: tuple[float, ...], me: Any, other: Any, delta: Any) -> float:
-        pull, weight = rule(me, other, read(delta, me._dimensions), *parameters)
+        pull, weight = rule(me, other, read(_shown(me, delta), me._dimensions), *parameters)
         if not 0 <= weight < math.inf:
             raise RuleError(error)
         for k in range(length_of(pull, me._dimensions)):

@@ -46,7 +46,7 @@ _SEQUENCE = types.Array | types.BaseTuple | types.List
 @functools.cache
 def view_of(layout: Layout) -> AgentView:
     """Return how a rule sees agents and the world, in runs of this layout."""
-    names = tuple(dict.fromkeys((*_OF_EVERY_AGENT, *layout.counts, *layout.columns)))
+    names = tuple(dict.fromkeys((*_OF_EVERY_AGENT, *layout.counted, *layout.columns)))
     for name in names:
         _declare_attribute(name)
     vector = types.Array(types.float64, 1, "C", readonly=True)
@@ -63,16 +63,18 @@ def view_of(layout: Layout) -> AgentView:
 def _declare_attribute(name: str) -> None:
     """Give agents the attribute `name`, in every layout that has it. A trait comes first."""
 
-    @overload_attribute(Agent, name, jit_options=ALLOCATING if "opinion" in name else INLINE)
+    is_opinion = name in ("opinion", "first_opinion")
+
+    @overload_attribute(Agent, name, jit_options=ALLOCATING if is_opinion else INLINE)
     def read(agent):
         layout = agent.layout
         if name in layout.columns:
             column = layout.columns.index(name)
             return lambda agent: _read_column(agent, column)
-        if name in layout.counts:
-            column = layout.counts.index(name)
+        if name in layout.counted:
+            column = layout.counted.index(name)
             return lambda agent: int64(agent._counts[uint64(agent._number), column])
-        if name in ("opinion", "first_opinion"):
+        if is_opinion:
             return _opinion_reader(layout, opinion_of if name == "opinion" else _first_opinion_of)
         return {
             "x": lambda agent: int64(agent._agents.x[uint64(agent._number)]),
@@ -160,7 +162,7 @@ def assign_component(agent, index, value):
     raise NotImplementedError
 
 
-@overload(assign_component, jit_options=ALLOCATING)
+@overload(assign_component, jit_options=ALLOCATING | {"boundscheck": True})
 def _assign_component(agent, index, value):
     """Choose the code of `assign_component`, for a number as the index, or a slice or a mask."""
     if not _writable_layout(agent, "opinion").is_vector:
@@ -171,9 +173,16 @@ def _assign_component(agent, index, value):
 
     def several(agent, index, value):
         vector = agent.opinion.astype(np.float64)
+        vector[index]  # which checks an array of indices, as an assignment does not
         vector[index] = value
         set_opinion(_writable(agent), vector)
 
+    def by_mask(agent, index, value):
+        length_of(index, agent._dimensions)
+        assign_component(agent, np.flatnonzero(index), value)
+
+    if getattr(index, "dtype", None) == types.boolean:
+        return by_mask
     if isinstance(index, types.Integer) and not isinstance(value, _NUMBER):
         raise refusal("a component of an opinion must be one number")
     return one if isinstance(index, types.Integer) else several

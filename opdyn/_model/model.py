@@ -316,18 +316,23 @@ def _with_networks_loaded(given: dict[str, Any]) -> dict[str, Any]:
     is_stored = type(given.get("network")) is dict and "digest" in given["network"]
     if isinstance(network := fields.get("network"), GivenNetwork) and not is_stored:
         with under("network"):
-            fields["network"] = _with_starting_attributes(network, fields.get("traits"))
+            fields["network"] = _with_starting_attributes(network, fields)
     return fields
 
 
-def _with_starting_attributes(network: GivenNetwork, traits: Any) -> GivenNetwork:
+def _with_starting_attributes(network: GivenNetwork, fields: Mapping[str, Any]) -> GivenNetwork:
     """Return the network with the node attributes that agents start from.
 
-    Those are `opinion`, `threshold`, `convergence` and any that is named like a trait.
+    Those are `opinion`, `threshold`, `convergence` and any that is named like a trait of the
+    model's `fields`, or of its update rule.
     """
     if network.graph is None:
         return network
-    columns = stored_columns(map(str, traits) if isinstance(traits, Mapping) else ())
+    rule = fields.get("update")
+    sources = fields.get("traits"), rule.options.traits if isinstance(rule, FrozenRule) else None
+    columns = stored_columns(
+        str(name) for one in sources if isinstance(one, Mapping) for name in one
+    )
     return GivenNetwork.of(network.graph.with_start(columns.keys() - {"x", "y"}), network.name)
 
 

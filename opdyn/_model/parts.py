@@ -63,6 +63,12 @@ class Parts:
             raise FieldError(("initial_period",), f"needs a torus and a circle; {cure}")
         if model.initial_period is not None and model.start:
             raise FieldError(("start",), "initial_period also sets the start; keep one of them")
+        is_one_real_number = not (opinions.dimensions or opinions.values)
+        if not is_one_real_number and any(
+            a.name == "wobble" and not a.digest for a in model.actions
+        ):
+            cure = "write an action of your own"
+            raise FieldError(("actions",), f"wobble needs one continuous number; {cure}")
         if model.movement and not model.mobility:
             raise FieldError(("movement",), "has no effect at mobility 0; remove one of them")
         if len({action.name for action in model.actions}) < len(model.actions):
@@ -175,9 +181,10 @@ class Parts:
         has_acquaintances = isinstance(self.space, Walkers) and self.space.acquaintances
         takes_links = self.update and self.space.agents_are_nodes and self.has_plain_links
         if state.links is not None and not (has_acquaintances or takes_links):
-            raise InputError(
-                "the agents have links; set acquaintances in the model, or remove them"
-            )
+            cure = "set acquaintances in the model"
+            if self.space.agents_are_nodes:
+                cure = "give the model their network, as state.to_networkx()"
+            raise InputError(f"the agents have links; {cure}, or remove them")
         if unknown := sorted(state.traits.keys() - self.population.laws.keys()):
             raise InputError(
                 f"the agents have the trait {unknown[0]}; list it under the model's traits"

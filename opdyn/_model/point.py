@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
+from opdyn._errors import InputError
 from opdyn._model.axes import Range, listed
 from opdyn._model.fields import FieldError, Real, Spec, Whole, keyword, under, whole
 from opdyn._model.graph import Graph, NodeName
@@ -298,6 +299,7 @@ def check_point(point: Point) -> None:
     if point.initial:
         with under("initial"):
             model.parts.check_fits(point.initial)
+            _check_links_belong(point.initial, model)
             assert point.ordered_initial  # which refuses names that are not the network's
     if point.stop.until == "changed" and not (point.initial or model.initial_period or model.start):
         cure = "set initial_period or initial"
@@ -352,6 +354,17 @@ def audience_sizes(graph: Graph | None, n_agents: int) -> np.ndarray:
         return np.zeros(n_agents, np.int64)
     heard = graph.links[:, 1] if graph.directed else graph.links.ravel()
     return np.bincount(heard, minlength=n_agents)
+
+
+def _check_links_belong(start: State, model: Model) -> None:
+    """Refuse the moved links of a run on another network, which would override the model's."""
+    if start.links is None or start._model is None or not model.parts.space.agents_are_nodes:
+        return
+    if start._model._identity.get("network") != model._identity.get("network"):
+        raise InputError(
+            "its links come from another network, and would replace this model's; "
+            "use that run's network, or a state without links"
+        )
 
 
 def _check_measures_have_own_names(point: Point) -> None:

@@ -201,8 +201,9 @@ class Population:
     @property
     def has_opposed_zealots(self) -> bool:
         """Whether named shares have zealots who do not all start with one stated opinion."""
-        held = {share.opinion for share in self.shares.values() if share.convergence == 0}
-        return len(held) > 1 or None in held
+        zealots = {name: share for name, share in self.shares.items() if share.convergence == 0}
+        held = {share.opinion for share in zealots.values()}
+        return len(held) > 1 or (None in held and sum(self.counts[name] for name in zealots) > 1)
 
     def are_alike(self, given: Mapping[str, np.ndarray]) -> bool:
         """Tell whether all have the model's threshold and convergence, given a state's columns."""

@@ -41,14 +41,17 @@ def _cure(value: Any, allowed: Sequence[Any]) -> str | None:
         case range():
             fits = isinstance(value, int) and value in allowed
             cure = f"give a whole number from {allowed[0]:,} to {allowed[-1]:,}"
-        case tuple((low, math.inf)):
+        case tuple((int() | float() as low, math.inf)):
             fits, cure = is_number and value >= low, f"give {low:g} or more"
-        case tuple((low, high)):
+        case tuple((int() | float() as low, int() | float() as high)):
             fits, cure = is_number and low <= value <= high, f"give {low:g} to {high:g}"
         case [None]:
             fits, cure = value is None, "remove it"
-        case _:
+        case list() | tuple():
             fits, cure = value in allowed, f"give {' or '.join(map(str, allowed))}"
+        case _:
+            cure = "give (lowest, highest), a range, or a list of choices"
+            raise FieldError(("update",), f"requires cannot take {allowed!r:.40}; {cure}")
     return None if fits else cure
 
 

@@ -155,8 +155,16 @@ def _with_options(rule: FrozenRule, options: Options) -> FrozenRule:
     """Give a rule its decorator's options. Those that say how runs end enter a user's digest."""
     if options.until is not None and options.rounds is not None:
         raise FieldError(("rounds",), "fixes a run's length; remove it, or until")
-    with under("until"):
-        until = None if options.until is None else goal_or_stop(options.until)
+    for name in ("traits", "requires"):
+        if not isinstance(getattr(options, name) or {}, Mapping):
+            raise FieldError((name,), "must be a dict, by name")
+    until = options.until
+    if until is not None and (rule.digest or not isinstance(until, str)):  # else it is our word
+        with under("until"):
+            until = goal_or_stop(until)
+    if until in PAPER_GOALS:
+        cure = "give consensus, frozen or a stop rule"
+        raise FieldError(("until",), f"{until} is not for update rules; {cure}")
     if options.rounds is not None and not (type(options.rounds) is int and options.rounds > 0):
         raise FieldError(("rounds",), f"{options.rounds!r:.40} is not allowed; give a count")
     rule = replace(rule, options=options._replace(until=until))

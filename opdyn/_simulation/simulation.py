@@ -56,6 +56,7 @@ class Simulation:
     @functools.cached_property
     def classifier(self) -> Classifier:
         """The classifier of a run in fixed point."""
+        assert self.model.parts.is_fixed_point
         return Classifier(self.model, self.start, self.graph)
 
     @property

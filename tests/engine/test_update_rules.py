@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import opdyn
+from opdyn._files.studies import read_study
+from opdyn._model.point import Point
+from opdyn._simulation.starts import start_of
 
 RING = nx.cycle_graph(6)
 
@@ -130,6 +133,7 @@ def shuffle_everything(me, others, world, rng):
     me.opinion, last.opinion = last.opinion, me.opinion
     me.opinion[-1] += 0.125 if world.step % 2 else 0.25
     me.opinion[:2] = me.opinion[:2] * 0.5
+    me.opinion[me.opinion > 0.9] = 0.9
     me.opinion *= 1.01
     me.threshold = len(world.neighbours(me))
 
@@ -142,6 +146,26 @@ def test_vectors_links_and_thresholds_change_as_in_python():
     assert (state.threshold == [agent.threshold for agent in plain.agents]).all()
     assert nx.utils.edges_equal(state.to_networkx().edges, plain.graph.edges)
     assert opdyn.advance(model, opdyn.run(model, steps=123).state, 377) == state
+    by_columns = opdyn.State(opinion=np.asfortranarray(opdyn.run(model, steps=0).state.opinion))
+    assert opdyn.advance(model, by_columns, 500) == state
+    with pytest.raises(opdyn.InputError, match="its links come from another network"):
+        opdyn.advance(model.model_copy(update={"network": nx.path_graph(41)}), state, 1)
+
+
+@opdyn.update(opinions={"kind": "line", "dimensions": 2})
+def write_beyond(me, others, world, rng, how=0):
+    if how == 0:
+        me.opinion[np.array([0, 2])] = 1.0
+    elif how == 1:
+        me.opinion[np.ones(3) > 0] = 1.0
+    else:
+        me.opinion = np.zeros(3)
+
+
+@pytest.mark.parametrize("how", range(3))
+def test_a_write_beyond_a_vector_fails(how):
+    with pytest.raises(opdyn.RunError, match=r"write_beyond raised (IndexError|ValueError)"):
+        opdyn.run(opdyn.Model(update=write_beyond.using(how=how), network=RING), steps=1)
 
 
 @opdyn.update(opinions="circle", schedule="synchronous")
@@ -260,6 +284,10 @@ def test_a_rule_that_cannot_work_is_refused_with_its_line(function, message):
         ({"update": "voter", "influence": "bounded_confidence", "opinions": "cirle"}, "opinions: "),
         ({"opinions": "discrete"}, "opinions: discrete ones cannot be averaged"),
         ({"opinions": {"kind": "line", "values": 3}}, "opinions.values: has no meaning"),
+        ({"update": "voter", "actions": ["wobble"]}, "wobble needs one continuous number"),
+        ({"update": opdyn.update(until="converged")(moves_itself)}, "not for update rules"),
+        ({"update": opdyn.update(traits=["age"])(moves_itself)}, "traits: must be a dict"),
+        ({"update": opdyn.update(requires={"opinions.values": 2})(moves_itself)}, "a list of"),
         ({"update": "adaptive_voter"}, "network: update adaptive_voter moves links"),
         ({"update": "adaptive_voter", "network": nx.karate_club_graph()}, "weighted: false"),
         (
@@ -283,6 +311,23 @@ def test_a_start_must_lie_in_the_opinion_space():
         opdyn.run(model, initial=opdyn.State(opinion=[0, 2]))
     with pytest.raises(opdyn.InputError, match=r"vectors of 2, but .* opinions.dimensions"):
         opdyn.run(model, initial=opdyn.State(opinion=[[0, 1], [1, 1]]))
+
+
+def test_a_networks_attributes_give_the_traits_that_a_rule_brings():
+    graph = nx.path_graph(2)
+    nx.set_node_attributes(graph, {0: 0.1, 1: 0.7}, "seen")
+    model = opdyn.Model(update=survey, network=graph)
+    assert start_of(Point(model), 0, model.parts.given_graph).traits["seen"].tolist() == [0.1, 0.7]
+
+
+def test_a_users_stop_never_becomes_the_end_of_a_built_in_rule():
+    def frozen(model, state, step):
+        return True
+
+    (point,) = read_study(
+        {"rules": [opdyn.stop(frozen)], "model": {"update": "voter"}}
+    ).points.values()
+    assert point.stop.goal(point.model) == "frozen"
 
 
 # With all else that a model can have
@@ -320,7 +365,7 @@ def test_a_run_with_every_part_goes_on_with_the_same_bits_and_zealots_stay():
 
 @opdyn.influence
 def fading(me, other, delta):
-    return delta, 1 / (1 + np.abs(delta).sum())
+    return delta[::-1], 1 / (1 + np.abs(delta).sum())
 
 
 @pytest.mark.parametrize("influence", [None, fading])
@@ -332,6 +377,7 @@ def test_vectors_on_a_torus_pull_as_in_numpy(influence):
     for _ in range(3):
         delta = (opinion - opinion[:, None] + 0.5) % 1 - 0.5
         weight = 1 / (1 + abs(delta).sum(2)) if influence else np.hypot(*delta.T) <= 0.3
+        delta = delta[..., ::-1] if influence else delta
         pull = (weight[..., None] * delta).sum(1) / weight.sum(1, keepdims=True)
         opinion = (opinion + 0.5 * pull) % 1
     assert opdyn.run(model, steps=3).state.opinion == pytest.approx(opinion, abs=1e-12)
