@@ -44,7 +44,7 @@ class RunError(RuntimeError):
     ...     opdyn.run(opdyn.Model(), steps=0, measure=[verdict_in_words])
     ... except opdyn.RunError as error:
     ...     print(error)
-    measure verdict_in_words returned a str; return one number
+    measure verdict_in_words returned a str; return one number, or an array of one dimension
     """
 
 

@@ -398,7 +398,7 @@ def is_candidate(agent: Agent, me: Agent, world: World, like_minded: bool) -> bo
 
 def has_candidate(me: Agent, world: World, like_minded: bool) -> bool:
     """Tell whether any agent is a candidate for a new link with `me`."""
-    for agent in world.agents:  # noqa: SIM110 (compiled code has no generator expressions)
+    for agent in world.agents:  # noqa: SIM110 (compiled, `any` cannot stop at a helper's answer)
         if is_candidate(agent, me, world, like_minded):
             return True
     return False

@@ -109,7 +109,7 @@ Decorator = Callable[[Callable[..., Any]], Rule]
 
 
 @overload
-def update(function: Callable[..., Any], /) -> Rule: ...
+def update(function: Callable[..., Any]) -> Rule: ...
 @overload
 def update(
     *,
@@ -120,7 +120,16 @@ def update(
     rounds: int | None = None,
     requires: Mapping[str, Sequence[Any]] | None = None,
 ) -> Decorator: ...
-def update(function: Callable[..., Any] | None = None, /, **options: Any) -> Rule | Decorator:
+def update(
+    function: Callable[..., Any] | None = None,
+    *,
+    opinions: str | Mapping[str, Any] | None = None,
+    traits: Mapping[str, Any] | None = None,
+    schedule: str | None = None,
+    until: str | Rule | None = None,
+    rounds: int | None = None,
+    requires: Mapping[str, Sequence[Any]] | None = None,
+) -> Rule | Decorator:
     """Make a function one agent's whole turn, in place of an influence.
 
     The function may assign opinions, thresholds, convergences and traits, and move links. It is
@@ -159,7 +168,9 @@ def update(function: Callable[..., Any] | None = None, /, **options: Any) -> Rul
     >>> opdyn.Model(update=copy, network="complete").schedule
     'sequential'
     """
-    return _decorated("update", function, options, Options._fields[:-1])
+    return _decorated(
+        "update", function, Options(opinions, traits, schedule, until, rounds, requires)
+    )
 
 
 def influence(function: Callable[..., Any]) -> Rule:
@@ -313,10 +324,10 @@ def start(function: Callable[..., Any]) -> Rule:
 
 
 @overload
-def stop(function: Callable[..., Any], /) -> Rule: ...
+def stop(function: Callable[..., Any]) -> Rule: ...
 @overload
 def stop(*, lasting: bool = False) -> Decorator: ...
-def stop(function: Callable[..., Any] | None = None, /, **options: Any) -> Rule | Decorator:
+def stop(function: Callable[..., Any] | None = None, *, lasting: bool = False) -> Rule | Decorator:
     """Make a function the rule that says when a run ends.
 
     The rule runs as ordinary Python, and its answer must follow from its arguments alone. It is
@@ -345,16 +356,12 @@ def stop(function: Callable[..., Any] | None = None, /, **options: Any) -> Rule 
     >>> opdyn.run(opdyn.Model(width=20, height=3), until=after).steps
     3
     """
-    return _decorated("stop", function, options, ("lasting",))
+    return _decorated("stop", function, Options(lasting=lasting))
 
 
-def _decorated(
-    kind: str, function: Any, options: dict[str, Any], known: Sequence[str]
-) -> Rule | Decorator:
+def _decorated(kind: str, function: Any, options: Options) -> Rule | Decorator:
     """Make a function a rule with these options, or without one return a decorator that does."""
-    for name in sorted(options.keys() - set(known)):
-        raise InputError(f"@opdyn.{kind} has no argument {name}; {suggestion(name, known)}")
-    decorator = functools.partial(Rule, kind, options=Options(**options))
+    decorator = functools.partial(Rule, kind, options=options)
     return decorator if function is None else decorator(function)
 
 

@@ -96,5 +96,3 @@ def test_the_end_that_a_decorator_names_is_part_of_a_model():
 
     ends = [{}, {"rounds": 5}, {"until": "consensus"}, {"until": frozen}]
     assert len({opdyn.Model(update=opdyn.update(**end)(copy)) for end in ends}) == 4
-    with pytest.raises(opdyn.InputError, match="has no argument opinion; did you mean opinions"):
-        opdyn.update(opinion="line")
