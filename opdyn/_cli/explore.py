@@ -69,7 +69,9 @@ def _point_of(options: Namespace, flags: Flags) -> tuple[Point, int]:
     """Return the point and the replicate that the command would have with these flags."""
     plain = {name: flags[name] for name in _POINT_FLAGS if name in flags and name != "initial"}
     dotted = {name: value for name, value in flags.items() if "." in name}
-    return point_from_flags(Namespace(**vars(options) | plain | {"dotted": dotted, "average": None}))
+    return point_from_flags(
+        Namespace(**vars(options) | plain | {"dotted": dotted, "average": None})
+    )
 
 
 def _store_opener(options: Namespace) -> Callable[[], StoredRuns]:
