@@ -97,7 +97,7 @@ def make_float_state(
     table = np.column_stack([np.broadcast_to(columns[name], n_agents) for name in names_of(parts)])
     opinion = np.tile(start.opinion.reshape(n_agents, -1).astype(dtype, order="C"), (copies, 1))
     if opinions.wraps:
-        opinion %= 1
+        opinion = np.mod(opinion, 1)
     first = start.opinion if start.first_opinion is None else start.first_opinion
     table = np.tile(table, (copies, 1))
     low, high = (0, 1 - 2**-53) if opinions.wraps else np.clip(opinions.bounds, -LARGEST, LARGEST)

@@ -25,8 +25,8 @@ def check_requirements(
     }
     for key, allowed in requires.items():
         if key not in settings:
-            cure = suggestion(key, settings)
-            raise FieldError(("update",), f"{rule.name} requires {key}, which it lacks; {cure}")
+            hint = suggestion(key, settings)
+            raise FieldError(("update",), f"{rule.name} requires {key}, which it lacks; {hint}")
         value = settings[key]
         if cure := _cure(value, allowed):
             path = (rule.name, key) if key in rule.parameters else tuple(key.split("."))
