@@ -45,8 +45,8 @@ def plot(
     *,
     color: str | xr.DataArray | None = None,
     where: Mapping[str, Any] | None = None,
-    view: str | None = None,
     ax: Axes | None = None,
+    view: str | None = None,
     label: str | None = None,
     footnote: bool = True,
 ) -> Figure:
@@ -71,12 +71,12 @@ def plot(
     where : dict, optional
         The value to keep of some parameters, or of `replicate`, `label`, `stopped_by` or `run`.
         A picture of one run shows the first that is left.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a picture of one panel, in your own style. Several plots can share it.
     view : str, optional
         A picture of one run. Its last state is shown by "above", "side", "3d", "network" and
         "histogram", and by "state", which has those that suit the model. Its course is shown by
         "history" (opinions against time), "spacetime" (place against time) and "snapshots".
-    ax : matplotlib.axes.Axes, optional
-        Where to draw a picture of one panel, in your own style. Several plots can share it.
     label : str, optional
         This plot's name in the legend of `ax`. The default says how it differs from the others.
     footnote : bool, default True

@@ -53,9 +53,9 @@ def run(
     *,
     initial: "StateLike | None" = None,
     steps: int | None = None,
-    rounds: int | None = None,
     until: str | Rule | None = None,
     max_steps: int | None = None,
+    rounds: int | None = None,
     tolerance: float | None = None,
     record: Mapping[str, Any] | None = None,
     measure: Sequence[str | Rule] = (),
@@ -76,13 +76,13 @@ def run(
         The state to start from, in place of a random one.
     steps : int, optional
         Take exactly this many steps.
-    rounds : int, optional
-        Take exactly this many Monte Carlo steps, in which each agent has one turn on average.
     until : str or stop rule, optional
         ``decided``, ``settled``, ``changed``, ``converged``, ``consensus``, ``frozen``, or your own
         rule. The default is ``decided``, which for an update rule is that rule's own end.
     max_steps : int, optional
         Give up at this step, undecided. Under ``until="changed"`` the class is then as it stands.
+    rounds : int, optional
+        Take exactly this many Monte Carlo steps, in which each agent has one turn on average.
     tolerance : float, optional
         With ``until="converged"``, how wide a cluster may still be. The default is 0.0001.
     record : dict, optional
