@@ -4,7 +4,17 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, engine, kernel, networks, stand_ins, sweeps, updates, workflow
+from benchmarks import (
+    commands,
+    engine,
+    explorer,
+    kernel,
+    networks,
+    stand_ins,
+    sweeps,
+    updates,
+    workflow,
+)
 
 PARTS = {
     "peers": kernel.against_peers,
@@ -15,6 +25,7 @@ PARTS = {
     "file": networks.large_file,
     "commands": commands.start_up,
     "forecasts": commands.forecasts,
+    "explorer": explorer.clicks,
     "client": sweeps.workers_a_client,
     "cluster": stand_ins.three_hundred,
 }

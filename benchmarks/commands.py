@@ -1,11 +1,13 @@
 """How soon quick commands answer, and how well a dry run foresees a sweep."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -28,6 +30,8 @@ _SWEEPS = {
 
 
 def start_up() -> None:
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        print(f"  the first opdyn run, which compiles: {_seconds(['run']):.1f} s")
     with tempfile.TemporaryDirectory() as folder:
         opdyn.sweep({"runs": 10}, f"{folder}/runs.zarr")
         for arguments in (["--help"], ["status", f"{folder}/runs.zarr"], ["run"]):
