@@ -29,7 +29,7 @@ from opdyn._analysis.statistics import label_shares, mean_with_interval, surviva
 from opdyn._analysis.statistics import shares as count_shares
 from opdyn._paper.formulas import conjectured_width, fit_gaussian_law, gaussian_law
 
-_WHOLE_DOT = 600  # square points: the area of a dot that stands for all runs
+_WHOLE_DOT = 400  # square points: the area of a dot that stands for all runs
 _WIDTH_AXES = ("convergence", "density", "period")
 _VARIANTS = ("share of zealots", "radius", "mean number of acquaintances", "noise")
 _STYLED_AS = {"flat": "flat 1", "periodic": "period 1"}  # a kind looks like its first class
@@ -102,9 +102,10 @@ def torus(runs: xr.Dataset) -> Drawing:
         table = table.sort_index().reset_index().assign(threshold=threshold, runs=len(pairs))
         table["share"] = table["count"] / len(pairs)
         table["low"], table["high"] = wilson_interval(table["count"].to_numpy(), len(pairs))
-        is_whole = (table[["first", "second"]] % 1 == 0).all(axis=1)
-        colours = np.where(is_whole, SERIES[0], SERIES[1])
-        axes.scatter(table["first"], table["second"], _WHOLE_DOT * table["share"], colours, lw=0)
+        dots = table.sort_values("share", ascending=False)  # so that none hides a smaller one
+        is_whole = (dots[["first", "second"]] % 1 == 0).all(axis=1)
+        colours = np.where(is_whole, SERIES[5], SERIES[1])
+        axes.scatter(dots["first"], dots["second"], _WHOLE_DOT * dots["share"], colours, lw=0)
         unread = table["share"][table["first"].isna()].sum()
         axes.set(title=f"$d$ = {threshold:g}\n{unread:.0%} unread", xlabel="$q_1$", aspect="equal")
         axes.locator_params(integer=True)
