@@ -136,10 +136,10 @@ def draw(
         notes = notes_on_runs(data)
         if choices.y_name == "clusters":
             picture = picture_of_clusters(data, clusters(data), choices)
+        elif choices.are_empty:
+            picture = picture_of_classes(data)
         else:
-            picture = (
-                picture_of_classes(data) if choices.are_empty else picture_of_runs(data, choices)
-            )
+            picture = picture_of_runs(data, choices)
     if ax is None:
         return draw_on_new_figure([picture], notes if footnote else None)
     facts = {"": picture.marks.name} | _fixed_values(data, where or {})

@@ -67,7 +67,7 @@ def verify(options: Namespace) -> Answer:
 
 
 def export(options: Namespace) -> Answer:
-    """Write a store's runs, states, clusters or series as a table."""
+    """Write a store's runs, states, links, clusters, series or summary as a table."""
     from opdyn._analysis.export import FORMATS
     from opdyn._analysis.export import export as export_table
     from opdyn._store.store import Store

@@ -54,7 +54,7 @@ def run(options: Namespace) -> Answer:
     with run_progress(point) as show:
         result = run_point(point, replicate, show)
     _write_outputs(options, point, result, default_view="state")
-    return _describe(result, point.model)
+    return _describe(result)
 
 
 def point_from_flags(options: Namespace) -> tuple[Point, int]:
@@ -97,7 +97,7 @@ def replay(options: Namespace) -> Answer:
     rules += frozen_rules(options.rules, store.metadata.rules)
     point, result, remarks = replay_run(store, row, rules)
     _write_outputs(options, point, result, default_view="history")
-    answer = _describe(result, point.model)
+    answer = _describe(result)
     lines += [answer.text, "identical to the stored run", *remarks]
     chosen = {"run": name} if options.where else {}
     return Answer({**answer.document, **chosen, "matches": True}, "\n".join(lines))
@@ -166,9 +166,9 @@ def _write_outputs(options: Namespace, point: Point, result: Result, default_vie
         write_film(shown.history(), options.view or "state", options.animate)
 
 
-def _describe(result: Result, model: Model) -> Answer:
+def _describe(result: Result) -> Answer:
     """Say which class a run ended in, why and when it stopped, and what its measures are."""
-    verdict, rounds = result.verdict, result.steps / model.parts.steps_per_round
+    verdict, rounds = result.verdict, result.rounds
     periods = {"x": verdict.period_x, "y": verdict.period_y}
     winding = "".join(f"{period} along {axis}; " for axis, period in periods.items() if period)
     length = f"{result.steps:,} steps"

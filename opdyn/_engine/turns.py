@@ -151,10 +151,8 @@ def _copy_rows(state: FloatState, source: int, target: int) -> None:
 @inline
 def _copy_half(array: np.ndarray, source: int, target: int) -> None:
     """Copy half of an array's rows, from the row `source` on, to those from `target` on."""
-    old, new = (
-        pointer_to(array, source * array.shape[1]),
-        pointer_to(array, target * array.shape[1]),
-    )
+    old = pointer_to(array, source * array.shape[1])
+    new = pointer_to(array, target * array.shape[1])
     for k in range(array.size // 2):
         new[k] = old[k]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from opdyn._analysis.plots.colours import Palette
 from opdyn._analysis.plots.networks import grid_of_nodes, node_places, walker_offsets
+from opdyn._analysis.plots.states import evenly
 from opdyn._errors import InputError, RuleError
 from opdyn._explorer.messages import Channel, Columns, Frame, Properties
 from opdyn._model.graph import Graph
@@ -68,7 +69,7 @@ class Film:
     ) -> None:
         self._point, self._replicate, self._measures, self._page = point, replicate, measures, page
         self._model, self._parts = point.model, point.model.parts
-        self._drawn = _evenly(point.model.n_agents, MAX_AGENTS)
+        self._drawn = evenly(point.model.n_agents, MAX_AGENTS)
         self._sent: dict[str, Columns] = {}
 
     def play(self, n_frames: int) -> Result:
@@ -122,7 +123,7 @@ class Film:
         links = len(self._graph.links) if self._graph else 0
         counts = {"agents": (len(self._first), MAX_AGENTS), "links": (links, MAX_LINKS)}
         return [
-            f"{len(range(count)[_evenly(count, most)]):,} of {count:,} {name}"
+            f"{len(range(count)[evenly(count, most)]):,} of {count:,} {name}"
             for name, (count, most) in counts.items()
             if count > most
         ]
@@ -208,7 +209,7 @@ class Film:
         graph = state._network if self._parts.rewires else self._graph
         ends = np.zeros((0, 4))
         if graph:
-            ends = self._places[graph.links[_evenly(len(graph.links), MAX_LINKS)]].reshape(-1, 4)
+            ends = self._places[graph.links[evenly(len(graph.links), MAX_LINKS)]].reshape(-1, 4)
         return dict(zip(("x0", "y0", "x1", "y1"), ends.T, strict=True))
 
     def _bars(self, state: State, palette: Palette) -> Columns:
@@ -217,11 +218,8 @@ class Film:
         if self._has_vectors:
             held, counts = np.unique(state.opinion, axis=0, return_counts=True)
             commonest = np.argsort(-counts, kind="stable")[:_BINS]
-            held, counts, middles = (
-                held[commonest],
-                counts[commonest],
-                np.arange(len(commonest)) + 1,
-            )
+            held, counts = held[commonest], counts[commonest]
+            middles = np.arange(len(commonest)) + 1
         elif opinions.values:
             counts = np.bincount(state.opinion.ravel().astype(int), minlength=opinions.values)
             held = middles = np.arange(opinions.values)
@@ -248,11 +246,6 @@ def _value_of(rule: FrozenRule, model: Model, state: State) -> float:
     except (InputError, RuleError):
         return math.nan
     return math.nan if np.ndim(value) else float(value)
-
-
-def _evenly(count: int, most: int) -> slice:
-    """Return a slice that takes at most `most` of `count` things, evenly spaced."""
-    return slice(None, None, max(1, math.ceil(count / most)))
 
 
 def _in_rows(count: int) -> np.ndarray:

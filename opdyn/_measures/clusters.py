@@ -151,8 +151,7 @@ def _cluster_membership(model: Model, state: State, resolution: float | None) ->
 
     parts, opinion = model.parts, state.opinion
     links = parts.space.fixed_links(state)
-    only_averages = not (parts.update or parts.influence or parts.actions or parts.noise)
-    by_threshold = only_averages and parts.population.are_alike(state.arrays())
+    by_threshold = parts.only_averages and parts.population.are_alike(state.arrays())
     if by_threshold and resolution is None and model.resolution is None:
         if links is None:
             return membership.by_chains(parts.opinions, opinion, parts.threshold)

@@ -24,13 +24,8 @@ _RANGE_OF_ANOTHER_LANGUAGE = re.compile(
     r"|(\w+\.)?(a?range|linspace|logspace|geomspace|seq|c)\(.*",
     re.IGNORECASE,
 )
-_LIST_VALUED = (
-    "uniform",
-    "normal",
-    "power_law",
-    "columns",
-    "graph",
-)  # their lists are one value each
+# The keys whose lists are one value each, and no axis.
+_LIST_VALUED = ("uniform", "normal", "power_law", "columns", "graph")
 _SAMPLE_DIGITS = 9  # few enough that no maths library's last digit renames a point
 
 

@@ -183,9 +183,8 @@ class Grid:
         if not {"n_agents", "density"} <= differences.keys():
             differences.pop("n_agents", None)
         for name in list(differences):
-            is_derived = name.startswith(("opinions", "traits", "schedule")) or name.endswith(
-                ".pick"
-            )
+            is_pick = name.endswith(".pick")
+            is_derived = is_pick or name.startswith(("opinions", "traits", "schedule"))
             is_free = name in ("density", "network.name", "roam.name")
             if is_free or (is_derived and _follows_space(name, settings)):
                 del differences[name]

@@ -63,10 +63,8 @@ class Parts:
             raise FieldError(("initial_period",), f"needs a torus and a circle; {cure}")
         if model.initial_period is not None and model.start:
             raise FieldError(("start",), "initial_period also sets the start; keep one of them")
-        is_one_real_number = not (opinions.dimensions or opinions.values)
-        if not is_one_real_number and any(
-            a.name == "wobble" and not a.digest for a in model.actions
-        ):
+        wobbles = any(action.name == "wobble" and not action.digest for action in model.actions)
+        if wobbles and (opinions.dimensions or opinions.values):
             cure = "write an action of your own"
             raise FieldError(("actions",), f"wobble needs one continuous number; {cure}")
         if model.movement and not model.mobility:
@@ -143,6 +141,11 @@ class Parts:
         """The model's threshold in ticks, which every run needs."""
         return int(self.opinions.to_reach(self.threshold))
 
+    @property
+    def only_averages(self) -> bool:
+        """Whether nothing but bounded confidence changes opinions."""
+        return not (self.update or self.influence or self.actions or self.noise)
+
     def can_prove(self, state: State | None = None, graph: Graph | None = None) -> bool:
         """Tell whether groups that are out of each other's reach must stay so, and converge.
 
@@ -150,7 +153,7 @@ class Parts:
         of the run can bring its own thresholds and links. `graph` is the run's network, if known.
         """
         movement, space, graph = self.movement, self.space, graph or self.given_graph
-        only_averages = self.is_fixed_point and not (self.influence or self.actions or self.noise)
+        only_averages = self.is_fixed_point and self.only_averages
         mixes = movement is None or (movement.name in MIXING and not movement.digest)
         columns = {**(graph.start if graph else {}), **(state.arrays() if state else {})}
         if not (only_averages and mixes and self.population.are_alike(columns)):
@@ -323,9 +326,8 @@ def _check_share(name: str, share: Share, model: "Model", opinions: OpinionSpace
         raise FieldError(("population", name, "opinion"), problem)
     if share.threshold is not None:
         _check_threshold(share.threshold, opinions, ("population", name, "threshold"))
-    if unknown := sorted(
-        share.columns.keys() - {"opinion", "threshold", "convergence", *model.traits}
-    ):
+    known = {"opinion", "threshold", "convergence", *model.traits}
+    if unknown := sorted(share.columns.keys() - known):
         cure = suggestion(unknown[0], [*Share.model_fields, *model.traits])
         raise FieldError(
             ("population", name, unknown[0]),

@@ -94,7 +94,7 @@ def torus(runs: xr.Dataset) -> Drawing:
     Shares are of all finished runs. Those whose sheets cannot be read have no dot.
     """
     figure, tables = new_figure(2.5), []
-    panels = figure.subplots(1, runs.sizes["threshold"], sharex=True, sharey=True)
+    panels = figure.subplots(1, runs.sizes["threshold"], sharex=True, sharey=True, squeeze=False)[0]
     for axes, threshold in zip(panels, runs["threshold"].values, strict=True):
         point = runs.sel(threshold=threshold)
         pairs = point["winding_x"].transpose("replicate", ...).values[point["steps"].notnull()]

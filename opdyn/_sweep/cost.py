@@ -1,7 +1,7 @@
 """What a run should cost, before any has been timed. Good to a factor of about three.
 
-The workflow's quick scale sets its numbers of runs by these guesses, so a change here changes those
-runs. Nothing here may import Numba, since Snakemake reads this module at every start.
+The guesses order the work, cut the first batches, and size the workflow's jobs. No result depends
+on them. Nothing here may import Numba, since Snakemake reads this module at every start.
 """
 
 import bisect
@@ -54,14 +54,16 @@ def _recorded_values(point: Point) -> int:
     return len(point.record.steps) * len(point.record.observables) if point.record else 0
 
 
-def _samples(point: Point) -> float:
+def _samples(point: Point) -> int:
     """Guess how often one run takes a measure along the way, to record or to average it."""
-    last, average = point.stop.limit(point.model), point.average
-    recorded = bisect.bisect_right(point.record.steps, last) if point.record else 0
-    averaged = len(average.sampled_steps(point.model, int(expected_steps(point)))) if average else 0
-    return recorded * len(point.observables) + averaged * len(
-        average.observables if average else ()
-    )
+    count = 0
+    if record := point.record:
+        reached = bisect.bisect_right(record.steps, point.stop.limit(point.model))
+        count += reached * len(record.observables)
+    if average := point.average:
+        steps = average.sampled_steps(point.model, int(expected_steps(point)))
+        count += len(steps) * len(average.observables)
+    return count
 
 
 def _steps_of_the_papers_model(model: Model, must_settle: bool) -> float:

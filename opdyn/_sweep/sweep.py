@@ -106,9 +106,7 @@ def sweep(
     >>> dict(runs["label"].sizes)
     {'threshold': 2, 'replicate': 3}
     """
-    from opdyn._analysis.dataset import (
-        dataset_with_states,  # the command line's sweeps need no xarray
-    )
+    from opdyn._analysis.dataset import dataset_with_states  # `opdyn sweep` needs no xarray
 
     if client is not None and workers is not None:
         raise InputError("workers does not go with client; give one of them")
