@@ -114,9 +114,9 @@ def ising(me: Agent, others: Agents, world: World, rng: Rng, temperature: float 
 
     Glauber, J. Math. Phys. 4, 294 (1963).
     """
-    exponent = -2 * sum_of_spins(others) / max(temperature, 1e-300)  # so that 0 is allowed
-    chance_of_up = 1 / (1 + math.exp(min(exponent, 700.0)))  # more would overflow
-    me.opinion = int(rng.random() < chance_of_up)
+    beta = 1 / max(temperature, 1e-300)  # so that 0 is allowed
+    odds_of_down = math.exp(min(-2 * beta * sum_of_spins(others), 700.0))  # more would overflow
+    me.opinion = int(rng.random() * (1 + odds_of_down) < 1)
 
 
 @update(opinions=TWO_VALUES, until=ends.cascade_is_over, requires=BINARY)
@@ -178,10 +178,9 @@ def axelrod(me: Agent, others: Agents, world: World, rng: Rng) -> None:
     """
     if len(others) == 0:
         return
-    other = rng.choice(others)
-    unequal_share = world.distance(me.opinion, other.opinion)
-    if 0 < unequal_share <= rng.random():
-        feature = rng.integers(len(me.opinion))
+    other, feature = rng.choice(others), rng.integers(len(me.opinion))
+    is_common = me.opinion[feature] == other.opinion[feature]  # by just that chance
+    if is_common and world.distance(me.opinion, other.opinion) > 0:
         while me.opinion[feature] == other.opinion[feature]:
             feature = rng.integers(len(me.opinion))
         me.opinion[feature] = other.opinion[feature]
