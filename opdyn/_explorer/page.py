@@ -24,7 +24,7 @@ from opdyn._explorer.live import LiveModel, Slider
 from opdyn._explorer.stored import Diagram, StoredRuns
 
 _FOLDER = Path(__file__).parent
-_FRAME_RATES = (2, 5, 10, 20, 40)
+_FRAME_RATES = (2, 5, 10, 25, 50)
 _BY_CLASS = "commonest class"
 _DRAWN_COLUMNS = ("x", "y", "low", "high", "width", "height", "colour")
 _AGENT_STYLE = {"fill_color": "_colour", "line_color": None}
@@ -67,7 +67,7 @@ def html(
         chooser = [*_diagram(subject.diagram()), *_table_of_runs(subject.columns)]
     document = Document(theme=Theme(json={"attrs": _THEME}))
     document.add_root(column(*chooser, name="chooser", sizing_mode="stretch_width"))
-    document.add_root(_player(measures, frame_rate=20 if n_frames >= 100 else 5))
+    document.add_root(_player(measures, frame_rate=25 if n_frames >= 100 else 5))
     colours = bk.LinearColorMapper(palette=[GREY])
     script = bk.CustomJS.from_file(
         _FOLDER / "page.mjs", root=document.roots[0], opinionColours=colours
