@@ -90,9 +90,8 @@ def sum_of_differences(sums: Sums, reach: int) -> Lanes:
     """Return the sum of the heard opinions' differences from each agent's own, in 64-bit lanes."""
     wrapped, high, heard = sums
     total = (widened(high) << _LOW_BITS) + widened(wrapped - (high << _LOW_BITS))
-    return total - widened(heard) * (
-        reach & (FIXED_ONE - 1)
-    )  # the mask shows LLVM that it is narrow
+    narrow_reach = reach & (FIXED_ONE - 1)  # the mask shows LLVM that it fits in 32 bits
+    return total - widened(heard) * narrow_reach
 
 
 @inline

@@ -72,14 +72,10 @@ def update_on_network(
         own = gather(ticks, slices.nodes, s * LANES)
         sums = empty_sums(own)
         for _ in range(slices.lengths[s]):
-            sums, at = (
-                add_if_in_reach(sums, gather(ticks, slices.neighbours, at), own, reach),
-                at + LANES,
-            )
-        total, heard = (
-            sum_of_differences(sums, reach),
-            sums[2] + 1 - load(slices.padding, s * LANES),
-        )
+            sums = add_if_in_reach(sums, gather(ticks, slices.neighbours, at), own, reach)
+            at += LANES
+        total = sum_of_differences(sums, reach)
+        heard = sums[2] + 1 - load(slices.padding, s * LANES)
         store(slices.new, s * LANES, updated_opinions(own, total, heard, params.convergence))
     for k in range(len(ticks)):
         ticks[slices.nodes[k]] = slices.new[k]
@@ -165,10 +161,8 @@ def _update_one_vector(
     own, x = load(rows.old, first), load(rows.site, first) - y * width
     leftmost, rightmost = rows.site[uint64(first)] - y * width, rows.site[uint64(last)] - y * width
     sums, in_sums = empty_sums(own), 0
-    total, heard = (
-        sum_of_differences(sums, 0),
-        sums[2],
-    )  # `sums` spills into these before it is full
+    # `sums` spills into these two before it is full.
+    total, heard = sum_of_differences(sums, 0), sums[2]
     down, up = _extent(rows.radius, height, params.torus)
     if not params.torus:
         down, up = min(down, y), min(up, height - 1 - y)

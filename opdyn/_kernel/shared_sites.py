@@ -215,10 +215,8 @@ def _update_sparse_sites(
     """Update most agents by sector sums or by slots. List the other agents, and count them."""
     if step < work.retry_at[0] or not can_use_sectors(agents, params):
         return update_small_sites(agents, params, work.small_sites, work.leftovers)
-    left, n_agents = (
-        update_by_sectors(agents, params, work.sectors, work.leftovers),
-        len(agents.site),
-    )
+    left = update_by_sectors(agents, params, work.sectors, work.leftovers)
+    n_agents = len(agents.site)
     density = n_agents / (params.width * params.height)
     _pause_packed_sums_if(left > (1 + density * density) / 64 * n_agents, work.retry_at, step)
     return left

@@ -227,12 +227,8 @@ def _try_insertion_sort(ticks: np.ndarray, labels: np.ndarray) -> bool:
     for i in range(1, len(ticks) if out_of_order else 0):
         k = i
         while k and ticks[uint32(k - 1)] > ticks[uint32(k)]:
-            ticks[k - 1], ticks[k], labels[k - 1], labels[k] = (
-                ticks[k],
-                ticks[k - 1],
-                labels[k],
-                labels[k - 1],
-            )
+            ticks[k - 1], ticks[k] = ticks[k], ticks[k - 1]
+            labels[k - 1], labels[k] = labels[k], labels[k - 1]
             k, swaps_left = k - 1, swaps_left - 1
         if swaps_left < 0:
             return False

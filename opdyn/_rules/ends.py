@@ -101,12 +101,12 @@ def _meetings(model: "Model", state: "State", chosen: np.ndarray) -> Iterator[_M
         kept = chosen[links[:, 0]]
         yield _Meetings(links[kept, 0], links[kept, 1], weight[kept])
         return
-    traits = np.column_stack([state.opinion, _thresholds(model, state)])
+    values = np.column_stack([state.opinion, _thresholds(model, state)])
     while chosen.any():
         me = chosen.argmax()
         others = np.delete(np.arange(len(state)), me)
         yield _Meetings(np.full(len(others), me), others, np.ones(len(others)))
-        chosen = chosen & (traits != traits[me]).any(axis=1)
+        chosen = chosen & (values != values[me]).any(axis=1)
 
 
 def _thresholds(model: "Model", state: "State") -> np.ndarray:

@@ -104,9 +104,8 @@ def _importing_neighbours(path: Path, module: ModuleType) -> Iterator[None]:
         for name in set(sys.modules) - before:
             top = folder / name.partition(".")[0]
             file = Path(getattr(sys.modules[name], "__file__", None) or top / "__init__.py")
-            if top.name != "opdyn" and (
-                file == top.with_suffix(".py") or _is_in_package(file, top)
-            ):
+            is_beside = file == top.with_suffix(".py") or _is_in_package(file, top)
+            if is_beside and top.name != "opdyn":
                 linecache.checkcache(str(file))
                 del sys.modules[name]
 

@@ -139,9 +139,9 @@ def update(
     ----------
     function : callable
         Takes ``(me, others, world, rng)``, and returns nothing. ``others`` are those whom ``me``
-        meets now. ``world`` has ``agents``, ``neighbours``, ``step``, ``difference``, ``distance``,
-        ``linked``, ``link`` and ``unlink``. ``rng`` has ``random``, ``normal``, ``integers``,
-        ``choice`` and ``sample``.
+        meets now. ``world`` has ``agents``, ``neighbours``, ``step``, ``n_values``, ``difference``,
+        ``distance``, ``linked``, ``link`` and ``unlink``. ``rng`` has ``random``, ``normal``,
+        ``integers``, ``choice`` and ``sample``.
         Further arguments, each with a default, are the rule's parameters.
     opinions, traits, schedule : optional
         Defaults for these parameters of a `Model`. The default schedule is ``sequential``.
@@ -168,9 +168,8 @@ def update(
     >>> opdyn.Model(update=copy, network="complete").schedule
     'sequential'
     """
-    return _decorated(
-        "update", function, Options(opinions, traits, schedule, until, rounds, requires)
-    )
+    options = Options(opinions, traits, schedule, until, rounds, requires)
+    return _decorated("update", function, options)
 
 
 def influence(function: Callable[..., Any]) -> Rule:
@@ -278,7 +277,7 @@ def measure(function: Callable[..., Any]) -> Rule:
     Returns
     -------
     Rule
-        The rule, for ``measure`` or ``record``. It can still be called as a function.
+        The rule, for ``measure``, ``record`` or ``average``. It can still be called as a function.
 
     Examples
     --------

@@ -67,9 +67,8 @@ def _replace_dataset(view: View, root: Path, draft: Path) -> dict[str, int | Non
 
     moved = {name: move_aside(root, name) for name in derived if own.is_users(name)}
     for name, metadata in arrays.items():
-        metadata["attributes"] = (
-            read_attributes(root / name) | metadata["attributes"]
-        )  # a user's too
+        # Attributes that the user has added stay.
+        metadata["attributes"] = read_attributes(root / name) | metadata["attributes"]
         _write_json(draft / name / ZARR_JSON, metadata)
         checksums[f"{name}/{ZARR_JSON}"] = metadata_crc(metadata)
 

@@ -84,9 +84,8 @@ class RunLog:
         for chosen in np.split(order, new_chunk) if len(order) else ():
             start = int(positions[chosen[0]]) // _ROWS_PER_CHUNK * _ROWS_PER_CHUNK
             block = self.array.read(start, start + _ROWS_PER_CHUNK)[positions[chosen] - start]
-            whole[chosen] = good = block[:, -1] == _checksums_in_log(
-                block[:, :-1], positions[chosen]
-            )
+            expected = _checksums_in_log(block[:, :-1], positions[chosen])
+            whole[chosen] = good = block[:, -1] == expected
             block[~good] = 0
             rows[chosen] = unstructured_to_structured(block[:, :-1], ROW)
         return rows, positions[~whole]

@@ -298,12 +298,9 @@ class StudyMetadata:
     def _shared_settings(self) -> dict[str, Any]:
         """Return what all runs in a store must have in common, in words for a message."""
         shared = self.shared
-        initial, links, record, average = (
-            shared.initial,
-            shared.links,
-            shared.record,
-            shared.average,
-        )
+        initial, links = shared.initial, shared.links
+        record, average = shared.record, shared.average
+        recorded = record and f"{len(record.steps)} steps (digest {_digest(record.steps)})"
         settings = {
             "seed": shared.seed,
             "steps": shared.stop.steps,
@@ -313,8 +310,7 @@ class StudyMetadata:
             "initial": initial and f"{len(initial)} agents (digest {start_digest(initial)})",
             "links": None if links is None else f"{len(links)} links (digest {_digest(links)})",
             "record.observables": record and [rule.name for rule in record.observables],
-            "record.steps": record
-            and f"{len(record.steps)} steps (digest {_digest(record.steps)})",
+            "record.steps": recorded,
             "average.observables": average and [rule.name for rule in average.observables],
             "average.burn_in": average and average.burn_in,
             "average.every": average and average.every,
