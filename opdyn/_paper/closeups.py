@@ -21,7 +21,7 @@ from opdyn._model.model import Model, Seed
 from opdyn._model.point import Point, Stop
 from opdyn._model.state import State
 from opdyn._paper.claims import Claim, matches
-from opdyn._paper.formulas import circular_fit, three_group_spells
+from opdyn._paper.formulas import circular_fit, circular_mean, three_group_spells
 from opdyn._paper.panels import Panel, class_share, to_dataset
 from opdyn._simulation.run import run_point
 from opdyn._simulation.simulation import Simulation, frames
@@ -227,18 +227,19 @@ def _sample_middle_site(simulation: Simulation, period: float) -> _SiteSamples:
 
     It looks `_SAMPLES` times, `_STEPS_APART` steps apart. `period` gives the slope to subtract.
     """
-    width = simulation.model.width
-    agents, with_drift, without_drift = simulation.agents, [], []
-    for k in range(1, _SAMPLES + 1):
-        simulation.advance_to(k * _STEPS_APART)
-        away = agents.x - width // 2
-        if not (here := away == 0).any():
-            continue
-        level = agents.ticks / simulation.model.parts.opinions.scale - period * away / width
-        around = np.argsort(np.where(here, width, abs(away)), kind="stable")[:_NEIGHBOURS]
-        with_drift.append(level[here])
-        without_drift.append(level[here] - circular_fit(level[around]).centre)
-    return _SiteSamples(np.concatenate(with_drift), np.concatenate(without_drift))
+    width, agents = simulation.model.width, simulation.agents
+    # All samples are copied first, since arithmetic between steps would keep other threads waiting.
+    x, ticks = np.empty((2, _SAMPLES, len(agents.x)), np.int32)
+    for k in range(_SAMPLES):
+        simulation.advance_to((k + 1) * _STEPS_APART)
+        x[k], ticks[k] = agents.x, agents.ticks
+    away = x - width // 2
+    here = away == 0
+    level = ticks / simulation.model.parts.opinions.scale - period * away / width
+    distance = np.where(here, width, abs(away)).astype(np.min_scalar_type(width))  # sorts faster
+    around = np.argsort(distance, kind="stable")[:, :_NEIGHBOURS]
+    centres = circular_mean(np.take_along_axis(level, around, axis=1))
+    return _SiteSamples(level[here], level[here] - centres.repeat(here.sum(axis=1)))
 
 
 def three_groups(sweep: StoredSweep) -> xr.Dataset:

@@ -33,9 +33,18 @@ class WrappedGaussian(NamedTuple):
 
 def circular_fit(opinions: np.ndarray) -> WrappedGaussian:
     """Return the wrapped Gaussian that has the same first circular moment as the opinions."""
-    moment = np.exp(2j * np.pi * opinions).mean()
-    sigma = np.sqrt(max(0.0, -2 * np.log(abs(moment)))) / (2 * np.pi)
-    return WrappedGaussian(float(np.angle(moment) / (2 * np.pi) % 1), float(sigma))
+    sigma = np.sqrt(max(0.0, -2 * np.log(abs(_first_moment(opinions))))) / (2 * np.pi)
+    return WrappedGaussian(float(circular_mean(opinions)), float(sigma))
+
+
+def circular_mean(opinions: np.ndarray) -> np.ndarray:
+    """Return the mean direction of opinions on the circle, along their last axis."""
+    return np.angle(_first_moment(opinions)) / (2 * np.pi) % 1
+
+
+def _first_moment(opinions: np.ndarray) -> np.ndarray:
+    """Return the mean of the opinions as points on the unit circle, along their last axis."""
+    return np.exp(2j * np.pi * opinions).mean(axis=-1)
 
 
 def conjectured_width(slope: _Numbers, convergence: _Numbers, density: _Numbers) -> _Numbers:
