@@ -3,7 +3,7 @@ name: opdyn
 channels:
   - conda-forge
 dependencies:
-  - python >=3.11,<3.14
+  - python >=3.11,<3.15
   - bokeh >=3.7,<4  # only for the explorer
   - cryptography >=43
   - dask-core >=2025.1

@@ -1,6 +1,7 @@
 """`Model`: the parameters that users write. Their types, defaults and help stand only here."""
 
 import functools
+import inspect
 import textwrap
 from collections.abc import Mapping
 from fractions import Fraction
@@ -349,9 +350,9 @@ def _documented_parameters() -> str:
     entries = []
     for name, field in Model.model_fields.items():
         default = f"default {field.default!r}" if field.default else "optional"
-        help_ = textwrap.fill(field.description or "", 92).replace("\n", "\n        ")
-        entries.append(f"{name} : {default}\n        {help_}")
-    return "\n    ".join(entries)
+        help_ = textwrap.indent(textwrap.fill(field.description or "", 92), "    ")
+        entries.append(f"{name} : {default}\n{help_}")
+    return "\n".join(entries)
 
 
-Model.__doc__ = (Model.__doc__ or "").replace("{parameters}", _documented_parameters())
+Model.__doc__ = (inspect.getdoc(Model) or "").replace("{parameters}", _documented_parameters())

@@ -117,7 +117,7 @@ def _draw_sizes(axes: Axes, curves: xr.Dataset, along: str) -> None:
 def _mark_crossing(axes: Axes, found: xr.Dataset, published: float) -> None:
     """Mark one result of `opdyn.crossing` within its interval, and the published value."""
     limits = axes.get_xlim()  # an interval can be open
-    axes.axvspan(*found[["low", "high"]].to_array().clip(*limits).values, color=PALE, zorder=0)
+    axes.axvspan(*found[["low", "high"]].to_dataarray().clip(*limits).values, color=PALE, zorder=0)
     ours = float(found["crossing"])
     axes.axvline(ours, color=GREY, label=f"ours: {value_text(ours)}")
     axes.axvline(published, color=INK, linestyle="--", label=f"published: {published:.4g}")

@@ -22,7 +22,13 @@ import numpy as np
 
 from opdyn._errors import InputError
 from opdyn._rules.packages import is_installed, package_digest
-from opdyn._rules.source import attribute_names, executed_part, jump_targets, list_generators
+from opdyn._rules.source import (
+    attribute_names,
+    executed_part,
+    jump_targets,
+    list_generators,
+    remove_annotations,
+)
 
 THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
@@ -72,12 +78,14 @@ class Definition(NamedTuple):
     def code(self, for_numba: bool = False) -> CodeType:
         """Compile the function's text, or load its bytecode if this Python can run that.
 
-        `for_numba`, generators in the text become lists where that means the same.
+        `for_numba`, generators in the text become lists where that means the same. Inner functions
+        lose their annotations, which from Python 3.14 on are a function that Numba would compile.
         """
         if self.text:
             tree = ast.Module([executed_part(self.text, self.line)], [])
             if for_numba:
                 list_generators(tree)
+                remove_annotations(tree)
             module = compile(tree, self.file, "exec", dont_inherit=True)
             return next(one for one in module.co_consts if isinstance(one, CodeType))
         if self.python != THIS_PYTHON:

@@ -52,10 +52,17 @@ def executed_part(text: str, line: int) -> ast.FunctionDef:
     arguments = function.args
     function.decorator_list, function.returns, arguments.defaults = [], None, []
     arguments.kw_defaults = [None] * len(arguments.kwonlyargs)
-    for node in ast.walk(arguments):
+    remove_annotations(arguments)
+    return ast.fix_missing_locations(function)
+
+
+def remove_annotations(tree: ast.AST) -> None:
+    """Remove in place the annotations of all arguments and results of functions."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.arg):
             node.annotation = None
-    return ast.fix_missing_locations(function)
+        elif isinstance(node, ast.FunctionDef):
+            node.returns = None
 
 
 def list_generators(tree: ast.AST) -> None:

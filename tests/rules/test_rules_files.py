@@ -42,7 +42,7 @@ def test_it_is_the_same_rule_however_it_is_saved(read, encoding, end):
         ("import", "%matplotlib inline\nimport", "line 1: .*notebook commands"),
         ("- by", "- by  # \0", "line 6: has a NUL"),
         ("- by", "- ", "line 6: .*mend the Python"),
-        ("state - by", "state" + " - by" * 20_000, r"rules\.py: RecursionError"),
+        ("state - by", "state" + " - by" * 200_000, r"rules\.py: RecursionError"),
     ],
     ids=range(8),
 )

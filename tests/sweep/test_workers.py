@@ -30,10 +30,10 @@ from opdyn._sweep.worker import JOINED
 
 
 def test_one_worker_and_two_give_the_same_bits(small, tmp_path):
-    spec = small | {"runs": 400, "precision": 0.08}
+    spec, before = small | {"runs": 400, "precision": 0.08}, psutil.Process().children()
     one, two = (opdyn.sweep(spec, tmp_path / f"{n}.zarr", workers=n) for n in (1, 2))
     assert_same_runs(one, two)
-    assert not psutil.Process().children()
+    assert set(psutil.Process().children()) <= set(before)
 
 
 def test_a_local_cluster_listens_only_on_loopback():
