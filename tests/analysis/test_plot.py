@@ -176,6 +176,17 @@ def test_rare_classes_are_lumped_and_not_lost():
     assert len({bar.get_facecolor() for bar in axes.patches}) == 12
 
 
+def test_an_overview_marks_the_right_cells_when_classes_are_lumped():
+    runs = made_up_runs({"threshold": [0.1, 0.2, 0.3], "convergence": [0.5, 1]})
+    runs["label"][:] = "flat 1"
+    runs["label"].loc[{"threshold": 0.2, "convergence": 1}] = [f"period {k}" for k in range(1, 21)]
+    runs["label"].loc[{"threshold": 0.2, "convergence": 1, "replicate": slice(6, 12)}] = "flat 1"
+    axes = overview(runs).figure.axes[0]
+    assert "other classes" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert axes.collections[-1].get_offsets().tolist() == [[0.2, 1]]
+    assert [text.get_text() for text in axes.texts] == ["100%"] * 5
+
+
 def test_a_count_has_no_negative_interval_and_windings_do_not_cancel():
     runs = made_up_runs(replicates=4, steps=[0, 10])
     runs["n_groups"][:] = np.array([[0], [0], [0], [3]])

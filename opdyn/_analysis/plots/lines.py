@@ -397,11 +397,12 @@ class ClassStrips(ClassShares):
 def _lump_other_classes(table: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
     """Replace the marks of classes that are not among `labels` by one for each point.
 
-    The table must have each point's classes together, in one order.
+    The table must have each point's classes together, in one order, and the result has them so too.
     """
+    table = table.reset_index(drop=True)
     rare, classes = ~table["label"].isin(labels), table["label"].nunique()
     count = (table["count"] * rare).to_numpy().reshape(-1, classes).sum(axis=1)
-    others = table.iloc[::classes].assign(label=_OTHERS, count=count)
+    others = table.iloc[classes - 1 :: classes].assign(label=_OTHERS, count=count)
     low, high = wilson_interval(count, others["runs"].to_numpy())
     others = others.assign(mean=100 * count / others["runs"], low=100 * low, high=100 * high)
-    return pd.concat([table[~rare], others], ignore_index=True)
+    return pd.concat([table[~rare], others]).sort_index(kind="stable", ignore_index=True)
